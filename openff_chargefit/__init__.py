@@ -1,0 +1,1 @@
+"""Partial charges for RDKit, OpenFF and OpenMM."""

@@ -1,0 +1,1 @@
+"""What RDKit knows about a molecule: atoms, bonds, equivalence and conformers."""

@@ -1,0 +1,53 @@
+"""The errors and warnings that the package raises on purpose."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class ChargeFitError(Exception):
+    """The root of every error raised on purpose. The message gives the cause and the way out."""
+
+
+class ChargeFitWarning(UserWarning):
+    """The result stands, but its user should know something about it."""
+
+
+_subject: ContextVar[str | None] = ContextVar("subject", default=None)
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+def warn(message: str) -> None:
+    """Issue a `ChargeFitWarning`, naming the molecule that is being worked on."""
+    notes, subject = _notes.get(), _subject.get()
+    if notes is not None:
+        if message in notes:
+            return
+        notes.append(message)
+    warnings.warn(f"{subject}: {message}" if subject else message, ChargeFitWarning, stacklevel=2)
+
+
+@contextmanager
+def about(subject: str, notes: list[str] | None = None) -> Iterator[None]:
+    """Name `subject` in the errors and warnings of a block, and add the warnings to `notes`."""
+    subject_token, notes_token = _subject.set(subject), _notes.set(notes)
+    try:
+        yield
+    except ChargeFitError as error:
+        if not error.__dict__.get("_named"):
+            error.args = (f"{subject}: {error}",)
+            error.__dict__["_named"] = True
+        raise
+    finally:
+        _subject.reset(subject_token)
+        _notes.reset(notes_token)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ChargeFitError:
+    """The error for a misspelt name, with the nearest known one."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return ChargeFitError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")

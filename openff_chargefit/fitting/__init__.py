@@ -1,0 +1,1 @@
+"""Constraints, restraints and the one solver. Arrays only, in atomic units."""

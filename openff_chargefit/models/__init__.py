@@ -1,0 +1,1 @@
+"""What a unit coefficient contributes to the potential. Arrays only, in atomic units."""

@@ -1,0 +1,1 @@
+"""Quantum chemistry: the only importer of PySCF and tblite."""

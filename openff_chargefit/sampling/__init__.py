@@ -1,0 +1,1 @@
+"""Where a potential is sampled, and with what weights. Arrays only, in atomic units."""
