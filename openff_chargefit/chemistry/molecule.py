@@ -1,0 +1,166 @@
+"""From what a user passes to a checked RDKit molecule with all its hydrogens."""
+
+import sys
+from typing import Any
+
+import numpy as np
+from rdkit import Chem, rdBase
+
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.units import Array
+
+MAX_SMILES_LENGTH = 100_000
+
+
+def is_openff(molecule: object) -> bool:
+    # Whoever holds an OpenFF molecule has imported the toolkit, so we need not.
+    module = sys.modules.get("openff.toolkit.topology.molecule")
+    return module is not None and isinstance(molecule, module.FrozenMolecule)
+
+
+def from_smiles(text: str) -> Chem.Mol:
+    """The atom order is that of `AddHs(MolFromSmiles(text))`, or of the map numbers if every atom has one."""
+    text = text.strip()
+    if not text:
+        raise ChargeFitError("The SMILES string is empty. Give a molecule, such as 'CCO'.")
+    if len(text) > MAX_SMILES_LENGTH:
+        raise ChargeFitError(
+            f"The SMILES string is longer than the limit of {MAX_SMILES_LENGTH:,} characters."
+        )
+    smiles, *title = text.split(None, 1)
+    with rdBase.BlockLogs():
+        # RDKit drops what is not ASCII from the ends, and takes what follows a space for a name.
+        parsed = _parse(text) if smiles.isascii() else None
+        if parsed is None:
+            raise ChargeFitError(
+                f"{_shorten(text)!r} is not valid SMILES. Check its symbols, brackets and ring numbers."
+            )
+        if "\n" in text or (title and Chem.MolFromSmiles(title[0], sanitize=False) is not None):
+            raise ChargeFitError(
+                f"{_shorten(text)!r} holds more than one SMILES string. Remove the space, "
+                "or join the fragments of one salt with a dot."
+            )
+        _sanitize(parsed)
+        Chem.AssignStereochemistry(parsed, cleanIt=True, force=True)
+        maps = [atom.GetAtomMapNum() for atom in parsed.GetAtoms()]
+        if all(maps) and not any(atom.GetTotalNumHs() for atom in parsed.GetAtoms()):
+            if len(set(maps)) < len(maps):
+                raise ChargeFitError(f"{_shorten(text)!r} uses a map number twice. Give each atom its own.")
+            molecule = Chem.RenumberAtoms(parsed, np.argsort(maps).tolist())
+            for atom in molecule.GetAtoms():
+                atom.SetAtomMapNum(0)
+            Chem.AssignStereochemistry(molecule, cleanIt=True, force=True)
+        else:
+            molecule = Chem.AddHs(Chem.MolFromSmiles(text))
+    if parsed.HasProp("_Name"):
+        molecule.SetProp("_Name", parsed.GetProp("_Name"))
+    return molecule
+
+
+def to_rdkit(molecule: Any) -> Chem.Mol:
+    """A sanitised copy in the input's atom order, with its coordinates, name and tags."""
+    if isinstance(molecule, str):
+        copy = from_smiles(molecule)
+    elif isinstance(molecule, Chem.Mol):
+        copy = Chem.Mol(molecule)
+    elif is_openff(molecule):
+        copy = molecule.to_rdkit() if molecule.n_atoms else Chem.Mol()
+    else:
+        hint = " RDKit returns None for input that it cannot read." if molecule is None else ""
+        raise ChargeFitError(
+            "Expected an OpenFF Molecule, an RDKit Mol, a SMILES string or a file, "
+            f"not {type(molecule).__name__}.{hint}"
+        )
+    if copy.GetNumAtoms() == 0:
+        raise ChargeFitError("The molecule is empty: it has no atoms. Check how it was read or built.")
+    _sanitize(copy)
+    for atom in atoms_of(copy):
+        if atom.GetAtomicNum() == 0:
+            raise ChargeFitError(
+                f"Atom {atom.GetIdx()} is a dummy atom (*). Replace it with a real capping group."
+            )
+        if atom.GetTotalNumHs():
+            raise ChargeFitError(
+                f"{atom_label(atom)} has implicit hydrogens, which could not be given their charges. "
+                "Add them first: Chem.AddHs(molecule, addCoords=True)."
+            )
+    return copy
+
+
+def name_of(molecule: Any) -> str:
+    """What messages call a molecule: its name, else its SMILES."""
+    if isinstance(molecule, Chem.Mol):
+        if molecule.HasProp("_Name") and molecule.GetProp("_Name").strip():
+            return molecule.GetProp("_Name")
+        if molecule.GetNumAtoms() > 500:
+            return f"molecule of {molecule.GetNumAtoms():,} atoms"
+        with rdBase.BlockLogs():
+            return _shorten(Chem.MolToSmiles(Chem.RemoveHs(molecule, sanitize=False))) or "empty molecule"
+    if is_openff(molecule):
+        return molecule.name or (name_of(molecule.to_rdkit()) if molecule.n_atoms else "empty molecule")
+    return _shorten(str(molecule).strip()) or "empty molecule"
+
+
+def atoms_of(molecule: Chem.Mol) -> list[Chem.Atom]:
+    # Several times as fast as GetAtoms(), whose iterator is written in Python.
+    return [molecule.GetAtomWithIdx(index) for index in range(molecule.GetNumAtoms())]
+
+
+def atom_label(atom: Chem.Atom) -> str:
+    return f"atom {atom.GetIdx()} ({atom.GetSymbol()})"
+
+
+def atomic_numbers(molecule: Chem.Mol) -> tuple[int, ...]:
+    return tuple(atom.GetAtomicNum() for atom in atoms_of(molecule))
+
+
+def bonded_pairs(molecule: Chem.Mol) -> list[tuple[int, int]]:
+    """Each bond once, lower index first."""
+    return [
+        (atom.GetIdx(), other.GetIdx())
+        for atom in atoms_of(molecule)
+        for other in atom.GetNeighbors()
+        if atom.GetIdx() < other.GetIdx()
+    ]
+
+
+def with_conformers(molecule: Chem.Mol, conformers: Any) -> Chem.Mol:
+    """A copy that has these coordinates (Å) and no others."""
+    copy = Chem.Mol(molecule)
+    copy.RemoveAllConformers()
+    for coordinates in conformers:
+        conformer = Chem.Conformer(copy.GetNumAtoms())
+        conformer.SetPositions(np.array(coordinates, dtype=float, order="C"))
+        copy.AddConformer(conformer, assignId=True)
+    return copy
+
+
+def conformers_of(molecule: Chem.Mol) -> list[Array]:
+    """Ångström."""
+    return [conformer.GetPositions() for conformer in molecule.GetConformers()]
+
+
+def _parse(text: str) -> Chem.Mol | None:
+    parameters = Chem.SmilesParserParams()
+    parameters.removeHs = False
+    parameters.sanitize = False
+    parsed = Chem.MolFromSmiles(text, parameters)
+    if parsed is None:
+        return None
+    # Only the sanitising parser reads double-bond stereochemistry; the other tells why a molecule is refused.
+    parameters.sanitize = True
+    return Chem.MolFromSmiles(text, parameters) or parsed
+
+
+def _sanitize(molecule: Chem.Mol) -> None:
+    try:
+        with rdBase.BlockLogs():
+            Chem.SanitizeMol(molecule)
+    except (ValueError, RuntimeError) as error:
+        raise ChargeFitError(
+            f"RDKit finds the molecule invalid: {error}. Check its formal charges and bond orders."
+        ) from None
+
+
+def _shorten(text: str) -> str:
+    return text if len(text) <= 200 else text[:197] + "..."
