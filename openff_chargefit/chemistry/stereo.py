@@ -1,0 +1,80 @@
+"""Stereochemistry: what is undefined, and whether a geometry agrees with what is defined."""
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.molecule import atom_label, atoms_of, with_conformers
+from openff_chargefit.units import Array
+
+_HANDS = {Chem.ChiralType.CHI_TETRAHEDRAL_CCW: 1, Chem.ChiralType.CHI_TETRAHEDRAL_CW: -1}
+_SIDES = {
+    Chem.BondStereo.STEREOZ: 1,
+    Chem.BondStereo.STEREOCIS: 1,
+    Chem.BondStereo.STEREOE: -1,
+    Chem.BondStereo.STEREOTRANS: -1,
+}
+
+
+def undefined_stereo(molecule: Chem.Mol) -> list[tuple[int, ...]]:
+    """The atom of each undefined centre, and the two atoms of each undefined double bond."""
+    undefined: list[tuple[int, ...]] = []
+    for element in Chem.FindPotentialStereo(Chem.Mol(molecule)):
+        if element.specified == Chem.StereoSpecified.Specified:
+            continue
+        if element.type == Chem.StereoType.Atom_Tetrahedral:
+            atom = molecule.GetAtomWithIdx(element.centeredOn)
+            ends = [other.GetAtomicNum() for other in atom.GetNeighbors() if other.GetDegree() == 1]
+            # Only the Lewis structure tells a phosphate's two bare oxygens apart, and amines invert.
+            if len(set(ends)) == len(ends) and (atom.GetAtomicNum(), atom.GetDegree()) != (7, 3):
+                undefined.append((atom.GetIdx(),))
+        elif element.type == Chem.StereoType.Bond_Double:
+            bond = molecule.GetBondWithIdx(element.centeredOn)
+            ends = [bond.GetBeginAtom(), bond.GetEndAtom()]
+            if not any(_is_fluxional_end(atom) for atom in ends):
+                undefined.append((ends[0].GetIdx(), ends[1].GetIdx()))
+    return undefined
+
+
+def settle_stereo(molecule: Chem.Mol, positions: Array) -> Chem.Mol:
+    """A copy whose undefined stereochemistry is that of this geometry."""
+    seen = with_conformers(molecule, [positions])
+    Chem.AssignStereochemistryFrom3D(seen)
+    settled = Chem.Mol(molecule)
+    for atoms in undefined_stereo(molecule):
+        if len(atoms) == 1:
+            settled.GetAtomWithIdx(atoms[0]).SetChiralTag(seen.GetAtomWithIdx(atoms[0]).GetChiralTag())
+        elif (source := seen.GetBondBetweenAtoms(*atoms)).GetStereo() in _SIDES:
+            bond = settled.GetBondBetweenAtoms(*atoms)
+            bond.SetStereoAtoms(*source.GetStereoAtoms())
+            bond.SetStereo(source.GetStereo())
+    Chem.SetDoubleBondNeighborDirections(settled)
+    return settled
+
+
+def contradicted_stereo(molecule: Chem.Mol, positions: Array) -> str | None:
+    """Names a stereocentre or double bond that the geometry has the other way round."""
+    for atom in atoms_of(molecule):
+        index = atom.GetIdx()
+        hand = _HANDS.get(atom.GetChiralTag())
+        if hand and atom.GetDegree() in (3, 4) and (atom.GetAtomicNum(), atom.GetDegree()) != (7, 3):
+            around = positions[[bond.GetOtherAtomIdx(index) for bond in atom.GetBonds()]]
+            apex = around[3] if len(around) == 4 else positions[index]
+            if hand * np.linalg.det(around[:3] - apex) < 0:
+                return atom_label(atom)
+        for bond in atom.GetBonds():
+            side = _SIDES.get(bond.GetStereo())
+            if side and bond.GetBeginAtomIdx() == index and len(bond.GetStereoAtoms()) == 2:
+                before, after = positions[list(bond.GetStereoAtoms())]
+                begin, end = positions[index], positions[bond.GetEndAtomIdx()]
+                if side * np.cross(before - begin, end - begin) @ np.cross(after - end, end - begin) < 0:
+                    return f"the double bond from {atom_label(atom)} to {atom_label(bond.GetEndAtom())}"
+    return None
+
+
+def _is_fluxional_end(atom: Chem.Atom) -> bool:
+    """An imine's NH, or the linear middle of a diazo group, an azide or an allene."""
+    if atom.GetDegree() != 2:
+        return False
+    return any(other.GetAtomicNum() == 1 for other in atom.GetNeighbors()) or all(
+        bond.GetBondType() == Chem.BondType.DOUBLE for bond in atom.GetBonds()
+    )
