@@ -1,0 +1,261 @@
+"""Which atom of a geometry from elsewhere is which atom of a molecule."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.perception import Bonds, connect, covalent_radii, is_metal, label
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.units import Array, Indices
+
+_MOST_MATCHES = 2000
+_SAME = 0.02
+"""Å within which two geometries are the same one, as files round coordinates."""
+
+
+class _Graph:
+    """Elements and covalent bonds. Bonds to metals are left out: whether one is drawn is a convention."""
+
+    def __init__(self, numbers: Sequence[int], bonds: Bonds) -> None:
+        self.numbers = list(numbers)
+        self.bonds = {
+            (min(i, j), max(i, j)) for i, j in bonds if not is_metal(numbers[i]) and not is_metal(numbers[j])
+        }
+        self.around: list[list[int]] = [[] for _ in numbers]
+        for i, j in sorted(self.bonds):
+            self.around[i].append(j)
+            self.around[j].append(i)
+        self.core = [i for i in range(len(numbers)) if not self._is_leaf(i)]
+
+    def _is_leaf(self, atom: int) -> bool:
+        return len(self.around[atom]) == 1 and len(self.around[self.around[atom][0]]) > 1
+
+    def leaves(self, atom: int) -> dict[int, list[int]]:
+        """The terminal neighbours of an atom, by element."""
+        groups = defaultdict(list)
+        for other in filter(self._is_leaf, self.around[atom]):
+            groups[self.numbers[other]].append(other)
+        return groups
+
+    def skeleton(self, colours: list[int]) -> Chem.Mol:
+        """The graph without its terminal atoms, whose permutations would multiply the matches."""
+        molecule, index = Chem.RWMol(), {atom: i for i, atom in enumerate(self.core)}
+        for atom in self.core:
+            node = Chem.Atom(6)
+            node.SetIsotope(colours[atom] + 1)
+            molecule.AddAtom(node)
+        for i, j in self.bonds:
+            if i in index and j in index:
+                molecule.AddBond(index[i], index[j], Chem.BondType.SINGLE)
+        return molecule
+
+    def describe(self, atom: int) -> str:
+        others = sorted(Chem.Atom(self.numbers[other]).GetSymbol() for other in self.around[atom])
+        return f"{label(self.numbers, atom)}, bonded to {', '.join(others) or 'nothing'}"
+
+
+def _graph(molecule: Chem.Mol) -> _Graph:
+    bonds = [(bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in molecule.GetBonds()]
+    return _Graph([atom.GetAtomicNum() for atom in molecule.GetAtoms()], bonds)
+
+
+def _formula(numbers: Sequence[int]) -> str:
+    counts = Counter(Chem.Atom(int(number)).GetSymbol() for number in numbers)
+    return "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in sorted(counts.items()))
+
+
+def match_atoms(
+    molecule: Chem.Mol, numbers: Sequence[int] | None, positions: Array, poses: Sequence[Array] = ()
+) -> Indices:
+    """`order` such that the molecule's atom i is atom `order[i]` at `positions`, (atoms, 3) in Å.
+
+    The order is kept where it fits. Otherwise symmetric atoms are told apart by the molecule's
+    stereochemistry, and then by `poses`, its own geometries. `numbers` is `None` if elements are unknown.
+    """
+    ours = _graph(molecule)
+    if numbers is None:
+        numbers = _elements(molecule, ours, positions, poses)
+    if sorted(numbers) != sorted(ours.numbers):
+        raise ChargeFitError(
+            f"the file holds {_formula(numbers)}, but the molecule is {_formula(ours.numbers)}. "
+            "Check the protonation, and that they belong together."
+        )
+    theirs = _Graph(numbers, connect(numbers, positions))
+    stereo = _Stereo(molecule, ours)
+    identity = np.arange(len(positions))
+    fits = ours.numbers == theirs.numbers and ours.bonds == theirs.bonds
+    if fits and not stereo.conflicts(positions):
+        return identity
+    pose = next((p for p in poses if _congruent(p, positions) is not None), poses[0] if poses else None)
+    ranked = []
+    for order in _isomorphisms(ours, theirs, positions, pose):
+        conflicts = stereo.conflicts(positions[order])
+        misfit = 0.0 if pose is None else _misfit(pose, positions[order])
+        ranked.append((len(conflicts), misfit, len(ranked), order, conflicts))
+        if not conflicts and misfit < 1e-3:
+            break
+    *_, order, conflicts = min(ranked, key=lambda entry: entry[:3])
+    if conflicts:
+        raise ChargeFitError(
+            f"the file holds another stereoisomer: the configuration at the molecule's "
+            f"{label(ours.numbers, conflicts[0])} differs. Correct the molecule's stereochemistry."
+        )
+    return order
+
+
+def _colours(ours: _Graph, theirs: _Graph) -> tuple[list[int], list[int]]:
+    """Refine both graphs' atoms into classes together, and name the first atom that has no counterpart."""
+    colours = [ours.numbers, theirs.numbers]
+    while True:
+        names: dict[tuple[int, ...], int] = {}
+        refined = [
+            [
+                names.setdefault((old[i], *sorted(old[j] for j in near)), len(names))
+                for i, near in enumerate(g.around)
+            ]
+            for g, old in zip((ours, theirs), colours, strict=True)
+        ]
+        if (first := Counter(refined[0])) != (second := Counter(refined[1])):
+            # A heavy atom says more than a hydrogen does.
+            mine, other = (
+                max(range(len(row)), key=lambda i: (row[i] in surplus, graph.numbers[i] > 1))
+                for row, surplus, graph in (
+                    (refined[0], first - second, ours),
+                    (refined[1], second - first, theirs),
+                )
+            )
+            raise ChargeFitError(
+                f"the bonds differ: the molecule's {ours.describe(mine)}, has no counterpart with the same "
+                f"surroundings, nor has the file's {theirs.describe(other)}. Is it another isomer or tautomer?"
+            )
+        if len(names) == len(set(colours[0])):
+            return refined[0], refined[1]
+        colours = refined
+
+
+def _isomorphisms(ours: _Graph, theirs: _Graph, positions: Array, pose: Array | None) -> Iterator[Indices]:
+    mine, other = _colours(ours, theirs)
+    target, query = theirs.skeleton(other), ours.skeleton(mine)
+    matches = target.GetSubstructMatches(query, uniquify=False, maxMatches=_MOST_MATCHES)
+    if not matches:
+        raise ChargeFitError("the file's atoms form other rings than the molecule's.")
+    for match in matches:
+        order = np.full(len(positions), -1)
+        order[ours.core] = np.array(theirs.core)[list(match)]
+        for centre in ours.core:
+            candidates = theirs.leaves(order[centre])
+            for number, leaves in ours.leaves(centre).items():
+                order[leaves] = candidates[number]
+        if pose is not None:
+            _settle_leaves(ours, order, positions, pose)
+        yield order
+
+
+def _settle_leaves(ours: _Graph, order: Indices, positions: Array, pose: Array) -> None:
+    """Permute like terminal atoms, so that each stands where it does in the molecule's own geometry."""
+    groups = [(centre, leaves) for centre in ours.core for leaves in ours.leaves(centre).values()]
+    placed = [*ours.core, *(leaves[0] for _, leaves in groups if len(leaves) == 1)]
+    for centre, leaves in groups:
+        if not 1 < len(leaves) <= 6:
+            continue
+        wanted = np.linalg.norm(pose[leaves, None] - pose[placed], axis=2)
+        arms = ours.around[centre][:3] if len(ours.around[centre]) == 4 else None
+        scores = []
+        for choice in permutations(order[leaves]):
+            order[leaves] = choice
+            found = np.linalg.norm(positions[order[leaves], None] - positions[order[placed]], axis=2)
+            # Distances cannot tell a methyl group from its mirror image.
+            mirrored = arms is not None and (
+                _volume(pose, centre, arms) * _volume(positions[order], centre, arms) < 0
+            )
+            scores.append((bool(mirrored), float(((found - wanted) ** 2).sum()), choice))
+        order[leaves] = min(scores)[2]
+        placed += leaves
+
+
+def _volume(positions: Array, centre: int, arms: list[int]) -> float:
+    return float(np.linalg.det(positions[arms] - positions[centre]))
+
+
+def _misfit(first: Array, second: Array) -> float:
+    """Root mean square deviation after the best rotation (Kabsch)."""
+    first, second = first - first.mean(axis=0), second - second.mean(axis=0)
+    left, values, right = np.linalg.svd(first.T @ second)
+    values[-1] *= np.sign(np.linalg.det(left @ right))
+    return float(np.sqrt(max((first**2).sum() + (second**2).sum() - 2 * values.sum(), 0) / len(first)))
+
+
+class _Stereo:
+    """The stereochemistry that a molecule specifies, and that conformers cannot change."""
+
+    def __init__(self, molecule: Chem.Mol, graph: _Graph) -> None:
+        signs = {Chem.ChiralType.CHI_TETRAHEDRAL_CCW: 1, Chem.ChiralType.CHI_TETRAHEDRAL_CW: -1}
+        self.centres = []
+        for atom in molecule.GetAtoms():
+            index = atom.GetIdx()
+            inverts = atom.GetAtomicNum() == 7 and atom.GetDegree() < 4
+            # The O= and O- of a phosphate differ on paper only.
+            alike = any(len(leaves) > 1 for leaves in graph.leaves(index).values())
+            if atom.GetChiralTag() in signs and atom.GetDegree() > 2 and not inverts and not alike:
+                arms = [bond.GetOtherAtomIdx(index) for bond in atom.GetBonds()][:3]
+                self.centres.append((index, arms, signs[atom.GetChiralTag()]))
+        sides = {"STEREOZ": 1, "STEREOCIS": 1, "STEREOE": -1, "STEREOTRANS": -1}
+        self.bonds = []
+        for bond in molecule.GetBonds():
+            ends, outer = (bond.GetBeginAtom(), bond.GetEndAtom()), list(bond.GetStereoAtoms())
+            # Which C-N bond of an amidinium ion is the double one is a matter of drawing, too.
+            if bond.GetStereo().name in sides and outer and not any(end.GetFormalCharge() for end in ends):
+                path = [outer[0], ends[0].GetIdx(), ends[1].GetIdx(), outer[1]]
+                self.bonds.append((path, sides[bond.GetStereo().name]))
+
+    def conflicts(self, positions: Array) -> list[int]:
+        """The atoms at which a geometry contradicts it."""
+        found = [centre for centre, arms, sign in self.centres if sign * _volume(positions, centre, arms) < 0]
+        for path, side in self.bonds:
+            first, axis, last = np.diff(positions[path], axis=0)
+            if side * np.cross(first, axis) @ np.cross(axis, last) < 0:
+                found.append(path[1])
+        return found
+
+
+def _congruent(pose: Array, positions: Array) -> Indices | None:
+    """For each atom at `positions`, one like it in `pose`, if both are the same geometry in any order."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    if len(pose) != len(positions):
+        return None
+    first, second = (np.sort(cdist(points, points), axis=1)[:, :50] for points in (positions, pose))
+    costs = cdist(first, second, "chebyshev")
+    rows, columns = linear_sum_assignment(costs)
+    return columns if costs[rows, columns].max() < _SAME else None
+
+
+def _elements(molecule: Chem.Mol, ours: _Graph, positions: Array, poses: Sequence[Array]) -> list[int]:
+    """Elements for bare coordinates. Bond lengths alone could swap N and O, so they are never guessed."""
+    if len(positions) != len(ours.numbers):
+        raise ChargeFitError(
+            f"the file has {len(positions)} atoms, but the molecule has {len(ours.numbers)}."
+        )
+    for pose in poses:
+        if (like := _congruent(pose, positions)) is not None:
+            return [ours.numbers[index] for index in like]
+    wrong = ours.bonds ^ _Graph(ours.numbers, connect(ours.numbers, positions)).bonds
+    radii = covalent_radii(ours.numbers)
+    for i, j in ours.bonds:
+        ratio = np.linalg.norm(positions[i] - positions[j]) / (radii[i] + radii[j])
+        triple = molecule.GetBondBetweenAtoms(i, j).GetBondType() == Chem.BondType.TRIPLE
+        if (ratio < 0.78 and not triple) or (ratio > 1.1 and {ours.numbers[i], ours.numbers[j]} == {1, 6}):
+            wrong.add((i, j))
+    if wrong:
+        i, j = min(wrong)
+        raise ChargeFitError(
+            f"the file names no elements, and in the molecule's order {label(ours.numbers, i)} and "
+            f"{label(ours.numbers, j)} would be {np.linalg.norm(positions[i] - positions[j]):.2f} Å apart, "
+            f"{'though they are' if (i, j) in ours.bonds else 'without being'} bonded. "
+            "Give the molecule in the file's atom order, or with the file's geometry."
+        )
+    return ours.numbers

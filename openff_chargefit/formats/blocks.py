@@ -1,0 +1,77 @@
+"""What the molecule formats share: a record's lines, element symbols, and the way to a molecule."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from rdkit import Chem
+
+from openff_chargefit.formats.text import MAX_ATOMS, MAX_RECORD, Line, Text, is_filler, shown
+
+ELEMENTS = {Chem.GetPeriodicTable().GetElementSymbol(z).lower(): z for z in range(1, 119)}
+"""Atomic numbers by lower-case symbol."""
+HYDROGENS_ADDED = "hydrogens were missing and have been added after the other atoms. Check the protonation."
+
+
+@dataclass
+class Block:
+    """The lines of one record, not yet parsed, so that a bad record does not end the file."""
+
+    text: Text
+    start: int
+    lines: list[str] = field(default_factory=list)
+    title: str = ""
+    """Set by the parser as early as it can, to name even a record that fails."""
+
+    def line(self, index: int) -> Line:
+        return Line(self.lines[index], self.start + index % len(self.lines), self.text.name)
+
+    def content(self) -> Iterator[Line]:
+        """The lines, without blank ones and comments."""
+        return (self.line(index) for index, line in enumerate(self.lines) if not is_filler(line))
+
+
+def split(text: Text, cut: Callable[[list[str]], int | None]) -> Iterator[Block]:
+    """Cut a file into records. After each line, `cut` says how many of the lines so far complete one."""
+    lines: list[str] = []
+    size = 0
+    for line in text:
+        lines.append(line)
+        size += len(line) + 30  # a bound on blank lines too
+        if size > MAX_RECORD:
+            raise text.error(f"one record is larger than {MAX_RECORD // 10**6} MB.")
+        if end := cut(lines):
+            yield Block(text, text.number - len(lines) + 1, lines[:end])
+            lines, size = lines[end:], 0
+    if lines:
+        yield Block(text, text.number - len(lines) + 1, lines)
+
+
+def with_content(blocks: Iterable[Block], pattern: re.Pattern[str]) -> Iterator[Block]:
+    """The blocks in which a line matches, which leaves out a file's preamble and its tail."""
+    return (block for block in blocks if any(map(pattern.match, block.lines)))
+
+
+def element(label: str, line: Line) -> int:
+    """The atomic number for a symbol in any case, a numbered label such as `Cl2`, or a number."""
+    symbol = label.lower().rstrip("0123456789+-")
+    number = {"d": 1, "t": 1}.get(symbol) or ELEMENTS.get(symbol, 0)
+    if re.fullmatch("[0-9]{1,3}", label):
+        number = int(label)
+    if not 0 < number <= len(ELEMENTS):
+        raise line.error(f"{shown(label)} is not an element. Remove dummy atoms and lone pairs.")
+    return number
+
+
+def element_from_name(name: str, line: Line) -> int:
+    """The element for an atom name such as `HG12` or `Cl1`, where nothing else gives it."""
+    letters = re.sub("[^A-Za-z].*", "", name.lstrip("0123456789"))
+    pair = letters[:2].lower()
+    # CA, HG and NE are carbon, hydrogen and nitrogen far more often than not.
+    clear = letters.istitle() or pair in ("cl", "br", "si", "se") or pair[:1] not in "hcnops"
+    return element(pair if clear and pair in ELEMENTS else letters[:1] or name, line)
+
+
+def check_size(atoms: int, line: Line) -> None:
+    if atoms > MAX_ATOMS:
+        raise line.error(f"the record has more than {MAX_ATOMS:,} atoms.")

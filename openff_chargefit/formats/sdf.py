@@ -1,0 +1,192 @@
+"""MDL SDF and MOL files, V2000 and V3000. RDKit parses the table once its columns are in order."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.perception import covalent_radii
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.formats import blocks
+from openff_chargefit.formats.blocks import Block
+from openff_chargefit.formats.text import MAX_ATOMS, Line, Text, is_filler, shown
+
+NAME = "SDF or MOL"
+EXTENSIONS = (".sdf", ".sd", ".mol", ".mdl")
+SUPPLIES = ("coordinates", "bonds", "charge")
+
+_COUNTS = re.compile(r"\s*\d[\d\s]*V[23]000\s*$", re.IGNORECASE)
+_END = re.compile(r"\s*M\s+END", re.IGNORECASE)
+_ATOM = re.compile(r"(?:[ \d-]{4}\d\.\d{4}){3} [A-Z][a-z ][ ][ \d-]*$", re.ASCII)
+_FIELDS = re.compile(r"(?:  \d| \d\d|\d{3}){3,} *$", re.ASCII)
+_TAG = re.compile(r"\s*>[^<]*<(.*)>")
+
+
+def recognises(head: list[str]) -> bool:
+    return any(_COUNTS.match(line) or _END.match(line) for line in head)
+
+
+def split(text: Text) -> Iterator[Block]:
+    tables = 0
+
+    def cut(lines: list[str]) -> int | None:
+        nonlocal tables
+        line = lines[-1].strip()
+        if line.startswith("$$$$"):
+            tables = 0
+            return len(lines)
+        tables += line.endswith(("V2000", "V3000")) and bool(_COUNTS.match(line))
+        if tables > 1:  # MOL files joined without a separator
+            tables = 1
+            return max(len(lines) - 4, 1)
+        return None
+
+    return blocks.with_content(blocks.split(text, cut), re.compile(r"\s*(?!\$\$\$\$)[^\s#]"))
+
+
+def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:
+    lines = block.lines
+    # The counts line is the fourth unless an editor added or dropped lines; old files do not mark it.
+    counts = next((index for index, line in enumerate(lines) if _COUNTS.match(line)), 3)
+    header = lines[max(counts - 3, 0) : counts]
+    stamp = next((line for line in header if re.search(r"(\d|\s)[23]D(\s|\d|$)", line[8:])), "")
+    if counts > 3 and stamp in lines[1:counts]:
+        block.title = lines[lines.index(stamp, 1) - 1].strip()
+    elif header and (counts >= 3 or header[0] != stamp):
+        block.title = header[0].strip()
+    end = next((index for index in range(counts, len(lines)) if _END.match(lines[index])), None)
+    if end is None:
+        raise block.line(-1).error("the record has no 'M  END' line. It is cut short, or is not a MOL block.")
+    first = block.line(counts)
+    rows = [block.line(index) for index in range(counts + 1, end) if not is_filler(lines[index])]
+    table = _v3000(first, rows) if "V3000" in first.text.upper() else _v2000(first, rows)
+    molecule = _molecule("\n".join(["", "", "", *table, "M  END", ""]))
+    _set_dimension(molecule, stamp)
+    if any(atom.GetTotalNumHs() for atom in molecule.GetAtoms()):
+        block.text.notice(blocks.HYDROGENS_ADDED)
+        molecule = Chem.AddHs(molecule, addCoords=True)
+    if molecule.GetNumConformers() and molecule.GetConformer().Is3D():
+        _stereo_from_coordinates(molecule)
+    for name, value in _tags(lines[end + 1 :]):
+        molecule.SetProp(name, value)
+    return molecule
+
+
+def _molecule(table: str) -> Chem.Mol:
+    molecule = Chem.MolFromMolBlock(table, removeHs=False)
+    if molecule is None:
+        raw = Chem.MolFromMolBlock(table, sanitize=False)
+        if raw is not None and (problems := Chem.DetectChemistryProblems(raw)):
+            raise ChargeFitError(
+                f"the structure is not valid (atoms count from 0): {problems[0].Message().strip()}. "
+                "Check its bond orders and formal charges."
+            )
+        raise ChargeFitError("RDKit cannot read the atoms, bonds or properties of this record.")
+    for atom in molecule.GetAtoms():
+        if not atom.GetAtomicNum():
+            raise ChargeFitError(f"atom {atom.GetIdx() + 1} is a query or an R group, not an element.")
+    if any(bond.HasQuery() or not bond.GetBondType() for bond in molecule.GetBonds()):
+        raise ChargeFitError("a bond is a query or has no order. Give every bond its order.")
+    return molecule
+
+
+def _integers(line: Line, least: int) -> list[int]:
+    """Three-column fields, which run together past 99; or the same with its spacing lost."""
+    text = re.sub("(?i)V2000", "", line.text).rstrip()
+    words = [text[i : i + 3] for i in range(0, len(text), 3)] if _FIELDS.match(text) else text.split()
+    if len(words) < least or len(words[0]) > 3:
+        words = [text[i : i + 3].strip() or "0" for i in range(0, 3 * least, 3)]
+    return [line.integer(word, "a count or an atom's number") for word in words]
+
+
+def _v2000(first: Line, rows: list[Line]) -> list[str]:
+    atoms, bonds = _integers(first, 2)[:2]
+    first.count(atoms, "atoms", 999)
+    if not 0 <= bonds <= len(rows) - atoms:
+        raise first.error(f"the record declares {atoms} atoms and {bonds} bonds, but is too short for them.")
+    table = [f"{atoms:3}{bonds:3}  0  0  0  0  0  0  0  0999 V2000"]
+    table += [row.text if _ATOM.match(row.text) else _atom(row) for row in rows[:atoms]]
+    for row in rows[atoms : atoms + bonds]:
+        fields = _integers(row, 3)
+        if not (0 < fields[0] <= atoms and 0 < fields[1] <= atoms):
+            raise row.error(f"the bond names an atom that is not among the {atoms}.")
+        table.append("".join(f"{field:3}" for field in fields))
+    for row in rows[atoms + bonds :]:
+        words = row.text.split()
+        if len(words) > 2 and words[0] == "M" and words[1] in ("CHG", "RAD", "ISO"):
+            table.append(f"M  {words[1]}{words[2]:>3}" + "".join(f"{word:>4}" for word in words[3:]))
+        elif _FIELDS.match(row.text):
+            raise row.error(f"the record has more bonds than the {bonds} that it declares.")
+        else:
+            table.append(row.text)
+    return table
+
+
+def _atom(row: Line) -> str:
+    match = re.match(r"(.*?[\d.])\s+([A-Za-z*]\S*)(.*)", row.text)
+    if not match:
+        raise row.error(f"expected an atom's coordinates and element, but found {shown(row.text)}.")
+    position = "".join(f"{value:10.4f}" for value in row.numbers(3, match[1]))
+    if len(position) > 30:
+        raise row.error("a coordinate is too large for the format.")
+    blocks.element(match[2], row)
+    fields = [row.integer(word, "an atom's field") for word in match[3].split()] or [0]
+    return f"{position} {match[2].capitalize():3}{fields[0]:2}" + "".join(f"{f:3}" for f in fields[1:])
+
+
+def _v3000(first: Line, rows: list[Line]) -> list[str]:
+    table, in_atoms = ["  0  0  0  0  0  0  0  0  0  0999 V3000"], False
+    for row in rows:
+        words = row.text.split()[2:]
+        if words[:1] == ["COUNTS"] and len(words) > 2:
+            counts = row.count(words[1], "atoms", MAX_ATOMS), row.integer(words[2], "the count of bonds")
+            if counts[1] < 0 or sum(counts) > len(rows):
+                raise row.error("the record declares more atoms and bonds than it has lines.")
+        elif words[1:] == ["ATOM"]:
+            in_atoms = words[0] == "BEGIN"
+        elif in_atoms and len(words) > 4 and not table[-1].endswith("-"):
+            words[1] = words[1].capitalize()
+            if words[-1][-1] != "-" or len(words) > 5:
+                words[2:5] = [f"{value:.8f}" for value in row.numbers(3, " ".join(words[2:5]))]
+        gap = " " * bool(table[-1].endswith("-") and re.match(r"\s*M\s+V30\s\s", row.text))
+        table.append("M  V30 " + gap + " ".join(words))
+    return table
+
+
+def _set_dimension(molecule: Chem.Mol, stamp: str) -> None:
+    """Tell a drawing from a planar molecule: programs often leave out the header's flag, or set it wrongly."""
+    conformer = molecule.GetConformer()
+    positions = conformer.GetPositions()
+    if np.ptp(positions[:, 2]) > 1e-3:
+        conformer.Set3D(True)
+    elif len(positions) > 1 and not np.ptp(positions, axis=0).any():
+        molecule.RemoveAllConformers()
+    elif "2D" in stamp or any(a.GetTotalDegree() > 3 and a.GetAtomicNum() < 19 for a in molecule.GetAtoms()):
+        conformer.Set3D(False)
+    else:
+        radii = covalent_radii([atom.GetAtomicNum() for atom in molecule.GetAtoms()])
+        pairs = [(bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in molecule.GetBonds()]
+        stretch = [np.linalg.norm(positions[i] - positions[j]) / (radii[i] + radii[j]) for i, j in pairs]
+        complete = not any(atom.GetTotalNumHs() for atom in molecule.GetAtoms())
+        conformer.Set3D(("3D" in stamp or complete) and all(0.72 < ratio < 1.15 for ratio in stretch))
+
+
+def _stereo_from_coordinates(molecule: Chem.Mol) -> None:
+    for bond in molecule.GetBonds():  # a crossed bond says less than the coordinates do
+        if bond.GetStereo() == Chem.BondStereo.STEREOANY:
+            bond.SetStereo(Chem.BondStereo.STEREONONE)
+            bond.SetBondDir(Chem.BondDir.NONE)
+    Chem.AssignStereochemistryFrom3D(molecule)
+
+
+def _tags(lines: list[str]) -> Iterator[tuple[str, str]]:
+    name, values = None, list[str]()
+    for line in [*lines, "$$$$"]:
+        match = _TAG.match(line)
+        if match or line.lstrip().startswith("$$$$"):
+            if name:
+                yield name, "\n".join(values).strip()
+            name, values = match[1] if match else None, []
+        else:
+            values.append(line.rstrip())
