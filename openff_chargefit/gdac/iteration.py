@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..units import Array, Indices
+from openff_chargefit.units import Array, Indices
 
 CYCLES = 32
 """Enough for the slowest bond, O-H, to be damped to 1e-6. Fixed, so that frames do not affect each other."""
@@ -25,25 +25,29 @@ class Equalisation:
         first, second = np.where(swap[:, None], bonds[:, ::-1], bonds).T
         chi = a + b * initial
         self._initial = initial[:, None]
-        self._difference = (chi[second] - chi[first])[:, None]
-        self._softness = 1 / cation[np.array([first, second])][..., None]
+        # Differences are kept divided by the second atom's a + b, which saves a product in each cycle.
+        self._difference = ((chi[second] - chi[first]) / cation[second])[:, None]
+        self._ratio = (cation[second] / cation[first])[:, None]
         self._incidence = _incidence(first, second, len(a))
-        self._coupling = -(self._incidence.T * b) @ self._incidence
+        self._coupling = -(self._incidence.T * b / cation[second][:, None]) @ self._incidence
         if not isinstance(self._coupling, np.ndarray):
             self._coupling = self._coupling.tocsr()
 
     def charges(self, damping: Array) -> Array:
         """Charges (atoms, frames) for the damping factors f (bonds, frames)."""
-        difference = np.repeat(self._difference, damping.shape[1], axis=1)
-        weights = self._softness * damping
-        moved = np.zeros_like(difference)
+        # Arrays of one shape: for a small molecule, broadcasting costs more than the arithmetic.
+        difference, ratio = (
+            column.repeat(damping.shape[1], axis=1) for column in (self._difference, self._ratio)
+        )
+        power, moved = damping.copy(), np.zeros(damping.shape)
+        couple = self._coupling.dot if isinstance(self._coupling, np.ndarray) else self._coupling.__matmul__
         for _ in range(CYCLES):
             # The first atom has the lower a + b, so the greater candidate is always the donor's.
-            candidates = weights * difference
-            transfer = np.maximum(candidates[0], candidates[1])
+            transfer = np.maximum(ratio * difference, difference)
+            transfer *= power
             moved += transfer
-            difference += self._coupling @ transfer
-            weights *= damping
+            difference += couple(transfer)
+            power *= damping
         return self._initial + self._incidence @ moved
 
 

@@ -6,20 +6,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 from rdkit import Chem, rdBase
 
-from ..errors import ChargeFitError
-from ..units import Array
-from .atom_types import WAY_OUT, describe, matches, perceive
-from .iteration import Equalisation
-from .parameters import ELECTRONEGATIVITY, VDW_RADII
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.gdac.atom_types import WAY_OUT, describe, matches, perceive
+from openff_chargefit.gdac.iteration import Equalisation
+from openff_chargefit.gdac.parameters import ELECTRONEGATIVITY, VDW_RADII
+from openff_chargefit.units import Array
 
-LARGEST_CHARGE = 1.0
-"""A charge beyond this, in e, has run away."""
+CHARGE_RANGE = -1.0, 1.0
+"""A charge outside this, in e, has run away."""
+# With b < 0, an atom that starts to lose electrons loses ever more, and N1 and C4 do so fastest: they are
+# stopped earlier. Ammonia's nitrogen, at -1.1 e, and the C4 of an N-terminal aspartate, at +0.7 e, must pass.
+_CHARGE_RANGES = {"N1": (-1.2, 0.2), "C4": (-1.0, 0.9)}
 BOND_RANGE = 0.7, 1.35
 """The lengths that a bond may have, over the sum of its covalent radii."""
 _BLOCK = 2**14  # Bonds × frames evaluated at once: the work arrays then stay in the processor's cache.
 _BOND = Chem.MolFromSmarts("*~*")
 _ROWS = {
-    name: (a, b, VDW_RADII[name[0]], Chem.GetPeriodicTable().GetRcovalent(name[0]))
+    name: (
+        a,
+        b,
+        VDW_RADII[name[0]],
+        Chem.GetPeriodicTable().GetRcovalent(name[0]),
+        *_CHARGE_RANGES.get(name, CHARGE_RANGE),
+    )
     for name, (a, b) in ELECTRONEGATIVITY.items()
 }
 
@@ -37,7 +46,7 @@ class GdacModel:
         # Mol.GetBonds() takes quadratic time.
         pairs = np.array(matches(self._molecule, _BOND), dtype=np.intp).reshape(-1, 2)
         bonds = pairs[pairs[:, 0] < pairs[:, 1]]
-        a, b, vdw, covalent = np.array([_ROWS[name] for name in self._types]).T
+        a, b, vdw, covalent, self._lowest, self._highest = np.array([_ROWS[name] for name in self._types]).T
         self._first, self._second = np.ascontiguousarray(bonds.T)
         self._contact = vdw[bonds].sum(axis=1)
         self._shortest, self._longest = np.outer(BOND_RANGE, covalent[bonds].sum(axis=1))
@@ -106,7 +115,7 @@ class GdacModel:
             order = np.lexsort(xyz[frame].T)
             for place in np.flatnonzero(~np.diff(xyz[frame, order], axis=0).any(axis=1)):
                 one, other = map(self._name, order[place : place + 2])
-                raise _BadFrame(frame, f"Two atoms overlap: {one} and {other} have the same position.")
+                raise _BadFrame(int(frame), f"Two atoms overlap: {one} and {other} have the same position.")
 
     def _check_lengths(self, lengths: Array) -> None:
         wrong = (lengths < self._shortest) | (lengths > self._longest)
@@ -121,10 +130,10 @@ class GdacModel:
             )
 
     def _check_charges(self, charges: Array) -> None:
-        size = np.abs(charges)
-        if not size.max() <= LARGEST_CHARGE:
-            frame = np.flatnonzero(~(size.max(axis=1) <= LARGEST_CHARGE))[0]
-            atom = int(size[frame].argmax())
+        sound = (charges >= self._lowest) & (charges <= self._highest)
+        if not sound.all():
+            frame = int(sound.all(axis=1).argmin())
+            atom = int(np.where(sound[frame], 0, np.abs(charges[frame])).argmax())
             raise _BadFrame(
                 frame,
                 f"GDAC's iteration ran away: {self._name(atom)} reached {charges[frame, atom]:+.3g} e. "
