@@ -1,0 +1,193 @@
+"""New charges for a running OpenMM context."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import openmm
+from numpy.typing import ArrayLike
+from openmm import unit
+
+from openff_chargefit.errors import ChargeFitError
+
+# OpenMM drops an exception whose charge product and ε are both 0, and refuses an update that changes
+# which are dropped. This product, in e², has no energy and survives single precision.
+_ALMOST_ZERO = 1e-30
+_CHARGE_NAMES = {"q", "qq", "charge", "chargeprod", "chargeproduct", "charge_product"}
+
+
+class ChargeUpdater:
+    """Sets the charges of some particles, in an OpenMM `Context` and in its `System`.
+
+    The `NonbondedForce` with its 1-4 exceptions is updated, and so is a generalised Born force.
+
+    `topology` is the OpenMM `Topology`, whose bonds tell the 1-4 pairs: a charge product of zero looks
+    like an exclusion. `atoms` are the particles that take the charges, in their order (default: all of
+    the topology's atoms). `scale_14` multiplies the 1-4 charge products (default: as the system has it).
+    """
+
+    def __init__(
+        self, context: Any, topology: Any, atoms: Iterable[int] | None = None, scale_14: float | None = None
+    ) -> None:
+        if not isinstance(context, openmm.Context) or not hasattr(topology, "getNumAtoms"):
+            raise ChargeFitError("ChargeUpdater needs OpenMM's simulation.context and simulation.topology.")
+        if scale_14 is not None and not 0 <= scale_14 <= 1:
+            raise ChargeFitError(f"scale_14 must be from 0 to 1 (1/1.2 in Amber and Sage), not {scale_14}.")
+        system = context.getSystem()
+        self._context = context
+        self._atoms = _particles(system, topology, atoms)
+        self._force, self._solvents = _charged_forces(system)
+        self._pairs = _one_four_pairs(self._force, topology, set(self._atoms))
+        self._scale = self._present_scale() if scale_14 is None else scale_14
+
+    def update(self, charges: ArrayLike) -> None:
+        """Set `charges` (e, one for each of `atoms`). Positions, velocities and time are kept."""
+        if unit.is_quantity(charges):
+            charges = charges.value_in_unit(unit.elementary_charge)  # type: ignore[union-attr]
+        elif hasattr(charges, "m_as"):
+            charges = charges.m_as("elementary_charge")
+        try:
+            values = np.asarray(charges, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ChargeFitError(f"Charges must be an array of numbers: {error}") from error
+        if values.shape != (len(self._atoms),):
+            raise ChargeFitError(
+                f"Expected {len(self._atoms)} charges, not an array of shape {values.shape}. "
+                "To update a part of the system, give ChargeUpdater its particles as atoms=."
+            )
+        if not np.isfinite(values).all():
+            raise ChargeFitError(f"Charge {np.isfinite(values).argmin()} is not a finite number.")
+        new = dict(zip(self._atoms, values.tolist(), strict=True))
+        force, revived = self._force, False
+        for atom, charge in new.items():
+            force.setParticleParameters(atom, charge, *force.getParticleParameters(atom)[1:])
+            for _, setter in self._solvents:
+                setter(atom, charge)
+        for index in self._pairs:
+            i, j, old, sigma, epsilon = force.getExceptionParameters(index)
+            one, other = (new[atom] if atom in new else self._charge(atom) for atom in (i, j))
+            force.setExceptionParameters(
+                index, i, j, self._scale * one * other or _ALMOST_ZERO, sigma, epsilon
+            )
+            revived = revived or not (old or epsilon)
+        if revived:
+            self._context.reinitialize(preserveState=True)
+            return
+        for changed in (force, *(solvent for solvent, _ in self._solvents)):
+            changed.updateParametersInContext(self._context)
+
+    def _charge(self, atom: int) -> float:
+        return self._force.getParticleParameters(atom)[0].value_in_unit(unit.elementary_charge)
+
+    def _present_scale(self) -> float:
+        ratios = []
+        for index in self._pairs:
+            i, j, product, *_ = self._force.getExceptionParameters(index)
+            if unscaled := self._charge(i) * self._charge(j):
+                ratios.append(product.value_in_unit(unit.elementary_charge**2) / unscaled)
+        if not self._pairs:
+            return 1.0
+        if ratios and np.ptp(ratios) < 1e-4 and ratios[0] > 1e-4:
+            return float(np.median(ratios))
+        seen = f"it has {min(ratios):.4g} to {max(ratios):.4g}" if ratios else "its charges are zero"
+        raise ChargeFitError(
+            f"The system does not show one scale for its 1-4 charge products: {seen}. "
+            "Give the force field's as scale_14= (1/1.2 in Amber and Sage)."
+        )
+
+
+def _particles(system: Any, topology: Any, atoms: Iterable[int] | None) -> list[int]:
+    count = topology.getNumAtoms()
+    sites = [index for index in range(system.getNumParticles()) if system.isVirtualSite(index)]
+    if not system.getNumParticles() - len(sites) <= count <= system.getNumParticles():
+        raise ChargeFitError(
+            f"The topology has {count} atoms, but the system has {system.getNumParticles()} particles."
+        )
+    chosen = list(range(count) if atoms is None else atoms)
+    if not all(isinstance(atom, int | np.integer) and 0 <= atom < count for atom in chosen):
+        raise ChargeFitError(f"atoms= takes indices from 0 to {count - 1}.")
+    members = set(chosen)
+    if len(members) != len(chosen):
+        raise ChargeFitError("atoms= lists an atom twice.")
+    for index in sites:
+        site = system.getVirtualSite(index)
+        if members & {index, *map(site.getParticle, range(site.getNumParticles()))}:
+            raise ChargeFitError(
+                f"Particle {index} is a virtual site on the atoms to update, and atomic charges do not say "
+                "what it should carry. Leave its molecule out of atoms=, or use a force field without it."
+            )
+    return [int(atom) for atom in chosen]
+
+
+def _charged_forces(system: Any) -> tuple[Any, list[tuple[Any, Callable[[int, float], None]]]]:
+    """The one `NonbondedForce`, and each implicit solvent with a function that sets a particle's charge."""
+    nonbonded, solvents = [], []
+    for force in system.getForces():
+        if isinstance(force, openmm.NonbondedForce):
+            nonbonded.append(force)
+        elif isinstance(force, openmm.GBSAOBCForce | openmm.CustomGBForce):
+            solvents.append((force, _solvent_setter(force)))
+        elif isinstance(force, openmm.AmoebaMultipoleForce | openmm.DrudeForce) or _charge_column(force) >= 0:
+            raise ChargeFitError(
+                f"The system's {type(force).__name__} holds charges too, and would keep the old ones. Use "
+                "a system with one NonbondedForce for them (in Interchange, combine_nonbonded_forces=True)."
+            )
+    if len(nonbonded) != 1:
+        raise ChargeFitError(f"Updating charges needs one NonbondedForce; the system has {len(nonbonded)}.")
+    (force,) = nonbonded
+    offsets = [
+        *map(force.getParticleParameterOffset, range(force.getNumParticleParameterOffsets())),
+        *map(force.getExceptionParameterOffset, range(force.getNumExceptionParameterOffsets())),
+    ]
+    if any(offset[2] for offset in offsets):
+        raise ChargeFitError(
+            "The NonbondedForce has charge offsets, which would be added to the new charges. "
+            "Use a system without them."
+        )
+    return force, solvents
+
+
+def _charge_column(force: Any) -> int:
+    """Which per-particle or per-bond parameter of a custom force is named like a charge; -1 for none."""
+    for kind in ("Particle", "Bond"):
+        for column in range(getattr(force, f"getNumPer{kind}Parameters", int)()):
+            if getattr(force, f"getPer{kind}ParameterName")(column).lower() in _CHARGE_NAMES:
+                return column
+    return -1
+
+
+def _solvent_setter(force: Any) -> Callable[[int, float], None]:
+    custom = isinstance(force, openmm.CustomGBForce)
+    column = _charge_column(force) if custom else 0
+    if column < 0:
+        raise ChargeFitError("The system's CustomGBForce has no parameter named 'charge' or 'q' to update.")
+
+    def setter(atom: int, charge: float) -> None:
+        values = list(force.getParticleParameters(atom))
+        values[column] = charge
+        force.setParticleParameters(atom, *([values] if custom else values))
+
+    return setter
+
+
+def _one_four_pairs(force: Any, topology: Any, atoms: set[int]) -> list[int]:
+    """The exceptions that involve `atoms` and whose shortest path has three bonds."""
+    bonded: dict[int, set[int]] = defaultdict(set)
+    for one, other in topology.bonds():
+        bonded[one.index].add(other.index)
+        bonded[other.index].add(one.index)
+    pairs = []
+    for index in range(force.getNumExceptions()):
+        i, j, product, _, epsilon = force.getExceptionParameters(index)
+        if i not in atoms and j not in atoms:
+            continue
+        close = j in bonded[i] or bool(bonded[i] & bonded[j])
+        if not close and any(bonded[k] & bonded[j] for k in bonded[i]):
+            pairs.append(index)
+        elif product or epsilon:
+            raise ChargeFitError(
+                f"Particles {i} and {j} interact through an exception, but are not three bonds apart in "
+                "the topology. Give the topology that the system was built from, with all its bonds."
+            )
+    return pairs
