@@ -171,8 +171,8 @@ def _check_state(
     own = 1 + sum(atom.GetNumRadicalElectrons() for atom in molecule.GetAtoms())
     if asked is None and multiplicity not in (None, own):
         raise ChargeFitError(
-            f"The multiplicity is {multiplicity} in {witness}, but the molecule's radical electrons give {own}. "
-            f"If the file is right, confirm it with --multiplicity {multiplicity} (multiplicity=)."
+            f"The multiplicity is {multiplicity} in {witness}, but the molecule's radical electrons "
+            f"give {own}. If the file is right, confirm it with --multiplicity (multiplicity=)."
         )
 
 
@@ -207,6 +207,11 @@ def _surrounded(source: SampledPotential, numbers: list[int], poses: list[Array]
     faults = []
     for pose in poses[first:] + poses[:first]:
         if not (fault := _fault(points, centres, numbers, pose / BOHR)):
+            if not _on_shells(source.points, pose / BOHR):
+                warn(
+                    f"{_name(source)} holds no atoms, and its points do not lie on spheres around the "
+                    "molecule's. Make sure that the coordinates are those of the job, in its frame."
+                )
             return pose / BOHR
         faults.append(fault)
     in_bohr = any(not _fault(points * BOHR, centres * BOHR, numbers, pose / BOHR) for pose in poses)
@@ -217,6 +222,15 @@ def _surrounded(source: SampledPotential, numbers: list[int], poses: list[Array]
         "no_com and no_reorient."
     )
     raise ChargeFitError(f"the points do not surround the molecule's geometry: {faults[0]}. {advice}")
+
+
+def _on_shells(points: Array, coordinates: Array) -> bool:
+    """Whether atoms have their nearest points at one distance, which confirms the frame."""
+    from scipy.spatial import KDTree
+
+    distances, _ = KDTree(points).query(coordinates, k=min(len(points), 5))
+    spread = np.ptp(distances.reshape(len(coordinates), -1), axis=1)
+    return bool((spread < 0.003 / BOHR).mean() > 0.25)
 
 
 def _sphere_centres(points: Array) -> Array:

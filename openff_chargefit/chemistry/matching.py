@@ -7,7 +7,9 @@ from itertools import permutations
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.perception import Bonds, connect, covalent_radii, is_metal, label
+from openff_chargefit.chemistry.elements import is_metal, symbol
+from openff_chargefit.chemistry.molecule import atomic_numbers, bonded_pairs
+from openff_chargefit.chemistry.perception import Bonds, connect, covalent_radii, label
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.units import Array, Indices
 
@@ -53,18 +55,13 @@ class _Graph:
         return molecule
 
     def describe(self, atom: int) -> str:
-        others = sorted(Chem.Atom(self.numbers[other]).GetSymbol() for other in self.around[atom])
+        others = sorted(symbol(self.numbers[other]) for other in self.around[atom])
         return f"{label(self.numbers, atom)}, bonded to {', '.join(others) or 'nothing'}"
 
 
-def _graph(molecule: Chem.Mol) -> _Graph:
-    bonds = [(bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in molecule.GetBonds()]
-    return _Graph([atom.GetAtomicNum() for atom in molecule.GetAtoms()], bonds)
-
-
 def _formula(numbers: Sequence[int]) -> str:
-    counts = Counter(Chem.Atom(int(number)).GetSymbol() for number in numbers)
-    return "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in sorted(counts.items()))
+    counts = Counter(map(symbol, numbers))
+    return "".join(f"{name}{count if count > 1 else ''}" for name, count in sorted(counts.items()))
 
 
 def match_atoms(
@@ -75,7 +72,7 @@ def match_atoms(
     The order is kept where it fits. Otherwise symmetric atoms are told apart by the molecule's
     stereochemistry, and then by `poses`, its own geometries. `numbers` is `None` if elements are unknown.
     """
-    ours = _graph(molecule)
+    ours = _Graph(atomic_numbers(molecule), bonded_pairs(molecule))
     if numbers is None:
         numbers = _elements(molecule, ours, positions, poses)
     if sorted(numbers) != sorted(ours.numbers):
@@ -90,7 +87,7 @@ def match_atoms(
     if fits and not stereo.conflicts(positions):
         return identity
     pose = next((p for p in poses if _congruent(p, positions) is not None), poses[0] if poses else None)
-    ranked = []
+    ranked: list[tuple[int, float, int, Indices, list[int]]] = []
     for order in _isomorphisms(ours, theirs, positions, pose):
         conflicts = stereo.conflicts(positions[order])
         misfit = 0.0 if pose is None else _misfit(pose, positions[order])
@@ -129,7 +126,8 @@ def _colours(ours: _Graph, theirs: _Graph) -> tuple[list[int], list[int]]:
             )
             raise ChargeFitError(
                 f"the bonds differ: the molecule's {ours.describe(mine)}, has no counterpart with the same "
-                f"surroundings, nor has the file's {theirs.describe(other)}. Is it another isomer or tautomer?"
+                f"surroundings, nor has the file's {theirs.describe(other)}. "
+                "Is it another isomer or tautomer? (Atoms count from 1.)"
             )
         if len(names) == len(set(colours[0])):
             return refined[0], refined[1]
@@ -230,6 +228,8 @@ def _congruent(pose: Array, positions: Array) -> Indices | None:
         return None
     first, second = (np.sort(cdist(points, points), axis=1)[:, :50] for points in (positions, pose))
     costs = cdist(first, second, "chebyshev")
+    if costs.diagonal().max() < _SAME:  # where rounding alone would decide, the order stays
+        return np.arange(len(pose))
     rows, columns = linear_sum_assignment(costs)
     return columns if costs[rows, columns].max() < _SAME else None
 

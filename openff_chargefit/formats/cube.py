@@ -15,7 +15,7 @@ EXTENSIONS = (".cube", ".cub")
 SUPPLIES = ("potential", "coordinates", "elements")
 
 _AXIS = re.compile(r"\s*(-?\d+)((?:\s*-?\d*\.\d+(?:[EeDd][-+]?\d+)?(?![\d.])){3})(\s+\d+)?\s*$")
-_ATOM = re.compile(r"\s*\d+\s+\d+\.?\d*(\s*-?\d*\.\d+(?:[EeDd][-+]?\d+)?(?![\d.])){3}\s*$")
+_ATOM = re.compile(r"\s*\d+\s+\d+(?:\.\d*)?(?![\d.])(\s*-?\d*\.\d+(?:[EeDd][-+]?\d+)?(?![\d.])){3}\s*$")
 
 
 def _start(head: list[str]) -> int | None:
@@ -81,9 +81,9 @@ def _check_is_potential(cube: SampledPotential) -> None:
     depth = depths(points, cube.coordinates, van_der_waals_radii(cube.numbers) / BOHR)
     inside, near, far = ((low < depth) & (depth < high) for low, high in [(0.6, 0.8), (1.2, 1.5), (2.0, 2.6)])
     # A density falls off exponentially; even methane's potential falls only as the fourth power.
-    if len(cube.numbers) > 1 and near.any() and far.any():
-        if np.abs(values[far]).mean() <= 0.02 * np.abs(values[near]).mean():
-            raise FileError(f"{cube.origin}: the values die away like a density, not a potential. {_ADVICE}")
+    measurable = len(cube.numbers) > 1 and near.any() and far.any()
+    if measurable and np.abs(values[far]).mean() <= 0.02 * np.abs(values[near]).mean():
+        raise FileError(f"{cube.origin}: the values die away like a density, not a potential. {_ADVICE}")
     outside = depth > 1.4
     if inside.any() and outside.sum() > 10 * len(cube.numbers):
         # Inside the electron cloud, the nuclei show through: the potential exceeds that of point charges.

@@ -63,7 +63,7 @@ def _advice(head: list[str]) -> str | None:
 
 
 def is_quantum_file(path: str | os.PathLike[str]) -> bool:
-    """Whether a file is a quantum chemistry program's, by its start. A pipe is not: looking would drain it."""
+    """Whether a file is a quantum chemistry program's. A pipe is not: looking would drain it."""
     if str(path) == "-" or not os.path.isfile(path):  # noqa: PTH113 - Path raises for a long SMILES string
         return False
     try:

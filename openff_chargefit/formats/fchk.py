@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain, takewhile
 from typing import TYPE_CHECKING
 
 from openff_chargefit.formats import wavefunctions
@@ -14,7 +15,7 @@ NAME = "formatted checkpoint"
 EXTENSIONS = (".fchk", ".fch", ".fck")
 SUPPLIES = wavefunctions.SUPPLIES
 
-_FIRST = re.compile(r"\s*Number\s+of\s+atoms\s+I\s")
+_FIRST = re.compile(r"\s*(Number\s+of\s+(atoms|electrons)|Charge)\s+I\s+-?\d")
 _FIELD = re.compile(r"\s*([A-Za-z].{0,45}?)\s+([IRCLH])\s+(N=)?\s*(\S+)\s*$")
 _MAX_VALUES = 400_000_000
 
@@ -26,6 +27,8 @@ def recognises(head: list[str]) -> bool:
 def read(text: Text) -> "list[Wavefunction]":
     scalars: dict[str, str] = {}
     data = wavefunctions.load("fchk", text, _lines(text, scalars))
+    if scalars["method"].startswith("U") and data.mo.kind != "unrestricted":
+        raise text.error("the job is unrestricted, but its beta orbitals are missing. The file is cut short.")
     correlated = re.search(r"^(?:R|U|RO)?(MP[2-5]|CC|QCI|CI[SD])", scalars["method"])
     if correlated and "post_scf_ao" not in data.one_rdms:
         text.notice(f"the {scalars['method']} job saved only its SCF density. Density=Current saves its own.")
@@ -35,14 +38,12 @@ def read(text: Text) -> "list[Wavefunction]":
 
 def _lines(text: Text, scalars: dict[str, str]) -> Iterator[str]:
     """The file in its standard layout. IOData takes one that ends inside an array for a shorter file."""
-    above = [
-        line for line in text.head[: [*map(bool, map(_FIRST.match, text.head))].index(True)] if line.strip()
-    ]
-    scalars["method"] = ["", *above][-1][10:40].strip().upper()
+    above = [line.split() for line in takewhile(lambda line: not _FIRST.match(line), text.head)]
+    job = next((words for words in reversed(above) if words and not is_filler(words[0])), [])
+    scalars["method"] = "".join(job[1:2]).upper()
     yield "title"
     yield "SP method basis"
-    text.skip_to(_FIRST.match, "its fields")
-    for line in text:
+    for line in chain([text.skip_to(_FIRST.match, "its fields").text], text):
         if is_filler(line) or not (field := _FIELD.match(line)) or field[2] not in "IR":
             continue
         label, where = " ".join(field[1].split()), text.line(line)

@@ -94,7 +94,7 @@ def _table(text: Text, rules: int) -> _Rows:
     """The rows of a table, which come after so many rules and before the next."""
     rows: _Rows = []
     for line in text:
-        if "-----" in line:
+        if line.lstrip().startswith("-----"):
             rules -= 1
             if rules < 0:
                 break

@@ -133,6 +133,8 @@ def build(
     degree = Counter(i for pair in pairs for i in pair)
     sybyl = any("." in atom.type for atom in atoms)
     numbers = [_element(atom, sybyl, not pairs or degree[i] > 0) for i, atom in enumerate(atoms)]
+    # Amber bonds the hydrogens of a rigid water to each other.
+    pairs = {(i, j) for i, j in pairs if numbers[i] != 1 or numbers[j] != 1 or degree[i] == 1}
     missing = _missing_hydrogens(atoms, numbers, pairs, degree) if sybyl and pairs else None
     molecule = perceive(
         numbers,

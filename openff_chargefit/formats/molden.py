@@ -1,11 +1,14 @@
-"""Molden files, in the dialects that IOData knows: ORCA, Psi4, Turbomole, Molpro, CFOUR and others."""
+"""Molden files, in the dialects that IOData knows: ORCA, Psi4, Turbomole, Molpro and the standard one."""
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from openff_chargefit.formats import wavefunctions
-from openff_chargefit.formats.text import Text, is_filler
+from openff_chargefit.formats.blocks import element
+from openff_chargefit.formats.text import Line, Text, is_filler, shown
 
 if TYPE_CHECKING:
     from openff_chargefit.qm.wavefunction import Wavefunction
@@ -22,12 +25,10 @@ def recognises(head: list[str]) -> bool:
 
 
 def read(text: Text) -> "list[Wavefunction]":
-    cores: dict[tuple[str, int], int] = {}
+    cores: list[tuple[str, Line]] = []
     data = wavefunctions.load("molden", text, _lines(text, cores))
-    for (section, atom), value in cores.items():
-        if not 0 < atom <= data.natom:
-            raise text.error(f"the {section} section names atom {atom}, which does not exist.")
-        data.atcorenums[atom - 1] = value if section == "[pseudo]" else data.atnums[atom - 1] - value
+    for section, line in cores:
+        _reduce_nuclei(data, section, line)
     # The format has neither counts nor an end mark, so a file that is cut between orbitals is a cation.
     orbitals, positive = data.mo, data.atcorenums.sum() - data.mo.occs.sum() > 0.5
     if orbitals.kind == "unrestricted":
@@ -35,16 +36,33 @@ def read(text: Text) -> "list[Wavefunction]":
     else:
         cut = positive and orbitals.occs.max() < 1.001 and orbitals.occs.sum() > 1.5
     if cut:
-        raise text.error("orbitals of beta spin are missing. The file is cut short.")
+        raise text.error(
+            "orbitals of beta spin are missing. Either the file is cut short, or it gives doubly occupied "
+            "orbitals an occupation of 1, as CFOUR does: write 2 there."
+        )
     result = wavefunctions.convert(text, data)
-    if positive and orbitals.occs[-1] > 0.5:
+    if positive and orbitals.norba < data.obasis.nbasis:
         text.notice(
-            f"the orbitals leave a total charge of {result[0].charge:+}. If that is wrong, the file is cut short."
+            f"the orbitals leave a total charge of {result[0].charge:+}. "
+            "If that is wrong, the file is cut short."
         )
     return result
 
 
-def _lines(text: Text, cores: dict[tuple[str, int], int]) -> Iterator[str]:
+def _reduce_nuclei(data: Any, section: str, line: Line) -> None:
+    """Apply a line that gives an atom's, or an element's, core electrons or remaining nuclear charge."""
+    *_, which, value = ["", "", *line.text.replace(":", " ").split()]
+    electrons = round(line.numbers(1, value)[0])
+    if which.isdigit():
+        chosen = np.arange(1, data.natom + 1) == line.integer(which, "an atom's number")
+    else:
+        chosen = data.atnums == element(which, line)
+    if not chosen.any() or not 0 <= electrons < 119:
+        raise line.error(f"{shown(line.text)} in the {section} section fits no atom of the file.")
+    data.atcorenums[chosen] = data.atnums[chosen] - electrons if section == "[core]" else electrons
+
+
+def _lines(text: Text, cores: list[tuple[str, Line]]) -> Iterator[str]:
     """The file with blank lines just where IOData needs them, and with numbers as Python spells them."""
     yield "[Molden Format]"
     section, atoms, index = "", 0, 0
@@ -78,6 +96,5 @@ def _lines(text: Text, cores: dict[tuple[str, int], int]) -> Iterator[str]:
             yield from (f"{skipped} 0" for skipped in range(index + 1, int(number)))  # zeros may be left out
             index = int(number)
             yield f"{index} {coefficient!r}"
-        elif section in ("[core]", "[pseudo]"):
-            atom, electrons = line.numbers(2, " ".join(row.replace(":", " ").split()[-2:]))
-            cores[section, int(atom)] = int(electrons)
+        elif section in ("[core]", "[pseudo]", "[nval]"):
+            cores.append((section, line))

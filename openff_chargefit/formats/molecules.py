@@ -76,7 +76,7 @@ def _format(text: Text) -> ModuleType:
     for form in [*named, *FORMATS]:
         if (form is not smiles or not named or suffix in (".csv", ".smi")) and form.recognises(text.head):
             return form
-    if suffix in (".csv", ".tsv") and not smiles.recognises(text.head):
+    if suffix in (".csv", ".tsv") and not smiles.has_column(text.head):
         raise FileError(f"{text.name}: no column holds SMILES strings. Name one 'smiles' in the header.")
     if named:
         return named[0]

@@ -95,7 +95,8 @@ def _in_columns(line: Line) -> Line:
         if len(fields) > 24:
             raise line.error("a coordinate is too large for the format.")
         name = name if len(name) == 4 else f" {name}"
-        text = f"{record:6}{serial:>5} {name:4} {residue:4}{chain:1}{number:>4}    {fields:46}{symbol:>2}{charge}"
+        text = f"{record:6}{serial:>5} {name:4} {residue:4}{chain:1}{number:>4}    "
+        text += f"{fields:46}{symbol:>2}{charge}"
     return Line(text.ljust(80), line.number, line.file)
 
 

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.perception import covalent_radii
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+from openff_chargefit.chemistry.perception import assign_stereo, covalent_radii, label
+from openff_chargefit.errors import ChargeFitError, warn
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.text import MAX_ATOMS, Line, Text, is_filler, shown
@@ -63,8 +64,17 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
     table = _v3000(first, rows) if "V3000" in first.text.upper() else _v2000(first, rows)
     molecule = _molecule("\n".join(["", "", "", *table, "M  END", ""]))
     _set_dimension(molecule, stamp)
-    if any(atom.GetTotalNumHs() for atom in molecule.GetAtoms()):
-        block.text.notice(blocks.HYDROGENS_ADDED)
+    if lacking := [atom.GetIdx() for atom in atoms_of(molecule) if atom.GetTotalNumHs()]:
+        numbers = atomic_numbers(molecule)
+        # Where the carbons have theirs, a lost formal charge is as likely as a lost hydrogen.
+        if {1, 6} <= set(numbers) and all(numbers[index] != 6 for index in lacking):
+            warn(
+                f"{first.file}, line {block.start}: hydrogens were missing on {label(numbers, lacking[0])}"
+                f"{' and others' * (len(lacking) > 1)}, and have been added. "
+                "If an anion is meant, the record needs its formal charges."
+            )
+        else:
+            block.text.notice(blocks.HYDROGENS_ADDED)
         molecule = Chem.AddHs(molecule, addCoords=True)
     if molecule.GetNumConformers() and molecule.GetConformer().Is3D():
         _stereo_from_coordinates(molecule)
@@ -83,18 +93,23 @@ def _molecule(table: str) -> Chem.Mol:
                 "Check its bond orders and formal charges."
             )
         raise ChargeFitError("RDKit cannot read the atoms, bonds or properties of this record.")
-    for atom in molecule.GetAtoms():
-        if not atom.GetAtomicNum():
-            raise ChargeFitError(f"atom {atom.GetIdx() + 1} is a query or an R group, not an element.")
-    if any(bond.HasQuery() or not bond.GetBondType() for bond in molecule.GetBonds()):
+    if 0 in (numbers := atomic_numbers(molecule)):
+        raise ChargeFitError(f"atom {numbers.index(0) + 1} is a query or an R group, not an element.")
+    if any(bond.HasQuery() or not bond.GetBondType() for bond in _bonds(molecule)):
         raise ChargeFitError("a bond is a query or has no order. Give every bond its order.")
     return molecule
 
 
+def _bonds(molecule: Chem.Mol) -> list[Chem.Bond]:
+    return [molecule.GetBondWithIdx(index) for index in range(molecule.GetNumBonds())]
+
+
 def _integers(line: Line, least: int) -> list[int]:
     """Three-column fields, which run together past 99; or the same with its spacing lost."""
-    text = re.sub("(?i)V2000", "", line.text).rstrip()
-    words = [text[i : i + 3] for i in range(0, len(text), 3)] if _FIELDS.match(text) else text.split()
+    text = line.text.upper().replace("V2000", "").rstrip()
+    if _FIELDS.match(text):
+        return [int(text[i : i + 3]) for i in range(0, len(text), 3)]
+    words = text.split()
     if len(words) < least or len(words[0]) > 3:
         words = [text[i : i + 3].strip() or "0" for i in range(0, 3 * least, 3)]
     return [line.integer(word, "a count or an atom's number") for word in words]
@@ -106,7 +121,9 @@ def _v2000(first: Line, rows: list[Line]) -> list[str]:
     if not 0 <= bonds <= len(rows) - atoms:
         raise first.error(f"the record declares {atoms} atoms and {bonds} bonds, but is too short for them.")
     table = [f"{atoms:3}{bonds:3}  0  0  0  0  0  0  0  0999 V2000"]
-    table += [row.text if _ATOM.match(row.text) else _atom(row) for row in rows[:atoms]]
+    for row in rows[:atoms]:
+        regular = _ATOM.match(row.text) and row.text[31:34].strip().lower() in blocks.ELEMENTS
+        table.append(row.text if regular else _atom(row))
     for row in rows[atoms : atoms + bonds]:
         fields = _integers(row, 3)
         if not (0 < fields[0] <= atoms and 0 < fields[1] <= atoms):
@@ -155,7 +172,7 @@ def _v3000(first: Line, rows: list[Line]) -> list[str]:
 
 
 def _set_dimension(molecule: Chem.Mol, stamp: str) -> None:
-    """Tell a drawing from a planar molecule: programs often leave out the header's flag, or set it wrongly."""
+    """Tell a drawing from a planar molecule: the header's flag is often left out, or wrong."""
     conformer = molecule.GetConformer()
     positions = conformer.GetPositions()
     if np.ptp(positions[:, 2]) > 1e-3:
@@ -173,11 +190,11 @@ def _set_dimension(molecule: Chem.Mol, stamp: str) -> None:
 
 
 def _stereo_from_coordinates(molecule: Chem.Mol) -> None:
-    for bond in molecule.GetBonds():  # a crossed bond says less than the coordinates do
+    for bond in _bonds(molecule):  # a crossed bond says less than the coordinates do
         if bond.GetStereo() == Chem.BondStereo.STEREOANY:
             bond.SetStereo(Chem.BondStereo.STEREONONE)
             bond.SetBondDir(Chem.BondDir.NONE)
-    Chem.AssignStereochemistryFrom3D(molecule)
+    assign_stereo(molecule)
 
 
 def _tags(lines: list[str]) -> Iterator[tuple[str, str]]:

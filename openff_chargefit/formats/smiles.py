@@ -22,6 +22,7 @@ _DELIMITERS = "\t,;|"
 _SEARCHED = 100
 """Lines in which the header is looked for, and over which a quoted cell may run."""
 _SMILES_COLUMNS = ("isomericsmiles", "smiles", "canonicalsmiles", "smi")
+_ATOM = re.compile(r"\s*[A-Za-z]{1,2}(\s+-?\d*\.\d+){3}\s*")
 _NAME_COLUMN = re.compile(r"(mol|molecule|compound|cmpd|ligand)?(name|title|id|)")
 
 
@@ -41,6 +42,18 @@ class _Row(Block):
 
 
 def recognises(head: list[str]) -> bool:
+    """Almost any text has a word that passes for SMILES, so without a header most rows must have one."""
+    layout = _layout(head)
+    if layout is None or layout.names:
+        return layout is not None
+    rows = [line for line in head[:_SEARCHED] if not is_filler(line) and not _is_title(line)]
+    cells = [_cells_or_none(row, layout.delimiter)[layout.column :][:1] for row in rows]
+    found = sum(any(map(_is_smiles, cell)) for cell in cells)
+    return 2 * found >= len(rows) and not any(map(_ATOM.fullmatch, rows))
+
+
+def has_column(head: list[str]) -> bool:
+    """Whether any column holds a SMILES string."""
     return _layout(head) is not None
 
 
@@ -166,6 +179,8 @@ def split(text: Text) -> Iterator[Block]:
 def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:
     assert isinstance(block, _Row)
     layout = block.layout
+    if not layout.names and _ATOM.fullmatch(block.lines[0]):
+        raise ChargeFitError("this is an atom's position, not a SMILES string. Save a geometry as XYZ.")
     try:
         cells = _cells("\n".join(block.lines), layout.delimiter, len(layout.names))
     except csv.Error as error:

@@ -9,7 +9,8 @@ import re
 import sys
 import zlib
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import chain
@@ -226,19 +227,17 @@ class Text:
         if rows is not None:
             self.check_room(rows * columns, f"{rows:,} {what}")
         wanted = (MAX_POINTS + 1 if rows is None else rows) * columns
-        values, previous, regular = array("d"), "", 0
+        values, recent = array("d"), deque[str](maxlen=10)
         for line in self:
             if is_filler(line):
                 continue
-            for index, part in enumerate(_INFINITE.split(line) if infinite else [line]):
+            suspect = infinite and ("*" in line or "n" in line or "N" in line)
+            for index, part in enumerate(_INFINITE.split(line) if suspect else [line]):
                 values.extend([math.nan] * bool(index))
                 values.extend(self.line(line).numbers(None if wrapped else columns, part))
-            # A file cut inside its last number still parses: only the missing digits tell.
-            ending = line.rpartition(".")[2].rstrip()
-            if self.number == self._unterminated and regular > 1 and len(ending) < len(previous):
-                raise self.error("the file ends in the middle of a number. It is cut short.")
-            regular = regular + 1 if len(ending) == len(previous) or not previous else -wanted
-            previous = ending
+            if self.number == self._unterminated:
+                self.check_last_number(self.line(line), recent)
+            recent.append(line)
             if len(values) >= wanted:
                 break
         if rows is None and len(values) >= wanted:
@@ -249,6 +248,16 @@ class Text:
                 "The file is cut short or damaged."
             )
         return np.frombuffer(values).reshape(-1, columns)
+
+    def check_last_number(self, line: Line, above: Collection[str]) -> None:
+        """A file that is cut inside its last number still parses: only the rows above show the loss."""
+        if line.number != self._unterminated or len(above) < 3:
+            return
+        *usual, last = (len(row.split()[-1].partition(".")[2]) for row in (*above, line.text))
+        if min(usual) == max(usual) > max(last, 3):
+            raise line.error(
+                "the file ends in the middle of a number. It is cut short; if not, end it with a line break."
+            )
 
     def finish(self, what: str) -> None:
         """Refuse data past the declared end, which means that the count was wrong."""

@@ -55,6 +55,7 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
         if len(rows) != count:
             raise first.error(f"the record declares {count} atoms but has {len(rows)}. Is it cut short?")
     blocks.check_size(len(rows), rows[0])
+    block.text.check_last_number(rows[-1], [row.text for row in rows[:-1]])
     numbers = [blocks.element(row.text.split()[0], row) for row in rows]
     positions = np.array([row.numbers(3, " ".join(row.text.split()[1:4])) for row in rows])
     if multiplicity is None:

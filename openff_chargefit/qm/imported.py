@@ -105,7 +105,8 @@ def from_iodata(
         unpaired = round(electrons) % 2
     mol._atm[:, gto.CHARGE_OF] = nuclear
     mol.charge, mol.spin = total, unpaired
-    return Wavefunction(mol, np.asarray(density), data.energy, origin)
+    energy = data.energy if data.energy and np.isfinite(data.energy) else None
+    return Wavefunction(mol, np.asarray(density), energy, origin)
 
 
 def _check_count(density: Array, metric: Array, electrons: float) -> None:
@@ -125,8 +126,8 @@ def _check_cores(mol: gto.Mole, density: Array, nuclear: Array) -> None:
         # A filled 1s shell gives 2Z³/π at the nucleus; even a minimal basis gives half of that.
         if number > 2 and nuclear[index] == number and at_nuclei[index] < 0.05 * number**3:
             raise ChargeFitError(
-                f"atom {index + 1} ({mol.atom_pure_symbol(index)}) has no core electrons, but its full nuclear "
-                "charge. With an ECP, the file must give the atomic number less the core electrons: "
+                f"atom {index + 1} ({mol.atom_pure_symbol(index)}) has no core electrons, but its full "
+                "nuclear charge. With an ECP, the file must give the atomic number less the core electrons: "
                 "in Molden's [Atoms] section, that is the third column."
             )
 
