@@ -1,1 +1,65 @@
-"""Partial charges for RDKit, OpenFF and OpenMM."""
+"""RESP and other partial charges for RDKit, OpenFF and OpenMM."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from openff_chargefit._version import __version__
+from openff_chargefit.constraints import EqualCharges, FixedCharge, GroupSum
+from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
+
+if TYPE_CHECKING:
+    from openff_chargefit.api import assign_charges, fit_charges, fit_together
+    from openff_chargefit.batch import ChargeFailure, fit_many
+    from openff_chargefit.formats.esp import read_esp
+    from openff_chargefit.interop.systems import create_interchange
+    from openff_chargefit.interop.wrapper import ChargeFitToolkitWrapper, register
+    from openff_chargefit.report.comparison import compare
+    from openff_chargefit.residues import fit_residue
+    from openff_chargefit.result import ChargeResult
+
+# Each is imported when it is first used, so that importing the package costs nothing.
+_HOMES = {
+    "ChargeFailure": "batch",
+    "ChargeFitToolkitWrapper": "interop.wrapper",
+    "ChargeResult": "result",
+    "assign_charges": "api",
+    "compare": "report.comparison",
+    "create_interchange": "interop.systems",
+    "fit_charges": "api",
+    "fit_many": "batch",
+    "fit_residue": "residues",
+    "fit_together": "api",
+    "read_esp": "formats.esp",
+    "register": "interop.wrapper",
+}
+
+__all__ = [
+    "ChargeFailure",
+    "ChargeFitError",
+    "ChargeFitToolkitWrapper",
+    "ChargeFitWarning",
+    "ChargeResult",
+    "EqualCharges",
+    "FixedCharge",
+    "GroupSum",
+    "__version__",
+    "assign_charges",
+    "compare",
+    "create_interchange",
+    "fit_charges",
+    "fit_many",
+    "fit_residue",
+    "fit_together",
+    "read_esp",
+    "register",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

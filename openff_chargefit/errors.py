@@ -17,10 +17,14 @@ class ChargeFitWarning(UserWarning):
 
 _subject: ContextVar[str | None] = ContextVar("subject", default=None)
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 def warn(message: str) -> None:
     """Issue a `ChargeFitWarning`, naming the molecule that is being worked on."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     notes, subject = _notes.get(), _subject.get()
     if notes is not None:
         if message in notes:
@@ -43,6 +47,16 @@ def about(subject: str, notes: list[str] | None = None) -> Iterator[None]:
     finally:
         _subject.reset(subject_token)
         _notes.reset(notes_token)
+
+
+@contextmanager
+def recorded(notes: list[str]) -> Iterator[None]:
+    """Hold a block's warnings back in `notes`, so that they can be stored with what it computes."""
+    token = _held.set(notes)
+    try:
+        yield
+    finally:
+        _held.reset(token)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ChargeFitError:

@@ -33,7 +33,7 @@ def ranked_conformers(molecule: Chem.Mol, wanted: int, threads: int = 1) -> tupl
         trials, strain = _relaxed(molecule, 12, threads)
         molecule = settle_stereo(molecule, trials[int(np.argmin(strain))])
 
-    rotors = rdMolDescriptors.CalcNumRotatableBonds(Chem.RemoveHs(molecule, sanitize=False))
+    rotors = rdMolDescriptors.CalcNumRotatableBonds(Chem.RemoveAllHs(molecule))
     rotors += len(molecule.GetSubstructMatches(_DONOR)) + rdMolDescriptors.CalcNumAliphaticRings(molecule)
     conformers, strain = _relaxed(molecule, min(4 + 6 * rotors, 40) + 10 * (wanted - 1), threads)
 

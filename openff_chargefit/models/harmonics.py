@@ -18,7 +18,9 @@ def harmonic_polynomials(rank: int) -> list[Polynomial]:
     """
     polynomials = []
     for m, sine in [(0, 0)] + [(m, sine) for m in range(1, rank + 1) for sine in (0, 1)]:
-        norm = sqrt(2 * factorial(rank + m) * factorial(rank - m) / (1 if m else 2)) / (2**m * factorial(rank))
+        norm = sqrt(2 * factorial(rank + m) * factorial(rank - m) / (1 if m else 2)) / (
+            2**m * factorial(rank)
+        )
         polynomial: Polynomial = {}
         for t in range((rank - m) // 2 + 1):
             for u in range(t + 1):

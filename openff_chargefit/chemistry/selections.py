@@ -1,0 +1,47 @@
+"""From a list of indices, a SMARTS pattern or a name to the atoms that it means."""
+
+from collections.abc import Callable
+
+import numpy as np
+from rdkit import Chem, rdBase
+
+from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+from openff_chargefit.chemistry.symmetry import alkyl_groups, nonpolar_hydrogens
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.units import Indices
+
+_MAX_MATCHES = 200_000
+
+NAMED: dict[str, Callable[[Chem.Mol], Indices]] = {
+    "all": lambda molecule: np.arange(molecule.GetNumAtoms()),
+    "none": lambda molecule: np.arange(0),
+    "heavy": lambda molecule: np.flatnonzero(np.array(atomic_numbers(molecule)) > 1),
+    "nonpolar-hydrogens": nonpolar_hydrogens,
+    "methyl-methylene": lambda molecule: alkyl_groups(molecule, sp3_only=True),
+    "methyl-methylene-vinyl": lambda molecule: alkyl_groups(molecule, sp3_only=False),
+}
+
+
+def matches(molecule: Chem.Mol, selection: str | tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Each distinct set of atoms: a pattern's mapped atoms, else all of its atoms, in each match."""
+    if not isinstance(selection, str):
+        if max(selection) >= molecule.GetNumAtoms():
+            raise ChargeFitError(
+                f"there is no atom {max(selection)}: the atoms are numbered from 0 to {molecule.GetNumAtoms() - 1}"
+            )
+        return [selection]
+    with rdBase.BlockLogs():
+        # RDKit would take what follows a space for a name.
+        pattern = (
+            Chem.MolFromSmarts(selection) if selection.isascii() and len(selection.split()) == 1 else None
+        )
+    if pattern is None or not pattern.GetNumAtoms():
+        raise ChargeFitError(f"{selection!r} is not valid SMARTS")
+    mapped = [atom.GetIdx() for atom in atoms_of(pattern) if atom.GetAtomMapNum()]
+    # Matches on the same atoms can differ in which of them are mapped, so they are not made unique.
+    found = molecule.GetSubstructMatches(
+        pattern, uniquify=not mapped, useChirality=True, maxMatches=_MAX_MATCHES
+    )
+    if len(found) >= _MAX_MATCHES:
+        raise ChargeFitError(f"{selection!r} has more than the limit of {_MAX_MATCHES:,} matches")
+    return sorted({tuple(sorted([match[index] for index in mapped] or match)) for match in found})

@@ -1,0 +1,50 @@
+"""Penalties that pull charges towards a target (Bayly and others, eqs. 8 to 10)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from openff_chargefit.checks import one_of
+from openff_chargefit.part import Part
+from openff_chargefit.units import Array
+
+SELECTIONS = ("all", "none", "heavy", "nonpolar-hydrogens", "methyl-methylene", "methyl-methylene-vinyl")
+
+
+@dataclass(frozen=True)
+class Restraint(Part):
+    strength: float
+    """The paper's a, in atomic units."""
+    atoms: str = "heavy"
+    target: str = "zero"
+    """Or "mulliken"."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "atoms", one_of(*SELECTIONS)("atoms", self.atoms))
+        object.__setattr__(self, "target", one_of("zero", "mulliken")("target", self.target))
+
+    def penalty(self, offsets: Array) -> tuple[Array, Array, Array]:
+        """What is added to half the sum of squared residuals, and its two derivatives, at q - target."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Harmonic(Restraint):
+    """Adds a·(q - target)² to the sum of squared residuals."""
+
+    def penalty(self, offsets: Array) -> tuple[Array, Array, Array]:
+        return self.strength * offsets**2 / 2, self.strength * offsets, np.full_like(offsets, self.strength)
+
+
+@dataclass(frozen=True)
+class Hyperbolic(Restraint):
+    """Adds a/sqrt(q² + b²) to the diagonal of the normal equations, as Amber's `resp` does."""
+
+    tightness: float = 0.1
+    """The paper's b, in e."""
+
+    def penalty(self, offsets: Array) -> tuple[Array, Array, Array]:
+        root = np.hypot(offsets, self.tightness)
+        a, b = self.strength, self.tightness
+        return a * (root - b), a * offsets / root, a * b**2 / root**3

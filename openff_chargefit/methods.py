@@ -1,0 +1,194 @@
+"""The table of methods. The command line, the OpenFF wrapper and the docs all take their lists from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from openff_chargefit.checks import checked_option, refusal
+from openff_chargefit.errors import ChargeFitError, unknown
+from openff_chargefit.fitting.restraints import Harmonic, Hyperbolic
+from openff_chargefit.fitting.stages import Stage
+from openff_chargefit.models.charges import FullScreening, Model, OuterScreening, PointCharges
+from openff_chargefit.sampling.base import Sampling
+from openff_chargefit.sampling.boltzmann import BoltzmannVolume
+from openff_chargefit.sampling.grids import Chelpg, GridShell
+from openff_chargefit.sampling.moments import Moments
+from openff_chargefit.sampling.shells import Chelp, MerzKollman, SmoothShells
+from openff_chargefit.settings import Settings
+
+_LAYOUTS = {
+    "mk": MerzKollman(),
+    "chelpg": Chelpg(),
+    "chelp": Chelp(),
+    # Wang and Truhlar, Table 1.
+    "a": GridShell(0.6, 0.8),
+    "b": GridShell(1.0, 1.2),
+    "c": GridShell(1.4, 1.6),
+    "d": GridShell(1.8, 2.0),
+}
+_ALWAYS = {"conformers", "optimize", "conformer_weights", "charge", "multiplicity", "symmetrize", "esp"}
+_ALWAYS |= {"cache", "max_memory"}
+_FITTED = {"level", "solvent", "constraints", "exact_moments"}
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to fit charges, put together from parts. Pass it wherever a method's name is taken."""
+
+    name: str
+    sampling: Sampling | None
+    """`None` is for GDAC, which fits nothing."""
+    model: Model = PointCharges()  # noqa: RUF009 - frozen
+    stages: Sequence[Stage] = (Stage(),)
+    exact_moments: str = "none"
+    level: str = "hf/6-31g*"
+    solvent: str | float | None = None
+    delta: float | None = None
+    """The share of the solvated fit, the rest being the gas phase's. `None` for a single fit."""
+    summary: str = ""
+    citation: str = ""
+
+    def __post_init__(self) -> None:
+        stages = tuple(self.stages) if isinstance(self.stages, list | tuple) else (self.stages,)
+        if not isinstance(self.name, str) or not self.name:
+            raise refusal("name", self.name, "a string")
+        if not isinstance(self.sampling, Sampling) and (self.sampling, self.name) != (None, "gdac"):
+            raise refusal("sampling", self.sampling, "a sampling from openff_chargefit.parts")
+        if not isinstance(self.model, Model):
+            raise refusal("model", self.model, "a model from openff_chargefit.parts")
+        if not stages or not all(isinstance(stage, Stage) for stage in stages) or stages[0].atoms != "all":
+            raise refusal("stages", self.stages, "a list of Stage, the first of which fits all atoms")
+        if self.delta is not None and self.solvent is None:
+            raise ChargeFitError("`delta` mixes the gas phase with a solvent, so it needs `solvent`.")
+        object.__setattr__(self, "stages", stages)
+        for name in ("exact_moments", "level", "solvent", "delta"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, checked_option(name, getattr(self, name)))
+
+    def options(self) -> set[str]:
+        """The options that this method takes."""
+        if self.sampling is None:
+            return set(_ALWAYS)
+        taken = (
+            _ALWAYS | _FITTED | {field.name for part in (self.sampling, self.model) for field in fields(part)}
+        )
+        if isinstance(self.model, OuterScreening):
+            taken |= {"points", "density", "shells"}
+        if isinstance(self.model, PointCharges):
+            taken.add("virtual_sites")
+        if not self.sampling.frame_free and self.stages == (Stage(),):
+            taken.add("hydrogen_restraint")
+        if self.delta is not None:
+            taken |= {"delta", "solvated_esp"}
+        return taken & {field.name for field in fields(Settings)}
+
+
+def _two_stages(groups: str) -> tuple[Stage, Stage]:
+    return Stage(Hyperbolic(0.0005), exempt=groups), Stage(Hyperbolic(0.001), atoms=groups)
+
+
+_BAYLY = "Bayly, Cieplak, Cornell and Kollman, J. Phys. Chem. 97, 10269 (1993)"
+_SIGFRIDSSON = "Sigfridsson and Ryde, J. Comput. Chem. 19, 377 (1998)"
+_WANG = "Wang and Truhlar, J. Chem. Theory Comput. 8, 1989 (2012)"
+
+_TABLE = (
+    Method(
+        "resp",
+        SmoothShells(),
+        stages=_two_stages("methyl-methylene"),
+        summary="Two-stage RESP, independent of the molecule's orientation",
+        citation=_BAYLY,
+    ),
+    Method(
+        "resp-amber",
+        MerzKollman(density=6.0),
+        stages=_two_stages("methyl-methylene-vinyl"),
+        summary="Two-stage RESP as Gaussian and AmberTools give it",
+        citation=_BAYLY,
+    ),
+    Method(
+        "resp2",
+        SmoothShells(),
+        stages=_two_stages("methyl-methylene"),
+        level="pw6b95/aug-cc-pv(d+d)z",
+        solvent="water",
+        delta=0.6,
+        summary="A mix of RESP in water and in the gas phase",
+        citation="Schauperl and others, Commun. Chem. 3, 44 (2020)",
+    ),
+    Method(
+        "mk",
+        MerzKollman(),
+        summary="A free fit on Merz-Kollman shells",
+        citation="Besler, Merz and Kollman, J. Comput. Chem. 11, 431 (1990)",
+    ),
+    Method(
+        "chelp",
+        Chelp(),
+        summary="A free fit on sparse shells",
+        citation="Chirlian and Francl, J. Comput. Chem. 8, 894 (1987)",
+    ),
+    Method(
+        "chelpg",
+        Chelpg(),
+        summary="A free fit on a cubic grid",
+        citation="Breneman and Wiberg, J. Comput. Chem. 11, 361 (1990)",
+    ),
+    Method(
+        "chelp-bow",
+        BoltzmannVolume(),
+        exact_moments="auto-quadrupole",
+        summary="Points weighted by where the force field lets water go",
+        citation=_SIGFRIDSSON,
+    ),
+    Method(
+        "chelmo",
+        Moments(),
+        exact_moments="auto-dipole",
+        summary="A fit to the multipole moments, for small molecules",
+        citation=_SIGFRIDSSON,
+    ),
+    Method("ods", Chelpg(), OuterScreening(), summary="Charges with outer-density screening", citation=_WANG),
+    Method(
+        "fds", MerzKollman(), FullScreening(), summary="Charges with full-density screening", citation=_WANG
+    ),
+    Method(
+        "gdac",
+        None,
+        summary="Geometry-dependent charges without quantum chemistry, for H, C, N, O and S",
+        citation="Cho, Kang, No and Scheraga, J. Phys. Chem. B 105, 3624 (2001)",
+    ),
+)
+METHODS = {method.name: method for method in _TABLE}
+
+
+def find_method(method: Any) -> Method:
+    if isinstance(method, Method):
+        if METHODS.get(method.name.lower(), method) != method:
+            raise ChargeFitError(f"The name {method.name!r} is a published method's. Give yours another.")
+        return method
+    if not isinstance(method, str) or method.lower() not in METHODS:
+        raise unknown("method", method, METHODS)
+    return METHODS[method.lower()]
+
+
+def configured(method: Method, settings: Settings) -> Method:
+    """The method with the options put into its parts. An option that would do nothing is an error."""
+    given = {name: getattr(settings, name) for name in settings.given()}
+    for name in sorted(set(given) - method.options()):
+        takers = ", ".join(other.name for other in _TABLE if name in other.options())
+        raise ChargeFitError(
+            f"The method {method.name!r} has no use for `{name}`. It is an option of: {takers}."
+        )
+    if method.sampling is None:
+        return method
+    sampling = _LAYOUTS[settings.points] if settings.points else method.sampling
+    changes = {name: given[name] for name in ("level", "solvent", "delta", "exact_moments") if name in given}
+    for role, part in (("sampling", sampling), ("model", method.model)):
+        changes[role] = replace(part, **{f.name: given[f.name] for f in fields(part) if f.name in given})
+    for name in ("density", "shells"):
+        if name in given and not hasattr(sampling, name):
+            raise ChargeFitError(f"The points of {method.name!r} have no `{name}`. Add points='mk'.")
+    if settings.hydrogen_restraint:
+        changes["stages"] = (Stage(Harmonic(settings.hydrogen_restraint, atoms="nonpolar-hydrogens")),)
+    return replace(method, **changes)

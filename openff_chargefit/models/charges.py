@@ -1,0 +1,98 @@
+"""The models that have a charge on each atom and nothing else."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from openff_chargefit.chemistry.elements import in_p_block, symbol
+from openff_chargefit.chemistry.molecule import atomic_numbers
+from openff_chargefit.errors import warn
+from openff_chargefit.models.basis import Basis
+from openff_chargefit.models.screening import Screening
+from openff_chargefit.part import Part
+from openff_chargefit.sampling.radii import TABLES
+from openff_chargefit.units import BOHR, Array, Indices
+
+if TYPE_CHECKING:
+    from rdkit import Chem
+
+# Wang and Truhlar, Table 2, in 1/bohr.
+_EXPONENTS = {1: 1.32, 6: 0.87, 7: 1.01, 8: 1.12, 9: 1.24, 13: 0.68, 14: 0.74, 15: 0.81, 16: 0.88, 17: 0.95}
+_EXPONENT_TIMES_RADIUS = 2.93
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """A model on one molecule."""
+
+    basis: Callable[[Array], Basis]
+    """Its basis on a conformer, (atoms, 3) in bohr."""
+    multipoles: tuple[tuple[int, Hashable], ...] = ()
+    """The atom and the kind of each multipole term. Terms of one kind share a coefficient under symmetry."""
+    uncharged: tuple[int, ...] = ()
+    """The atoms that carry no charge."""
+
+
+@dataclass(frozen=True)
+class Model(Part):
+    has_multipoles: ClassVar[bool] = False
+
+    def terms(self, molecule: "Chem.Mol", classes: Indices) -> Terms:
+        """`classes` has a label for each atom, shared by equivalent ones."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class PointCharges(Model):
+    def terms(self, molecule: "Chem.Mol", classes: Indices) -> Terms:
+        return Terms(Basis.on_atoms)
+
+
+@dataclass(frozen=True)
+class OuterScreening(Model):
+    """ODS: one electron of each atom, and all of hydrogen's, lies in a Slater orbital."""
+
+    scale: float = 1.4
+    """The paper's S, which multiplies every ζ but hydrogen's."""
+    screen: str = "all"
+    """Or "p-block": other elements than H and the p block stay point charges."""
+
+    def terms(self, molecule: "Chem.Mol", classes: Indices) -> Terms:
+        numbers = atomic_numbers(molecule)
+        exponents = np.array([self._exponent(number) for number in numbers])
+        screened = sorted(
+            {number for number, exponent in zip(numbers, exponents, strict=True) if exponent} - {1}
+        )
+        screening = Screening(numbers, exponents, self._neutral_atoms(screened))
+        return Terms(lambda coordinates: Basis.on_atoms(coordinates, screening))
+
+    def _exponent(self, number: int) -> float:
+        if number == 1:
+            return _EXPONENTS[1]
+        if self.screen == "p-block" and not in_p_block(number):
+            return 0.0
+        return self.scale * _EXPONENTS.get(
+            number, _EXPONENT_TIMES_RADIUS * BOHR / TABLES["crc"][symbol(number)]
+        )
+
+    def _neutral_atoms(self, numbers: Sequence[int]) -> dict[int, Array] | None:
+        return None
+
+
+@dataclass(frozen=True)
+class FullScreening(OuterScreening):
+    """FDS: each atom is the neutral atom, with its partial charge in a Slater orbital."""
+
+    scale: float = 1.6
+
+    def _neutral_atoms(self, numbers: Sequence[int]) -> dict[int, Array] | None:
+        from openff_chargefit.qm.atoms import neutral_atom
+
+        if doubtful := [symbol(number) for number in numbers if not in_p_block(number)]:
+            warn(
+                f"Wang and Truhlar advise against FDS for s- and d-block elements, here {', '.join(doubtful)}: "
+                "their ions are much smaller than the neutral atoms. Use 'ods', or screen='p-block'."
+            )
+        return {number: neutral_atom(number) for number in numbers}

@@ -1,0 +1,27 @@
+"""The parts that methods are made of, for composing your own. See docs/methods.md."""
+
+from openff_chargefit.fitting.restraints import Harmonic, Hyperbolic
+from openff_chargefit.fitting.stages import Stage
+from openff_chargefit.methods import Method
+from openff_chargefit.models.charges import FullScreening, OuterScreening, PointCharges
+from openff_chargefit.sampling.boltzmann import BoltzmannVolume
+from openff_chargefit.sampling.grids import Chelpg, GridShell
+from openff_chargefit.sampling.moments import Moments
+from openff_chargefit.sampling.shells import Chelp, MerzKollman, SmoothShells
+
+__all__ = [
+    "BoltzmannVolume",
+    "Chelp",
+    "Chelpg",
+    "FullScreening",
+    "GridShell",
+    "Harmonic",
+    "Hyperbolic",
+    "MerzKollman",
+    "Method",
+    "Moments",
+    "OuterScreening",
+    "PointCharges",
+    "SmoothShells",
+    "Stage",
+]

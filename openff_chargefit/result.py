@@ -1,0 +1,235 @@
+"""What a fit gives."""
+
+import json
+import os
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.interop.lengths import in_angstrom
+from openff_chargefit.models.basis import Distribution
+from openff_chargefit.units import BOHR, DEBYE, Array
+
+if TYPE_CHECKING:
+    from openff_chargefit.report.diagnostics import Diagnostics
+    from openff_chargefit.workflow.references import Reference
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The data behind a result. It is not public: its stored form is that of `formats.writers.json`."""
+
+    name: str
+    molecule: Chem.Mol
+    """With the input's name and tags. Its conformers are not used."""
+    conformers: tuple[Array, ...]
+    """Å."""
+    distributions: tuple[Distribution, ...]
+    """One a conformer, with the same coefficients."""
+    provenance: str
+    """JSON."""
+    rrms: float | None = None
+    condition_number: float | None = None
+    slack: Array | None = None
+    references: "tuple[Reference, ...]" = ()
+    """The quantum data, which neither a file nor a pickle keeps."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # RDKit's own pickle drops names and tags.
+        packed = with_conformers(self.molecule, []).ToBinary(Chem.PropertyPickleOptions.AllProps)
+        return _unpacked, (packed, {**self.__dict__, "molecule": None, "references": ()})
+
+    def carried_charges(self) -> Array:
+        """What a molecule or a charge-only file carries: each site's charge is added to its atom's."""
+        fitted = self.distributions[0]
+        if fitted.basis.multipoles is not None:
+            raise ChargeFitError(
+                f"{self.name}: these charges go with atomic dipoles and quadrupoles, and would be wrong alone in a "
+                "point-charge force field. Use the method 'mame-charges', or keep the whole result as JSON."
+            )
+        return np.bincount(fitted.basis.parents, fitted.coefficients)
+
+
+def _unpacked(molecule: bytes, fields: dict[str, Any]) -> Record:
+    return replace(Record(**fields), molecule=Chem.Mol(molecule))
+
+
+class ChargeResult:
+    """The charges of one molecule, with what they were fitted on and how. Immutable."""
+
+    __slots__ = ("_record",)
+    _record: Record
+
+    def __init__(self, record: Record) -> None:
+        object.__setattr__(self, "_record", record)
+
+    @property
+    def name(self) -> str:
+        """The molecule's name, else its SMILES."""
+        return self._record.name
+
+    @property
+    def method(self) -> str:
+        return self.provenance["method"]
+
+    @property
+    def charges(self) -> Array:
+        """(atoms,), e, in the input's atom order."""
+        return _frozen(self._first.coefficients[: self._atoms])
+
+    @property
+    def conformers(self) -> tuple[Array, ...]:
+        """The geometries that were fitted, each (atoms, 3), Å."""
+        return tuple(map(_frozen, self._record.conformers))
+
+    @property
+    def rrms(self) -> float | None:
+        """The rms error of the potential over its rms, on the fit's own points. `None` without a potential."""
+        return self._record.rrms
+
+    @property
+    def dipole(self) -> Array:
+        """(3,), debye: of the model on the first conformer, about the centre of nuclear charge."""
+        centre = np.average(self._record.conformers[0], axis=0, weights=atomic_numbers(self._record.molecule))
+        return _frozen(DEBYE * self._first.moments(centre / BOHR, 1)[[2, 3, 1]])
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """Plain JSON data: every setting including defaults, the warnings, and versions."""
+        return json.loads(self._record.provenance)
+
+    @property
+    def site_charges(self) -> Array:
+        """(sites,), e. With `charges`, they add up to the total charge."""
+        return _frozen(self._first.coefficients[self._atoms : len(self._first.basis.centres)])
+
+    @property
+    def site_positions(self) -> Array:
+        """(sites, 3), Å, on the first conformer."""
+        return _frozen(BOHR * self._first.basis.centres[self._atoms :])
+
+    @property
+    def zeta(self) -> Array | None:
+        """(atoms,), 1/bohr, for `ods` and `fds`: each atom's exponent, 0 where it is not screened."""
+        screening = self._first.basis.screening
+        return None if screening is None else _frozen(screening.exponents)
+
+    @property
+    def screening_electrons(self) -> Array | None:
+        """(atoms,), for `ods` and `fds`: the electrons that are spread out."""
+        screening = self._first.basis.screening
+        return None if screening is None else _frozen(screening.electrons(self.charges))
+
+    @property
+    def dipoles(self) -> Array | None:
+        """(atoms, 3), debye, on the first conformer, for `mame`."""
+        return self._multipoles(0, DEBYE)
+
+    @property
+    def quadrupoles(self) -> Array | None:
+        """(atoms, 3, 3), debye·Å, on the first conformer, for `mame`: Θ = ½ Σ q (3rr - r²)."""
+        return self._multipoles(1, DEBYE * BOHR)
+
+    def potential(self, points: Any) -> Array:
+        """The model's potential, hartree/e, at (..., 3) points in Å in the first conformer's frame."""
+        try:
+            positions = np.array(in_angstrom(points), dtype=float)
+        except (TypeError, ValueError):
+            positions = np.zeros(0)
+        if positions.shape[-1:] != (3,) or not np.isfinite(positions).all():
+            raise ChargeFitError("The points must be finite numbers of shape (points, 3), in ångström.")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            potential = self._first.potential(positions.reshape(-1, 3) / BOHR)
+        if not np.isfinite(potential).all():
+            raise ChargeFitError("A point lies on an atom, where the potential is infinite.")
+        return potential.reshape(positions.shape[:-1])
+
+    def diagnostics(self) -> "Diagnostics":
+        """How good the fit is. See docs/judging.md."""
+        from openff_chargefit.report.diagnostics import diagnose
+
+        return diagnose(self._record)
+
+    def to_rdkit(self) -> Chem.Mol:
+        """A charged copy of the molecule, with the conformers that were fitted."""
+        from openff_chargefit.chemistry.charged import attach_charges
+
+        copy = with_conformers(self._record.molecule, self._record.conformers)
+        attach_charges(copy, self._record.carried_charges(), self._record.provenance)
+        return copy
+
+    def to_openff(self) -> Any:
+        """A charged OpenFF `Molecule`, with the conformers that were fitted."""
+        from openff_chargefit.interop.molecules import to_openff
+
+        return to_openff(self._record)
+
+    def to_amoeba_force(self) -> Any:
+        """An OpenMM `AmoebaMultipoleForce` of this molecule, with local frames and no polarisation."""
+        from openff_chargefit.interop.amoeba import amoeba_force
+
+        return amoeba_force(self._record)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the file whole or not at all. The extension picks the format: sdf, mol2, offxml, json or csv."""
+        from openff_chargefit.formats.writers import write_results
+
+        write_results(path, [self])
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "ChargeResult":
+        """The result that was written to a JSON file."""
+        from openff_chargefit.formats.writers.json import load_result
+
+        return load_result(path)
+
+    def __eq__(self, other: object) -> bool:
+        from openff_chargefit.formats.writers.json import plain_data
+
+        return isinstance(other, ChargeResult) and plain_data(self._record) == plain_data(other._record)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.charges.tobytes()))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A ChargeResult cannot be changed.")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A ChargeResult cannot be changed.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ChargeResult, (self._record,)
+
+    def __repr__(self) -> str:
+        error = "" if self.rrms is None else f", RRMS {self.rrms:.3f}"
+        return f"<ChargeResult of {self.name}: {self.method}, {self._atoms} atoms{error}>"
+
+    def _repr_html_(self) -> str:
+        from openff_chargefit.report.notebook import result_html
+
+        return result_html(self._record)
+
+    @property
+    def _first(self) -> Distribution:
+        return self._record.distributions[0]
+
+    @property
+    def _atoms(self) -> int:
+        return self._record.molecule.GetNumAtoms()
+
+    def _multipoles(self, which: int, unit: float) -> Array | None:
+        basis = self._first.basis
+        if basis.multipoles is None:
+            return None
+        coefficients = self._first.coefficients[len(basis.centres) :]
+        return _frozen(unit * basis.multipoles.on_atoms(coefficients, self._atoms)[which])
+
+
+def _frozen(array: Array) -> Array:
+    copy = np.array(array, dtype=float)
+    copy.flags.writeable = False
+    return copy

@@ -1,0 +1,34 @@
+"""Multipole moments in place of points: CHELMO (Sigfridsson and Ryde)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from openff_chargefit.sampling.base import Samples, Sampling, Scene
+from openff_chargefit.sampling.shells import SmoothShells
+from openff_chargefit.units import BOHR, Array
+
+
+def ranks_of_moments(rank: int) -> Array:
+    return np.repeat(np.arange(rank + 1.0), 2 * np.arange(rank + 1) + 1)
+
+
+@dataclass(frozen=True)
+class Moments(Sampling):
+    """The moments up to `rank`, about the centre of nuclear charge."""
+
+    needs: ClassVar[str | None] = "the multipole moments"
+
+    rank: int = 4
+    padding: float = 3.0
+    """The x of eq. 9, Å."""
+
+    def factors(self, scene: Scene) -> Array:
+        """What each moment's row is multiplied by: (r + x)^-n, eq. 9."""
+        radius = np.linalg.norm(scene.coordinates - scene.centre, axis=1).max()
+        return (radius + self.padding / BOHR) ** -ranks_of_moments(self.rank)
+
+    def samples(self, scene: Scene) -> Samples:
+        """Where the fit is judged. These points do not enter it."""
+        return SmoothShells().samples(scene)

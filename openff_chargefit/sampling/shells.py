@@ -1,0 +1,153 @@
+"""Points on spheres around the atoms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from math import floor, pi, sin, sqrt
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+from scipy.special import erf
+
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.potentials import depths
+from openff_chargefit.sampling.base import MAX_POINTS, Samples, Sampling, Scene
+from openff_chargefit.sampling.radii import Radii, describe_radii, radii_of
+from openff_chargefit.units import BOHR, Array
+
+# Lebedev rules with positive weights: {points: order}.
+_RULES = {110: 17, 194: 23, 302: 29, 434: 35, 590: 41, 974: 53, 1454: 65, 2354: 83, 5810: 131}
+_FILLING = 0.9
+"""The share of its nominal count that Gaussian's layout places."""
+_EDGE = 0.4
+"""Å over which a point fades as it enters another sphere."""
+
+
+@cache
+def sphere_rule(least: int) -> tuple[Array, Array]:
+    """The smallest Lebedev rule of at least so many points: (points, 3) directions, and weights summing to 1."""
+    from scipy.integrate import lebedev_rule
+
+    directions, weights = lebedev_rule(_RULES[min((n for n in _RULES if n >= least), default=max(_RULES))])
+    return directions.T, weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class _ScaledShells(Sampling):
+    density: float = 1.0
+    """Points per Å²."""
+    shells: tuple[float, ...] = (1.4, 1.6, 1.8, 2.0)
+    """Multiples of each atom's radius."""
+    radii: Radii = None
+
+    def contains(self, scene: Scene, points: Array) -> NDArray[np.bool_]:
+        depth = depths(points * BOHR, scene.positions, self._radii(scene))
+        return (depth >= min(self.shells)) & (depth <= max(*self.shells, min(self.shells) + 0.2))
+
+    def describe(self, numbers: Sequence[int]) -> dict[str, Any]:
+        return super().describe(numbers) | describe_radii(numbers, "mk", self.radii)
+
+    def _radii(self, scene: Scene) -> Array:
+        radii = radii_of(scene.numbers, "mk", self.radii)
+        if 4 * pi * self.density * (np.outer(self.shells, radii) ** 2).sum() > MAX_POINTS:
+            raise ChargeFitError(
+                f"The shells would have more than the limit of {MAX_POINTS:,} points. Lower `density`."
+            )
+        return radii
+
+
+@dataclass(frozen=True)
+class MerzKollman(_ScaledShells):
+    """Gaussian's Merz-Kollman layout, in the frame of the coordinates."""
+
+    frame_free: ClassVar[bool] = False
+
+    def samples(self, scene: Scene) -> Samples:
+        positions, kept = scene.positions, []
+        for radii in np.outer(self.shells, self._radii(scene)):
+            for atom, radius in enumerate(radii):
+                points = positions[atom] + radius * _rings(floor(4 * pi * radius**2 * self.density))
+                outside = cdist(points, positions) >= radii
+                outside[:, atom] = True
+                kept.append(points[outside.all(axis=1)])
+        return Samples.unweighted(np.vstack(kept))
+
+
+@dataclass(frozen=True)
+class SmoothShells(_ScaledShells):
+    """The Merz-Kollman shells as a quadrature that does not depend on the orientation.
+
+    It weighs as much as the classical layout at 1 point/Å², whatever `density` is, since the strength of a
+    restraint is relative to that weight.
+    """
+
+    def samples(self, scene: Scene) -> Samples:
+        positions, axes = scene.positions, scene.axes()
+        points, weights = [], []
+        for radii in np.outer(self.shells, self._radii(scene)):
+            for atom, radius in enumerate(radii):
+                area = 4 * pi * radius**2
+                directions, shares = sphere_rule(max(194, int(area * self.density)))
+                sphere = positions[atom] + radius * directions @ axes
+                exposure = (1 + erf((cdist(sphere, positions) - radii) / _EDGE)) / 2
+                exposure[:, atom] = 1
+                exposed = exposure.prod(axis=1)
+                kept = exposed > 0.004
+                points.append(sphere[kept])
+                weights.append((_FILLING * area * shares * exposed)[kept])
+        return Samples(np.vstack(points) / BOHR, np.concatenate(weights))
+
+    def weight_of_given(self, scene: Scene, count: int) -> float:
+        return float(self.samples(scene).weights.sum()) / count
+
+
+@dataclass(frozen=True)
+class Chelp(Sampling):
+    """Gaussian's CHELP layout: 14 directions on each shell, in the frame of the coordinates."""
+
+    frame_free: ClassVar[bool] = False
+
+    shells: tuple[float, ...] = (2.5, 3.5, 4.5, 5.5, 6.5)
+    """Distances from each atom, Å."""
+    radii: Radii = None
+
+    def samples(self, scene: Scene) -> Samples:
+        directions = np.vstack([np.eye(3), -np.eye(3), np.array(list(product((1, -1), repeat=3))) / sqrt(3)])
+        offsets = np.multiply.outer(self.shells, directions).reshape(-1, 3)
+        points = (scene.positions[:, None] + offsets).reshape(-1, 3)
+        return Samples.unweighted(points[self._outside(scene, points)])
+
+    def contains(self, scene: Scene, points: Array) -> NDArray[np.bool_]:
+        nearest = depths(points * BOHR, scene.positions, np.ones(len(scene.numbers)))
+        return (
+            self._outside(scene, points * BOHR)
+            & (nearest >= min(self.shells))
+            & (nearest <= max(self.shells))
+        )
+
+    def describe(self, numbers: Sequence[int]) -> dict[str, Any]:
+        return super().describe(numbers) | describe_radii(numbers, "chelp", self.radii)
+
+    def _outside(self, scene: Scene, positions: Array) -> NDArray[np.bool_]:
+        return depths(positions, scene.positions, radii_of(scene.numbers, "chelp", self.radii)) >= 1
+
+
+@cache
+def _rings(count: int) -> Array:
+    """At most `count` directions, ring by ring from the north pole."""
+    equator = floor(sqrt(pi * count))
+    last = equator // 2
+    rings = [np.zeros((0, 3))]
+    for ring in range(last + 1):
+        polar = pi * ring / max(last, 1)
+        size = max(1, floor(equator * sin(polar) + 1e-10))
+        azimuths = 2 * pi * np.arange(size) / size
+        rings.append(
+            np.column_stack(
+                [sin(polar) * np.cos(azimuths), sin(polar) * np.sin(azimuths), [np.cos(polar)] * size]
+            )
+        )
+    return np.vstack(rings)[:count]

@@ -1,0 +1,94 @@
+"""Whether a fit can be trusted: what is refused, what is warned of, and the figures that a result keeps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.fitting.conditioning import ILL_CONDITIONED, conditioning
+from openff_chargefit.fitting.space import Space
+from openff_chargefit.sampling.moments import Moments
+from openff_chargefit.units import Array, Indices
+from openff_chargefit.workflow.evidence import Evidence
+from openff_chargefit.workflow.problem import Columns
+from openff_chargefit.workflow.subject import Subject
+
+_SINGULAR = 1e11
+_MOMENT_ATOMS = 20
+_MOMENTS_WAY_OUT = "Use 'chelp-bow', which gives similar charges for a molecule of any size."
+_PLAUSIBLE = {1: 1.0, 6: 1.6, 7: 1.8, 8: 1.7, 9: 1.2}
+"""The largest believable size of a charge, in e. Other non-metals may reach 3."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quality:
+    rrms: float
+    condition_number: float
+    slack: Array
+    """(atoms,)."""
+
+
+def check_beforehand(subject: Subject, layout: Columns, space: Space, labels: Indices) -> None:
+    sampling = subject.method.sampling
+    if not isinstance(sampling, Moments):
+        return
+    for piece in subject.pieces:
+        columns = layout.of(piece.atoms)
+        independent = len(set(labels[columns]))
+        freedom = np.linalg.matrix_rank(space.directions[columns], tol=1e-8) if space.directions.size else 0
+        conformers = subject.choice if isinstance(subject.choice, int) else len(piece.conformers)
+        if freedom > conformers * ((sampling.rank + 1) ** 2 - 1):
+            raise ChargeFitError(
+                f"The {(sampling.rank + 1) ** 2} moments up to rank {sampling.rank} cannot determine the charges of "
+                f"{independent} independent atoms. {_MOMENTS_WAY_OUT}"
+            )
+        if independent > _MOMENT_ATOMS:
+            warn(
+                f"Moments determine the charges of {independent} independent atoms poorly. {_MOMENTS_WAY_OUT}"
+            )
+
+
+def judge(
+    subject: Subject, layout: Columns, pieces: list[Evidence], solution: Array, space: Space
+) -> Quality:
+    error = size = 0.0
+    worst, slack = 1.0, np.zeros(len(solution))
+    for piece in pieces:
+        data, directions = piece.potential, space.directions[piece.columns]
+        wanted = data.targets[:, :-1] @ piece.references[0].shares
+        squared = float(((data.matrix @ solution[piece.columns] - wanted) ** 2).sum())
+        error, size = error + squared, size + float((data.targets[:, -1] ** 2).sum())
+        condition, slack[piece.columns] = conditioning(data.matrix, directions, squared)
+        if piece.fitted is not data:
+            condition = conditioning(piece.fitted.matrix, directions, 0)[0]
+        worst = max(worst, condition)
+
+    atoms = atoms_of(subject.molecule)
+    charges, slack = solution[layout.all][: len(atoms)], slack[layout.all][: len(atoms)]
+    loosest = atom_label(atoms[int(slack.argmax())])
+    if isinstance(subject.method.sampling, Moments) and worst > ILL_CONDITIONED:
+        raise ChargeFitError(
+            f"The moments cannot determine the charges (condition number {worst:.1e}): a flat or symmetric "
+            f"molecule has fewer moments than independent atoms. {_MOMENTS_WAY_OUT}"
+        )
+    if worst > _SINGULAR:
+        raise ChargeFitError(
+            f"The points cannot determine the charges, least of all that of {loosest}: there are too few, or they "
+            "are too alike. Raise `density`, or check `shells`, the sites or the file's points."
+        )
+    if worst > ILL_CONDITIONED:
+        warn(
+            f"The fit is ill-conditioned (condition number {worst:.1e}), worst for {loosest}. "
+            "Use more conformers, or a restrained method such as 'resp'."
+        )
+    for atom, charge in zip(atoms, charges, strict=True):
+        number = atom.GetAtomicNum()
+        if abs(charge) > (8.0 if is_metal(number) else _PLAUSIBLE.get(number, 3.0)) and atom.GetDegree():
+            warn(
+                f"The fit is poorly conditioned or over-constrained: {atom_label(atom)} has a charge of "
+                f"{charge:+.2f} e. Use fewer constraints, more conformers, or a restrained method such as 'resp'."
+            )
+            break
+    return Quality(float(np.sqrt(error / size)) if size else 0.0, worst, slack)
