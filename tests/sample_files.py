@@ -90,6 +90,8 @@ def gaussian_esp():
         " ESP FILE - ATOMIC UNITS\n CHARGE =   0 - MULTIPLICITY =   1\n"
         f" ATOMIC COORDINATES AND ESP CHARGES. #ATOMS =        6\n{atoms}"
         " DIPOLE MOMENT:\n X=  0.0D+00 Y=  0.0D+00 Z=  0.0D+00 Total=  0.0D+00\n"
+        " TRACELESS QUADRUPOLE MOMENT:\n   XX=  0.0D+00   YY=  0.0D+00   ZZ=  0.0D+00\n"
+        "   XY=  0.0D+00   XZ=  0.0D+00   YZ=  0.0D+00\n"
         f" ESP VALUES AND GRID POINT COORDINATES. #POINTS = {len(POINTS):7}\n"
         + fortran(np.column_stack([VALUES, POINTS / BOHR]))
     )

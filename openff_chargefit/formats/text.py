@@ -31,6 +31,8 @@ MAX_POINTS = 30_000_000
 """Points in one conformer's potential; a 300³ cube is within it."""
 
 _CHUNK = 1 << 16
+_HUGE = 1e40
+"""Only damage makes a larger number, and its square would overflow."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -65,7 +67,7 @@ def numbers(line: str) -> list[float]:
     """Every number on a line that holds nothing else. Raises `ValueError` with the cause."""
     try:
         found = [float(word) for word in line.split()]
-        if "_" not in line and math.isfinite(sum(found)):
+        if "_" not in line and sum(map(abs, found)) < _HUGE:
             return found
     except ValueError:
         pass
@@ -76,7 +78,7 @@ def numbers(line: str) -> list[float]:
         position = 0
         while position < len(word):
             match = _BARE_EXPONENT.match(word, position) or _NUMBER.match(word, position)
-            if not match or not math.isfinite(value := float(f"{match[1]}e{match[2] or 0}")):
+            if not match or not abs(value := float(f"{match[1]}e{match[2] or 0}")) < _HUGE:
                 comma = " (write decimal points, and no commas)" if "," in word else ""
                 raise ValueError(f"{shown(word)} is not a finite number{comma}")
             found.append(value)
