@@ -1,0 +1,1 @@
+"""Judging a fit: figures, comparisons, and their drawings."""
