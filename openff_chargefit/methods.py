@@ -9,9 +9,11 @@ from openff_chargefit.errors import ChargeFitError, unknown
 from openff_chargefit.fitting.restraints import Harmonic, Hyperbolic
 from openff_chargefit.fitting.stages import Stage
 from openff_chargefit.models.charges import FullScreening, Model, OuterScreening, PointCharges
+from openff_chargefit.models.mame import AtomicMultipoles
 from openff_chargefit.sampling.base import Sampling
 from openff_chargefit.sampling.boltzmann import BoltzmannVolume
 from openff_chargefit.sampling.grids import Chelpg, GridShell
+from openff_chargefit.sampling.isodensity import Isodensity
 from openff_chargefit.sampling.moments import Moments
 from openff_chargefit.sampling.shells import Chelp, MerzKollman, SmoothShells
 from openff_chargefit.settings import Settings
@@ -89,6 +91,7 @@ def _two_stages(groups: str) -> tuple[Stage, Stage]:
 
 _BAYLY = "Bayly, Cieplak, Cornell and Kollman, J. Phys. Chem. 97, 10269 (1993)"
 _SIGFRIDSSON = "Sigfridsson and Ryde, J. Comput. Chem. 19, 377 (1998)"
+_TSIPER = "Tsiper and Burke, J. Chem. Phys. 120, 1153 (2004)"
 _WANG = "Wang and Truhlar, J. Chem. Theory Comput. 8, 1989 (2012)"
 
 _TABLE = (
@@ -152,6 +155,14 @@ _TABLE = (
     Method(
         "fds", MerzKollman(), FullScreening(), summary="Charges with full-density screening", citation=_WANG
     ),
+    Method(
+        "mame",
+        Isodensity(),
+        AtomicMultipoles(),
+        summary="Charges, hydrogen dipoles and lone-pair multipoles, fitted on an isodensity surface",
+        citation=_TSIPER,
+    ),
+    Method("mame-charges", Isodensity(), summary="A free fit on an isodensity surface", citation=_TSIPER),
     Method(
         "gdac",
         None,

@@ -56,7 +56,9 @@ def judge(
     error = size = 0.0
     worst, slack = 1.0, np.zeros(len(solution))
     for piece in pieces:
-        data, directions = piece.potential, space.directions[piece.columns]
+        # A multipole that has no direction, as on a flat amine, is zero: it is left out, not undetermined.
+        data = piece.potential
+        directions = space.directions[piece.columns] * data.matrix.any(axis=0)[:, None]
         wanted = data.targets[:, :-1] @ piece.references[0].shares
         squared = float(((data.matrix @ solution[piece.columns] - wanted) ** 2).sum())
         error, size = error + squared, size + float((data.targets[:, -1] ** 2).sum())
