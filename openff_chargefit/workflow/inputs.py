@@ -38,7 +38,7 @@ class Input:
 
 def read_input(given: Any, settings: Settings) -> Input:
     esp, charge, multiplicity = settings.esp, settings.charge, settings.multiplicity
-    is_file = _is_file(given)
+    is_file = means_file(given)
     if is_file and esp is None:
         from openff_chargefit.formats.esp import is_quantum_file
 
@@ -106,7 +106,7 @@ def _has_closed_shell(atom: Chem.Atom) -> bool:
     return electrons in _NOBLE_CORES or electrons in (28, 46, 78) or atom.GetAtomicNum() in (30, 48, 80)
 
 
-def _is_file(given: Any) -> bool:
+def means_file(given: Any) -> bool:
     if isinstance(given, os.PathLike):
         return True
     if not isinstance(given, str):

@@ -1,0 +1,3 @@
+from openff_chargefit.cli import main
+
+main()

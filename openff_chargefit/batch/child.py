@@ -1,0 +1,68 @@
+"""The program of a worker process: it fits the molecules that arrive on its connection."""
+
+import os
+import pickle
+import threading
+import time
+import warnings
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+from openff_chargefit import progress
+from openff_chargefit.batch.outcomes import attempt, failure
+from openff_chargefit.errors import ChargeFitWarning
+from openff_chargefit.methods import Method, find_method
+from openff_chargefit.threads import native_threads, thread_count
+
+
+def serve(descriptor: int, parent: int) -> None:
+    """Answers each task with "ready", and then each of its molecules with any "step"s and one "done"."""
+    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    os.set_inheritable(descriptor, False)
+    connection, known = Connection(descriptor), None
+    listener = progress.listening(lambda step: connection.send(("step", step)))
+    with suppress(EOFError, ConnectionError), listener, native_threads(thread_count()):
+        while True:
+            plan, memory, items = connection.recv()
+            if plan != known:
+                known, (method, options) = plan, pickle.loads(plan.request)
+                with suppress(OSError):  # Another machine may not have the caller's folder.
+                    os.chdir(plan.folder)
+                if plan.timeout is not None:
+                    _warm_up(method)
+            connection.send(("ready", None))
+            for name, item in items:
+                connection.send(("done", _fit(name, item, method, {**options, "max_memory": memory})))
+
+
+def _fit(name: str, item: bytes, method: Method, options: dict[str, Any]) -> bytes:
+    start = time.perf_counter()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ChargeFitWarning)
+        try:
+            outcome = attempt(name, pickle.loads(item).molecule, method, options)
+        except Exception as error:
+            outcome = failure(name, error)
+    notes = [(_portable(note.category), str(note.message)) for note in caught]
+    return pickle.dumps((outcome, notes, time.perf_counter() - start))
+
+
+def _portable(category: type[Warning]) -> type[Warning]:
+    """The nearest category that the caller has without importing anything."""
+    return next(
+        base for base in category.__mro__ if base is ChargeFitWarning or base.__module__ == "builtins"
+    )
+
+
+def _warm_up(method: Method) -> None:
+    """Imports and compiling must not count against the time limit of whichever molecule comes first."""
+    with warnings.catch_warnings(action="ignore"), progress.listening(lambda step: None):
+        attempt("water", "O", method if method.sampling is None else find_method("resp"), {"cache": False})
+
+
+def _follow(parent: int) -> None:
+    """End with the parent, even if that is killed in the middle of a long calculation here."""
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)

@@ -1,0 +1,111 @@
+"""`fit_many`: check the request, and choose where it runs."""
+
+import pickle
+from collections.abc import Generator, Iterator, Mapping
+from concurrent.futures import Executor
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from openff_chargefit.batch.dispatch import Dispatcher
+from openff_chargefit.batch.items import Entry, Item, entries_of
+from openff_chargefit.batch.outcomes import Outcome, attempt
+from openff_chargefit.batch.pools import GivenPool, OwnPool, local_size
+from openff_chargefit.batch.shares import Share
+from openff_chargefit.batch.worker import Plan
+from openff_chargefit.checks import is_number, is_whole, refusal
+from openff_chargefit.errors import ChargeFitError, unknown
+from openff_chargefit.methods import Method, configured, find_method
+from openff_chargefit.settings import OPTIONS, Settings
+
+MAX_JOBS = 10_000
+
+
+def fit_many(
+    molecules: Any,
+    method: str | Method = "resp",
+    executor: Executor | None = None,
+    *,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    **options: Any,
+) -> Generator[Outcome, None, None]:
+    """A `ChargeResult` or a `ChargeFailure` for each molecule, lazily and in order. See docs/libraries.md.
+
+    `molecules` is a file, or an iterable of molecules, SMILES strings and files. They are fitted in this
+    process, in `jobs` worker processes, or on `executor`. `timeout` is in seconds a molecule.
+    """
+    method, settings = checked_request(method, options)
+    if jobs is not None and not (is_whole(jobs) and 1 <= jobs <= MAX_JOBS):
+        raise refusal("jobs", jobs, f"a whole number from 1 to {MAX_JOBS}")
+    if timeout is not None and not (is_number(timeout) and timeout > 0):
+        raise refusal("timeout", timeout, "a positive number of seconds")
+    if executor is not None and not isinstance(executor, Executor):
+        raise refusal("executor", executor, "a concurrent.futures.Executor, such as client.get_executor()")
+    # The checked values, as an option that was an iterator is used up by now.
+    options = {name: getattr(settings, name) for name in options}
+    options["cache"] = str(folder.absolute()) if (folder := settings.cache_folder) else False
+    if executor is None and jobs is None and timeout is None:
+        return _here(entries_of(molecules, settings), method, options)
+
+    try:
+        request = pickle.dumps((method, options))
+    except Exception as error:
+        raise ChargeFitError(
+            f"The method or an option cannot be sent to a worker ({error}). Give files by their names, or "
+            "leave out `jobs`, `timeout` and `executor`."
+        ) from None
+    entries, start = entries_of(molecules, settings), str(Path.cwd())
+    if executor is None:
+        return _in_workers(entries, int(jobs or 1), settings, request, timeout, start)
+    size = local_size(executor)
+    share = Share.among(size, settings) if size else Share(None, settings.max_memory)
+    return Dispatcher(entries, GivenPool(Plan(request, share, timeout, start), executor, jobs)).outcomes()
+
+
+def checked_request(method: str | Method, options: Mapping[str, Any]) -> tuple[Method, Settings]:
+    """Refuses what would fail for every molecule alike."""
+    for name in sorted(set(options) - set(OPTIONS)):
+        raise unknown("option", name, (*OPTIONS, "jobs", "timeout", "executor"))
+    found, settings = find_method(method), Settings.from_options(options)
+    configured(found, settings)
+    if settings.level is not None or settings.solvent is not None:
+        from openff_chargefit.qm.level import parse_level
+        from openff_chargefit.qm.solvent import dielectric_constant
+
+        parse_level(settings.level or found.level)
+        dielectric_constant(settings.solvent)
+    return found, settings
+
+
+def _here(
+    entries: Iterator[Entry], method: Method, options: dict[str, Any]
+) -> Generator[Outcome, None, None]:
+    for entry in entries:
+        yield attempt(entry.name, entry.molecule, method, options) if isinstance(entry, Item) else entry
+
+
+def _in_workers(
+    entries: Iterator[Entry], jobs: int, settings: Settings, request: bytes, timeout: float | None, start: str
+) -> Generator[Outcome, None, None]:
+    # Fewer molecules than jobs get more of the machine each.
+    first, entries = peeked(entries, jobs)
+    size = max(1, len(first))
+    yield from Dispatcher(
+        entries, OwnPool(Plan(request, Share.among(size, settings), timeout, start), size)
+    ).outcomes()
+
+
+def peeked(entries: Iterator[Entry], count: int) -> tuple[list[Entry], Iterator[Entry]]:
+    """The first entries, and all of them. An error among the first is raised in its turn."""
+    first: list[Entry] = []
+
+    def rest(error: Exception) -> Iterator[Entry]:
+        yield from first
+        raise error
+
+    try:
+        first.extend(islice(entries, count))
+    except Exception as error:
+        return first, rest(error)
+    return first, chain(first, entries)

@@ -1,0 +1,43 @@
+"""A molecule ends as a result or as a failure, never as an exception."""
+
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from openff_chargefit.api import fit_charges
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.methods import Method
+from openff_chargefit.result import ChargeResult
+
+
+@dataclass(frozen=True)
+class ChargeFailure:
+    """What `fit_many` gives in the place of a molecule that failed."""
+
+    name: str
+    """The molecule's name, else its SMILES, else its place in the input."""
+    error: ChargeFitError
+    """Its message starts with the name."""
+
+
+Outcome = ChargeResult | ChargeFailure
+
+
+def failure(name: str, cause: str | BaseException) -> ChargeFailure:
+    """With a new error, because the frames of the old one's traceback keep a calculation's arrays alive."""
+    expected = isinstance(cause, str | ChargeFitError | Warning)
+    message = str(cause) if expected else f"Unexpected {type(cause).__name__}: {cause}"
+    error = ChargeFitError(message if message.startswith((f"{name}:", f"{name},")) else f"{name}: {message}")
+    if isinstance(cause, BaseException) and not expected:
+        error.add_note("".join(traceback.format_exception(cause)))
+    return ChargeFailure(name, error)
+
+
+def attempt(name: str, molecule: Any, method: Method, options: Mapping[str, Any]) -> Outcome:
+    try:
+        result = fit_charges(molecule, method, **options)
+    except Exception as error:
+        return failure(name, error)
+    # A library's wavefunctions would fill the memory of whoever keeps its results.
+    return ChargeResult(replace(result._record, references=()))

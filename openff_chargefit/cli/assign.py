@@ -1,0 +1,59 @@
+"""The `assign` command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from openff_chargefit.cli.flags import with_fit_flags
+
+_PANEL = "Libraries"
+
+OutputFlag = Annotated[
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="OUT",
+        help="Write a file instead of the table: .sdf, .mol2, .offxml, .json or .csv.",
+    ),
+]
+JobsFlag = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs", "-j", min=1, metavar="N", help="Fit N molecules at a time.", rich_help_panel=_PANEL
+    ),
+]
+TimeoutFlag = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Give up on a molecule after this long.", rich_help_panel=_PANEL),
+]
+SchedulerFlag = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask cluster.", rich_help_panel=_PANEL)
+]
+
+
+@with_fit_flags()
+def assign(
+    inputs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="INPUT",
+            help="SMILES strings, molecule files, quantum chemistry files, or - for standard input.",
+            show_default=False,
+        ),
+    ] = None,
+    method: Annotated[
+        str, typer.Option("--method", "-m", metavar="METHOD", help="The command 'methods' lists them.")
+    ] = "resp",
+    output: OutputFlag = None,
+    jobs: JobsFlag = None,
+    timeout: TimeoutFlag = None,
+    scheduler: SchedulerFlag = None,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Fit charges, and print them or write them to a file."""
+    from openff_chargefit.cli.library import fit_library
+
+    fit_library(inputs or [], method, options, output, jobs, timeout, scheduler)

@@ -1,0 +1,84 @@
+"""Fit the inputs one by one, here, in workers or on a Dask cluster."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import closing, contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Any
+
+from openff_chargefit.batch.items import Item, entries_of
+from openff_chargefit.batch.many import checked_request, fit_many, peeked
+from openff_chargefit.cli.output import Output
+from openff_chargefit.cli.terminal import Progress, tell
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.formats import molecules
+from openff_chargefit.formats.esp import is_quantum_file
+from openff_chargefit.formats.text import open_text
+from openff_chargefit.workflow.inputs import means_file
+
+
+def fit_library(
+    inputs: Sequence[str | Path],
+    method: str,
+    options: dict[str, Any],
+    path: Path | None,
+    jobs: int | None,
+    timeout: float | None,
+    scheduler: str | None,
+) -> None:
+    found, settings = checked_request(method, options)
+    if settings.esp is None and not inputs:
+        raise ChargeFitError("There is no input. Give a SMILES string or a file, as in: assign CCO")
+    if settings.esp is not None and len(inputs) > 1:
+        raise ChargeFitError(
+            f"The files of `esp` are conformers of one molecule, but there are {len(inputs)} inputs. "
+            "To fit several quantum chemistry files each on its own, give them as the inputs."
+        )
+    output = Output(path, found, inputs, [options])
+    with Progress() as progress, _cluster(scheduler) if scheduler else nullcontext() as executor:
+        first, entries = peeked(entries_of(inputs or [Item("esp", None)], settings), 2)
+        if len(first) > 1:
+            # Even one job gets a process of its own, so that a crash costs only one molecule.
+            jobs = jobs or (None if executor else 1)
+            threading.Thread(target=_count, args=(inputs, progress), daemon=True).start()
+        else:
+            jobs, progress.total = None, 1
+        with closing(fit_many(entries, found, executor, jobs=jobs, timeout=timeout, **options)) as outcomes:
+            output.deliver(outcomes, progress)
+
+
+def _count(inputs: Sequence[str | Path], progress: Progress) -> None:
+    """Finds the length of the bar, unless an input is a pipe, which can be read only once."""
+    total = 0
+    for given in inputs:
+        if not means_file(given) or is_quantum_file(given):
+            total += 1
+        elif given == "-" or not Path(given).is_file():
+            return
+        else:
+            # A file that breaks off counts one failure more.
+            total += 1
+            with suppress(Exception), open_text(given, quiet=True) as text:
+                for _ in molecules._format(text).split(text):
+                    total += 1
+                total -= 1
+    progress.total = total
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ChargeFitError("--scheduler needs Dask: pip install 'openff-chargefit[dask]'") from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ChargeFitError(
+            f"No Dask scheduler answers at {address} ({error}). Give the address that it printed."
+        ) from None
+    with client:
+        if not client.nthreads():
+            tell(f"The scheduler at {address} has no workers yet. Waiting for them.")
+        yield client.get_executor()

@@ -1,0 +1,59 @@
+"""A result as text, in columns that `awk` can read too."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.cli.terminal import plain
+from openff_chargefit.result import ChargeResult
+
+_UPPER = np.triu_indices(3)
+
+
+def table(result: ChargeResult) -> str:
+    symbols = [atom.GetSymbol() for atom in atoms_of(result._record.molecule)]
+    columns = {"atom": list(map(str, range(len(symbols)))), "element": symbols}
+    columns["charge"] = _cells(result.charges, 6)
+    notes = []
+    if (zeta := result.zeta) is not None and (electrons := result.screening_electrons) is not None:
+        columns |= {"zeta": _cells(zeta), "electrons": _cells(electrons)}
+        notes.append("zeta in 1/bohr; electrons are those that are spread out")
+    if (dipoles := result.dipoles) is not None and (quadrupoles := result.quadrupoles) is not None:
+        columns |= {f"d{axis}": _cells(dipoles[:, index]) for index, axis in enumerate("xyz")}
+        for row, column in zip(*_UPPER, strict=True):
+            columns[f"Q{'xyz'[row]}{'xyz'[column]}"] = _cells(quadrupoles[:, row, column])
+        notes.append("d in debye and Q in debye ångström, in the frame of x, y, z (ångström)")
+        columns |= _positions(result.conformers[0])
+    lines = [_heading(result), *_aligned(columns)]
+    if len(sites := result.site_charges):
+        parents = result._first.basis.parents[len(symbols) :]
+        columns = {"site": list(map(str, range(len(sites)))), "on": list(map(str, parents))}
+        lines += _aligned(columns | {"charge": _cells(sites, 6)} | _positions(result.site_positions))
+    return "\n".join(lines + notes) + "\n"
+
+
+def _heading(result: ChargeResult) -> str:
+    total = round(float(result.charges.sum() + result.site_charges.sum()), 4) + 0
+    facts = [plain(result.method), f"total charge {total:g}", f"dipole {np.linalg.norm(result.dipole):.2f} D"]
+    if (count := len(result.conformers)) > 1:
+        facts.append(f"{count} conformers")
+    if result.rrms is not None:
+        facts.append(f"RRMS {result.rrms:.3f}")
+    return f"{plain(result.name)}: {', '.join(facts)}"
+
+
+def _positions(positions: np.ndarray) -> dict[str, list[str]]:
+    return {axis: _cells(positions[:, index]) for index, axis in enumerate("xyz")}
+
+
+def _cells(values: Iterable[float], digits: int = 4) -> list[str]:
+    return [f"{value:z.{digits}f}" for value in values]
+
+
+def _aligned(columns: dict[str, list[str]]) -> list[str]:
+    padded: list[Sequence[str]] = []
+    for title, cells in columns.items():
+        width = max(map(len, [title, *cells]))
+        padded.append([cell.rjust(width) for cell in (title, *cells)])
+    return ["  ".join(row) for row in zip(*padded, strict=True)]
