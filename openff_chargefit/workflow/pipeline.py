@@ -134,7 +134,7 @@ def _result(
     judged = quality.judge(subject, layout, pieces, mixed, space)
     coefficients = mixed[layout.all]
     if subject.sites is not None:
-        details["virtual_sites"] = subject.sites.describe(coefficients[len(subject.classes) : layout.charges])
+        details["virtual_sites"] = subject.sites.describe(coefficients[: layout.charges])
     record = Record(
         subject.name,
         subject.molecule,

@@ -1,0 +1,343 @@
+"""An `Interchange` that is checked to hold the charges that it was given."""
+
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.checks import refusal
+from openff_chargefit.chemistry.molecule import atoms_of, is_openff, name_of
+from openff_chargefit.errors import ChargeFitError, about, warn
+from openff_chargefit.interop.force_fields import load_force_field, parameters_of
+from openff_chargefit.interop.lennard_jones import smirnoff_table, water_oxygen
+from openff_chargefit.interop.presets import Preset, preset_of
+from openff_chargefit.interop.sites import Site, matched_sites
+from openff_chargefit.interop.stack import require
+from openff_chargefit.units import Array, Indices
+
+_SAME = 1e-5
+"""e. A file's last digit may differ by less."""
+_ANY_STEREO = {"atom_stereochemistry_matching": False, "bond_stereochemistry_matching": False}
+
+
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    """A preset on one kind of molecule of the topology."""
+
+    preset: Preset
+    first: Any
+    """The topology's first such molecule."""
+    order: Indices
+    """Its index of each of the preset's atoms."""
+    copies: Indices
+    """(copies, atoms): the topology's indices, in the order of the first."""
+
+    @property
+    def charges(self) -> Array:
+        return self.preset.charges[np.argsort(self.order)]
+
+    @property
+    def sites(self) -> list[tuple[Site, float]]:
+        return [
+            (replace(site, atoms=tuple(self.order[list(site.atoms)].tolist())), charge)
+            for site, charge in self.preset.sites
+        ]
+
+
+def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) -> Any:
+    """The system of a SMIRNOFF force field (or its file name) and an OpenFF `Topology` (or its molecules).
+
+    Every copy of each of `charged_molecules` (OpenFF or RDKit molecules, or results) gets its charges, on
+    atoms and virtual sites, or an error says why not. The force field charges the rest. No argument is changed.
+    """
+    require("openff.interchange", "create_interchange")
+    force_field, source = load_force_field(force_field, "force_field")
+    topology = _as_topology(topology)
+    if isinstance(charged_molecules, str) or not isinstance(charged_molecules, Iterable):
+        charged_molecules = [charged_molecules]
+    presets = [preset_of(given) for given in charged_molecules]
+    if not presets:
+        raise refusal("charged_molecules", presets, "a list of at least one charged molecule")
+
+    placed: dict[int, _Placed] = {}
+    for whole in presets:
+        for preset in [whole] if _find(whole, topology) else whole.fragments():
+            with about(preset.name):
+                index, new = _place(preset, topology)
+                _check_agreement(placed.setdefault(index, new), new)
+                _check_sites(new, force_field, source)
+                _compare_lennard_jones(preset, force_field, source)
+    others = [topology.molecule(i) for i in topology.identical_molecule_groups if i not in placed]
+    _warn_of_stereoisomers(placed.values(), others)
+
+    interchange = _built(force_field, topology, list(placed.values()), others)
+    _charge_sites(interchange, placed.values())
+    _check_arrival(interchange, placed.values())
+    return interchange
+
+
+def _as_topology(given: Any) -> Any:
+    from openff.toolkit import Topology
+
+    if isinstance(given, Topology):
+        return given
+    molecules = [given] if is_openff(given) else given
+    if not isinstance(molecules, list | tuple) or not all(map(is_openff, molecules)):
+        raise refusal("topology", given, "an OpenFF Topology, or a list of OpenFF molecules")
+    return Topology.from_molecules(list(molecules))
+
+
+def _find(preset: Preset, topology: Any, **criteria: bool) -> tuple[int, dict[int, int]] | None:
+    for index in topology.identical_molecule_groups:
+        same, mapping = preset.molecule.are_isomorphic(
+            preset.molecule, topology.molecule(index), return_atom_map=True, **criteria
+        )
+        if same:
+            return index, mapping
+    return None
+
+
+def _place(preset: Preset, topology: Any) -> tuple[int, _Placed]:
+    if (found := _find(preset, topology)) is None:
+        if near := _find(preset, topology, **_ANY_STEREO):
+            theirs, ours = (_smiles(molecule) for molecule in (topology.molecule(near[0]), preset.molecule))
+            raise ChargeFitError(
+                f"Its stereochemistry, {ours}, is not that of the topology's {theirs}, which would not get "
+                "its charges. Charge the molecule that is in the topology."
+            )
+        raise ChargeFitError(
+            "It is not in the topology, so nothing would get its charges. Check that both have the same "
+            "protonation state, tautomer and formal charges, or leave it out."
+        )
+    total, formal = preset.charges.sum(), preset.molecule.total_charge.m
+    if abs(total - formal) > 0.01:
+        raise ChargeFitError(
+            f"Its partial charges add up to {total:.3f}, but its formal charges to {formal}. Assign them "
+            "again; in a complex, hold each molecule's charge with GroupSum."
+        )
+    index, mapping = found
+    atoms = range(len(mapping))
+    starts = np.cumsum([0] + [molecule.n_atoms for molecule in topology.molecules])
+    group = topology.identical_molecule_groups[index]
+    within = np.array([[own[atom] for atom in atoms] for _, own in group])
+    order = np.array([mapping[atom] for atom in atoms])
+    if (within[:, order] != atoms).any():
+        _check_interchangeable(preset)
+    copies = within + starts[[member for member, _ in group]][:, None]
+    return index, _Placed(preset, topology.molecule(index), order, copies)
+
+
+def _check_interchangeable(preset: Preset) -> None:
+    """Matching sees elements, formal charges and R or S, and takes any one of the ways that they allow."""
+    skeleton = Chem.RWMol(preset.molecule.to_rdkit())
+    kinds: dict[Hashable, int] = {}
+    for atom, known in zip(atoms_of(skeleton), preset.molecule.atoms, strict=True):
+        bonds = frozenset(bond.stereochemistry for bond in known.bonds)
+        centre = None if known.atomic_number == 7 and not known.formal_charge.m else known.stereochemistry
+        atom.SetIsotope(kinds.setdefault((centre, bonds), len(kinds) + 1))
+        for bond in atom.GetBonds():
+            bond.SetBondType(Chem.BondType.SINGLE)
+    ranks = Chem.CanonicalRankAtoms(skeleton, breakTies=False, includeChirality=False)
+    own = np.column_stack([preset.charges, _bare(preset.charges, preset.sites)])
+    firsts: dict[int, int] = {}
+    for atom, rank in enumerate(ranks):
+        first = firsts.setdefault(rank, atom)
+        if (gap := np.abs(own[atom] - own[first]).max()) > _SAME:
+            raise ChargeFitError(
+                f"Atoms {first} and {atom} are equivalent but differ in charge by {gap:.2g} e, and the "
+                "topology has another atom order, so they may be swapped. Fit with symmetrize=True, or "
+                "build the topology from this very molecule."
+            )
+
+
+def _check_agreement(first: _Placed, second: _Placed) -> None:
+    ours, theirs = (_site_charges(placed.sites) for placed in (first, second))
+    if (
+        np.abs(first.charges - second.charges).max() > _SAME
+        or ours.keys() != theirs.keys()
+        or any(abs(ours[key] - theirs[key]) > _SAME for key in ours)
+    ):
+        raise ChargeFitError(
+            f"It is the same molecule as {first.preset.name}, listed before it, but has other charges. "
+            "Every copy of a molecule gets the same charges: list it once."
+        )
+
+
+def _check_sites(placed: _Placed, force_field: Any, source: str) -> None:
+    parameters = parameters_of(force_field, "VirtualSites")
+    given = matched_sites(placed.first, force_field) if parameters else ()
+    if placed.sites:
+        fitted = Counter((_place_of(site), _shape_of(site)) for site, _ in placed.sites)
+        if fitted != Counter((_place_of(site), _shape_of(site)) for site in given):
+            raise ChargeFitError(
+                f"It was fitted with {_listed([site for site, _ in placed.sites])}, but {source} gives it "
+                f"{_listed(given)}. Add the file that was given as `virtual_sites` to the force field, or "
+                "fit again with this force field as `virtual_sites`."
+            )
+        return
+    charging = {(p.smirks, p.name) for p in parameters if any(change.m for change in p.charge_increment)}
+    if moving := [site for site in given if (site.smirks, site.name) in charging]:
+        raise ChargeFitError(
+            f"It was charged without virtual sites, but {source} gives it {_listed(moving)}, whose charge "
+            "increments would be added on top. Fit with this force field as `virtual_sites`, or leave the "
+            "molecule out of `charged_molecules` if the force field is to charge it, as a water model does."
+        )
+
+
+def _compare_lennard_jones(preset: Preset, force_field: Any, source: str) -> None:
+    if (fitted := preset.lennard_jones) is None:
+        return
+    try:
+        table = smirnoff_table(preset.molecule.to_rdkit(), force_field, source)
+    except ChargeFitError:
+        table = np.zeros_like(fitted[:-1])
+    # Sorted, since the molecule may have been renumbered.
+    ours, theirs = (sorted(terms.round(6).tolist()) for terms in (fitted[:-1], table))
+    water = water_oxygen(force_field)
+    if not np.allclose(ours, theirs, rtol=1e-3, atol=1e-6):
+        what = "Lennard-Jones parameters"
+    elif water is not None and not np.allclose(fitted[-1], water, rtol=1e-3):
+        what = "Lennard-Jones parameters for the water probe"
+    else:
+        return
+    warn(
+        f"Its chelp-bow charges were fitted with {preset.force_field}, and {source} has other {what}. "
+        "Fit again with this force field as `force_field`."
+    )
+
+
+def _warn_of_stereoisomers(placed: Iterable[_Placed], others: list[Any]) -> None:
+    for item in placed:
+        for other in others:
+            if item.first.is_isomorphic_with(other, **_ANY_STEREO):
+                warn(
+                    f"The topology also holds {_smiles(other)}, a stereoisomer of {item.preset.name}, which "
+                    "the force field's own method will charge. Charge and list it too."
+                )
+
+
+def _built(force_field: Any, topology: Any, placed: list[_Placed], others: list[Any]) -> Any:
+    from openff.interchange import Interchange
+    from openff.toolkit import Molecule, Quantity
+
+    # In the topology's own atom order, so that Interchange has no matching left to do.
+    charged = [Molecule(item.first) for item in placed]
+    for molecule, item in zip(charged, placed, strict=True):
+        molecule.partial_charges = Quantity(item.charges, "elementary_charge")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Preset charges were provided")
+            return Interchange.from_smirnoff(force_field, topology, charge_from_molecules=charged)
+    except MemoryError:
+        raise
+    except Exception as error:  # Its errors share no root.
+        left = ", ".join(name_of(molecule) for molecule in others[:10])
+        hint = f"\nThese are not in `charged_molecules`, so the force field must charge them: {left}."
+        raise ChargeFitError(
+            f"Interchange cannot build the system. {type(error).__name__}: "
+            f"{str(error).strip()}{hint * bool(left)}"
+        ) from error
+
+
+def _charge_sites(interchange: Any, placed: Iterable[_Placed]) -> None:
+    """Replace the force field's increments: each fitted site takes its charge back from its parent."""
+    from openff.interchange.components.potentials import Potential
+    from openff.interchange.models import PotentialKey
+    from openff.toolkit import Quantity
+
+    fitted = _fitted_site_charges(interchange, placed)
+    for key, charge in fitted.items():
+        increments = np.zeros(len(key.orientation_atom_indices))
+        increments[0] = -charge
+        name = PotentialKey(id=f"fitted {key.type} {charge!r}", associated_handler="Electrostatics")
+        electrostatics = interchange["Electrostatics"]
+        electrostatics.key_map[key] = name
+        electrostatics.potentials[name] = Potential(
+            parameters={"charge_increments": Quantity(increments, "elementary_charge")}
+        )
+
+
+def _check_arrival(interchange: Any, placed: Iterable[_Placed]) -> None:
+    if "Electrostatics" not in interchange.collections:
+        raise ChargeFitError("The force field has no Electrostatics section, so the system holds no charges.")
+    sites = _fitted_site_charges(interchange, placed)
+    atoms, worst = np.full(interchange.topology.n_atoms, np.nan), 0.0
+    for key, charge in interchange["Electrostatics"].charges.items():
+        if key.atom_indices is not None:
+            atoms[key.atom_indices[0]] = charge.m
+        elif key in sites:
+            worst = max(worst, abs(charge.m - sites[key]))
+    for item in placed:
+        if worst > 1e-9 or not np.allclose(atoms[item.copies], _bare(item.charges, item.sites), 0, 1e-9):
+            raise ChargeFitError(
+                f"{item.preset.name}: Interchange did not keep its charges. Check the force field for "
+                "plugins that change charges, and Interchange's version against the one that this package "
+                "installs."
+            )
+
+
+def _fitted_site_charges(interchange: Any, placed: Iterable[_Placed]) -> dict[Any, float]:
+    """By the keys of Interchange's sites."""
+    if "VirtualSites" not in interchange.collections:
+        return {}
+    charges = {
+        (_place_of(site, copy), _shape_of(site)): charge
+        for item in placed
+        for site, charge in item.sites
+        for copy in item.copies
+    }
+    parents = {place[0] for place, _ in charges}
+    sites, found = interchange["VirtualSites"], {}
+    for key, name in sites.key_map.items():
+        if key.orientation_atom_indices[0] in parents:
+            values = sites.potentials[name].parameters
+            angles = map(values.get, ("inPlaneAngle", "outOfPlaneAngle"))
+            degrees = [None if angle is None else angle.m_as("degree") for angle in angles]
+            place = _oriented(key.orientation_atom_indices, key.match)
+            found[key] = charges[place, _shape(key.type, values["distance"].m_as("angstrom"), *degrees)]
+    return found
+
+
+def _bare(charges: Array, sites: Iterable[tuple[Site, float]]) -> Array:
+    """The atoms' own charges."""
+    bare = charges.copy()
+    for site, charge in sites:
+        bare[site.atoms[0]] -= charge
+    return bare
+
+
+def _site_charges(sites: list[tuple[Site, float]]) -> dict[Hashable, float]:
+    return {(_place_of(site), _shape_of(site)): charge for site, charge in sites}
+
+
+def _place_of(site: Site, copy: Indices | None = None) -> tuple[int, ...]:
+    return _oriented(site.atoms if copy is None else copy[list(site.atoms)].tolist(), site.match)
+
+
+def _oriented(atoms: Any, match: str) -> tuple[int, ...]:
+    # A site that is placed once lies in the same place whichever way its neighbours are matched.
+    return (atoms[0], *sorted(atoms[1:])) if match == "once" else tuple(atoms)
+
+
+def _shape_of(site: Site) -> Hashable:
+    return _shape(site.type, site.distance, site.in_plane_angle, site.out_of_plane_angle)
+
+
+def _shape(kind: str, *values: Any) -> Hashable:
+    return kind, *(round(float(value or 0.0), 6) for value in values)
+
+
+def _listed(sites: Sequence[Site]) -> str:
+    def described(site: Site) -> str:
+        angles = [f"{a:g}°" for a in (site.in_plane_angle, site.out_of_plane_angle) if a is not None]
+        return f"{site.type} on atom {site.atoms[0]} at {', '.join([f'{site.distance:g} Å', *angles])}"
+
+    return f"the virtual sites [{'; '.join(map(described, sites))}]" if sites else "no virtual site"
+
+
+def _smiles(molecule: Any) -> str:
+    return molecule.to_smiles(explicit_hydrogens=False)

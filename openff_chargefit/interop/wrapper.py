@@ -1,0 +1,138 @@
+"""The methods behind `Molecule.assign_partial_charges` and a force field's `ChargeIncrementModel`."""
+
+import inspect
+from collections.abc import Iterable
+from typing import Any, ClassVar
+from weakref import WeakSet
+
+from openff_chargefit._version import __version__
+from openff_chargefit.api import assign_charges
+from openff_chargefit.checks import is_whole
+from openff_chargefit.errors import ChargeFitError, unknown, warn
+from openff_chargefit.interop.stack import require
+from openff_chargefit.methods import METHODS, Method
+from openff_chargefit.settings import Settings
+
+try:
+    from openff.toolkit.utils.base_wrapper import ToolkitWrapper
+except ImportError:
+    # `from openff_chargefit import *` must work without the stack. Using the wrapper raises.
+    ToolkitWrapper = object
+
+
+class ChargeFitToolkitWrapper(ToolkitWrapper):
+    """An OpenFF toolkit wrapper that serves every method.
+
+    OpenFF passes no options on, so those of `fit_charges` are given here. A method takes the ones it has.
+    """
+
+    _toolkit_name = "openff-chargefit"
+    _toolkit_version = __version__
+    _toolkit_installation_instructions = 'pip install "openff-chargefit[openff]"'
+    _supported_charge_methods: ClassVar[dict[str, dict[str, int]]] = {
+        name: {"min_confs": 1, "rec_confs": 1} for name in METHODS
+    }
+
+    def __init__(self, **options: Any) -> None:
+        require("openff.toolkit", "ChargeFitToolkitWrapper")
+        Settings.from_options(options)
+        self._options = options
+        _wrappers.add(self)
+        _forget_served()
+
+    @classmethod
+    def is_available(cls) -> bool:
+        return ToolkitWrapper is not object
+
+    def assign_partial_charges(
+        self,
+        molecule: Any,
+        partial_charge_method: str | Method | None = None,
+        use_conformers: Iterable[Any] | None = None,
+        strict_n_conformers: bool = False,
+        normalize_partial_charges: bool = True,
+        _cls: Any = None,
+    ) -> None:
+        """Any number of conformers will do and the charges always add up, so the two flags change nothing."""
+        method = _method("resp" if partial_charge_method is None else partial_charge_method)
+        options = self._options_of(method)
+        if use_conformers is not None:
+            options["conformers"] = list(use_conformers)
+        if _called_by_interchange():
+            options = self._for_interchange(method, options)
+        assign_charges(molecule, method, **options)
+
+    def _options_of(self, method: Method) -> dict[str, Any]:
+        return {name: value for name, value in self._options.items() if name in method.options()}
+
+    def _for_interchange(self, method: Method, options: dict[str, Any]) -> dict[str, Any]:
+        """Interchange remembers charges by the molecule's graph and the method's name, and nothing else."""
+        way_out = "Assign the charges first, and pass the molecules to openff_chargefit.create_interchange."
+        if options.get("virtual_sites") is not None:
+            raise ChargeFitError(f"A ChargeIncrementModel cannot carry fitted virtual sites. {way_out}")
+        if options.get("conformers") is not None and not is_whole(options["conformers"]):
+            raise ChargeFitError(
+                "Interchange reuses a ChargeIncrementModel's charges for every pose of a molecule, so they "
+                f"cannot come from given `conformers`. {way_out}"
+            )
+        if any(_key(other._options_of(method)) != _key(options) for other in _wrappers):
+            warn(
+                f"Another ChargeFitToolkitWrapper has other options for {method.name!r}. Interchange will "
+                f"reuse these charges even when it is given that one. {way_out}"
+            )
+        _served.add(method.name)
+        if options.get("conformers") is None and options.get("esp") is None:
+            # GDAC would take the molecule's own coordinates.
+            return options | {"conformers": 1}
+        return options
+
+
+_wrappers: "WeakSet[ChargeFitToolkitWrapper]" = WeakSet()
+_served: set[str] = set()
+"""The methods whose charges Interchange may be remembering."""
+
+
+def register(**options: Any) -> ChargeFitToolkitWrapper:
+    """Put a wrapper with these options into OpenFF's global registry, in place of any earlier one."""
+    wrapper = ChargeFitToolkitWrapper(**options)
+    from openff.toolkit import GLOBAL_TOOLKIT_REGISTRY as registry
+
+    # Two of one class make the next ForceField.create_interchange fail and empty the registry.
+    if any(type(other) is ChargeFitToolkitWrapper for other in registry.registered_toolkits):
+        registry.deregister_toolkit(wrapper)
+    registry.register_toolkit(wrapper)
+    return wrapper
+
+
+def _method(given: Any) -> Method:
+    from openff.toolkit.utils.exceptions import ChargeMethodUnavailableError
+
+    if isinstance(given, Method):
+        return given
+    if not isinstance(given, str) or given.lower() not in METHODS:
+        raise ChargeMethodUnavailableError(f"openff-chargefit: {unknown('method', given, METHODS)}")
+    return METHODS[given.lower()]
+
+
+def _key(options: dict[str, Any]) -> dict[str, str]:
+    """Options can be arrays, which have no plain equality."""
+    return {name: repr(value) for name, value in options.items() if name not in ("cache", "max_memory")}
+
+
+def _called_by_interchange() -> bool:
+    # It calls through the registry like anyone else, so only the stack tells.
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").startswith("openff.interchange."):
+            return True
+        frame = frame.f_back
+    return False
+
+
+def _forget_served() -> None:
+    """A new wrapper may give a name other charges than those that Interchange remembers."""
+    if _served:
+        from openff.interchange.smirnoff._nonbonded import SMIRNOFFElectrostaticsCollection
+
+        SMIRNOFFElectrostaticsCollection._compute_partial_charges.cache_clear()
+        _served.clear()
