@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from openff_chargefit.api import assign_charges, fit_charges, fit_together
     from openff_chargefit.batch import ChargeFailure, fit_many
     from openff_chargefit.formats.esp import read_esp
+    from openff_chargefit.formats.writers import write_results
+    from openff_chargefit.formats.writers.json import load_results
     from openff_chargefit.interop.systems import create_interchange
     from openff_chargefit.interop.wrapper import ChargeFitToolkitWrapper, register
     from openff_chargefit.report.comparison import compare
-    from openff_chargefit.residues import fit_residue
+    from openff_chargefit.residues import ResidueResult, fit_residue
     from openff_chargefit.result import ChargeResult
 
 # Each is imported when it is first used, so that importing the package costs nothing.
@@ -22,6 +24,7 @@ _HOMES = {
     "ChargeFailure": "batch",
     "ChargeFitToolkitWrapper": "interop.wrapper",
     "ChargeResult": "result",
+    "ResidueResult": "residues",
     "assign_charges": "api",
     "compare": "report.comparison",
     "create_interchange": "interop.systems",
@@ -29,8 +32,10 @@ _HOMES = {
     "fit_many": "batch",
     "fit_residue": "residues",
     "fit_together": "api",
+    "load_results": "formats.writers.json",
     "read_esp": "formats.esp",
     "register": "interop.wrapper",
+    "write_results": "formats.writers",
 }
 
 __all__ = [
@@ -42,6 +47,7 @@ __all__ = [
     "EqualCharges",
     "FixedCharge",
     "GroupSum",
+    "ResidueResult",
     "__version__",
     "assign_charges",
     "compare",
@@ -50,8 +56,10 @@ __all__ = [
     "fit_many",
     "fit_residue",
     "fit_together",
+    "load_results",
     "read_esp",
     "register",
+    "write_results",
 ]
 
 

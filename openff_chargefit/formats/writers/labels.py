@@ -1,0 +1,78 @@
+"""Atom and residue names: the input's where it has them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from rdkit import Chem
+
+from openff_chargefit.chemistry.caps import backbone_atoms
+from openff_chargefit.formats.writers.base import Result, record_of, written_atoms
+from openff_chargefit.residues import ResidueResult
+
+
+@dataclass(frozen=True)
+class Label:
+    name: str
+    residue: str
+    number: str
+    chain: str = ""
+    """With the insertion code: it tells residues of one number apart."""
+
+    @property
+    def place(self) -> tuple[str, str, str]:
+        return self.residue, self.number, self.chain
+
+
+def atom_labels(result: Result) -> list[Label]:
+    """For `written_atoms(result)`. Names that are made here are unique in their residue."""
+    molecule = record_of(result).molecule
+    atoms = [molecule.GetAtomWithIdx(index) for index in written_atoms(result).tolist()]
+    plain, wished = Label("", "MOL", "1"), {}
+    if isinstance(result, ResidueResult):
+        if molecule.HasProp("_Name") and re.fullmatch("[A-Za-z][A-Za-z0-9]{0,3}", result.name):
+            plain = Label("", result.name, "1")
+        for name, found in backbone_atoms(molecule, result.caps).items():
+            # Amber counts a terminus's hydrogens from 1, and glycine's from 2.
+            several = {"O": ["O", "OXT"], "H": ["H1", "H2", "H3"], "HA": ["HA2", "HA3"]}.get(name, [])
+            wished |= dict(zip(found, several if len(found) > 1 else [name], strict=False))
+
+    labels = [_given(atom) or _inherited(atom) or plain for atom in atoms]
+    if isinstance(result, ResidueResult):
+        residue, number, _ = Counter(label.place for label in labels).most_common(1)[0][0]
+        labels = [Label(label.name, residue, number) for label in labels]
+    uses = Counter((label.place, label.name) for label in labels)
+    counts: Counter[tuple[object, str]] = Counter()
+    for index, (atom, label) in enumerate(zip(atoms, labels, strict=True)):
+        if label.name and (uses[label.place, label.name] == 1 or atom.HasProp("_TriposAtomName")):
+            continue
+        name, symbol = wished.get(atom.GetIdx()), atom.GetSymbol()
+        while not name or uses[label.place, name]:
+            counts[label.place, symbol] += 1
+            name = f"{symbol}{counts[label.place, symbol]}"
+        uses[label.place, name] += 1
+        labels[index] = replace(label, name=name)
+    return labels
+
+
+def word(text: str) -> str:
+    """Text as one field of a line that is split at spaces."""
+    return re.sub(r"[^!-~]+", "_", text.strip())
+
+
+def _given(atom: Chem.Atom) -> Label | None:
+    def tripos(name: str) -> str:
+        return word(atom.GetProp(f"_Tripos{name}")) if atom.HasProp(f"_Tripos{name}") else ""
+
+    if name := tripos("AtomName"):
+        return Label(name, tripos("ResidueName") or "MOL", tripos("ResidueNumber") or "1")
+    name = word(atom.GetProp("_Name")) if atom.HasProp("_Name") else ""  # OpenFF's
+    if (info := atom.GetPDBResidueInfo()) is not None and (residue := word(info.GetResidueName())):
+        chain = info.GetChainId() + info.GetInsertionCode()
+        return Label(word(info.GetName()) or name, residue, str(info.GetResidueNumber()), chain)
+    return Label(name, "MOL", "1") if name else None
+
+
+def _inherited(atom: Chem.Atom) -> Label | None:
+    """A hydrogen that was added lies in its neighbour's residue."""
+    return next((replace(label, name="") for label in map(_given, atom.GetNeighbors()) if label), None)

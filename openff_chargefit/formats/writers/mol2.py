@@ -1,0 +1,59 @@
+"""Tripos mol2: one record a result, on its first conformer."""
+
+import re
+
+from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of, written_atoms
+from openff_chargefit.formats.writers.labels import atom_labels, word
+from openff_chargefit.formats.writers.rounding import rounded_charges
+from openff_chargefit.formats.writers.sybyl import sybyl_types
+from openff_chargefit.residues import ResidueResult
+
+
+class Mol2Writer(Writer):
+    def add(self, result: Result) -> str:
+        record, indices = record_of(result), written_atoms(result).tolist()
+        charges, labels = rounded_charges(result), atom_labels(result)
+        atoms = [record.molecule.GetAtomWithIdx(index) for index in indices]
+        serials = {index: serial for serial, index in enumerate(indices, 1)}
+        types, all_bonds = sybyl_types(record.molecule)
+        bonds = [
+            (serials[i], serials[j], kind) for (i, j), kind in all_bonds.items() if {i, j} <= serials.keys()
+        ]
+
+        roots: dict[tuple[str, str, str], int] = {}
+        for serial, label in enumerate(labels, 1):
+            roots.setdefault(label.place, serial)
+        numbers = {place: place[1] for place in roots}
+        if len(set(numbers.values())) < len(roots) or not all(map(str.isdigit, numbers.values())):
+            numbers = {place: str(number) for number, place in enumerate(roots, 1)}
+
+        title = labels[0].residue if isinstance(result, ResidueResult) else one_line(record.name)[:80]
+        lines = ["@<TRIPOS>MOLECULE", re.sub(r"^(?=[#@!]|$)", "_", title)]
+        lines += [
+            f"{len(atoms):5} {len(bonds):5} {len(roots):5}     0     0",
+            "SMALL",
+            "USER_CHARGES",
+            "",
+            "",
+        ]
+        lines.append("@<TRIPOS>ATOM")
+        for atom, label, charge in zip(atoms, labels, charges, strict=True):
+            index = atom.GetIdx()
+            given = word(atom.GetProp("_TriposAtomType")) if atom.HasProp("_TriposAtomType") else ""
+            position = " ".join(f"{value:10.4f}" for value in record.conformers[0][index])
+            lines.append(
+                f"{serials[index]:7} {label.name:<8} {position} {given or types[index]:<6} "
+                f"{numbers[label.place]:>4} {label.residue:<8} {charge:10f}"
+            )
+        lines.append("@<TRIPOS>BOND")
+        lines += [f"{serial:6} {i:5} {j:5} {kind}" for serial, (i, j, kind) in enumerate(bonds, 1)]
+        lines.append("@<TRIPOS>SUBSTRUCTURE")
+        lines += [
+            f"{numbers[place]:>6} {place[0]:<8} {root:5} TEMP 0 **** **** 0 ROOT"
+            for place, root in roots.items()
+        ]
+        # Without this section RDKit guesses the formal charges from the types.
+        lines.append("@<TRIPOS>UNITY_ATOM_ATTR")
+        for atom in [atom for atom in atoms if atom.GetFormalCharge()] or atoms[:1]:
+            lines += [f"{serials[atom.GetIdx()]} 1", f"AtomExpr {atom.GetSymbol()}={atom.GetFormalCharge()}"]
+        return "\n".join(lines) + "\n"

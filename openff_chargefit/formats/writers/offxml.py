@@ -1,0 +1,112 @@
+"""SMIRNOFF library charges, to load after a force field: `ForceField(sage, this_file)`."""
+
+import tempfile
+from collections.abc import Iterator
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of
+from openff_chargefit.formats.writers.smirks import Identity, Pattern, fitted_isomer
+from openff_chargefit.residues import ResidueResult
+from openff_chargefit.units import Array
+
+
+class OffxmlWriter(Writer):
+    """A later entry overrides an earlier one, so residues go first, the smallest first, then molecules."""
+
+    head = (
+        '<?xml version="1.0" encoding="utf-8"?>\n'
+        '<SMIRNOFF version="0.3" aromaticity_model="OEAroModel_MDL">\n'
+        '    <LibraryCharges version="0.3">\n'
+    )
+
+    def __init__(self) -> None:
+        self._residues: list[tuple[int, str]] = []
+        self._molecules = tempfile.SpooledTemporaryFile(1 << 20, "w+", encoding="utf-8")  # noqa: SIM115
+        self._seen: dict[bytes, list[tuple[Identity, str]]] = {}
+
+    def add(self, result: Result) -> str:
+        record = record_of(result)
+        charges, name = record.carried_charges(), one_line(record.name)
+        if len(record.distributions[0].basis.centres) > len(charges):
+            raise ChargeFitError("Virtual sites cannot be written to OFFXML. Write JSON.")
+        if any(
+            a.GetNumRadicalElectrons() and not is_metal(a.GetAtomicNum()) for a in atoms_of(record.molecule)
+        ):
+            raise ChargeFitError("OpenFF has no radicals, so no pattern can match one. Write mol2 or JSON.")
+        isomer = fitted_isomer(record.molecule, record.conformers)
+        # In a topology, each fragment of a salt is a molecule of its own.
+        pieces = [result.atoms] if isinstance(result, ResidueResult) else Chem.GetMolFrags(isomer)
+        new: list[tuple[Identity, str]] = []
+        text = ""
+        for atoms in pieces:
+            _check_piece(isomer, atoms, charges)
+            pattern = Pattern(isomer, atoms)
+            pattern.check(charges)
+            identity = pattern.identity(charges)
+            if _is_new(identity, [*self._seen.get(identity.graph, []), *new]):
+                new.append((identity, name))
+                text += _entries(pattern, charges, name, result.method)
+
+        if isinstance(result, ResidueResult):
+            self._residues.append((len(result.atoms), text))
+        else:
+            self._molecules.write(text)
+        for entry in new:
+            self._seen.setdefault(entry[0].graph, []).append(entry)
+        return ""
+
+    def finish(self) -> Iterator[str]:
+        yield from (text for _, text in sorted(self._residues))
+        self._molecules.seek(0)
+        yield from self._molecules
+        yield "    </LibraryCharges>\n</SMIRNOFF>\n"
+
+    def close(self) -> None:
+        self._molecules.close()
+
+
+def _check_piece(molecule: Chem.Mol, atoms: tuple[int, ...], charges: Array) -> None:
+    formal = sum(molecule.GetAtomWithIdx(atom).GetFormalCharge() for atom in atoms)
+    if abs((total := charges[list(atoms)].sum()) - formal) > 1e-5:
+        raise ChargeFitError(
+            f"The fragments were fitted as one complex, and one has a charge of {total:.3f}. OpenFF takes "
+            "them as separate molecules: fit each on its own, or give each a GroupSum."
+        )
+    if len(atoms) == 3 and sorted(atomic_numbers(molecule)[atom] for atom in atoms) == [1, 1, 8]:
+        warn("The OFFXML has charges for water, which replace those of the force field's water model.")
+
+
+def _is_new(identity: Identity, others: list[tuple[Identity, str]]) -> bool:
+    """Raises if an entry for the same thing has other charges, since only one of the two would be used."""
+    rivals = [
+        (other, name)
+        for other, name in others
+        if other.graph == identity.graph
+        and (other.isomer == identity.isomer or "" in (other.isomer, identity.isomer))
+    ]
+    for other, name in rivals:
+        if np.abs(np.subtract(other.charges, identity.charges)).max() > 1e-5:
+            raise ChargeFitError(
+                f"The file already has other charges for the same structure, from {name}, and a force field "
+                "can hold only one set. Write them to separate files, or fit the conformers together."
+            )
+    return not any(other.isomer == identity.isomer for other, _ in rivals)
+
+
+def _entries(pattern: Pattern, charges: Array, name: str, method: str) -> str:
+    lines = []
+    for smirks, atoms in pattern.entries():
+        lines.append(f"        <LibraryCharge name={quoteattr(name)} id={quoteattr(one_line(method))}")
+        lines.append(f"            smirks={quoteattr(smirks)}")
+        lines += [
+            f'            charge{tag}="{charge!r} * elementary_charge"'
+            for tag, charge in enumerate(charges[atoms].tolist(), 1)
+        ]
+        lines[-1] += "/>"
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,87 @@
+"""SDF: one record a result, on its first conformer."""
+
+import json
+import re
+from collections.abc import Iterable
+
+from rdkit import Chem, rdBase
+
+from openff_chargefit.chemistry.charged import CHARGES_TAG, PROVENANCE_TAG
+from openff_chargefit.chemistry.molecule import with_conformers
+from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.formats.writers.base import (
+    CONFORMERS_TAG,
+    Result,
+    Writer,
+    one_line,
+    point_charges,
+    tags_of,
+)
+from openff_chargefit.residues import ResidueResult
+
+_WIDTH = 190
+"""The format allows 200 characters on a line of data."""
+_STRUCTURE = re.compile(r"\s*(\$\$\$\$|>[^<]*<.*>)")
+_JSON_PIECE = re.compile(r'(?:"(?:[^"\\]|\\.)*"|[^ "])+')
+
+
+class SdfWriter(Writer):
+    def add(self, result: Result) -> str:
+        if isinstance(result, ResidueResult):
+            raise ChargeFitError(
+                "SDF cannot hold a residue's open bonds. Write mol2, OFFXML, CSV or JSON, or write `.capped`."
+            )
+        record = result._record
+        tags = [(_name(name), _value(name, value)) for name, value in tags_of(record.molecule).items()]
+        tags.append((CHARGES_TAG, _wrapped(map(repr, point_charges(record).tolist()))))
+        tags.append((PROVENANCE_TAG, _json(result.provenance)))
+        if len(record.conformers) > 1:
+            tags.append((CONFORMERS_TAG, _json([xyz.round(4).tolist() for xyz in record.conformers[1:]])))
+
+        molecule = with_conformers(record.molecule, record.conformers[:1])
+        molecule.SetProp("_Name", _escaped(one_line(record.name)))
+        for header in ("_MolFileInfo", "_MolFileComments"):
+            molecule.ClearProp(header)
+        with rdBase.BlockLogs():
+            # A double bond without stereochemistry would be written crossed, which OpenFF refuses.
+            Chem.AssignStereochemistryFrom3D(molecule)
+            table = Chem.MolToMolBlock(molecule)
+        data = "".join(f">  <{name}>\n{value}\n\n" if value else f">  <{name}>\n\n" for name, value in tags)
+        return f"{table}{data}$$$$\n"
+
+
+def _name(name: str) -> str:
+    written = one_line(name).translate(str.maketrans("<>", "()")) or "unnamed"
+    if written != name:
+        warn(f"SDF cannot hold the tag name {name!r}. It is written as {written!r}.")
+    return written
+
+
+def _value(name: str, value: str) -> str:
+    lines = re.sub("[\0\x1a]", " ", value).strip("\r\n").splitlines()
+    written = [_escaped(line) for line in lines if line.strip()]
+    if written != lines and value.strip():
+        warn(
+            f"In the tag {name!r}, blank lines are left out and lines that look like SDF's own get a "
+            "backslash. JSON keeps the text as it is."
+        )
+    return "\n".join(written)
+
+
+def _escaped(line: str) -> str:
+    return "\\" * bool(_STRUCTURE.match(line)) + line
+
+
+def _json(data: object) -> str:
+    """One JSON text, broken only where JSON allows white space."""
+    return _wrapped(_JSON_PIECE.findall(json.dumps(data)))
+
+
+def _wrapped(words: Iterable[str]) -> str:
+    lines: list[str] = []
+    for word in words:
+        if lines and len(lines[-1]) + len(word) < _WIDTH:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return "\n".join(lines)

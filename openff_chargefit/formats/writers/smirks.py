@@ -1,0 +1,193 @@
+"""SMIRKS patterns that match one molecule or residue, and nothing else.
+
+Every atom states its element, its number of neighbours and its formal charge, so a match cannot lie inside
+anything larger. Those settle the bond orders, which are left open: OpenFF's aromaticity is not RDKit's.
+"""
+
+import hashlib
+import math
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from rdkit import Chem, rdBase
+
+from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
+from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.units import Array
+
+_SIDES = (Chem.BondStereo.STEREOE, Chem.BondStereo.STEREOZ)
+_TOKEN = re.compile(r"\[[^\]@:]*(@*)[^\]:]*:(\d+)\]|-")
+_MOST_MATCHES = 500
+"""OpenFF lists every way to match a pattern: six for each methyl group, multiplied together."""
+
+
+def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
+    """A copy with the stereochemistry that was fitted, as far as it bears on charges and OpenFF keeps it."""
+    bare = Chem.Mol(molecule)
+    Chem.RemoveStereochemistry(bare)
+    isomer = Chem.RWMol(molecule)
+    isomer.SetStereoGroups([])
+    for atom in (*atoms_of(bare), *atoms_of(isomer)):
+        atom.SetIsotope(0)
+        atom.SetAtomMapNum(0)
+    possible = undefined_stereo(bare)
+    # One undefined centre can only give mirror images, which have the same charges.
+    if [len(place) for place in possible] != [1] and undefined_stereo(isomer):
+        settled = settle_stereo(isomer, conformers[0])
+        if not any(contradicted_stereo(settled, positions) for positions in conformers):
+            if len(undefined_stereo(settled)) < len(undefined_stereo(isomer)):
+                warn("The stereochemistry was undefined. The OFFXML charges only the isomer that was fitted.")
+            isomer = Chem.RWMol(settled)
+
+    Chem.SetDoubleBondNeighborDirections(isomer)
+    Chem.AssignStereochemistry(isomer, cleanIt=True, force=True)
+    for atom in atoms_of(isomer):
+        if atom.GetChiralTag() == Chem.ChiralType.CHI_UNSPECIFIED:
+            continue
+        if (atom.GetIdx(),) in possible and not atom.HasProp("_CIPCode"):
+            warn(
+                "OpenFF does not tell this ring's cis and trans isomers apart, so the OFFXML charges both. "
+                "Use it only for the one that was fitted."
+            )
+        if (atom.GetIdx(),) not in possible or not atom.HasProp("_CIPCode"):
+            atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+    for bond in isomer.GetBonds():
+        if (bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) not in possible or bond.GetStereo() not in _SIDES:
+            bond.SetStereo(Chem.BondStereo.STEREONONE)
+    return isomer.GetMol()
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What tells whether two patterns match the same thing, and whether they then agree."""
+
+    graph: bytes
+    isomer: str
+    """Empty if the pattern matches every stereoisomer."""
+    charges: tuple[float, ...]
+
+
+class Pattern:
+    """For some atoms of a `fitted_isomer`: a whole fragment, or a residue."""
+
+    def __init__(self, isomer: Chem.Mol, atoms: Collection[int]) -> None:
+        self.isomer, self.atoms = isomer, sorted(atoms)
+        inside = set(atoms)
+        # A residue must be joined as it was to its caps: to a carbonyl carbon, say, or a trivalent nitrogen.
+        joined = {other.GetIdx() for atom in atoms for other in self._atom(atom).GetNeighbors()} - inside
+        self._context = joined | {
+            other.GetIdx()
+            for atom in joined
+            for other in self._atom(atom).GetNeighbors()
+            if other.GetDegree() == 1 and other.GetAtomicNum() > 1 and other.GetIdx() not in inside
+        }
+        self._geminal = [
+            own for atom in self.atoms if len(own := [h for h in self._hydrogens(atom) if h in inside]) > 1
+        ]
+        graph = self._graph(set())
+        self._indices = [atom.GetAtomMapNum() - 1 for atom in atoms_of(graph)]
+        for atom, index in zip(atoms_of(graph), self._indices, strict=True):
+            atom.SetAtomMapNum(0)
+            atom.SetIsotope(0 if index in inside else self._atom(index).GetDegree())
+        Chem.RemoveStereochemistry(graph)
+        for bond in graph.GetBonds():
+            bond.SetBondType(Chem.BondType.SINGLE)
+        graph.UpdatePropertyCache(strict=False)
+        self._plain_graph = graph
+        ranks = Chem.CanonicalRankAtoms(graph, breakTies=False, includeChirality=False)
+        self.classes: dict[int, list[int]] = {}
+        """The atoms that a match may swap, by their canonical rank."""
+        for rank, index in sorted(zip(ranks, self._indices, strict=True)):
+            if index in inside:
+                self.classes.setdefault(rank, []).append(index)
+
+    def check(self, charges: Array) -> None:
+        """Refuse charges that a match could put on other atoms."""
+        for atoms in self.classes.values():
+            if np.ptp(charges[atoms]) > 1e-5:
+                low, high = (atom_label(self._atom(atoms[f(charges[atoms])])) for f in (np.argmin, np.argmax))
+                raise ChargeFitError(
+                    f"A SMIRKS pattern cannot tell {low} from {high}, whose charges differ. "
+                    "Fit with symmetrize=True, or write SDF, mol2 or JSON."
+                )
+        hidden = {hydrogen for own in self._geminal for hydrogen in own}
+        tagged = [atom for atom in self.atoms if atom not in hidden]
+        query = Chem.MolFromSmarts(self.smirks(tagged, hidden))
+        places = [atom.GetIdx() for atom in atoms_of(query) if atom.GetAtomMapNum()]
+        matches = self.isomer.GetSubstructMatches(query, uniquify=False, useChirality=True, maxMatches=200)
+        found = {frozenset(match[place] for place in places) for match in matches}
+        if not found or (self._context and found != {frozenset(tagged)}):
+            what = "the residue from its caps" if found else "this stereoisomer"
+            raise ChargeFitError(f"No SMIRKS pattern picks out {what}. Write mol2 or JSON.")
+
+    def identity(self, charges: Array) -> Identity:
+        graph, isomer = Chem.MolToSmiles(self._plain_graph), ""
+        if re.search(r"[@/\\]", self.smirks(self.atoms)):
+            # From the whole molecule, whose bond orders the stereochemistry needs.
+            isomer = Chem.MolFragmentToSmiles(self.isomer, self._indices)
+        ordered = tuple(float(charges[atoms[0]]) for atoms in self.classes.values())
+        return Identity(hashlib.sha256(graph.encode()).digest(), isomer, ordered)
+
+    def entries(self) -> list[tuple[str, list[int]]]:
+        """Patterns, with the atoms that they tag, which together tag every atom."""
+        if math.prod(math.factorial(len(own)) for own in self._geminal) <= _MOST_MATCHES:
+            return [(self.smirks(self.atoms), self.atoms)]
+        hidden = {hydrogen for own in self._geminal for hydrogen in own}
+        groups = [[atom for atom in self.atoms if atom not in hidden]]
+        groups += [atoms[:1] for atoms in self.classes.values() if atoms[0] in hidden]
+        return [(self.smirks(tagged, hidden - set(tagged)), tagged) for tagged in groups]
+
+    def smirks(self, tagged: Sequence[int], hidden: Collection[int] = ()) -> str:
+        """With `tagged` as atoms 1, 2, ... The `hidden` hydrogens are only counted."""
+        tags = {atom: f":{tag}" for tag, atom in enumerate(tagged, 1)}
+
+        def translated(token: re.Match[str]) -> str:
+            if token[0] == "-":
+                return "~"
+            atom = self._atom(index := int(token[2]) - 1)
+            count = f"H{len(self._hydrogens(index))}" if hidden and index not in self._context else ""
+            count *= atom.GetAtomicNum() > 1
+            hand = f";{token[1]}" * bool(token[1])
+            charge = atom.GetFormalCharge()
+            return f"[#{atom.GetAtomicNum()}X{atom.GetDegree()}{count}{charge:+}{hand}{tags.get(index, '')}]"
+
+        parameters = Chem.SmilesWriteParams()
+        parameters.allBondsExplicit, parameters.canonical, parameters.cleanStereo = True, False, False
+        with rdBase.BlockLogs():
+            return _TOKEN.sub(translated, Chem.MolToSmiles(self._graph(hidden), parameters))
+
+    def _graph(self, hidden: Collection[int]) -> Chem.RWMol:
+        """The pattern's atoms, mapped to their indices. Only a bond with stereochemistry is double."""
+        graph, kept = Chem.RWMol(self.isomer), (set(self.atoms) | self._context).difference(hidden)
+        for bond in graph.GetBonds():
+            bond.SetIsAromatic(False)
+            bond.SetBondDir(Chem.BondDir.NONE)
+            around = {*bond.GetStereoAtoms(), bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()}
+            if bond.GetStereo() not in _SIDES or not around <= kept:
+                bond.SetStereo(Chem.BondStereo.STEREONONE)
+                bond.SetBondType(Chem.BondType.SINGLE)
+        graph.BeginBatchEdit()
+        for atom in atoms_of(graph):
+            atom.SetIsAromatic(False)
+            atom.SetNoImplicit(True)
+            atom.SetAtomMapNum(atom.GetIdx() + 1, False)
+            if atom.GetIdx() in self._context:
+                atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+            if atom.GetIdx() not in kept:
+                graph.RemoveAtom(atom.GetIdx())
+        graph.CommitBatchEdit()
+        graph.RemoveAllConformers()
+        graph.UpdatePropertyCache(strict=False)
+        Chem.FastFindRings(graph)
+        Chem.SetDoubleBondNeighborDirections(graph)
+        graph.SetIntProp("_StereochemDone", 1)
+        return graph
+
+    def _atom(self, index: int) -> Chem.Atom:
+        return self.isomer.GetAtomWithIdx(index)
+
+    def _hydrogens(self, index: int) -> list[int]:
+        return [other.GetIdx() for other in self._atom(index).GetNeighbors() if other.GetAtomicNum() == 1]
