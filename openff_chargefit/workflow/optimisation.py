@@ -14,7 +14,7 @@ from openff_chargefit.chemistry.molecule import atomic_numbers, bonded_pairs
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.errors import ChargeFitError, warn
-from openff_chargefit.qm.cache import Cache, Entry
+from openff_chargefit.qm.cache import Cache, Entry, release
 from openff_chargefit.threads import thread_count
 from openff_chargefit.units import BOHR, Array
 
@@ -76,7 +76,9 @@ class Optimiser:
 
     def _key(self, multiplicity: int) -> dict[str, Any]:
         level = str(self.level) if self.kind == "qm" else None
-        return {"multiplicity": multiplicity, "optimize": self.kind, "level": level, "recipe": RECIPE}
+        used = {"xtb": ["tblite"], "qm": ["pyscf", "geometric"]}.get(self.kind or "", [])
+        key = {"multiplicity": multiplicity, "optimize": self.kind, "level": level, "recipe": RECIPE}
+        return key | {package: release(package) for package in ("rdkit", *used)}
 
     def _noted(self, molecule: Chem.Mol, in_water: list[bool]) -> list[bool]:
         if any(in_water) and not conformers.is_zwitterion(molecule):

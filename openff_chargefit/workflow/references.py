@@ -9,7 +9,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.errors import recorded, warn
 from openff_chargefit.potentials import SampledPotential
-from openff_chargefit.qm.cache import Cache, Entry
+from openff_chargefit.qm.cache import Cache, Entry, release
 from openff_chargefit.sampling.base import Probe, Scene
 from openff_chargefit.units import Array, Indices
 
@@ -101,7 +101,8 @@ def wavefunction_of(job: "Job", budget: float, cache: Cache) -> "Wavefunction":
 
     # Adding 0 turns -0.0 into 0.0. The last digits differ between a geometry and its copy in another unit.
     key: dict[str, Any] = {"numbers": job.numbers, "coordinates": (job.coordinates.round(9) + 0).tolist()}
-    entry = cache.recall("wavefunction", {**key, **job.describe(), "recipe": RECIPE}, compute)
+    key |= {**job.describe(), "recipe": RECIPE, "pyscf": release("pyscf")}
+    entry = cache.recall("wavefunction", key, compute)
     wavefunction = Wavefunction(
         job.molecule(), entry["density"], float(entry["energy"]), "", float(entry["spin_square"])
     )
