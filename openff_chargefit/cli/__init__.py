@@ -7,9 +7,12 @@ from typing import Annotated
 import typer
 
 from openff_chargefit._version import __version__
+from openff_chargefit.cli import cache
 from openff_chargefit.cli.assign import assign
+from openff_chargefit.cli.compare import compare
 from openff_chargefit.cli.flags import spread_files
 from openff_chargefit.cli.methods import methods
+from openff_chargefit.cli.run import run
 from openff_chargefit.cli.terminal import guarded
 
 app = typer.Typer(
@@ -35,8 +38,9 @@ def _root(
     """RESP and other partial charges for RDKit, OpenFF and OpenMM."""
 
 
-for _command in (assign, methods):
+for _command in (assign, run, compare, methods):
     app.command()(guarded(_command))
+app.add_typer(cache.app, name="cache")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

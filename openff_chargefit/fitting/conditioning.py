@@ -12,6 +12,10 @@ POORLY_DETERMINED = 0.1
 _RISE = 1.01
 
 
+def poorly_determined(slack: Array) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(slack > POORLY_DETERMINED).tolist())
+
+
 def conditioning(matrix: Array, directions: Array, squared_error: float) -> tuple[float, Array]:
     """The condition number of one molecule's data, without restraints, and each coefficient's slack.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.errors import ChargeFitError, about, warn
-from openff_chargefit.fitting.conditioning import POORLY_DETERMINED
+from openff_chargefit.fitting.conditioning import poorly_determined
 from openff_chargefit.report.nodes import LAYERS
 from openff_chargefit.report.recomputed import recomputed_references, reference_name
 from openff_chargefit.report.text import figure, table
@@ -75,7 +75,7 @@ class Diagnostics:
     @property
     def poorly_determined(self) -> tuple[int, ...] | None:
         """The indices of the atoms whose slack is over 0.1 e."""
-        return None if self.slack is None else tuple(np.flatnonzero(self.slack > POORLY_DETERMINED).tolist())
+        return None if self.slack is None else poorly_determined(self.slack)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the arrays are frozen again.
@@ -96,10 +96,9 @@ class Diagnostics:
         ]
         moments = [["Moment", "Model", "Reference", "Error"]]
         for rank, (name, unit) in enumerate(_RANKS.items()):
-            sizes = [
-                own and float(np.linalg.norm(own[rank])) for own in (self.moments, self.reference_moments)
-            ]
-            sizes.append(self.moment_errors and self.moment_errors[rank])
+            both = (self.moments, self.reference_moments)
+            sizes = [float(np.linalg.norm(own[rank])) if own else None for own in both]
+            sizes.append(self.moment_errors[rank] if self.moment_errors else None)
             moments.append([f"{name}, {unit}", *map(figure, sizes)])
         title = f"{self.name}: {self.method} against {self.reference}"
         return "\n\n".join([title, table(rows, left=2), table(moments)])

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from openff_chargefit import progress
 from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.interop.lennard_jones import TIP3P_OXYGEN
 from openff_chargefit.models.basis import Distribution
 from openff_chargefit.potentials import depths
 from openff_chargefit.report.nodes import LAYERS, scoring_nodes, van_der_waals
@@ -26,7 +27,6 @@ SHELL = (1.4, 2.0)
 """The van der Waals radii between which the RRMS is taken."""
 _CORE = 0.5
 """Within this share of its radius, an atom with a core potential does not have the true potential."""
-_TIP3P = (1.7683, 0.6364)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Weighting:
     def generic(cls, numbers: Sequence[int]) -> "Weighting":
         """For any element: σ is the van der Waals diameter, and ε is about Amber's for carbon or hydrogen."""
         radii, wells = 2 ** (1 / 6) * radii_of(numbers, "crc"), np.where(np.equal(numbers, 1), 0.066, 0.4)
-        return cls(Probe(radii, wells, *_TIP3P, "van der Waals radii"))
+        return cls(Probe(radii, wells, *TIP3P_OXYGEN, "van der Waals radii"))
 
     @classmethod
     def recorded(cls, provenance: dict[str, Any]) -> "Weighting | None":

@@ -1,0 +1,103 @@
+"""A molecule drawn flat, each atom a disc that holds its symbol and its charge."""
+
+from collections.abc import Collection
+from html import escape
+
+import numpy as np
+from rdkit import Chem, rdBase
+from rdkit.Chem import rdCoordGen, rdDepictor
+from scipy.spatial.distance import pdist
+
+from openff_chargefit.chemistry.molecule import atom_label, atoms_of, bonded_pairs
+from openff_chargefit.report.style import INK, charge_colours, signed, svg
+from openff_chargefit.units import Array
+
+# Pixels.
+_BOND, RADIUS = 50.0, 19.0
+_APART = 2 * RADIUS + 4
+
+
+class Structure:
+    """One layout, for any number of drawings."""
+
+    def __init__(self, molecule: Chem.Mol) -> None:
+        self._molecule = Chem.Mol(molecule)
+        with rdBase.BlockLogs():
+            Chem.KekulizeIfPossible(self._molecule, clearAromaticFlags=True)
+            layouts = [_layout(self._molecule, coordgen) for coordgen in (False, True)]
+        positions = _untangled(min(layouts, key=_crowding), bonded_pairs(molecule))
+        self.positions = positions - positions.min(axis=0) + RADIUS + 3
+        self.width, self.height = self.positions.max(axis=0) + RADIUS + 3
+
+    def with_charges(self, charges: Array, label: str, ringed: Collection[int] = ()) -> str:
+        discs = [
+            self._disc(
+                atom, signed(charge), *charge_colours(charge), atom.GetIdx() in ringed, f"{charge:+.4f} e"
+            )
+            for atom, charge in zip(atoms_of(self._molecule), charges, strict=True)
+        ]
+        return self._picture(label, discs)
+
+    def with_indices(self) -> str:
+        discs = [self._disc(atom, str(atom.GetIdx()), "#fff", INK) for atom in atoms_of(self._molecule)]
+        return self._picture("The atoms' indices", discs)
+
+    def _picture(self, label: str, discs: list[str]) -> str:
+        lines = []
+        for bond in self._molecule.GetBonds():
+            start, end = self.positions[[bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()]]
+            across = (end - start)[::-1] * [1, -1] / np.linalg.norm(end - start)
+            order = max(1, int(bond.GetBondTypeAsDouble()))
+            for offset in 5 * (np.arange(order) - (order - 1) / 2):
+                (x, y), (u, v) = start + offset * across, end + offset * across
+                lines.append(f"M{x:.1f} {y:.1f}L{u:.1f} {v:.1f}")
+        body = f'<path d="{"".join(lines)}" stroke="{INK}" stroke-width="2"/>'
+        body += f'<g text-anchor="middle">{"".join(discs)}</g>'
+        # Any smaller, and the figures could not be read: its box scrolls instead.
+        return svg(self.width, self.height, escape(label), body, f"min-width:{0.72 * self.width:.0f}px")
+
+    def _disc(
+        self, atom: Chem.Atom, text: str, fill: str, ink: str, ringed: bool = False, tip: str = ""
+    ) -> str:
+        x, y = self.positions[atom.GetIdx()]
+        edge = f'stroke="{INK}" stroke-width="2.5" stroke-dasharray="4 3"' if ringed else 'stroke="#98a2ad"'
+        return (
+            f'<g transform="translate({x:.1f} {y:.1f})" fill="{ink}"><title>{atom_label(atom)} {tip}</title>'
+            f'<circle r="{RADIUS:g}" fill="{fill}" {edge}/>'
+            f'<text y="-4" font-weight="700">{atom.GetSymbol()}</text>'
+            f'<text y="8.5" font-size="11">{text}</text></g>'
+        )
+
+
+def _layout(molecule: Chem.Mol, coordgen: bool) -> Array:
+    flat = Chem.Mol(molecule)
+    flat.RemoveAllConformers()
+    if coordgen:
+        rdCoordGen.AddCoords(flat)
+    else:
+        rdDepictor.Compute2DCoords(flat, forceRDKit=True)
+    positions = flat.GetConformer().GetPositions()[:, :2] * [1, -1]
+    lengths = [np.linalg.norm(positions[i] - positions[j]) for i, j in bonded_pairs(molecule)]
+    return positions * _BOND / (np.median(lengths) if lengths else 1.0)
+
+
+def _crowding(positions: Array) -> float:
+    return float((np.maximum(_APART - pdist(positions), 0) ** 2).sum())
+
+
+def _untangled(positions: Array, bonds: list[tuple[int, int]]) -> Array:
+    """RDKit lays out for small labels. Push overlapping discs apart, while the bonds resist stretching."""
+    bonded = np.zeros((len(positions),) * 2, dtype=bool)
+    for pair in bonds:
+        bonded[pair] = bonded[pair[::-1]] = True
+    # Atoms on one spot need a direction to part in.
+    positions = positions + np.random.default_rng(0).normal(0, 0.01, positions.shape)
+    for _ in range(400):
+        arms = positions[:, None] - positions
+        distances = np.linalg.norm(arms, axis=2) + _BOND * np.eye(len(positions))
+        pushes = np.maximum(np.where(bonded, _BOND, _APART) - distances, 0)
+        if pushes.max() < 1:
+            break
+        pushes -= 0.05 * bonded * np.maximum(distances - _BOND, 0)
+        positions = positions + 0.3 * np.einsum("ij,ijx->ix", pushes / distances, arms)
+    return positions
