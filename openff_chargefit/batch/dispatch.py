@@ -27,6 +27,7 @@ class _Slot:
     packed: Packed | None = None
     outcome: Outcome | None = None
     notes: Notes = field(default_factory=list)
+    lost: bool = False
 
 
 class Dispatcher:
@@ -46,6 +47,10 @@ class Dispatcher:
                 self._fill()
                 if self._slots and self._slots[0].outcome is not None:
                     yield _delivered(self._slots.popleft())
+                elif self._pool.is_closed():
+                    # Dask leaves some futures unfinished for ever when it loses its scheduler.
+                    for future in self._running:
+                        future.cancel()
                 else:
                     # With a limit, since a future that is cancelled from outside wakes nobody.
                     wait(self._running, timeout=1, return_when=FIRST_COMPLETED)
@@ -112,11 +117,14 @@ class Dispatcher:
                 )
                 self._pool = OwnPool(self._pool.plan, self._pool.size)
             self._submit(slots)
-        elif len(slots) > 1:
+        elif not slots[0].lost:
             for slot in slots:
+                slot.lost = True
                 self._submit([slot])
         elif (slot := slots[0]).packed:
             detail = f": {error}" if str(error) else ""
+            if self._pool.is_closed():
+                error, detail = ConnectionError(), ": the Dask client is closed, or has lost its scheduler"
             slot.outcome = failure(
                 slot.packed[0], f"The executor lost the task ({type(error).__name__}{detail})."
             )

@@ -1,7 +1,7 @@
 """`fit_many`: check the request, and choose where it runs."""
 
 import pickle
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 from itertools import chain, islice
 from pathlib import Path
@@ -11,12 +11,13 @@ from openff_chargefit.batch.dispatch import Dispatcher
 from openff_chargefit.batch.items import Entry, Item, entries_of
 from openff_chargefit.batch.outcomes import Outcome, attempt
 from openff_chargefit.batch.pools import GivenPool, OwnPool, local_size
+from openff_chargefit.batch.request import checked_request
 from openff_chargefit.batch.shares import Share
 from openff_chargefit.batch.worker import Plan
 from openff_chargefit.checks import is_number, is_whole, refusal
-from openff_chargefit.errors import ChargeFitError, unknown
-from openff_chargefit.methods import Method, configured, find_method
-from openff_chargefit.settings import OPTIONS, Settings
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.methods import Method
+from openff_chargefit.settings import Settings
 
 MAX_JOBS = 10_000
 
@@ -61,21 +62,6 @@ def fit_many(
     size = local_size(executor)
     share = Share.among(size, settings) if size else Share(None, settings.max_memory)
     return Dispatcher(entries, GivenPool(Plan(request, share, timeout, start), executor, jobs)).outcomes()
-
-
-def checked_request(method: str | Method, options: Mapping[str, Any]) -> tuple[Method, Settings]:
-    """Refuses what would fail for every molecule alike."""
-    for name in sorted(set(options) - set(OPTIONS)):
-        raise unknown("option", name, (*OPTIONS, "jobs", "timeout", "executor"))
-    found, settings = find_method(method), Settings.from_options(options)
-    configured(found, settings)
-    if settings.level is not None or settings.solvent is not None:
-        from openff_chargefit.qm.level import parse_level
-        from openff_chargefit.qm.solvent import dielectric_constant
-
-        parse_level(settings.level or found.level)
-        dielectric_constant(settings.solvent)
-    return found, settings
 
 
 def _here(

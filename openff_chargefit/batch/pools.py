@@ -26,6 +26,9 @@ class OwnPool:
         # The context holds whoever listens to the progress.
         return self._threads.submit(contextvars.copy_context().run, self._run, items)
 
+    def is_closed(self) -> bool:
+        return self._closed
+
     def close(self) -> None:
         self._closed = True
         for worker in self._workers:
@@ -45,6 +48,7 @@ class GivenPool:
 
     def __init__(self, plan: Plan, executor: Executor, size: int | None) -> None:
         self.plan, self._executor = plan, executor
+        self._client: Any = getattr(executor, "_client", None)
         self._given = size or local_size(executor)
         self._counted, self._asked = _UNKNOWN_SIZE, -float("inf")
 
@@ -54,12 +58,15 @@ class GivenPool:
         if self._given is None and time.monotonic() > self._asked + 5:
             self._asked = time.monotonic()
             with suppress(Exception):
-                self._counted = max(2, sum(self._executor._client.nthreads().values()))  # type: ignore[attr-defined]
+                self._counted = max(2, sum(self._client.nthreads().values()))
         return self._given or self._counted
 
     def submit(self, items: list[Packed]) -> Future[list[bytes]]:
         # Without the random part, Dask would take a second try for the task that it has given up on.
         return self._executor.submit(fit_chunk, pickle.dumps((uuid.uuid4().bytes, self.plan, items)))
+
+    def is_closed(self) -> bool:
+        return getattr(self._client, "status", None) == "closed"
 
     def close(self) -> None:
         pass

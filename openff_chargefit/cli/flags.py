@@ -141,7 +141,7 @@ FLAGS = {
 }
 
 
-def with_fit_flags(without: Collection[str] = ()) -> Callable[[Command], Command]:
+def with_fit_flags(without: Collection[str] = (), *, defaults: bool = True) -> Callable[[Command], Command]:
     """Gives a command the flags, less those named. Its parameter `options` gets their values."""
     flags = [(flag, panel) for panel, group in FLAGS.items() for flag in group if flag.name not in without]
 
@@ -149,7 +149,7 @@ def with_fit_flags(without: Collection[str] = ()) -> Callable[[Command], Command
         @functools.wraps(command)
         def run(**values: Any) -> None:
             options = _options([(flag, values.pop(flag.name)) for flag, _ in flags])
-            command(**values, options=options)
+            command(**values, options={"cache": default_cache(), **options} if defaults else options)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
         parameters = own + [_parameter(flag, panel) for flag, panel in flags]
@@ -175,7 +175,7 @@ def _parameter(flag: Flag, panel: str) -> inspect.Parameter:
 
 
 def _options(values: list[tuple[Flag, Any]]) -> dict[str, Any]:
-    options: dict[str, Any] = {"cache": default_cache()}
+    options: dict[str, Any] = {}
     for flag, value in values:
         if value is None or value is False or value == []:
             continue

@@ -7,14 +7,16 @@ from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from openff_chargefit.batch.items import Item, entries_of
-from openff_chargefit.batch.many import checked_request, fit_many, peeked
+from openff_chargefit.batch.items import Entry, Item, entries_of
+from openff_chargefit.batch.many import fit_many, peeked
+from openff_chargefit.batch.request import checked_request
 from openff_chargefit.cli.output import Output
 from openff_chargefit.cli.terminal import Progress, tell
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.formats import molecules
 from openff_chargefit.formats.esp import is_quantum_file
 from openff_chargefit.formats.text import open_text
+from openff_chargefit.settings import Settings
 from openff_chargefit.workflow.inputs import means_file
 
 
@@ -28,16 +30,10 @@ def fit_library(
     scheduler: str | None,
 ) -> None:
     found, settings = checked_request(method, options)
-    if settings.esp is None and not inputs:
-        raise ChargeFitError("There is no input. Give a SMILES string or a file, as in: assign CCO")
-    if settings.esp is not None and len(inputs) > 1:
-        raise ChargeFitError(
-            f"The files of `esp` are conformers of one molecule, but there are {len(inputs)} inputs. "
-            "To fit several quantum chemistry files each on its own, give them as the inputs."
-        )
+    entries = entries_of_inputs(inputs, settings)
     output = Output(path, found, inputs, [options])
     with Progress() as progress, _cluster(scheduler) if scheduler else nullcontext() as executor:
-        first, entries = peeked(entries_of(inputs or [Item("esp", None)], settings), 2)
+        first, entries = peeked(entries, 2)
         if len(first) > 1:
             # Even one job gets a process of its own, so that a crash costs only one molecule.
             jobs = jobs or (None if executor else 1)
@@ -46,6 +42,17 @@ def fit_library(
             jobs, progress.total = None, 1
         with closing(fit_many(entries, found, executor, jobs=jobs, timeout=timeout, **options)) as outcomes:
             output.deliver(outcomes, progress)
+
+
+def entries_of_inputs(inputs: Sequence[str | Path], settings: Settings) -> Iterator[Entry]:
+    if settings.esp is None and not inputs:
+        raise ChargeFitError("There is no input. Give a SMILES string or a file, as in: assign CCO")
+    if settings.esp is not None and len(inputs) > 1:
+        raise ChargeFitError(
+            f"The files of `esp` are conformers of one molecule, but there are {len(inputs)} inputs. "
+            "To fit several quantum chemistry files each on its own, give them as the inputs."
+        )
+    return entries_of(inputs or [Item("esp", None)], settings)
 
 
 def _count(inputs: Sequence[str | Path], progress: Progress) -> None:

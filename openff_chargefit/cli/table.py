@@ -6,12 +6,15 @@ import numpy as np
 
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.cli.terminal import plain
+from openff_chargefit.residues import ResidueResult
 from openff_chargefit.result import ChargeResult
 
 _UPPER = np.triu_indices(3)
 
 
-def table(result: ChargeResult) -> str:
+def table(result: ChargeResult | ResidueResult) -> str:
+    if isinstance(result, ResidueResult):
+        return _residue_table(result)
     symbols = [atom.GetSymbol() for atom in atoms_of(result._record.molecule)]
     columns = {"atom": list(map(str, range(len(symbols)))), "element": symbols}
     columns["charge"] = _cells(result.charges, 6)
@@ -31,6 +34,13 @@ def table(result: ChargeResult) -> str:
         columns = {"site": list(map(str, range(len(sites)))), "on": list(map(str, parents))}
         lines += _aligned(columns | {"charge": _cells(sites, 6)} | _positions(result.site_positions))
     return "\n".join(lines + notes) + "\n"
+
+
+def _residue_table(residue: ResidueResult) -> str:
+    """The atoms keep their numbers in the capped molecule."""
+    heading, header, *rows = table(residue.capped).splitlines()
+    kept = [rows[atom] for atom in residue.atoms] + rows[len(residue.capped.charges) :]
+    return "\n".join([f"{heading} with its caps, which are neutral and left out", header, *kept]) + "\n"
 
 
 def _heading(result: ChargeResult) -> str:

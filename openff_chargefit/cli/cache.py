@@ -1,0 +1,69 @@
+"""The `cache` commands."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from openff_chargefit.cli.flags import default_cache
+from openff_chargefit.cli.terminal import guarded, plain, show
+from openff_chargefit.settings import CACHE_VARIABLE
+
+app = typer.Typer(help="Show the size of the cache of geometries and wavefunctions, or clear it.")
+
+FolderFlag = Annotated[
+    str | None,
+    typer.Option("--cache", metavar="FOLDER", help=f"Default: ${CACHE_VARIABLE}, else your cache folder."),
+]
+
+
+@app.callback(invoke_without_command=True)
+def _default(context: typer.Context, folder: FolderFlag = None) -> None:
+    context.obj = folder
+    if context.invoked_subcommand is None:
+        info(context=context)
+
+
+@app.command()
+@guarded
+def info(context: typer.Context, folder: FolderFlag = None) -> None:
+    """Show where the cache is, and its size."""
+    path = _folder(context, folder)
+    show(f"{plain(path)}: {_contents(path)}")
+
+
+@app.command()
+@guarded
+def clear(context: typer.Context, folder: FolderFlag = None) -> None:
+    """Delete the cache's entries. Any other file in its folder stays."""
+    from openff_chargefit.qm import cache
+
+    path = _folder(context, folder)
+    contents = _contents(path)
+    cache.clear(path)
+    show(f"{plain(path)}: deleted {contents}")
+
+
+def _folder(context: typer.Context, given: str | None) -> Path:
+    from openff_chargefit.settings import Settings
+
+    named = next(name for name in (given, context.obj, default_cache()) if name is not None)
+    folder = Settings.from_options({"cache": named}).cache_folder
+    assert folder is not None
+    return folder
+
+
+def _contents(folder: Path) -> str:
+    from rich.filesize import decimal
+
+    from openff_chargefit.qm.cache import KINDS, stored_files
+
+    counts, size = dict.fromkeys(KINDS, 0), 0
+    for kind in KINDS:
+        for path in stored_files(folder, kind):
+            with suppress(FileNotFoundError):  # Another process has just renamed it.
+                size += path.stat().st_size
+                counts[kind] += path.suffix == ".npz"
+    entries = " and ".join(f"{count:,} {kind}" for kind, count in counts.items())
+    return f"{entries} entries, {decimal(size)}"

@@ -1,0 +1,40 @@
+"""The `run` command."""
+
+from typing import Annotated, Any
+
+import typer
+
+from openff_chargefit.cli.assign import JobsFlag, OutputFlag, SchedulerFlag, TimeoutFlag
+from openff_chargefit.cli.flags import default_cache, with_fit_flags
+from openff_chargefit.settings import OPTIONS
+
+_IN_THE_FILE = {*OPTIONS, "no_symmetrize", "fix", "sum", "equal"} - {"cache", "max_memory"}
+
+
+@with_fit_flags(without=_IN_THE_FILE, defaults=False)
+def run(
+    file: Annotated[str, typer.Argument(metavar="JOB", help="A TOML file.", show_default=False)],
+    output: OutputFlag = None,
+    jobs: JobsFlag = None,
+    timeout: TimeoutFlag = None,
+    scheduler: SchedulerFlag = None,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Run a job file: constraints, joint fits, capped residues."""
+    from openff_chargefit.cli.jobs import fit_joint, fit_residues
+    from openff_chargefit.cli.library import fit_library
+    from openff_chargefit.errors import ChargeFitError
+    from openff_chargefit.formats.job import read_job
+
+    job = read_job(file)
+    options, output = {"cache": default_cache(), **job.options, **options}, output or job.output
+    if not job.members and job.residue is None:
+        fit_library(job.inputs, job.method, options, output, jobs, timeout, scheduler)
+    elif (jobs, timeout, scheduler) != (None, None, None):
+        raise ChargeFitError(
+            "A joint fit or a residue runs in this process, on all cores. "
+            "Leave out --jobs, --timeout and --scheduler."
+        )
+    else:
+        (fit_joint if job.members else fit_residues)(job, options, output)
