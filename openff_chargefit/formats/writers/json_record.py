@@ -80,8 +80,9 @@ def restored_record(data: Any) -> Record:
         parents = indices(sites["atoms"], "the sites' atoms", atoms)
         positions = numbers(sites["positions_bohr"], "the sites' positions", frames, len(parents), 3)
         coefficients.append(numbers(sites["charges"], "the sites' charges", len(parents)))
-    carried = np.bincount(np.append(np.arange(atoms), parents), np.concatenate(coefficients))
+    carried = np.bincount(np.append(np.arange(atoms), parents), np.concatenate(coefficients)).astype(float)
     _check_provenance(data["provenance"], molecule, coefficients[0], carried)
+    _check_sites(data["provenance"]["fit"].get("virtual_sites", []), np.concatenate(coefficients)[atoms:])
 
     multipoles: list[Multipoles | None] = [None] * frames
     if "multipoles" in data:
@@ -132,6 +133,13 @@ def _screening(data: Any, molecule: Chem.Mol) -> Screening:
         exponents,
         {int(z): numbers(tables[z], f"neutral atom {z}", len(RADIAL_GRID)) for z in tables},
     )
+
+
+def _check_sites(described: Any, charges: Array) -> None:
+    """A simulation takes the sites from the provenance."""
+    stated = [typed(site, dict, "a site").get("charge") for site in typed(described, list, "virtual_sites")]
+    if stated != charges.tolist():
+        raise ChargeFitError("the sites' charges are not those of the provenance")
 
 
 def _check_provenance(provenance: Any, molecule: Chem.Mol, own: Array, carried: Array) -> None:

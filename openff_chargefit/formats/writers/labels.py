@@ -28,7 +28,7 @@ def atom_labels(result: Result) -> list[Label]:
     """For `written_atoms(result)`. Names that are made here are unique in their residue."""
     molecule = record_of(result).molecule
     atoms = [molecule.GetAtomWithIdx(index) for index in written_atoms(result).tolist()]
-    plain, wished = Label("", "MOL", "1"), {}
+    plain, wished = Label("", "MOL", "1"), dict[int, str]()
     if isinstance(result, ResidueResult):
         if molecule.HasProp("_Name") and re.fullmatch("[A-Za-z][A-Za-z0-9]{0,3}", result.name):
             plain = Label("", result.name, "1")
@@ -46,7 +46,7 @@ def atom_labels(result: Result) -> list[Label]:
     for index, (atom, label) in enumerate(zip(atoms, labels, strict=True)):
         if label.name and (uses[label.place, label.name] == 1 or atom.HasProp("_TriposAtomName")):
             continue
-        name, symbol = wished.get(atom.GetIdx()), atom.GetSymbol()
+        name, symbol = wished.get(atom.GetIdx(), ""), atom.GetSymbol()
         while not name or uses[label.place, name]:
             counts[label.place, symbol] += 1
             name = f"{symbol}{counts[label.place, symbol]}"

@@ -24,7 +24,9 @@ class Mol2Writer(Writer):
         for serial, label in enumerate(labels, 1):
             roots.setdefault(label.place, serial)
         numbers = {place: place[1] for place in roots}
-        if len(set(numbers.values())) < len(roots) or not all(map(str.isdigit, numbers.values())):
+        usable = len(set(numbers.values())) == len(roots) and all(map(str.isdigit, numbers.values()))
+        # tleap merges residues that are not numbered from 1, so only a mol2 input's own numbers stay.
+        if not usable or (len(roots) > 1 and not atoms[0].HasProp("_TriposResidueNumber")):
             numbers = {place: str(number) for number, place in enumerate(roots, 1)}
 
         title = labels[0].residue if isinstance(result, ResidueResult) else one_line(record.name)[:80]

@@ -31,7 +31,7 @@ def rounded_charges(result: Result) -> list[Decimal]:
         ),
         _MOST_DECIMALS,
     )
-    pieces = [list(own) for own in Chem.GetMolFrags(record.molecule)] if fit["fragments_apart"] else [atoms]
+    pieces = list(map(np.array, Chem.GetMolFrags(record.molecule))) if fit["fragments_apart"] else [atoms]
     units = np.zeros(len(charges), dtype=np.int64)
     for piece, own in zip(pieces, balanced([charges[p] for p in pieces], fixed, decimals), strict=True):
         units[piece] = own

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from rdkit import Chem, rdBase
+from rdkit.Chem import rdqueries
 
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
@@ -44,20 +45,37 @@ def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
 
     Chem.SetDoubleBondNeighborDirections(isomer)
     Chem.AssignStereochemistry(isomer, cleanIt=True, force=True)
-    for atom in atoms_of(isomer):
-        if atom.GetChiralTag() == Chem.ChiralType.CHI_UNSPECIFIED:
-            continue
-        if (atom.GetIdx(),) in possible and not atom.HasProp("_CIPCode"):
-            warn(
-                "OpenFF does not tell this ring's cis and trans isomers apart, so the OFFXML charges both. "
-                "Use it only for the one that was fitted."
-            )
-        if (atom.GetIdx(),) not in possible or not atom.HasProp("_CIPCode"):
-            atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+    _keep_matchable_centres(isomer, possible)
     for bond in isomer.GetBonds():
         if (bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) not in possible or bond.GetStereo() not in _SIDES:
             bond.SetStereo(Chem.BondStereo.STEREONONE)
     return isomer.GetMol()
+
+
+def _keep_matchable_centres(isomer: Chem.Mol, possible: list[tuple[int, ...]]) -> None:
+    ranks = Chem.CanonicalRankAtoms(isomer, breakTies=False, includeChirality=False)
+    bridgeheads = {atom.GetIdx() for atom in isomer.GetAtomsMatchingQuery(rdqueries.IsBridgeheadQueryAtom())}
+    lost = False
+    for atom in atoms_of(isomer):
+        if atom.GetChiralTag() == Chem.ChiralType.CHI_UNSPECIFIED:
+            continue
+        index = atom.GetIdx()
+        if (index,) in possible and atom.HasProp("_CIPCode"):
+            if len({ranks[other.GetIdx()] for other in atom.GetNeighbors()}) == atom.GetDegree():
+                continue
+            if index not in bridgeheads:
+                raise ChargeFitError(
+                    f"OpenFF's patterns lose the pseudo-asymmetric centre at {atom_label(atom)}, so they "
+                    "would charge another diastereomer too. Write SDF, and pass the molecule to "
+                    "create_interchange."
+                )
+        lost |= (index,) in possible and index not in bridgeheads
+        atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+    if lost:
+        warn(
+            "To OpenFF, this ring's cis and trans isomers are one molecule, so the OFFXML charges both. "
+            "Use it only for the one that was fitted."
+        )
 
 
 @dataclass(frozen=True)
