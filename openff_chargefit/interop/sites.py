@@ -1,6 +1,6 @@
 """Charges off the atoms, where a SMIRNOFF force field's `VirtualSites` put them."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
@@ -33,6 +33,18 @@ class Site:
     out_of_plane_angle: float | None
     sigma: float
     epsilon: float
+
+    @property
+    def place(self) -> tuple[int, ...]:
+        return oriented(self.atoms, self.match)
+
+    @property
+    def shape(self) -> Hashable:
+        """With `place`, all that its position depends on."""
+        return shape_of(self.type, self.distance, self.in_plane_angle, self.out_of_plane_angle)
+
+    def renumbered(self, indices: Indices) -> "Site":
+        return replace(self, atoms=tuple(indices[list(self.atoms)].tolist()))
 
     def position(self, xyz: Array) -> Array:
         """As the `LocalCoordinatesSite` that Interchange builds."""
@@ -123,6 +135,24 @@ def matched_sites(molecule: Any, force_field: Any) -> tuple[Site, ...]:
         for matches in by_parent.values()
         for match in matches
     )
+
+
+def bare_charges(carried: Array, sites: Iterable[tuple[Site, float]]) -> Array:
+    """The atoms' own charges, from those that include their sites'."""
+    bare = carried.copy()
+    for site, charge in sites:
+        bare[site.atoms[0]] -= charge
+    return bare
+
+
+def oriented(atoms: Sequence[int], match: str) -> tuple[int, ...]:
+    # A site that is placed once lies in the same place whichever way its neighbours are matched.
+    return (atoms[0], *sorted(atoms[1:])) if match == "once" else tuple(atoms)
+
+
+def shape_of(kind: str, *values: float | None) -> Hashable:
+    # Rounded, since a file may give the same length in another unit.
+    return kind, *(round(float(value or 0.0), 6) for value in values)
 
 
 def _site(parameter: Any, atoms: tuple[int, ...]) -> Site:

@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from openff_chargefit.errors import ChargeFitError, about, warn
 from openff_chargefit.interop.force_fields import load_force_field, parameters_of
 from openff_chargefit.interop.lennard_jones import smirnoff_table, water_oxygen
 from openff_chargefit.interop.presets import Preset, preset_of
-from openff_chargefit.interop.sites import Site, matched_sites
+from openff_chargefit.interop.sites import Site, bare_charges, matched_sites, oriented, shape_of
 from openff_chargefit.interop.stack import require
 from openff_chargefit.units import Array, Indices
 
@@ -42,17 +42,14 @@ class _Placed:
 
     @property
     def sites(self) -> list[tuple[Site, float]]:
-        return [
-            (replace(site, atoms=tuple(self.order[list(site.atoms)].tolist())), charge)
-            for site, charge in self.preset.sites
-        ]
+        return [(site.renumbered(self.order), charge) for site, charge in self.preset.sites]
 
 
 def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) -> Any:
     """The system of a SMIRNOFF force field (or its file name) and an OpenFF `Topology` (or its molecules).
 
     Every copy of each of `charged_molecules` (OpenFF or RDKit molecules, or results) gets its charges, on
-    atoms and virtual sites, or an error says why not. The force field charges the rest. No argument is changed.
+    atoms and virtual sites, or an error says why not. The force field charges the rest.
     """
     require("openff.interchange", "create_interchange")
     force_field, source = load_force_field(force_field, "force_field")
@@ -142,7 +139,7 @@ def _check_interchangeable(preset: Preset) -> None:
         for bond in atom.GetBonds():
             bond.SetBondType(Chem.BondType.SINGLE)
     ranks = Chem.CanonicalRankAtoms(skeleton, breakTies=False, includeChirality=False)
-    own = np.column_stack([preset.charges, _bare(preset.charges, preset.sites)])
+    own = np.column_stack([preset.charges, bare_charges(preset.charges, preset.sites)])
     firsts: dict[int, int] = {}
     for atom, rank in enumerate(ranks):
         first = firsts.setdefault(rank, atom)
@@ -171,8 +168,8 @@ def _check_sites(placed: _Placed, force_field: Any, source: str) -> None:
     parameters = parameters_of(force_field, "VirtualSites")
     given = matched_sites(placed.first, force_field) if parameters else ()
     if placed.sites:
-        fitted = Counter((_place_of(site), _shape_of(site)) for site, _ in placed.sites)
-        if fitted != Counter((_place_of(site), _shape_of(site)) for site in given):
+        fitted = Counter((site.place, site.shape) for site, _ in placed.sites)
+        if fitted != Counter((site.place, site.shape) for site in given):
             raise ChargeFitError(
                 f"It was fitted with {_listed([site for site, _ in placed.sites])}, but {source} gives it "
                 f"{_listed(given)}. Add the file that was given as `virtual_sites` to the force field, or "
@@ -272,7 +269,9 @@ def _check_arrival(interchange: Any, placed: Iterable[_Placed]) -> None:
         elif key in sites:
             worst = max(worst, abs(charge.m - sites[key]))
     for item in placed:
-        if worst > 1e-9 or not np.allclose(atoms[item.copies], _bare(item.charges, item.sites), 0, 1e-9):
+        if worst > 1e-9 or not np.allclose(
+            atoms[item.copies], bare_charges(item.charges, item.sites), 0, 1e-9
+        ):
             raise ChargeFitError(
                 f"{item.preset.name}: Interchange did not keep its charges. Check the force field for "
                 "plugins that change charges, and Interchange's version against the one that this package "
@@ -285,7 +284,7 @@ def _fitted_site_charges(interchange: Any, placed: Iterable[_Placed]) -> dict[An
     if "VirtualSites" not in interchange.collections:
         return {}
     charges = {
-        (_place_of(site, copy), _shape_of(site)): charge
+        (site.renumbered(copy).place, site.shape): charge
         for item in placed
         for site, charge in item.sites
         for copy in item.copies
@@ -297,38 +296,13 @@ def _fitted_site_charges(interchange: Any, placed: Iterable[_Placed]) -> dict[An
             values = sites.potentials[name].parameters
             angles = map(values.get, ("inPlaneAngle", "outOfPlaneAngle"))
             degrees = [None if angle is None else angle.m_as("degree") for angle in angles]
-            place = _oriented(key.orientation_atom_indices, key.match)
-            found[key] = charges[place, _shape(key.type, values["distance"].m_as("angstrom"), *degrees)]
+            place = oriented(key.orientation_atom_indices, key.match)
+            found[key] = charges[place, shape_of(key.type, values["distance"].m_as("angstrom"), *degrees)]
     return found
 
 
-def _bare(charges: Array, sites: Iterable[tuple[Site, float]]) -> Array:
-    """The atoms' own charges."""
-    bare = charges.copy()
-    for site, charge in sites:
-        bare[site.atoms[0]] -= charge
-    return bare
-
-
 def _site_charges(sites: list[tuple[Site, float]]) -> dict[Hashable, float]:
-    return {(_place_of(site), _shape_of(site)): charge for site, charge in sites}
-
-
-def _place_of(site: Site, copy: Indices | None = None) -> tuple[int, ...]:
-    return _oriented(site.atoms if copy is None else copy[list(site.atoms)].tolist(), site.match)
-
-
-def _oriented(atoms: Any, match: str) -> tuple[int, ...]:
-    # A site that is placed once lies in the same place whichever way its neighbours are matched.
-    return (atoms[0], *sorted(atoms[1:])) if match == "once" else tuple(atoms)
-
-
-def _shape_of(site: Site) -> Hashable:
-    return _shape(site.type, site.distance, site.in_plane_angle, site.out_of_plane_angle)
-
-
-def _shape(kind: str, *values: Any) -> Hashable:
-    return kind, *(round(float(value or 0.0), 6) for value in values)
+    return {(site.place, site.shape): charge for site, charge in sites}
 
 
 def _listed(sites: Sequence[Site]) -> str:

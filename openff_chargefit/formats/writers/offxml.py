@@ -1,7 +1,9 @@
 """SMIRNOFF library charges, to load after a force field: `ForceField(sage, this_file)`."""
 
+import json
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -11,7 +13,9 @@ from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.errors import ChargeFitError, warn
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of
+from openff_chargefit.formats.writers.offxml_sites import site_entries
 from openff_chargefit.formats.writers.smirks import Identity, Pattern, fitted_isomer
+from openff_chargefit.interop.sites import bare_charges, fitted_sites
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.units import Array
 
@@ -28,13 +32,13 @@ class OffxmlWriter(Writer):
     def __init__(self) -> None:
         self._residues: list[tuple[int, str]] = []
         self._molecules = tempfile.SpooledTemporaryFile(1 << 20, "w+", encoding="utf-8")  # noqa: SIM115
+        self._sites: list[str] = []
         self._seen: dict[bytes, list[tuple[Identity, str]]] = {}
 
     def add(self, result: Result) -> str:
         record = record_of(result)
         charges, name = record.carried_charges(), one_line(record.name)
-        if len(record.distributions[0].basis.centres) > len(charges):
-            raise ChargeFitError("Virtual sites cannot be written to OFFXML. Write JSON.")
+        sites = fitted_sites(json.loads(record.provenance))
         if any(
             a.GetNumRadicalElectrons() and not is_metal(a.GetAtomicNum()) for a in atoms_of(record.molecule)
         ):
@@ -43,16 +47,22 @@ class OffxmlWriter(Writer):
         # In a topology, each fragment of a salt is a molecule of its own.
         pieces = [result.atoms] if isinstance(result, ResidueResult) else Chem.GetMolFrags(isomer)
         new: list[tuple[Identity, str]] = []
-        text = ""
+        text = site_text = ""
         for atoms in pieces:
             _check_piece(isomer, atoms, charges)
             pattern = Pattern(isomer, atoms)
             pattern.check(charges)
             identity = pattern.identity(charges)
+            # Two fits can differ in their sites alone.
+            bare = pattern.identity(bare_charges(charges, sites)) if sites else identity
+            identity = replace(identity, charges=identity.charges + bare.charges)
             if _is_new(identity, [*self._seen.get(identity.graph, []), *new]):
                 new.append((identity, name))
                 text += _entries(pattern, charges, name, result.method)
+                site_text += site_entries(pattern, sites) if sites else ""
 
+        if site_text:
+            self._sites.append(site_text)
         if isinstance(result, ResidueResult):
             self._residues.append((len(result.atoms), text))
         else:
@@ -65,7 +75,12 @@ class OffxmlWriter(Writer):
         yield from (text for _, text in sorted(self._residues))
         self._molecules.seek(0)
         yield from self._molecules
-        yield "    </LibraryCharges>\n</SMIRNOFF>\n"
+        yield "    </LibraryCharges>\n"
+        if self._sites:
+            yield '    <VirtualSites version="0.3" exclusion_policy="parents">\n'
+            yield from self._sites
+            yield "    </VirtualSites>\n"
+        yield "</SMIRNOFF>\n"
 
     def close(self) -> None:
         self._molecules.close()

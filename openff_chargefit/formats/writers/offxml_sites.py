@@ -1,0 +1,73 @@
+"""Fitted virtual sites as SMIRNOFF parameters that apply to their own molecule only.
+
+A library charge holds an atom's charge with its sites'. Each site's increment takes its share back.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from xml.sax.saxutils import quoteattr
+
+from rdkit import Chem
+
+from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.formats.writers.smirks import Pattern
+from openff_chargefit.interop.sites import Site, oriented
+
+
+def site_entries(pattern: Pattern, sites: Sequence[tuple[Site, float]]) -> str:
+    """The `VirtualSite` elements for those of the sites, each with its charge, that lie in the pattern."""
+    left = {(site.name, site.place): (site, q) for site, q in sites if site.atoms[0] in pattern.atoms}
+    geminal = {
+        atom.GetIdx()
+        for atom in atoms_of(pattern.isomer)
+        if atom.GetAtomicNum() == 1
+        and any(other.GetTotalNumHs(includeNeighbors=True) > 1 for other in atom.GetNeighbors())
+    }
+    used: Counter[tuple[str, int]] = Counter()
+    text = ""
+    while left:
+        site, charge = next(iter(left.values()))
+        smirks = pattern.smirks(site.atoms, geminal - set(site.atoms))
+        places = _places(pattern, smirks, site)
+        twins = [left.pop((site.name, place), None) for place in places]
+        if not places or any(
+            t is None or t[0].shape != site.shape or abs(t[1] - charge) > 1e-5 for t in twins
+        ):
+            raise ChargeFitError(
+                f"A SMIRKS pattern cannot tell the virtual site on atom {site.atoms[0]} from another that "
+                "differs. Fit with symmetrize=True, or write SDF or JSON."
+            )
+        # An atom takes one parameter of each name. The first keeps its name, so that it overrides the
+        # parameter that it came from, should that be loaded too.
+        repeats = used[site.name, site.atoms[0]]
+        used.update({(site.name, place[0]) for place in places})
+        text += _entry(site, smirks, f"{site.name}-{repeats + 1}" if repeats else site.name, charge)
+    return text
+
+
+def _places(pattern: Pattern, smirks: str, site: Site) -> set[tuple[int, ...]]:
+    query = Chem.MolFromSmarts(smirks)
+    tags = sorted((atom.GetAtomMapNum(), atom.GetIdx()) for atom in atoms_of(query) if atom.GetAtomMapNum())
+    matches = pattern.isomer.GetSubstructMatches(query, uniquify=False, useChirality=True, maxMatches=10**6)
+    places = {oriented([match[index] for _, index in tags], site.match) for match in matches}
+    return {place for place in places if place[0] in pattern.atoms}
+
+
+def _entry(site: Site, smirks: str, name: str, charge: float) -> str:
+    increments = [-charge] + [0.0] * (len(site.atoms) - 1)
+    quantities = {
+        "distance": (site.distance, "angstrom"),
+        "inPlaneAngle": (site.in_plane_angle, "degree"),
+        "outOfPlaneAngle": (site.out_of_plane_angle, "degree"),
+        "sigma": (site.sigma, "angstrom"),
+        "epsilon": (site.epsilon, "kilojoule / mole"),
+        **{f"charge_increment{tag}": (value, "elementary_charge") for tag, value in enumerate(increments, 1)},
+    }
+    lines = [
+        f"        <VirtualSite name={quoteattr(name)}",
+        f"type={quoteattr(site.type)} match={quoteattr(site.match)}",
+        f"smirks={quoteattr(smirks)}",
+        *(f'{key}="{value!r} * {unit}"' for key, (value, unit) in quantities.items() if value is not None),
+    ]
+    return "\n            ".join(lines) + "/>\n"
