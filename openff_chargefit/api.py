@@ -27,16 +27,16 @@ def fit_charges(molecule: Any, method: str | Method = "resp", **options: Any) ->
 
 
 def assign_charges(molecule: Any, method: str | Method = "resp", **options: Any) -> ChargeResult:
-    """`fit_charges`, which then attaches the charges to the OpenFF or RDKit molecule. Its coordinates stay."""
+    """`fit_charges`, then attach the charges to the OpenFF or RDKit molecule. Its coordinates stay."""
     if not isinstance(molecule, Chem.Mol) and not is_openff(molecule):
         raise ChargeFitError(
-            f"Charges can be attached to an OpenFF Molecule or an RDKit Mol, not to {type(molecule).__name__}. "
-            "Use fit_charges(...).to_rdkit() or .to_openff()."
+            "Charges can be attached to an OpenFF Molecule or an RDKit Mol, not to "
+            f"{type(molecule).__name__}. Use fit_charges(...).to_rdkit() or .to_openff()."
         )
     if find_method(method).model.has_multipoles:
         raise ChargeFitError(
-            f"The charges of {find_method(method).name!r} go with atomic dipoles and quadrupoles, and would be wrong "
-            "alone in a point-charge force field. Use the method 'mame-charges', or fit_charges."
+            f"The charges of {find_method(method).name!r} go with atomic dipoles and quadrupoles, and would "
+            "be wrong alone in a point-charge force field. Use the method 'mame-charges', or fit_charges."
         )
     result = fit_charges(molecule, method, **options)
     if isinstance(molecule, Chem.Mol):

@@ -48,8 +48,9 @@ class Record:
         fitted = self.distributions[0]
         if fitted.basis.multipoles is not None:
             raise ChargeFitError(
-                f"{self.name}: these charges go with atomic dipoles and quadrupoles, and would be wrong alone in a "
-                "point-charge force field. Use the method 'mame-charges', or keep the whole result as JSON."
+                f"{self.name}: these charges go with atomic dipoles and quadrupoles, and would be wrong "
+                "alone in a point-charge force field. Use the method 'mame-charges', or keep the whole "
+                "result as JSON."
             )
         return np.bincount(fitted.basis.parents, fitted.coefficients)
 
@@ -88,7 +89,7 @@ class ChargeResult:
 
     @property
     def rrms(self) -> float | None:
-        """The rms error of the potential over its rms, on the fit's own points. `None` without a potential."""
+        """The rms error of the potential over its rms, on the fit's own points. `None` for `gdac`."""
         return self._record.rrms
 
     @property
@@ -175,7 +176,7 @@ class ChargeResult:
         return amoeba_force(self._record)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write the file whole or not at all. The extension picks the format: sdf, mol2, offxml, json or csv."""
+        """Write an sdf, mol2, offxml, json or csv file, by its extension, whole or not at all."""
         from openff_chargefit.formats.writers import write_results
 
         write_results(path, [self])

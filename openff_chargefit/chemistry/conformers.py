@@ -71,7 +71,7 @@ def is_new(molecule: Chem.Mol, positions: Array, known: list[Array], classes: An
 
 
 def hydrogen_bonds(molecule: Chem.Mol, positions: Array) -> int:
-    """Counts hydrogens within 2.5 Å of an acceptor four or more bonds away, at more than 100° from the donor."""
+    """Counts hydrogens within 2.5 Å of an acceptor four or more bonds away, over 100° from the donor."""
     paths = Chem.GetDistanceMatrix(molecule)
     count = 0
     for donor, hydrogen in molecule.GetSubstructMatches(_DONOR):

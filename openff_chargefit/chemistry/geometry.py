@@ -48,7 +48,8 @@ def checked_coordinates(molecule: Chem.Mol, coordinates: Any, label: str, *, dra
         )
     if fault := changed_bond(molecule, positions):
         raise ChargeFitError(
-            f"{label} does not have the molecule's bonds: {fault}. Check the atom order and the units. {_WAY_OUT}"
+            f"{label} does not have the molecule's bonds: {fault}. Check the atom order and the units. "
+            f"{_WAY_OUT}"
         )
     if fault := contradicted_stereo(molecule, positions):
         if contradicted_stereo(molecule, -positions):

@@ -27,7 +27,8 @@ def matches(molecule: Chem.Mol, selection: str | tuple[int, ...]) -> list[tuple[
     if not isinstance(selection, str):
         if max(selection) >= molecule.GetNumAtoms():
             raise ChargeFitError(
-                f"there is no atom {max(selection)}: the atoms are numbered from 0 to {molecule.GetNumAtoms() - 1}"
+                f"there is no atom {max(selection)}: the atoms are numbered from 0 to "
+                f"{molecule.GetNumAtoms() - 1}"
             )
         return [selection]
     with rdBase.BlockLogs():

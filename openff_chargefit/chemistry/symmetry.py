@@ -47,7 +47,7 @@ def equivalence_classes(molecule: Chem.Mol) -> Indices:
 
 
 def alkyl_groups(molecule: Chem.Mol, *, sp3_only: bool) -> Indices:
-    """The carbons with two or three hydrogens, and those hydrogens.
+    """The carbons with two or more hydrogens, and those hydrogens.
 
     Bayly and others freeze sp² carbon in the second stage; Amber's `respgen` only counts hydrogens.
     """
@@ -58,7 +58,7 @@ def alkyl_groups(molecule: Chem.Mol, *, sp3_only: bool) -> Indices:
         if sp3_only and (atom.GetHybridization() != Chem.HybridizationType.SP3 or atom.GetDegree() != 4):
             continue
         hydrogens = [other.GetIdx() for other in atom.GetNeighbors() if other.GetAtomicNum() == 1]
-        if len(hydrogens) in (2, 3):
+        if len(hydrogens) >= 2:
             members += [atom.GetIdx(), *hydrogens]
     return np.array(sorted(members), dtype=np.intp)
 

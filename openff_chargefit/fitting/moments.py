@@ -35,8 +35,8 @@ class MomentData:
 def moment_rules(data: MomentData, wanted: str, space: Space) -> tuple[dict[str, Rule], Space]:
     """The rules by the name of their moment, and what they leave of `space`.
 
-    A moment that is asked for by name is exact on every conformer, or an error. An "auto-" one is imposed only
-    where freedom is left afterwards, and on several conformers only in as many directions as one has.
+    A moment that is asked for by name is exact on every conformer, or an error. An "auto-" one is imposed
+    only where freedom is left afterwards, and on several conformers only in as many directions as one has.
     """
     automatic = wanted.startswith("auto-")
     rules: dict[str, Rule] = {}
@@ -71,9 +71,9 @@ def _completed(rule: Rule, rows: Array, values: Array, space: Space) -> tuple[Ru
     space = space.narrowed(needed @ rows, needed @ values)
     if np.abs(rows @ space.start - values).max() > _MISSED:
         raise ChargeFitError(
-            f"These charges cannot have {rule.name}: total charge, symmetry and the other constraints leave too "
-            "little freedom, or a component points out of a flat molecule's plane. Lower `exact_moments`, "
-            "fit one conformer, or pass symmetrize=False."
+            f"These charges cannot have {rule.name}: total charge, symmetry and the other constraints leave "
+            "too little freedom, or a component points out of a flat molecule's plane. Lower "
+            "`exact_moments`, fit one conformer, or pass symmetrize=False."
         )
     return Rule(
         rule.name, np.vstack([rule.rows, needed @ rows]), np.vstack([rule.values, needed @ values])

@@ -56,18 +56,16 @@ def solve(problem: Problem, data: Block, mulliken: Array | None = None) -> Array
     count, phases = problem.count, data.targets.shape[1]
     masks, kept_symmetry = problem.plan()
     full = labels_of(count, [*problem.rules, problem.symmetry])
-    final = labels_of(count, [*problem.rules, kept_symmetry])
+    asked, final = labels_of(count, problem.rules), labels_of(count, [*problem.rules, kept_symmetry])
     rows, values = stacked(problem.rules, count, phases)
-    # A stage that leaves a class free meets the rules on the class's mean, so the last stage can meet them too.
+    # A stage that leaves a class free meets the rules on its mean, so that the last stage can meet them too.
     rows = class_means(final, rows.T).T
 
     solution = np.zeros((count, phases))
     for index, (stage, (fitted, made)) in enumerate(zip(problem.stages, masks, strict=True)):
         if not fitted.any():
             continue
-        later = np.any([again for again, _ in masks[index + 1 :]] or [~np.ones(count, dtype=bool)], axis=0)
-        loose = np.where(later | made, 2 * count + np.arange(count), count + final)
-        labels = np.where(made, full, loose) if stage.symmetry == "equivalenced" else loose
+        labels = np.where(made & (stage.symmetry == "equivalenced"), count + full, asked)
         space = tied_space(labels, np.flatnonzero(fitted), solution).narrowed(rows, values)
         if np.abs(rows @ space.start - values).max(initial=0) > 1e-6:
             raise ChargeFitError(f"The constraints cannot be met by the atoms that stage {index + 1} fits.")

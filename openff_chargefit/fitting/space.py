@@ -16,7 +16,7 @@ _SATISFIED = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A constraint under the name that an error gives it: rows @ x = values, and ties between coefficients."""
+    """A constraint, with its name for errors: rows @ x = values, and ties between coefficients."""
 
     name: str
     rows: Array

@@ -92,7 +92,8 @@ class FullScreening(OuterScreening):
 
         if doubtful := [symbol(number) for number in numbers if not in_p_block(number)]:
             warn(
-                f"Wang and Truhlar advise against FDS for s- and d-block elements, here {', '.join(doubtful)}: "
-                "their ions are much smaller than the neutral atoms. Use 'ods', or screen='p-block'."
+                "Wang and Truhlar advise against FDS for s- and d-block elements, here "
+                f"{', '.join(doubtful)}: their ions are much smaller than the neutral atoms. Use 'ods', or "
+                "screen='p-block'."
             )
         return {number: neutral_atom(number) for number in numbers}

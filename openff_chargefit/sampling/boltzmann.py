@@ -78,8 +78,9 @@ class BoltzmannVolume(Sampling):
         assert probe is not None
         if boltzmann_factors(cdist(closest, scene.positions), probe, self.temperature).max() > 0.01:
             raise ChargeFitError(
-                f"Nothing keeps the probe out of a {symbol(scene.numbers[atom])} atom, where the potential is not "
-                "that of point charges. Check the force field's Lennard-Jones parameters, `probe` and `temperature`."
+                f"Nothing keeps the probe out of a {symbol(scene.numbers[atom])} atom, where the potential "
+                "is not that of point charges. Check the force field's Lennard-Jones parameters, `probe` "
+                "and `temperature`."
             )
         alone = Probe(probe.radii[[atom]], probe.depths[[atom]], probe.radius, probe.depth)
         steps = np.arange(_CLOSEST, REACH - 1, 0.02)

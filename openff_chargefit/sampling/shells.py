@@ -28,7 +28,7 @@ _EDGE = 0.4
 
 @cache
 def sphere_rule(least: int) -> tuple[Array, Array]:
-    """The smallest Lebedev rule of at least so many points: (points, 3) directions, and weights summing to 1."""
+    """The smallest Lebedev rule of at least so many points: directions, and weights that sum to 1."""
     from scipy.integrate import lebedev_rule
 
     directions, weights = lebedev_rule(_RULES[min((n for n in _RULES if n >= least), default=max(_RULES))])

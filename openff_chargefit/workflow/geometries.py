@@ -116,8 +116,9 @@ def _apart(molecule: Chem.Mol, stated: int | None) -> list[Piece]:
     for _, fragment in fragments:
         if fragment.GetNumAtoms() > MAX_MADE_ATOMS:
             raise ChargeFitError(
-                f"{fragment.GetNumAtoms():,} atoms are past the limit of {MAX_MADE_ATOMS} for making a conformer. "
-                "Fit capped residues with fit_residue, or give coordinates and use the method 'gdac'."
+                f"{fragment.GetNumAtoms():,} atoms are past the limit of {MAX_MADE_ATOMS} for making a "
+                "conformer. Fit capped residues with fit_residue, or give coordinates and use the method "
+                "'gdac'."
             )
         for atom in atoms_of(fragment):
             if atom.GetDegree() and is_transition_metal(atom.GetAtomicNum()):
@@ -154,7 +155,7 @@ def _settled(molecule: Chem.Mol) -> Chem.Mol:
             "=".join(atom_label(molecule.GetAtomWithIdx(i)) for i in atoms) for atoms in undefined
         )
         warn(
-            f"The stereochemistry of {name_of(molecule)} is undefined at {places}. One isomer is fitted, the same "
-            "every time. Diastereomers have different charges: define it."
+            f"The stereochemistry of {name_of(molecule)} is undefined at {places}. One isomer is fitted, the "
+            "same every time. Diastereomers have different charges: define it."
         )
     return molecule

@@ -14,6 +14,7 @@ from openff_chargefit.chemistry.molecule import (
     atom_label,
     atomic_numbers,
     atoms_of,
+    bonded_pairs,
     to_rdkit,
     with_conformers,
 )
@@ -58,7 +59,13 @@ def read_input(given: Any, settings: Settings) -> Input:
 
     sources = external.sources(esp)
     stated = external.stated_state(sources, charge, multiplicity)
-    known = _only_record(given, *stated) if is_file else None if given is None else to_rdkit(given)
+    known = (
+        _only_record(given, *stated, poses=len(sources))
+        if is_file
+        else None
+        if given is None
+        else to_rdkit(given)
+    )
     molecule, attached = external.attach(sources, known, charge=charge, multiplicity=multiplicity)
     solvated = []
     if settings.solvated_esp is not None:
@@ -122,14 +129,23 @@ def _is_smiles(text: str) -> bool:
         return text.isascii() and len(text.split()) == 1 and Chem.MolFromSmiles(text) is not None
 
 
-def _only_record(path: Any, charge: int | None, multiplicity: int | None) -> Chem.Mol:
+def _only_record(path: Any, charge: int | None, multiplicity: int | None, poses: int = 1) -> Chem.Mol:
+    """The file's molecule. Up to `poses` records may be its conformers, for potentials without atoms."""
     from openff_chargefit.formats.molecules import read_molecules
 
     reader: Any = read_molecules(path, charge=charge, multiplicity=multiplicity)
     with closing(reader):
-        records = list(islice(reader, 2))
-    if len(records) > 1:
+        records = list(islice(reader, poses + 1))
+    if len(records) > poses:
         raise ChargeFitError("The file holds more than one molecule. Pass it to fit_many.")
-    if records[0].error is not None:
-        raise records[0].error
-    return to_rdkit(records[0].molecule)
+    for record in records:
+        if record.error is not None:
+            raise record.error
+    molecule = to_rdkit(records[0].molecule)
+    for other in (record.molecule for record in records[1:]):
+        same_bonds = set(bonded_pairs(other)) == set(bonded_pairs(molecule))
+        if atomic_numbers(other) != atomic_numbers(molecule) or not same_bonds:
+            raise ChargeFitError("The file's records are not conformers of one molecule, in one atom order.")
+        for conformer in other.GetConformers():
+            molecule.AddConformer(conformer, assignId=True)
+    return molecule

@@ -41,8 +41,8 @@ def check_beforehand(subject: Subject, layout: Columns, space: Space, labels: In
         conformers = subject.choice if isinstance(subject.choice, int) else len(piece.conformers)
         if freedom > conformers * ((sampling.rank + 1) ** 2 - 1):
             raise ChargeFitError(
-                f"The {(sampling.rank + 1) ** 2} moments up to rank {sampling.rank} cannot determine the charges of "
-                f"{independent} independent atoms. {_MOMENTS_WAY_OUT}"
+                f"The {(sampling.rank + 1) ** 2} moments up to rank {sampling.rank} cannot determine the "
+                f"charges of {independent} independent atoms. {_MOMENTS_WAY_OUT}"
             )
         if independent > _MOMENT_ATOMS:
             warn(
@@ -77,8 +77,8 @@ def judge(
         )
     if worst > _SINGULAR:
         raise ChargeFitError(
-            f"The points cannot determine the charges, least of all that of {loosest}: there are too few, or they "
-            "are too alike. Raise `density`, or check `shells`, the sites or the file's points."
+            f"The points cannot determine the charges, least of all that of {loosest}: there are too few, or "
+            "they are too alike. Raise `density`, or check `shells`, the sites or the file's points."
         )
     if worst > ILL_CONDITIONED:
         warn(
@@ -90,7 +90,8 @@ def judge(
         if abs(charge) > (8.0 if is_metal(number) else _PLAUSIBLE.get(number, 3.0)) and atom.GetDegree():
             warn(
                 f"The fit is poorly conditioned or over-constrained: {atom_label(atom)} has a charge of "
-                f"{charge:+.2f} e. Use fewer constraints, more conformers, or a restrained method such as 'resp'."
+                f"{charge:+.2f} e. Use fewer constraints, more conformers, or a restrained method such as "
+                "'resp'."
             )
             break
     return Quality(float(np.sqrt(error / size)) if size else 0.0, worst, slack)

@@ -202,8 +202,8 @@ class Subject:
         ]
         for missing in filter(None, needs):
             raise ChargeFitError(
-                f"{method.name} needs {missing}, but {points_only[0] or 'esp'} holds only the potential at its own "
-                "points. Give a wavefunction (fchk, Molden, wfn or wfx), or leave `esp` out."
+                f"{method.name} needs {missing}, but {points_only[0] or 'esp'} holds only the potential at "
+                "its own points. Give a wavefunction (fchk, Molden, wfn or wfx), or leave `esp` out."
             )
         if not any(isinstance(item.source, SampledPotential) and item.source.volume for item in attached):
             for name in sorted({"points", "density", "shells", "radii"} & set(self.settings.given())):

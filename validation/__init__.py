@@ -1,0 +1,1 @@
+"""Published values beside ours. `python -m validation` writes docs/validation.md."""

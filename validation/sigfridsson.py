@@ -1,0 +1,216 @@
+"""Sigfridsson and Ryde, J. Comput. Chem. 19, 377 (1998): Table VI, and the orientation test of Table X."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from rdkit import Chem
+from scipy.spatial.transform import Rotation
+
+from openff_chargefit import fit_charges
+from openff_chargefit.methods import METHODS
+from openff_chargefit.sampling.base import Samples, Sampling, Scene
+from openff_chargefit.sampling.shells import MerzKollman
+from validation.comparison import Comparison, markdown, parsed
+from validation.geometries import geometry
+
+LEVEL = "b3lyp/6-31g*"
+ORIENTATIONS = 20
+COLUMNS: dict[str, tuple[str, dict[str, Any]]] = {
+    "CHELP": ("chelp", {}),
+    "CHELPG": ("chelpg", {}),
+    "RESP": ("resp-amber", {"density": 1}),
+    "MK": ("mk", {}),
+    "CHELP-BOW": ("chelp-bow", {"force_field": "amber-1998"}),
+    "CHELMO": ("chelmo", {}),
+}
+
+# A row is the first atom of a SMARTS pattern, or an index. The columns are those of COLUMNS.
+TABLE_VI = {
+    "methane": "C 0.00 -0.37 -0.23 -0.50 -0.55 -0.57",
+    "ethylene": "C -0.23 -0.25 -0.08 -0.30 -0.31 -0.30",
+    "pentane": """
+        [CH3]          -0.13 -0.18  0.01 -0.20 -0.22 -0.12
+        [CH2][CH3]      0.13  0.14 -0.01  0.10  0.29  0.33
+        C([CH2])[CH2]  -0.02 -0.04 -0.01 -0.09  0.00 -0.15""",
+    "methanol": """
+        C      0.26  0.18  0.04  0.07  0.14 -0.02
+        O     -0.55 -0.55 -0.52 -0.53 -0.51 -0.48
+        [#1]O  0.33  0.35  0.35  0.35  0.33  0.33""",
+    "methoxide": """
+        C   0.72  0.62  0.35  0.54  0.44  0.47
+        O  -0.94 -0.90 -0.82 -0.87 -0.84 -0.85""",
+    "formaldehyde": """
+        C   0.47  0.42  0.33  0.38  0.40  0.35
+        O  -0.39 -0.39 -0.36 -0.38 -0.39 -0.37""",
+    "formate": """
+        C   0.90  0.70  0.59  0.66  0.66  0.63
+        O  -0.80 -0.74 -0.70 -0.72 -0.72 -0.71""",
+    "dimethyl_ether": """
+        C  -0.08  0.01 -0.04 -0.14 -0.32 -0.44
+        O  -0.26 -0.30 -0.28 -0.24 -0.14 -0.09""",
+    "acetonitrile": """
+        [CH3] -0.37 -0.25 -0.07 -0.45 -0.57 -0.62
+        N     -0.48 -0.46 -0.43 -0.47 -0.48 -0.49""",
+    "formamide": """
+        N      -0.85 -0.86 -0.65 -0.87 -0.87 -0.82
+        [#1]N   0.38  0.39  0.33  0.40  0.40  0.39
+        O      -0.49 -0.51 -0.44 -0.49 -0.49 -0.47""",
+    "imidazole": """
+        c([nH])c   -0.29 -0.25 -0.24 -0.32 -0.34 -0.30
+        [nH]       -0.22 -0.21 -0.10 -0.16 -0.18 -0.18
+        c(n)n       0.22  0.20  0.06  0.15  0.14  0.11
+        c([nX2])c   0.31  0.17  0.05  0.15  0.16  0.11
+        [nX2]      -0.49 -0.49 -0.42 -0.47 -0.47 -0.46
+        [#1]n       0.29  0.29  0.26  0.29  0.30  0.30""",
+    "methanethiol": """
+        C      0.19 -0.06 -0.13 -0.32 -0.51 -0.59
+        S     -0.28 -0.30 -0.30 -0.28 -0.22 -0.21
+        [#1]S  0.13  0.16  0.16  0.17  0.15  0.15""",
+    "methanethiolate": """
+        C   0.10  0.10 -0.02 -0.01 -0.48 -0.57
+        S  -0.92 -1.02 -0.98 -0.98 -0.88 -0.87""",
+    "dimethyl_sulfoxide": """
+        C   0.29 -0.25 -0.18 -0.49 -0.77 -0.92
+        S   0.08  0.22  0.17  0.28  0.35  0.40
+        O  -0.39 -0.40 -0.39 -0.39 -0.38 -0.38""",
+    "water": "O -0.75 -0.75 -0.74 -0.75 -0.74 -0.73",
+    "water_dimer": """
+        0  -0.79 -0.81 -0.80 -0.81 -0.81 -0.81
+        1  -0.76 -0.74 -0.73 -0.74 -0.75 -0.75""",
+    "hydroxide": "O -1.11 -1.15 -1.14 -1.15 -1.14 -1.14",
+    "ammonia": "N -0.98 -1.01 -1.01 -1.02 -1.01 -1.01",
+    "phosphine": "P -0.19 -0.23 -0.25 -0.26 -0.26 -0.26",
+    "hydrogen_chloride": "Cl -0.27 -0.26 -0.26 -0.26 -0.25 -0.24",
+    "copper_complex": """
+        [Cu]       0.24  0.22  0.19  0.28  0.25  0.38
+        [SH2]     -0.37 -0.34 -0.38 -0.38 -0.41 -0.46
+        [#1][SH2]  0.21  0.19  0.21  0.20  0.21  0.21
+        [SH]      -0.56 -0.74 -0.76 -0.78 -0.78 -0.82
+        [#1][SH]  -0.02  0.12  0.13  0.13  0.14  0.14
+        N         -0.46 -0.50 -0.37 -0.52 -0.48 -0.42
+        [#1]N      0.20  0.23  0.19  0.23  0.22  0.20""",
+}
+_TABLE_X = {"CHELP": 0.046, "CHELPG": 0.001, "MK": 0.037, "CHELP-BOW": 0.001, "CHELMO": 0.0}
+
+
+@dataclass(frozen=True)
+class Turned(Sampling):
+    """A layout on the molecule in another orientation, which saves an SCF for each."""
+
+    layout: Sampling
+    seed: int
+
+    def samples(self, scene: Scene) -> Samples:
+        rotation = Rotation.random(rng=self.seed)
+        samples = self.layout.samples(replace(scene, coordinates=rotation.apply(scene.coordinates)))
+        return Samples(rotation.inv().apply(samples.points), samples.weights)
+
+    def describe(self, numbers: Any) -> dict[str, Any]:
+        return self.layout.describe(numbers)
+
+
+def _molecule(name: str) -> Chem.Mol:
+    return geometry("xtb" if name in ("pentane", "copper_complex") else "b3lyp_6-31gd", name)
+
+
+def _charges(name: str, column: str, seed: int | None = None) -> np.ndarray:
+    molecule, (method, options) = _molecule(name), COLUMNS[column]
+    chosen: Any = method
+    if seed is not None:
+        layout = MerzKollman() if column == "RESP" else METHODS[method].sampling
+        chosen, options = replace(METHODS[method], name="turned", sampling=Turned(layout, seed)), {}
+    # The dimer's two molecules differ, though their graphs do not.
+    result = fit_charges(
+        molecule, chosen, conformers="input", level=LEVEL, symmetrize=name != "water_dimer", **options
+    )
+    rows = parsed(TABLE_VI[name])[0]
+    atoms = [
+        int(row) if row.isdigit() else molecule.GetSubstructMatch(Chem.MolFromSmarts(row))[0] for row in rows
+    ]
+    return result.charges[atoms]
+
+
+def compared(name: str, columns: tuple[str, ...] = tuple(COLUMNS)) -> tuple[Comparison, np.ndarray]:
+    """Means over orientations, and how far each published charge lies outside their range."""
+    rows, published = parsed(TABLE_VI[name])
+    published = published[:, [list(COLUMNS).index(column) for column in columns]]
+    means, outside = [], []
+    for column, theirs in zip(columns, published.T, strict=True):
+        sampling = METHODS[COLUMNS[column][0]].sampling
+        seeds = [None] if sampling.frame_free else range(4 if column == "CHELPG" else ORIENTATIONS)
+        ours = np.array([_charges(name, column, seed) for seed in seeds])
+        means.append(ours.mean(axis=0))
+        outside.append(np.abs(theirs - np.clip(theirs, ours.min(axis=0), ours.max(axis=0))))
+    labels = [f"{name.replace('_', ' ')} `{row}`" for row in rows]
+    return Comparison(labels, columns, published, np.transpose(means), len(rows)), np.transpose(outside)
+
+
+def orientation_test() -> dict[str, float]:
+    """The mean change of the copper complex's charges when it is turned by 110° about x."""
+    molecule = _molecule("copper_complex")
+    start = molecule.GetConformer().GetPositions()
+    frames = start, Rotation.from_euler("x", 110, degrees=True).apply(start)
+    changes = {}
+    for column in _TABLE_X:
+        method, options = COLUMNS[column]
+        before, after = (
+            fit_charges(
+                molecule, method, conformers=[frame], level=LEVEL, symmetrize=False, **options
+            ).charges
+            for frame in frames
+        )
+        changes[column] = float(np.abs(after - before).mean())
+    return changes
+
+
+def page() -> str:
+    parts, outside = zip(*(compared(name) for name in TABLE_VI if name != "copper_complex"), strict=True)
+    rows = [row for part in parts for row in part.rows]
+    published, computed = np.vstack([p.published for p in parts]), np.vstack([p.computed for p in parts])
+    table, beyond = Comparison(rows, list(COLUMNS), published, computed, len(rows)), np.vstack(outside)
+    sizes = np.abs(table.differences)
+    summary = markdown(
+        [f"{len(rows)} charges", *COLUMNS],
+        [
+            ["Mean difference", *(f"{size:.3f}" for size in sizes.mean(axis=0))],
+            ["Largest difference", *(f"{size:.2f}" for size in sizes.max(axis=0))],
+            ["Where", *(rows[row] for row in sizes.argmax(axis=0))],
+            ["More than 0.02 e outside what our orientations give", *(beyond > 0.02).sum(axis=0)],
+        ],
+    )
+    copper, changes = compared("copper_complex")[0], orientation_test()
+    turning = markdown(
+        ["Mean change, e", *_TABLE_X],
+        [
+            ["Published", *(f"{v:.3f}" for v in _TABLE_X.values())],
+            ["Ours", *(f"{v:.3f}" for v in changes.values())],
+        ],
+    )
+    return f"""## CHELP-BOW, CHELMO and the classical layouts: Sigfridsson and Ryde (1998)
+
+B3LYP/6-31G* on geometries at that level; pentane, model-built in the paper, is GFN2-xTB's here. The paper has
+each molecule in one orientation. For the layouts that depend on it, ours are means over {ORIENTATIONS} random
+orientations (4 for CHELPG). RESP is `resp-amber` at 1 point/Å², and CHELP-BOW takes the paper's Lennard-Jones
+table.
+
+### Table VI
+
+A row is the first atom of its SMARTS pattern; in the water dimer, 0 is the donor's oxygen and 1 the
+acceptor's.
+
+{summary}
+
+{table}
+
+### A worked example: Cu(NH₃)₂(SH)(SH₂), with Cu(I)
+
+`examples/copper_complex.py` runs it. The paper's geometry is not given, and its copper basis is larger: ours
+is the GFN2-xTB minimum, with 6-31G* on every atom. So this compares trends, not digits.
+
+{copper}
+
+### Table X: turning that complex by 110° about x
+
+{turning}
+"""
