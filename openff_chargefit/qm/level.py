@@ -48,7 +48,9 @@ class Level:
             if _load(_FALL_BACK, number)
             else "Choose a `level` whose basis has it, or pass another program's potential as `esp`."
         )
-        raise ChargeFitError(f"The basis {self.basis} has no functions for the element {symbol(number)}. {way_out}")
+        raise ChargeFitError(
+            f"The basis {self.basis} has no functions for the element {symbol(number)}. {way_out}"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,9 @@ class Job:
         names = {number: self.level.basis_for(number) for number in set(self.numbers)}
         potentials = {symbol(number): _load_ecp(name, number) for number, name in names.items()}
         mol = gto.Mole()
-        mol.atom = [(symbol(number), tuple(xyz)) for number, xyz in zip(self.numbers, self.coordinates, strict=True)]
+        mol.atom = [
+            (symbol(number), tuple(xyz)) for number, xyz in zip(self.numbers, self.coordinates, strict=True)
+        ]
         mol.basis = {symbol(number): _load(name, number) for number, name in names.items()}
         mol.ecp = {element: ecp for element, ecp in potentials.items() if ecp}
         mol.charge, mol.spin = self.charge, self.multiplicity - 1
@@ -77,8 +81,8 @@ class Job:
             return mol.build(dump_input=False, parse_arg=False)
         except (RuntimeError, AssertionError):
             raise ChargeFitError(
-                f"Charge {self.charge} and multiplicity {self.multiplicity} are impossible for the electrons that "
-                f"{self.level} treats. Correct `multiplicity` or the formal charges."
+                f"Charge {self.charge} and multiplicity {self.multiplicity} are impossible for the electrons "
+                f"that {self.level} treats. Correct `multiplicity` or the formal charges."
             ) from None
 
     def describe(self) -> dict[str, Any]:
@@ -139,7 +143,9 @@ def _check_functional(name: str) -> None:
     except (KeyError, ValueError, NotImplementedError, IndexError):
         terms, dispersion = (), None
     if dispersion:
-        raise ChargeFitError(f"A dispersion correction does not change the density. Leave it out of {name!r}.")
+        raise ChargeFitError(
+            f"A dispersion correction does not change the density. Leave it out of {name!r}."
+        )
     if not terms:
         raise ChargeFitError(
             f"{name!r} is neither 'hf' nor a density functional that PySCF knows. For a correlated method, "
@@ -167,6 +173,8 @@ def _load_ecp(basis: str, number: int) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            return gto.basis.load_ecp(basis.removeprefix("aug-") if basis.endswith("pp") else basis, symbol(number))
+            return gto.basis.load_ecp(
+                basis.removeprefix("aug-") if basis.endswith("pp") else basis, symbol(number)
+            )
         except (RuntimeError, KeyError, OSError, ValueError, TypeError):
             return None

@@ -1,5 +1,8 @@
-"""The self-consistent field: PySCF's iterations around our Fock build."""
+"""The self-consistent field: PySCF's mean fields on our integrals, and its own solvers as a fall-back."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,9 +11,13 @@ from pyscf import gto, scf
 from openff_chargefit import progress
 from openff_chargefit.errors import ChargeFitError, warn
 from openff_chargefit.qm.fock import FockBuilder
-from openff_chargefit.qm.integrals import auxiliary_basis
+from openff_chargefit.qm.functional import accelerate
+from openff_chargefit.qm.integrals import auxiliary_basis, working_memory
+from openff_chargefit.qm.iteration import iterate
 from openff_chargefit.qm.level import Job
 from openff_chargefit.qm.solvent import solvated
+from openff_chargefit.qm.storage import Storage
+from openff_chargefit.qm.three_centre import Pairs
 from openff_chargefit.qm.wavefunction import Wavefunction
 from openff_chargefit.threads import native_threads, thread_count
 
@@ -18,6 +25,7 @@ GRADIENT = 3e-4
 """The norm of the orbital gradient at which the SCF stops. Charges need no converged energy."""
 
 _CYCLES = 50
+_ROUGH_GRID = 1
 _STABILITY_ROUNDS = 4
 
 
@@ -25,21 +33,18 @@ def run_scf(job: Job, budget: float) -> Wavefunction:
     """`budget` is the memory that may be used, in bytes."""
     mol = job.molecule()
     mol.max_memory = budget / 2e6
-    field = solvated(mean_field(mol, job), job.dielectric)
     try:
         with native_threads(thread_count()):
-            progress.report(f"{job.level}: integrals")
-            field.get_jk = FockBuilder(mol, budget)
-            try:
-                field = _solve(field, job)
-            finally:
-                # The integrals go now, not when the collector gets round to PySCF's reference cycles.
-                field.get_jk = None
+            field = _solve(mol, job, budget)
     except MemoryError:
-        raise ChargeFitError("The machine ran out of memory. Lower `max_memory` to keep integrals on disk.") from None
+        raise ChargeFitError(
+            "The machine ran out of memory. Lower `max_memory` to keep integrals on disk."
+        ) from None
     density = np.asarray(field.make_rdm1())
     spin_square = float(field.spin_square()[0]) if mol.spin else 0.0
-    return Wavefunction(mol, density.sum(axis=0) if mol.spin else density, float(field.e_tot), "", spin_square)
+    return Wavefunction(
+        mol, density.sum(axis=0) if mol.spin else density, float(field.e_tot), "", spin_square
+    )
 
 
 def mean_field(mol: gto.Mole, job: Job) -> Any:
@@ -65,16 +70,45 @@ def warn_of_spin(wavefunction: Wavefunction) -> None:
         )
 
 
-def _solve(field: Any, job: Job) -> Any:
-    def converged(state: dict[str, Any]) -> bool:
-        progress.report(f"{job.level}: SCF cycle {state['cycle'] + 1}")
-        gradient = field.get_grad(state["mo_coeff"], state["mo_occ"], state["fock"])
-        return bool(np.linalg.norm(gradient) < (GRADIENT / 4 if field.mol.spin else GRADIENT))
+def _solve(mol: gto.Mole, job: Job, budget: float) -> Any:
+    tolerance = GRADIENT / 4 if mol.spin else GRADIENT
+    with _fast_fields(mol, job, budget) as (field, rough, builder):
+        iterate(field, rough, tolerance, builder.sharpen, str(job.level))
+        if field.converged:
+            return _stable(field, job)
+    del field, rough, builder
+    return _stable(_second_try(mol, job, None), job)
 
-    field.check_convergence, field.conv_check = converged, False
-    field.kernel()
-    if not field.converged:
-        field = _second_try(field.mol, job, None)
+
+@contextmanager
+def _fast_fields(mol: gto.Mole, job: Job, budget: float) -> Iterator[tuple[Any, Any, FockBuilder]]:
+    """The mean field on our integrals, a rough copy of it, and the builder that they share."""
+    progress.report(f"{job.level}: integrals")
+    field, rough = fields = [solvated(mean_field(mol, job), job.dielectric) for _ in range(2)]
+    pairs, storage = Pairs(mol), Storage(budget - working_memory(mol))
+    builder = FockBuilder(mol, pairs, storage)
+    field.get_jk, rough.get_jk = builder.get_jk, partial(builder.get_jk, rough=True)
+    if job.level.method != "hf":
+        rough.grids.level = rough.nlcgrids.level = _ROUGH_GRID
+        accelerate(field, pairs.precision)
+        accelerate(rough, pairs.precision)
+    if job.dielectric is not None:
+        from openff_chargefit.qm.reaction_field import ReactionField
+
+        field.with_solvent.kernel = rough.with_solvent.kernel = ReactionField(
+            field.with_solvent, pairs, storage
+        )
+    try:
+        yield field, rough, builder
+    finally:
+        # The integrals go now, not when the collector gets round to PySCF's reference cycles.
+        for each in fields:
+            del each.get_jk
+            if job.dielectric is not None:
+                del each.with_solvent.kernel
+
+
+def _stable(field: Any, job: Job) -> Any:
     if not field.mol.spin or field.mol.nelec[0] == field.mol.nao:
         return field
     # An open shell often converges to a saddle point: an excited state, with other charges.
@@ -88,7 +122,10 @@ def _solve(field: Any, job: Job) -> Any:
         if lower.e_tot > field.e_tot - 1e-4:
             return field
         field = lower
-    warn("The open-shell SCF kept finding lower states, so it may not be the ground state. Check `multiplicity`.")
+    warn(
+        "The open-shell SCF kept finding lower states, so it may not be the ground state. "
+        "Check `multiplicity`."
+    )
     return field
 
 

@@ -57,7 +57,9 @@ class Wavefunction:
         with self.mol.with_common_origin(origin):
             for degree in range(rank + 1):
                 integrals = self.mol.intor(f"int1e_{'r' * degree or 'ovlp'}", comp=3**degree, hermi=1)
-                cartesian = np.einsum("kij,ij->k", integrals.reshape(-1, *self.density_matrix.shape), self.density_matrix)
+                cartesian = np.einsum(
+                    "kij,ij->k", integrals.reshape(-1, *self.density_matrix.shape), self.density_matrix
+                )
                 by_powers = {
                     (axes.count(0), axes.count(1), axes.count(2)): value
                     for axes, value in zip(product(range(3), repeat=degree), cartesian, strict=True)
@@ -76,7 +78,9 @@ class Wavefunction:
 
     def mulliken_charges(self) -> Array:
         populations = np.einsum("ij,ij->i", self.density_matrix, self.mol.intor_symmetric("int1e_ovlp"))
-        return self.mol.atom_charges() - [populations[low:high].sum() for low, high in self.mol.aoslice_by_atom()[:, 2:]]
+        return self.mol.atom_charges() - [
+            populations[low:high].sum() for low, high in self.mol.aoslice_by_atom()[:, 2:]
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         # What is derived is larger than what it is derived from.
