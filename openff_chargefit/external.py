@@ -204,16 +204,18 @@ def _surrounded(source: SampledPotential, numbers: list[int], poses: list[Array]
     points, _ = thinned(source, 20_000)
     centres = _sphere_centres(source.points[:20_000])
     first = index % len(poses)  # conformers usually come in the order of their files
-    faults = []
-    for pose in poses[first:] + poses[:first]:
-        if not (fault := _fault(points, centres, numbers, pose / BOHR)):
-            if not _on_shells(source.points, pose / BOHR):
-                warn(
-                    f"{_name(source)} holds no atoms, and its points do not lie on spheres around the "
-                    "molecule's. Make sure that the coordinates are those of the job, in its frame."
-                )
-            return pose / BOHR
-        faults.append(fault)
+    candidates = [pose / BOHR for pose in poses[first:] + poses[:first]]
+    faults = [_fault(points, centres, numbers, pose) for pose in candidates]
+    if possible := [pose for pose, fault in zip(candidates, faults, strict=True) if not fault]:
+        # Conformers can share most of their atoms' places, so the best one is taken, not the first.
+        shares = [_share_on_shells(source.points, pose) for pose in possible]
+        if max(shares) <= 0.25:
+            warn(
+                f"{_name(source)} holds no atoms, and its points do not lie on spheres around the "
+                "molecule's. Make sure that the coordinates are those of the job, in its frame."
+            )
+            return possible[0]
+        return possible[int(np.argmax(shares))]
     in_bohr = any(not _fault(points * BOHR, centres * BOHR, numbers, pose / BOHR) for pose in poses)
     advice = (
         "They would if they were in bohr: use read_esp(path, grid_unit='bohr')."
@@ -224,13 +226,13 @@ def _surrounded(source: SampledPotential, numbers: list[int], poses: list[Array]
     raise ChargeFitError(f"the points do not surround the molecule's geometry: {faults[0]}. {advice}")
 
 
-def _on_shells(points: Array, coordinates: Array) -> bool:
-    """Whether atoms have their nearest points at one distance, which confirms the frame."""
+def _share_on_shells(points: Array, coordinates: Array) -> float:
+    """The share of the atoms whose nearest points are at one distance, which confirms their places."""
     from scipy.spatial import KDTree
 
     distances, _ = KDTree(points).query(coordinates, k=min(len(points), 5))
     spread = np.ptp(distances.reshape(len(coordinates), -1), axis=1)
-    return bool((spread < 0.003 / BOHR).mean() > 0.25)
+    return float((spread < 0.003 / BOHR).mean())
 
 
 def _sphere_centres(points: Array) -> Array:

@@ -54,6 +54,19 @@ def test_charges_come_in_the_molecules_order(tmp_path):
     np.testing.assert_allclose(free_fit("OC", esp=path).charges, CHARGES[[1, 0, 5, 2, 3, 4]], atol=1e-5)
 
 
+def test_conformers_without_atoms_find_their_records(tmp_path):
+    turned = files.POSITIONS[:, [1, 2, 0]]
+    both = write(tmp_path, "a.xyz", files.xyz(positions=turned) + files.xyz())
+    write(tmp_path, "grid.dat", files.rows("{:12.6f}", files.POINTS[:, [1, 2, 0]]))
+    esp = [write(tmp_path, "a.vpot", files.orca_vpot()), write(tmp_path, "grid_esp.dat", files.PSI4_VALUES)]
+    result = free_fit(both, esp=esp, charge=0)
+    np.testing.assert_allclose(result.charges, CHARGES, atol=1e-4)
+    np.testing.assert_allclose(result.conformers, [files.POSITIONS, turned], atol=1e-6)
+    other = write(tmp_path, "b.sdf", MOLECULES["methanol.sdf"] + files.sdf().replace(" O  ", " S  "))
+    with pytest.raises(ChargeFitError, match="not conformers of one molecule"):
+        free_fit(other, esp=esp)
+
+
 def test_resp_amber_is_antechambers(tmp_path):
     path = write(tmp_path, "a.gesp", POTENTIALS["job.gesp"])
     command = "antechamber -i a.gesp -fi gesp -o a.mol2 -fo mol2 -c resp"

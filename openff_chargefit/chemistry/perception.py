@@ -303,7 +303,7 @@ def _lewis_structure(
         # Without this, a nitro group would be no better than N(O-)2.
         if sum(numbers[other] == 8 and neighbours[other] == 1 for other in others) > 1:
             states[atom] = tuple(s._replace(penalty=s.penalty + 10 * (s.charge < 1)) for s in states[atom])
-    bonded = {atom for bond in bonds for atom in bond}
+    bonded = Counter(atom for bond in bonds for atom in bond)
     hydride = charge is not None and ions
     for atom, options in enumerate(states):
         if numbers[atom] in ((6,) if hydride else (1, 6)) and atom not in bonded and len(numbers) > 1:
@@ -338,9 +338,7 @@ def _lewis_structure(
     orders = dict.fromkeys(covalent, 1) | solution.orders
     for atom, state in enumerate(solution.states):
         if numbers[atom] == 6 and not hydrogens[atom] and not state.unpaired:
-            metal_bound = (
-                len(covalent) < len(bonds) and sum(atom in bond for bond in bonds) > neighbours[atom]
-            )
+            metal_bound = bonded[atom] > neighbours[atom]
             if not metal_bound and _lacks_hydrogen(positions[around[atom]] - positions[atom], state):
                 raise ChargeFitError(
                     f"{label(numbers, atom)} has too few bonds for its shape. {_ADD_HYDROGENS}"

@@ -124,7 +124,7 @@ def _bare(line: str, following: list[str]) -> _Layout | None:
     if _is_smiles(_cells(line, None)[0]) and "\t" not in line:
         return _Layout(None)
     for delimiter in _DELIMITERS:
-        cells = _cells_or_none(line, delimiter)
+        cells = _cells_or_none(line, delimiter)[:_SEARCHED]
         if len(cells) > 1 and any(map(_is_smiles, cells)):
             rows = [_cells_or_none(row, delimiter) for row in following[:20]]
             votes = [sum(_is_smiles(row[i]) for row in rows if i < len(row)) for i in range(len(cells))]

@@ -54,7 +54,7 @@ def _in_columns(line: Line) -> str:
     row = " ".join(line.text.split())
     if assigned := re.match("((?:CENTRE|TYPE) ASSIGNMENTS)(.*)", row):
         # Fields of three columns touch from 100 on.
-        fields = re.findall(r"\d{1,3}?(?=(?:\d{3})*\b)", assigned[2])
+        fields = [field[::-1] for field in reversed(re.findall(r"\S{1,3}", assigned[2][::-1]))]
         return f"{assigned[1]:20}" + "".join(f"{field:>3}" for field in fields)
     if row.startswith("EXPONENTS"):
         return "EXPONENTS " + "".join(f"{value:14.7E}" for value in line.numbers(part=row[9:]))
