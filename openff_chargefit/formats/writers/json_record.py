@@ -18,7 +18,8 @@ from openff_chargefit.result import Record
 from openff_chargefit.units import BOHR, Array
 
 _REQUIRED = ("name", "charges", "rrms", "condition_number", "slack", "molecule", "conformers", "provenance")
-_OPTIONAL = ("sites", "screening", "multipoles", "caps")
+_EXTRAS = ("sites", "screening", "multipoles")
+"""Written as null where the model has none, so that a lost one shows."""
 _NOT_FINITE = ("inf", "nan")
 _SUM_TOLERANCE = 1e-6
 
@@ -36,6 +37,7 @@ def plain_data(record: Record) -> dict[str, Any]:
         "slack": None if record.slack is None else [_plain_figure(value) for value in record.slack],
         "molecule": plain_molecule(record.molecule),
         "conformers": [positions.tolist() for positions in record.conformers],
+        **dict.fromkeys(_EXTRAS),
     }
     # These stay in atomic units, since converting there and back would change the last digit.
     if charges > atoms:
@@ -67,15 +69,15 @@ def _plain_figure(value: float | None) -> float | str | None:
 
 
 def restored_record(data: Any) -> Record:
-    entries(data, "the result", _REQUIRED, _OPTIONAL)
+    entries(data, "the result", _REQUIRED + _EXTRAS, ["caps"])
     molecule = restored_molecule(data["molecule"])
     atoms, frames = molecule.GetNumAtoms(), len(typed(data["conformers"], list, "the conformers"))
     conformers = numbers(data["conformers"], "the conformers", max(frames, 1), atoms, 3)
     coefficients = [numbers(data["charges"], "the charges", atoms)]
-    screening = _screening(data["screening"], molecule) if "screening" in data else None
+    screening = _screening(data["screening"], molecule) if data["screening"] is not None else None
 
     parents, positions = np.arange(0), np.zeros((frames, 0, 3))
-    if "sites" in data:
+    if data["sites"] is not None:
         sites = entries(data["sites"], "sites", ("atoms", "charges", "positions_bohr"))
         parents = indices(sites["atoms"], "the sites' atoms", atoms)
         positions = numbers(sites["positions_bohr"], "the sites' positions", frames, len(parents), 3)
@@ -85,7 +87,7 @@ def restored_record(data: Any) -> Record:
     _check_sites(data["provenance"]["fit"].get("virtual_sites", []), np.concatenate(coefficients)[atoms:])
 
     multipoles: list[Multipoles | None] = [None] * frames
-    if "multipoles" in data:
+    if data["multipoles"] is not None:
         terms = entries(data["multipoles"], "multipoles", ("atoms", "coefficients", "dipoles", "quadrupoles"))
         owners = indices(terms["atoms"], "the multipoles' atoms", atoms)
         dipoles = numbers(terms["dipoles"], "the dipoles", frames, len(owners), 3)

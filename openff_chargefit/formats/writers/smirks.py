@@ -35,12 +35,11 @@ def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
         atom.SetIsotope(0)
         atom.SetAtomMapNum(0)
     possible = undefined_stereo(bare)
+    undefined = undefined_stereo(isomer)
     # One undefined centre can only give mirror images, which have the same charges.
-    if [len(place) for place in possible] != [1] and undefined_stereo(isomer):
+    if undefined and [len(place) for place in possible] != [1]:
         settled = settle_stereo(isomer, conformers[0])
         if not any(contradicted_stereo(settled, positions) for positions in conformers):
-            if len(undefined_stereo(settled)) < len(undefined_stereo(isomer)):
-                warn("The stereochemistry was undefined. The OFFXML charges only the isomer that was fitted.")
             isomer = Chem.RWMol(settled)
 
     Chem.SetDoubleBondNeighborDirections(isomer)
@@ -49,6 +48,8 @@ def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
     for bond in isomer.GetBonds():
         if (bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) not in possible or bond.GetStereo() not in _SIDES:
             bond.SetStereo(Chem.BondStereo.STEREONONE)
+    if set(undefined) - set(undefined_stereo(isomer)):
+        warn("The stereochemistry was undefined. The OFFXML charges only the isomer that was fitted.")
     return isomer.GetMol()
 
 
