@@ -148,7 +148,7 @@ def _options(table: Table, folder: Path, names: Sequence[str | None]) -> dict[st
         options[name] = fields if len(fields) > 1 else fields[0]
     if options.get("cache", False) is not False:
         options["cache"] = _path(folder, _text(table, "cache"))
-    if str(options.get("optimize")).lower() == "none":
+    if str(options.get("optimize", "")).lower() == "none":
         options["optimize"] = None
     constraints = [
         _within(f"[[{kind}]] {index}", _constraint, kind, own, names)
