@@ -8,7 +8,7 @@ import numpy as np
 from openff_chargefit.report.nodes import LAYERS
 from openff_chargefit.report.style import colour, svg
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 54, 252, 8, 148
+_LEFT, _RIGHT, _TOP, _BOTTOM = 54, 252, 16, 148
 _FLOOR = 1e-4
 
 
@@ -31,7 +31,7 @@ def layer_chart(curves: Mapping[str, Sequence[float | None]], name: str) -> str:
 
     body = (
         f'<rect x="{_LEFT}" y="{_TOP}" width="{x(1) - _LEFT}" height="{_BOTTOM - _TOP}" fill="#f3f5f7"/>'
-        f'<text x="{_LEFT + 4}" y="{_BOTTOM - 5}" font-size="11" fill="#5b6673">inside the atoms</text>'
+        f'<text x="{_LEFT + 2}" y="{_TOP - 4}" font-size="11" fill="#5b6673">inside the atoms</text>'
     )
     ticks = np.outer(10.0 ** np.arange(-4, high), [1, 3] if high - low < 3 else [1]).ravel()
     for tick in ticks[(ticks > 10**low) & (ticks < 10**high)]:

@@ -98,7 +98,7 @@ def compare(molecule: Any, methods: Iterable[str | Method] | None = None, **opti
 
     results, skipped = {}, {}
     for method in chosen:
-        progress.report(f"fitting {method.name}")
+        progress.report(f"running {method.name}")
         try:
             result = _fitted(method, replace(own[method.name], esp=esp), shared, cache)
             for reference in references:
@@ -180,6 +180,11 @@ def _notes(results: dict[str, ChargeResult], yardstick: Yardstick, source: str) 
         )
     if any(reference.sampled and not reference.sampled.volume for reference in yardstick.references):
         yield "Every method was fitted on the file's points, so those that differ only in their points agree."
+    if len({reference.atoms[0] for reference in yardstick.references}) > 1:
+        yield (
+            "The fragments are computed and scored apart. The dipole of the whole depends on where they were "
+            "put, but its error does not."
+        )
     if (count := 1 + max(reference.conformer for reference in yardstick.references)) > 1:
         yield f"The errors cover {count} conformers, weighted as in the fits. The dipole is the first's."
     for name, result in results.items():

@@ -17,8 +17,9 @@ from openff_chargefit.units import BOHR, Array
 LAYERS = tuple(tenths / 10 for tenths in range(1, 20))
 """Layer L lies between L and L + 0.1 van der Waals radii (Wang and Truhlar, eq. 11)."""
 
-# Spacings in Å. At the paper's 0.3 Å the two innermost layers would hold a handful of nodes, or none.
-_INNER, _MIDDLE, _FAR = 0.1, 0.3, 0.75
+# Spacings in Å, each up to a depth in radii. At the paper's 0.3 Å an inner layer holds few nodes, or none.
+_ZONES = ((0.1, 0.3), (0.15, 0.7), (0.3, 2.0))
+_FAR = 0.75
 _TURN = Rotation.from_rotvec([0.37, 0.61, 0.23]).as_matrix()
 _OFFSET = np.array([0.21, 0.34, 0.45])
 
@@ -39,13 +40,11 @@ def principal_axes(scene: Scene) -> Array:
 def scoring_nodes(scene: Scene) -> tuple[Array, Array, Array]:
     """From 0.1 radii out to 8 Å: the nodes, each one's volume in Å³, and its depth in van der Waals radii."""
     radii = van_der_waals(scene)
-    zones = [
-        (_INNER, 0.3 * radii, 0.1),
-        (_MIDDLE, 2.0 * radii, 0.3),
-        (_FAR, np.full(len(radii), REACH / BOHR), 2.0),
-    ]
+    zones = [(spacing, depth * radii) for spacing, depth in _ZONES]
+    zones.append((_FAR, np.full(len(radii), REACH / BOHR)))
+    starts = [LAYERS[0], *(depth for _, depth in _ZONES)]
     points, volumes, found = [], [], []
-    for spacing, reaches, least in zones:
+    for (spacing, reaches), least in zip(zones, starts, strict=True):
         nodes = _lattice(scene, spacing / BOHR, reaches)
         depth = depths(nodes, scene.coordinates, radii)
         points.append(nodes[depth > least])

@@ -9,13 +9,14 @@ from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.fitting.conditioning import poorly_determined
 from openff_chargefit.report.structure import Structure
-from openff_chargefit.report.style import charge_legend, signed
+from openff_chargefit.report.style import INK, charge_legend, signed
 from openff_chargefit.result import ChargeResult, Record
 from openff_chargefit.units import Array
 
 MAX_DRAWN_ATOMS = 120
 NOT_MATHS = "tex2jax_ignore mathjax_ignore"
 """Classes that keep a notebook from reading dollar signs in a name as a formula."""
+_STYLE = f"overflow-wrap:anywhere;background:#fff;color:{INK};padding:4px 10px"
 
 
 def result_html(record: Record) -> str:
@@ -33,7 +34,7 @@ def result_html(record: Record) -> str:
         picture = f'<div style="overflow-x:auto">{drawing}</div>{charge_legend()}'
         remarks.insert(0, "A dashed ring marks a charge that the data determine poorly." * bool(loose))
     return (
-        f'<div class="{NOT_MATHS}" style="overflow-wrap:anywhere">'
+        f'<div class="{NOT_MATHS}" style="{_STYLE}">'
         f"<p><b>{escape(record.name)}</b>: {escape(', '.join(facts))}</p>{picture}"
         + "".join(f"<div><small>{escape(remark)}</small></div>" for remark in remarks if remark)
         + "</div>"
@@ -43,7 +44,7 @@ def result_html(record: Record) -> str:
 def shown_charges(record: Record) -> Array:
     """(atoms,), each with those of its virtual sites, so that they add up to the total."""
     fitted = record.distributions[0]
-    return np.bincount(fitted.basis.parents, fitted.coefficients[: len(fitted.basis.parents)])
+    return np.bincount(fitted.basis.parents, fitted.coefficients[: len(fitted.basis.parents)]).astype(float)
 
 
 def beyond_charges(record: Record) -> str:
@@ -62,4 +63,4 @@ def _by_element(numbers: Array, charges: Array) -> str:
         own = charges[numbers == number]
         figures = "".join(f"<td>{signed(value, 3)}</td>" for value in (own.min(), own.mean(), own.max()))
         rows += f"<tr><th>{symbol(number)}</th><td>{len(own):,}</td>{figures}</tr>"
-    return f"<table>{rows}</table>"
+    return f'<table style="color:inherit">{rows}</table>'

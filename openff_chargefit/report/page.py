@@ -21,6 +21,8 @@ from openff_chargefit.report.yardstick import SHELL
 if TYPE_CHECKING:
     from openff_chargefit.report.comparison import Comparison
 
+_NARROW = 380
+"""Pixels: a drawing as wide as this still fits a narrow window."""
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
@@ -30,16 +32,28 @@ def document(comparison: "Comparison") -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<title>Charges of {escape(comparison.name)}</title></head>\n"
-        f'<body style="margin:0">{fragment(comparison)}</body></html>\n'
+        f'<body style="margin:0">{fragment(comparison, standalone=True)}</body></html>\n'
     )
 
 
-def fragment(comparison: "Comparison") -> str:
+def fragment(comparison: "Comparison", *, standalone: bool = False) -> str:
+    """Only a page of its own has links: a notebook may show several comparisons."""
     style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-    sections = [section(comparison) for section in (_scores, _charges, _surfaces, _layers)]
+    parts = {
+        "Scores": _scores,
+        "Charges": _charges,
+        "Error on the surface": _surfaces,
+        "Error by layer": _layers,
+    }
+    links = [f'<a href="#chargefit-{index}">{title}</a>' for index, title in enumerate(parts)]
+    sections = [
+        f'<section><h2 id="chargefit-{index}">{title}</h2>{part(comparison)}</section>'
+        for index, (title, part) in enumerate(parts.items())
+    ]
     return (
         f'<style>{style}</style>\n<div class="chargefit {NOT_MATHS}"><h1>{escape(comparison.name)}</h1>\n'
         f"<p>Partial charges, scored against {escape(comparison.reference)}.</p>\n"
+        + f"<nav>{' · '.join(links)}</nav>\n" * standalone
         + "\n".join(sections)
         + f'\n<p class="aside">openff-chargefit {__version__}</p></div>'
     )
@@ -52,7 +66,8 @@ def _scores(comparison: "Comparison") -> str:
     cells = zip(*(_score_cells(column, comparison) for column in columns), strict=True)
     meanings = " ".join(f"<b>{_title(column)}</b>: {column.meaning}." for column in columns)
     return (
-        "<h2>Scores</h2><p>Shorter bars are better, and the least error of each column is bold.</p>"
+        "<p>Shorter bars are better, and the least error of each column is bold.</p>"
+        '<p class="aside narrow">The table scrolls sideways.</p>'
         + _table(["Method", *head], zip(map(escape, scores), cells, strict=True))
         + f'<p class="aside">{meanings}</p>'
         + _list(comparison.notes)
@@ -79,7 +94,7 @@ def _charges(comparison: "Comparison") -> str:
     records = {name: result._record for name, result in comparison.results.items()}
     molecule = next(iter(records.values())).molecule
     structure, charges = (
-        Structure(molecule),
+        Structure(molecule, _NARROW),
         {name: shown_charges(record) for name, record in records.items()},
     )
     loose = {name: score.poorly_determined or () for name, score in comparison.scores.items()}
@@ -108,8 +123,8 @@ def _charges(comparison: "Comparison") -> str:
         f"{POORLY_DETERMINED} e before the error is 1% higher.</p>"
     )
     return (
-        f"<section><h2>Charges</h2>{rings * any(loose.values())}{_legend(charge_legend())}"
-        f"{_grid(cards, max(180, 0.95 * structure.width + 18))}</section>"
+        f"<div>{rings * any(loose.values())}{_legend(charge_legend())}"
+        f"{_grid(cards, max(180, 0.95 * structure.width + 18))}</div>"
         "<details><summary>The charges as a table, by atom index</summary>"
         f'<div class="scroll">{structure.with_indices()}</div>'
         f"{_table(['Atom', *map(escape, charges)], rows)}</details>"
@@ -138,18 +153,18 @@ def _surfaces(comparison: "Comparison") -> str:
         else f"The surface at {SHELL[0]} van der Waals radii"
     )
     return (
-        f"<section><h2>Error of the potential</h2><p>{where}, on the first conformer, from two sides. "
+        f"<p>{where}, on the first conformer, from two sides. "
         "Blue is too positive and red too negative; larger dots are larger errors. 1 mEh/e is 2.6 kJ/mol for "
-        f"a unit charge.</p>{_legend(scale.legend('Model − reference'))}{_grid(cards, 320)}</section>"
+        f"a unit charge.</p>{_legend(scale.legend('Model − reference'))}{_grid(cards, 320)}"
     )
 
 
 def _layers(comparison: "Comparison") -> str:
     curves = {name: score.layer_errors for name, score in comparison.scores.items() if score.layer_errors}
     if not curves:
-        return "<h2>Error against layer</h2><p>This needs a wavefunction: give one as <code>esp</code>.</p>"
+        return "<p>This needs a wavefunction: give one as <code>esp</code>.</p>"
     return (
-        "<h2>Error against layer</h2><p>The RRMS in layers that are 0.1 van der Waals radii thick. "
+        "<p>The RRMS in layers that are 0.1 van der Waals radii thick. "
         "The other methods are grey. Only screened charges can follow the potential into the atoms.</p>"
         + _grid([_card(name, "", layer_chart(curves, name)) for name in curves], 260)
     )
@@ -178,7 +193,8 @@ def _legend(picture: str) -> str:
 def _card(title: str, remark: str, picture: str, kind: str = "") -> str:
     return (
         f'<figure class="{kind}"><figcaption><b>{escape(title)}</b> '
-        f'<span class="aside">{escape(remark)}</span></figcaption><div class="scroll">{picture}</div></figure>\n'
+        f'<span class="aside">{escape(remark)}</span></figcaption>'
+        f'<div class="scroll">{picture}</div></figure>\n'
     )
 
 

@@ -1,5 +1,6 @@
 """The wavefunctions of a result that does not hold them: one of `gdac`, from a file, or from a worker."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,10 @@ def reference_name(provenance: dict[str, Any]) -> str:
 
 
 def files_name(names: list[str]) -> str:
-    unique = [name if name != "given" else "the data given as esp" for name in dict.fromkeys(names)]
+    """Without their folders, since a page gets passed on."""
+    unique = [
+        Path(name).name if name != "given" else "the data given as esp" for name in dict.fromkeys(names)
+    ]
     return ", ".join(unique[:3]) + (f" and {len(unique) - 3} more" if len(unique) > 3 else "")
 
 

@@ -13,21 +13,27 @@ from openff_chargefit.report.style import INK, charge_colours, signed, svg
 from openff_chargefit.units import Array
 
 # Pixels.
-_BOND, RADIUS = 50.0, 19.0
-_APART = 2 * RADIUS + 4
+_BOND, _RADIUS = 50.0, 19.0
+_APART, _MARGIN = 2 * _RADIUS + 5, _RADIUS + 4
+_RING = f'<circle r="{_RADIUS + 1.5}" fill="none" stroke="{INK}" stroke-width="1.5" stroke-dasharray="3"/>'
 
 
 class Structure:
-    """One layout, for any number of drawings."""
+    """One layout, for any number of drawings. It stands upright if it would be wider than `widest` pixels."""
 
-    def __init__(self, molecule: Chem.Mol) -> None:
+    def __init__(self, molecule: Chem.Mol, widest: float = np.inf) -> None:
         self._molecule = Chem.Mol(molecule)
         with rdBase.BlockLogs():
             Chem.KekulizeIfPossible(self._molecule, clearAromaticFlags=True)
             layouts = [_layout(self._molecule, coordgen) for coordgen in (False, True)]
         positions = _untangled(min(layouts, key=_crowding), bonded_pairs(molecule))
-        self.positions = positions - positions.min(axis=0) + RADIUS + 3
-        self.width, self.height = self.positions.max(axis=0) + RADIUS + 3
+        positions = min(
+            (positions @ _turn(angle) for angle in range(0, 180, 30)), key=lambda p: np.ptp(p[:, 1])
+        )
+        if np.ptp(positions[:, 0]) + 2 * _MARGIN > widest:
+            positions = positions @ _turn(90)
+        self.positions = positions - positions.min(axis=0) + _MARGIN
+        self.width, self.height = self.positions.max(axis=0) + _MARGIN
 
     def with_charges(self, charges: Array, label: str, ringed: Collection[int] = ()) -> str:
         discs = [
@@ -60,10 +66,9 @@ class Structure:
         self, atom: Chem.Atom, text: str, fill: str, ink: str, ringed: bool = False, tip: str = ""
     ) -> str:
         x, y = self.positions[atom.GetIdx()]
-        edge = f'stroke="{INK}" stroke-width="2.5" stroke-dasharray="4 3"' if ringed else 'stroke="#98a2ad"'
         return (
             f'<g transform="translate({x:.1f} {y:.1f})" fill="{ink}"><title>{atom_label(atom)} {tip}</title>'
-            f'<circle r="{RADIUS:g}" fill="{fill}" {edge}/>'
+            f'<circle r="{_RADIUS:g}" fill="{fill}" stroke="#98a2ad"/>{_RING * ringed}'
             f'<text y="-4" font-weight="700">{atom.GetSymbol()}</text>'
             f'<text y="8.5" font-size="11">{text}</text></g>'
         )
@@ -79,6 +84,11 @@ def _layout(molecule: Chem.Mol, coordgen: bool) -> Array:
     positions = flat.GetConformer().GetPositions()[:, :2] * [1, -1]
     lengths = [np.linalg.norm(positions[i] - positions[j]) for i, j in bonded_pairs(molecule)]
     return positions * _BOND / (np.median(lengths) if lengths else 1.0)
+
+
+def _turn(degrees: float) -> Array:
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.array([[cosine, sine], [-sine, cosine]])
 
 
 def _crowding(positions: Array) -> float:
