@@ -83,9 +83,12 @@ def _frame(atom: Chem.Atom, xyz: Array, ranks: Indices, dipole: Array, quadrupol
     index, near = atom.GetIdx(), _ranked(atom, ranks)
     if len(near) not in (1, 2, 3) or not (z := -outward(xyz, index, near)).any():
         return None
-    if len(near) > 1:
-        kind, third = ("Bisector", -1) if len(near) == 2 else ("ThreeFold", near[2])
-        return _Frame(kind, (near[0], near[1], third), _axes(z, xyz[near[1]] - xyz[index]))
+    if len(near) == 2:
+        return _Frame("Bisector", (near[0], near[1], -1), _axes(z, xyz[near[1]] - xyz[index]))
+    if len(near) == 3:
+        # ThreeFold is the lone pair's own frame, but OpenMM's forces for it are not the energy's gradient.
+        lead, *rest = bonds(xyz, index, near)
+        return _Frame("ZBisect", (near[0], near[1], near[2]), _axes(lead, rest[0] + rest[1]))
 
     axial = np.allclose(dipole, (dipole @ z) * z, rtol=0, atol=1e-10) and np.allclose(
         quadrupole, (z @ quadrupole @ z) * (3 * np.outer(z, z) - np.eye(3)) / 2, rtol=0, atol=1e-10

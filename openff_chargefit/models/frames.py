@@ -1,4 +1,4 @@
-"""Directions that follow an atom's bonds. Each is a unit vector, or zero where the geometry leaves it open."""
+"""Directions that follow an atom's bonds: unit vectors, or zero where the geometry leaves them open."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from openff_chargefit.units import Array
 
 LEAST = 0.3
-"""A sum or a projection of unit bond vectors that is shorter gives no direction: the centre is flat or straight."""
+"""A shorter sum or projection of unit bond vectors gives no direction: the centre is flat or straight."""
 
 
 def bonds(xyz: Array, atom: int, others: Sequence[int]) -> Array:

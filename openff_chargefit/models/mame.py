@@ -67,7 +67,8 @@ class AtomicMultipoles(Model):
                     yield tetrahedral_quadrupole(atom)
                 elif pairs == LonePairs.TRIGONAL:
                     yield _trigonal_quadrupole(atom)
-                elif pairs == LonePairs.AXIAL:
+                elif pairs != LonePairs.RESONANT and (pairs, atom.GetAtomicNum()) != (LonePairs.PYRAMIDAL, 7):
+                    # An extension: past the paper's amines and oxygens, a dipole alone gains little.
                     yield _axial_quadrupole(atom)
 
 

@@ -9,6 +9,7 @@ triangles, and so assumes nothing about the surface's shape.
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
+from math import log
 from typing import ClassVar
 
 import numpy as np
@@ -21,10 +22,10 @@ from openff_chargefit.units import BOHR, Array
 Nodes = NDArray[np.int64]
 """Grid nodes, each with its three indices packed into one integer."""
 Depth = Callable[[Array], Array]
-"""Of points in the grid's frame: positive inside the surface, negative outside."""
+"""Of points in the grid's frame and unit: positive inside the surface, negative outside."""
 
 SPACING = 0.5
-"""Bohr between the grid's lines."""
+"""Bohr between the grid's lines, at most."""
 _CORE = 1.0
 """Bohr around a nucleus that always count as inside, so that even a bare proton has a surface."""
 _SEARCH = 3.0
@@ -45,19 +46,21 @@ class Isodensity(Sampling):
     def samples(self, scene: Scene) -> Samples:
         density, axes, centre = scene.electron_density, scene.axes(), scene.centre
         assert density is not None
-        nuclei = (scene.coordinates - centre) @ axes.T
+        # The surface's distance from the nuclei, and so its radius of curvature, goes as -log f.
+        spacing = SPACING * min(1.0, log(self.isodensity) / log(1e-4))
+        nuclei = (scene.coordinates - centre) @ axes.T / spacing
         tree = KDTree(nuclei)
 
         def depth(points: Array) -> Array:
             # The logarithm is nearly linear in the distance, so roots are found in few steps.
-            ratio = np.maximum(density(centre + points @ axes) / self.isodensity, 1e-30)
-            return np.maximum(np.log(ratio), 100 * (_CORE - tree.query(points)[0]))
+            ratio = np.maximum(density(centre + spacing * points @ axes) / self.isodensity, 1e-30)
+            return np.maximum(np.log(ratio), 100 * (_CORE - spacing * tree.query(points)[0]))
 
-        starts, directions = _crossed_edges(_without_cavities(_inside(depth, nuclei)))
+        starts, directions = _crossed_edges(_without_cavities(_inside(depth, nuclei, _SEARCH / spacing)))
         points = _crossings(depth, starts, directions)
-        areas = (SPACING * BOHR) ** 2 * _shares(depth, points, directions)
+        areas = (spacing * BOHR) ** 2 * _shares(depth, points, directions)
         kept = areas > 1e-4 * areas.max()
-        return Samples(centre + points[kept] @ axes, areas[kept])
+        return Samples(centre + spacing * points[kept] @ axes, areas[kept])
 
 
 def _packed(indices: Nodes) -> Nodes:
@@ -68,14 +71,14 @@ def _indices(nodes: Nodes) -> Nodes:
     return nodes[:, None] // _STRIDES % _SIDE - _SIDE // 2
 
 
-def _inside(depth: Depth, nuclei: Array) -> Nodes:
+def _inside(depth: Depth, nuclei: Array, reach: float) -> Nodes:
     """Grown outwards from the nuclei, so that no box has to be guessed, nor empty space searched."""
     steps = np.array(list(product((-1, 0, 1), repeat=3)))
-    starts = nuclei[:, None] + np.vstack([steps * _SEARCH / 2, steps * _SEARCH / 4])
-    front = seen = np.unique(_packed(np.rint(starts / SPACING).astype(np.int64)))
+    starts = nuclei[:, None] + reach * np.vstack([steps, steps / 2, steps / 4])
+    front = seen = np.unique(_packed(np.rint(starts).astype(np.int64)))
     found = []
     while len(front):
-        found.append(front[depth(SPACING * _indices(front)) > 0])
+        found.append(front[depth(_indices(front).astype(float)) > 0])
         front = np.setdiff1d(found[-1][:, None] + np.append(_STRIDES, -_STRIDES), seen)
         seen = np.append(seen, front)
     return np.concatenate(found)
@@ -98,7 +101,7 @@ def _crossed_edges(inside: Nodes) -> tuple[Array, Array]:
     """Each edge's inner end, and the unit vector to its outer end."""
     steps = np.vstack([np.eye(3, dtype=np.int64), -np.eye(3, dtype=np.int64)])
     node, step = np.nonzero(~np.isin(inside[:, None] + steps @ _STRIDES, inside))
-    return SPACING * _indices(inside[node]), steps[step].astype(float)
+    return _indices(inside[node]).astype(float), steps[step].astype(float)
 
 
 def _crossings(depth: Depth, starts: Array, directions: Array) -> Array:
@@ -108,7 +111,7 @@ def _crossings(depth: Depth, starts: Array, directions: Array) -> Array:
         edges = edge.astype(int)
         return depth(starts[edges] + length[:, None] * directions[edges])
 
-    found = find_root(along, (0.0, SPACING), args=(np.arange(len(starts)),), tolerances={"fatol": 1e-5})
+    found = find_root(along, (0.0, 1.0), args=(np.arange(len(starts)),), tolerances={"fatol": 1e-5})
     # Rounding can put a node that lies on the surface on its other side, which leaves no bracket.
     nearer = np.where(np.abs(found.f_bracket[0]) < np.abs(found.f_bracket[1]), *found.bracket)
     return starts + nearer[:, None] * directions
