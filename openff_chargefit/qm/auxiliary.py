@@ -88,10 +88,10 @@ class Auxiliary:
     def metric(self) -> Array:
         return self._mol.intor("int2c2e_sph", hermi=1).T[np.ix_(self._order, self._order)]
 
-    def repulsion(self, pairs: Pairs, batch: slice, precision: type[np.floating]) -> NDArray[Any]:
+    def repulsion(self, pairs: Pairs, batch: slice) -> NDArray[Any]:
         """(pairs of the batch, functions)"""
         count = batch.stop - batch.start
-        integrals = np.empty((count, self.count), precision)
+        integrals = np.empty((count, self.count), pairs.precision)
         for gaussians, contractions in self._parts:
             raw = repulsion(pairs, batch, gaussians)
             for contraction in contractions:

@@ -58,16 +58,12 @@ def fitted_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage) -> FittedInt
     columns = first + second
     blocks = storage.allocate(len(pairs.first), [high - low for low, high in columns])
     whitening = _whitening(auxiliary.metric())
-    factors = {
-        precision: [whitening[low:high, :high].T.astype(precision, copy=False) for low, high in columns]
-        for precision in {np.float64, pairs.precision}
-    }
+    factors = [whitening[low:high, :high].T.astype(pairs.precision) for low, high in columns]
+    del whitening
 
     def compute(batch: slice) -> None:
-        # The inverse magnifies rounding errors, and the core's integrals are by far the largest.
-        precision = np.float64 if batch.start < pairs.one_centre else pairs.precision
-        raw = auxiliary.repulsion(pairs, batch, precision)
-        for block, factor in zip(blocks, factors[precision], strict=True):
+        raw = auxiliary.repulsion(pairs, batch)
+        for block, factor in zip(blocks, factors, strict=True):
             np.matmul(raw[:, : len(factor)], factor, out=block[batch])
             release(block)
 

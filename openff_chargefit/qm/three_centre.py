@@ -22,10 +22,7 @@ _PRIMITIVE_SHARE = 1e-2
 
 
 class Pairs:
-    """The pairs μ ≥ ν whose shells overlap, numbered so that those of two atoms are together.
-
-    Pairs on one atom come first.
-    """
+    """The pairs μ ≥ ν whose shells overlap, numbered so that those of two atoms are together."""
 
     def __init__(self, mol: gto.Mole) -> None:
         self.overlap = mol.intor_symmetric("int1e_ovlp")
@@ -39,8 +36,7 @@ class Pairs:
         kept = scf.hf.RHF(mol).init_direct_scf(mol).q_cond > threshold
         first, second = np.nonzero(np.tril(kept[np.ix_(shells, shells)]))
         atoms = mol._bas[shells, gto.ATOM_OF]
-        both = (atoms[first] - atoms[second]) * mol.natm + atoms[second]
-        self.one_centre = int((both < mol.natm).sum())
+        both = atoms[first] * mol.natm + atoms[second]
         order = np.argsort(both, kind="stable")
         self.first, self.second = first[order], second[order]
         self.rows = np.full(self.overlap.shape, -1, dtype=np.intp)
@@ -49,9 +45,7 @@ class Pairs:
         self.products = hermite_products(mol, self.rows, threshold * _PRIMITIVE_SHARE)
 
         edges = np.flatnonzero(np.diff(both[order], prepend=-1, append=-1))
-        cuts = edges[
-            np.searchsorted(edges, [*range(0, len(order), PAIRS_AT_ONCE), self.one_centre, len(order)])
-        ]
+        cuts = edges[np.searchsorted(edges, [*range(0, len(order), PAIRS_AT_ONCE), len(order)])]
         self.batches = [slice(low, high) for low, high in pairwise(np.unique(cuts).tolist())]
 
     def pack(self, densities: Array) -> Array:
