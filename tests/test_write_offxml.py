@@ -121,6 +121,13 @@ def test_two_sets_of_charges_for_one_molecule_are_refused(tmp_path, first, secon
     assert path.read_text() == once
 
 
+def test_a_molecule_past_the_limit_is_refused(tmp_path):
+    chain = from_smiles("C" * 333)
+    chain.AddConformer(Chem.Conformer(chain.GetNumAtoms()))
+    with pytest.raises(ChargeFitError, match="1,001 atoms are past the limit"):
+        made_up(chain).write(tmp_path / "a.offxml")
+
+
 def test_diastereomers_and_the_ions_of_a_salt_keep_their_own_charges(tmp_path):
     smiles = ["C[C@H](O)[C@H](O)C", "C[C@H](O)[C@@H](O)C"]
     results, salt = [made_up(own, seed=seed) for seed, own in enumerate(smiles)], made_up("C[NH3+].[Cl-].O")

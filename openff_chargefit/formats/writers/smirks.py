@@ -19,6 +19,9 @@ from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
 from openff_chargefit.errors import ChargeFitError, warn
 from openff_chargefit.units import Array
 
+MAX_ATOMS = 1000
+"""The patterns of a molecule grow with the square of its size."""
+
 _SIDES = (Chem.BondStereo.STEREOE, Chem.BondStereo.STEREOZ)
 _TOKEN = re.compile(r"\[[^\]@:]*(@*)[^\]:]*:(\d+)\]|-")
 _MOST_MATCHES = 500
@@ -27,6 +30,11 @@ _MOST_MATCHES = 500
 
 def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
     """A copy with the stereochemistry that was fitted, as far as it bears on charges and OpenFF keeps it."""
+    if molecule.GetNumAtoms() > MAX_ATOMS:
+        raise ChargeFitError(
+            f"{molecule.GetNumAtoms():,} atoms are past the limit of {MAX_ATOMS:,} for a SMIRKS pattern. "
+            "Write SDF, and pass the molecule to create_interchange."
+        )
     bare = Chem.Mol(molecule)
     Chem.RemoveStereochemistry(bare)
     isomer = Chem.RWMol(molecule)
