@@ -61,7 +61,7 @@ def fit_together(
     members = []
     for item in molecules:
         paired = isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
-        molecule, own = item if paired else (item, {})
+        molecule, own = (item[0], dict(item[1])) if paired else (item, dict[str, Any]())
         settings = Settings.from_options({**options, "constraints": (), **own})
         for name in sorted(set(own) - _PER_MOLECULE):
             raise ChargeFitError(

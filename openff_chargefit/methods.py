@@ -194,7 +194,9 @@ def configured(method: Method, settings: Settings) -> Method:
     if method.sampling is None:
         return method
     sampling = _LAYOUTS[settings.points] if settings.points else method.sampling
-    changes = {name: given[name] for name in ("level", "solvent", "delta", "exact_moments") if name in given}
+    changes: dict[str, Any] = {
+        name: given[name] for name in ("level", "solvent", "delta", "exact_moments") if name in given
+    }
     for role, part in (("sampling", sampling), ("model", method.model)):
         changes[role] = replace(part, **{f.name: given[f.name] for f in fields(part) if f.name in given})
     for name in ("density", "shells"):

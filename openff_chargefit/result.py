@@ -52,7 +52,7 @@ class Record:
                 "alone in a point-charge force field. Use the method 'mame-charges', or keep the whole "
                 "result as JSON."
             )
-        return np.bincount(fitted.basis.parents, fitted.coefficients)
+        return np.bincount(fitted.basis.parents, fitted.coefficients).astype(float)
 
 
 def _unpacked(molecule: bytes, fields: dict[str, Any]) -> Record:

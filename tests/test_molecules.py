@@ -56,6 +56,16 @@ def test_enantiomers_have_equal_charges_and_their_own_geometries():
         assert Chem.MolToSmiles(Chem.RemoveHs(made)) == Chem.CanonSmiles(smiles)
 
 
+@pytest.mark.parametrize(
+    "smiles",
+    ["C[C@H]1C[C@@H](O)C1", "C[C@H]1C[C@H](O)C1", "O[C@@H]1C[C@H](C)C1", "F[C@H]1C[C@H]([C@H](F)Cl)C1"],
+)
+def test_cis_and_trans_rings_keep_their_stereochemistry(smiles):
+    made = fit_charges(smiles, level=CHEAP, optimize=None).to_rdkit()
+    Chem.AssignStereochemistryFrom3D(made)
+    assert Chem.MolToSmiles(Chem.RemoveHs(made)) == Chem.CanonSmiles(smiles)
+
+
 def test_undefined_stereochemistry_warns_and_is_settled_the_same_way():
     with pytest.warns(ChargeFitWarning, match="stereochemistry .* undefined") as caught:
         first, second = (fit_charges(smiles, level=CHEAP, cache=False) for smiles in ("FC=CCl", "ClC=CF"))

@@ -6,7 +6,9 @@ import numpy as np
 from rdkit import Chem
 from rdkit.Chem import AllChem, rdMolTransforms
 
-from openff_chargefit import fit_charges
+from openff_chargefit.qm.cache import Cache
+from openff_chargefit.qm.level import parse_level
+from openff_chargefit.workflow.optimisation import Optimiser
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = (ROOT / "tests" / "data" / "geometries", ROOT / "validation" / "data" / "geometries")
@@ -21,7 +23,7 @@ WANTED = {
     ("b3lyp_6-31gd", "phosphine"): "P",
     ("b3lyp_6-31gd", "water_dimer"): "O.O",
     ("xtb", "pentane"): "CCCCC",
-    ("xtb", "copper_complex"): "[Cu+](<-[NH3])(<-[NH3])(<-[SH-])<-[SH2]",
+    ("xtb", "copper_complex"): "[Cu+2](<-[NH3])(<-[NH3])(<-[SH-])<-[SH2]",
 }
 
 
@@ -57,10 +59,9 @@ def main() -> None:
         if path.exists():
             continue
         molecule, level = _start(name, smiles), LEVELS[folder]
-        options = {"optimize": "qm", "level": level} if level else {"optimize": "xtb", "level": "hf/sto-3g"}
-        molecule.GetConformer().SetPositions(
-            np.array(fit_charges(molecule, "mk", conformers="input", **options).conformers[0])
-        )
+        optimiser = Optimiser("qm" if level else "xtb", level and parse_level(level), 4e9, Cache())
+        conformer, multiplicity = molecule.GetConformer(), 2 if name == "copper_complex" else 1
+        conformer.SetPositions(optimiser.optimised(molecule, multiplicity, [conformer.GetPositions()])[0][0])
         molecule.SetProp("_Name", name)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(Chem.MolToMolBlock(molecule) + "$$$$\n")

@@ -83,13 +83,13 @@ TABLE_VI = {
     "phosphine": "P -0.19 -0.23 -0.25 -0.26 -0.26 -0.26",
     "hydrogen_chloride": "Cl -0.27 -0.26 -0.26 -0.26 -0.25 -0.24",
     "copper_complex": """
-        [Cu]       0.24  0.22  0.19  0.28  0.25  0.38
-        [SH2]     -0.37 -0.34 -0.38 -0.38 -0.41 -0.46
-        [#1][SH2]  0.21  0.19  0.21  0.20  0.21  0.21
-        [SH]      -0.56 -0.74 -0.76 -0.78 -0.78 -0.82
-        [#1][SH]  -0.02  0.12  0.13  0.13  0.14  0.14
-        N         -0.46 -0.50 -0.37 -0.52 -0.48 -0.42
-        [#1]N      0.20  0.23  0.19  0.23  0.22  0.20""",
+        [Cu]       0.13  0.23  0.26  0.35  0.38  0.38
+        [SH2]     -0.22 -0.28 -0.28 -0.31 -0.34 -0.37
+        [#1][SH2]  0.19  0.20  0.19  0.21  0.22  0.22
+        [SH]      -0.15 -0.20 -0.24 -0.24 -0.26 -0.30
+        [#1][SH]   0.12  0.16  0.19  0.16  0.18  0.19
+        N         -0.16 -0.41 -0.33 -0.52 -0.52 -0.32
+        [#1]N      0.18  0.25  0.23  0.28  0.28  0.22""",
 }
 _TABLE_X = {"CHELP": 0.046, "CHELPG": 0.001, "MK": 0.037, "CHELP-BOW": 0.001, "CHELMO": 0.0}
 
@@ -120,6 +120,8 @@ def _charges(name: str, column: str, seed: int | None = None) -> np.ndarray:
     if seed is not None:
         layout = MerzKollman() if column == "RESP" else METHODS[method].sampling
         chosen, options = replace(METHODS[method], name="turned", sampling=Turned(layout, seed)), {}
+    if name == "copper_complex":
+        options = {**options, "multiplicity": 2}
     # The dimer's two molecules differ, though their graphs do not.
     result = fit_charges(
         molecule, chosen, conformers="input", level=LEVEL, symmetrize=name != "water_dimer", **options
@@ -147,8 +149,9 @@ def compared(name: str, columns: tuple[str, ...] = tuple(COLUMNS)) -> tuple[Comp
 
 
 def orientation_test() -> dict[str, float]:
-    """The mean change of the copper complex's charges when it is turned by 110° about x."""
+    """The mean change of the Cu(I) complex's charges when it is turned by 110° about x."""
     molecule = _molecule("copper_complex")
+    molecule.GetAtomWithIdx(0).SetFormalCharge(1)
     start = molecule.GetConformer().GetPositions()
     frames = start, Rotation.from_euler("x", 110, degrees=True).apply(start)
     changes = {}
@@ -203,14 +206,16 @@ acceptor's.
 
 {table}
 
-### A worked example: Cu(NH₃)₂(SH)(SH₂), with Cu(I)
+### A worked example: Cu(NH₃)₂(SH)(SH₂), with Cu(II), a doublet
 
-`examples/copper_complex.py` runs it. The paper's geometry is not given, and its copper basis is larger: ours
+The paper's geometry is not given, and its copper basis is larger: ours
 is the GFN2-xTB minimum, with 6-31G* on every atom. So this compares trends, not digits.
 
 {copper}
 
-### Table X: turning that complex by 110° about x
+### Table X: turning the Cu(I) complex by 110° about x
+
+Ours is at the geometry above: with GFN2-xTB, Cu(I) lets go of the SH₂.
 
 {turning}
 """

@@ -1,12 +1,14 @@
 """One form of a molecule that is the same however its atoms were numbered."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.units import Array, Indices
+
+_HANDS = (Chem.ChiralType.CHI_TETRAHEDRAL_CW, Chem.ChiralType.CHI_TETRAHEDRAL_CCW)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,5 +49,48 @@ def canonical_form(molecule: Chem.Mol) -> Canonical:
         Chem.AssignStereochemistry(copy, cleanIt=True, force=True)
         smiles = Chem.MolToSmiles(copy, allHsExplicit=True)
         order = copy.GetPropsAsDict(includePrivate=True, includeComputed=True)["_smilesAtomOutputOrder"]
-        forms.append(Canonical(smiles, np.array(list(order), dtype=np.intp), mirrored))
-    return min(forms, key=lambda form: form.smiles)
+        forms.append((Canonical(smiles, np.array(list(order), dtype=np.intp), mirrored), copy))
+    form, source = min(forms, key=lambda pair: pair[0].smiles)
+    return form if _keeps_hands(form, source) else replace(form, order=_matched_order(form, source))
+
+
+def _keeps_hands(form: Canonical, source: Chem.Mol) -> bool:
+    """RDKit writes a ring's cis or trans as a relation, and may flip both centres in doing so."""
+    for atom in atoms_of(form.molecule()):
+        other = source.GetAtomWithIdx(int(form.order[atom.GetIdx()]))
+        if atom.GetChiralTag() in _HANDS and other.GetChiralTag() in _HANDS:
+            theirs = [bond.GetOtherAtomIdx(other.GetIdx()) for bond in other.GetBonds()]
+            places = [
+                theirs.index(form.order[bond.GetOtherAtomIdx(atom.GetIdx())]) for bond in atom.GetBonds()
+            ]
+            even = np.linalg.det(np.eye(len(places))[places]) > 0
+            if even != (atom.GetChiralTag() == other.GetChiralTag()):
+                return False
+    return True
+
+
+def _matched_order(form: Canonical, source: Chem.Mol) -> Indices:
+    """An order that keeps every centre. Hydrogens are left out of the search, which they would multiply."""
+    wholes = form.molecule(), Chem.Mol(source)
+    for whole in wholes:
+        for atom in atoms_of(whole):
+            atom.SetIntProp("index", atom.GetIdx())
+    query, target = map(Chem.RemoveHs, wholes)
+    order = form.order.copy()
+    for atom, match in zip(atoms_of(query), target.GetSubstructMatch(query, useChirality=True), strict=False):
+        pair = atom.GetIntProp("index"), target.GetAtomWithIdx(match).GetIntProp("index")
+        ours, theirs = (
+            [
+                index,
+                *(
+                    other.GetIdx()
+                    for other in whole.GetAtomWithIdx(index).GetNeighbors()
+                    if other.GetAtomicNum() == 1
+                ),
+            ]
+            for whole, index in zip(wholes, pair, strict=True)
+        )
+        if len(ours) != len(theirs):
+            return form.order
+        order[ours] = theirs
+    return order

@@ -61,7 +61,7 @@ def checked_coordinates(molecule: Chem.Mol, coordinates: Any, label: str, *, dra
     return positions
 
 
-def changed_bond(molecule: Chem.Mol, positions: Array) -> str | None:
+def changed_bond(molecule: Chem.Mol, positions: Array, longest_to_metal: float = 1.8) -> str | None:
     """Describes a bond that the geometry breaks or adds. Bonds to metals have no set length."""
     numbers = atomic_numbers(molecule)
     radii = np.array([covalent_radius(number) for number in numbers])
@@ -75,7 +75,9 @@ def changed_bond(molecule: Chem.Mol, positions: Array) -> str | None:
     lengths, ratios = measure(bonds)
     to_metal = metal[bonds].any(axis=1)
     wrong = np.where(
-        to_metal, (ratios < 0.5) | (ratios > 1.8), (ratios < _SHORTEST_BOND) | (ratios > _LONGEST_BOND)
+        to_metal,
+        (ratios < 0.5) | (ratios > longest_to_metal),
+        (ratios < _SHORTEST_BOND) | (ratios > _LONGEST_BOND),
     )
     for index in np.flatnonzero(wrong):
         return f"{_pair(molecule, *bonds[index])} are bonded but {lengths[index]:.2f} Å apart"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Block:
     @classmethod
     def from_rows(cls, rows: Iterable[tuple[Array, Array]]) -> "Block":
         # QR keeps the digits that the normal equations would lose.
-        triangle = None
+        triangle: Any = None
         for matrix, targets in rows:
             stacked = np.hstack([matrix, targets])
             triangle = np.linalg.qr(stacked if triangle is None else np.vstack([triangle, stacked]), mode="r")

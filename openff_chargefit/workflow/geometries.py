@@ -75,7 +75,8 @@ def pieces_of(given: Input, choice: Any) -> list[Piece]:
 
 
 def with_geometries(pieces: list[Piece], choice: Any, optimiser: Optimiser) -> list[Piece]:
-    done, edge = [], 0.0
+    done: list[Piece] = []
+    edge = 0.0
     for piece in pieces:
         if isinstance(choice, int):
             conformers, in_water = optimiser.made(_settled(piece.molecule), piece.multiplicity, choice)

@@ -154,7 +154,8 @@ class Optimiser:
 
 
 def _fault(molecule: Chem.Mol, positions: Array) -> str | None:
-    if fault := changed_bond(molecule, positions):
+    # A user may stretch a bond to a metal on purpose. An optimiser that does so has lost the ligand.
+    if fault := changed_bond(molecule, positions, longest_to_metal=1.45):
         return fault
     inverted = contradicted_stereo(molecule, positions)
     return f"the stereochemistry of {inverted} is inverted" if inverted else None

@@ -8,6 +8,7 @@ from typing import Any
 
 from openff_chargefit._version import __version__
 from openff_chargefit.chemistry.molecule import atomic_numbers
+from openff_chargefit.workflow.given import source_name
 from openff_chargefit.workflow.subject import Subject
 
 FORMAT_VERSION = 1
@@ -42,8 +43,8 @@ def provenance_of(subject: Subject, details: dict[str, Any]) -> str:
         "delta": method.delta,
         "exact_moments": method.exact_moments,
         "constraints": [record["constraint"] for record in details.get("constraints", [])],
-        "esp": [item.source.origin or "given" for item in subject.input.attached] or None,
-        "solvated_esp": [item.source.origin or "given" for item in subject.input.solvated] or None,
+        "esp": [source_name(item.source) for item in subject.input.attached] or None,
+        "solvated_esp": [source_name(item.source) for item in subject.input.solvated] or None,
         "virtual_sites": subject.sites and subject.sites.source,
         "hydrogen_restraint": settings.hydrogen_restraint or 0.0,
     }

@@ -58,7 +58,7 @@ def judge(
     for piece in pieces:
         # A multipole that has no direction, as on a flat amine, is zero: it is left out, not undetermined.
         data = piece.potential
-        directions = space.directions[piece.columns] * data.matrix.any(axis=0)[:, None]
+        directions = space.directions[piece.columns] * np.reshape(data.matrix.any(axis=0), (-1, 1))
         wanted = data.targets[:, :-1] @ piece.references[0].shares
         squared = float(((data.matrix @ solution[piece.columns] - wanted) ** 2).sum())
         error, size = error + squared, size + float((data.targets[:, -1] ** 2).sum())

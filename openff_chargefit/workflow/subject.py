@@ -10,7 +10,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atomic_numbers, name_of
 from openff_chargefit.chemistry.symmetry import equivalence_classes
-from openff_chargefit.errors import ChargeFitError, about, warn
+from openff_chargefit.errors import ChargeFitError, about
 from openff_chargefit.methods import Method
 from openff_chargefit.models.basis import Basis
 from openff_chargefit.potentials import SampledPotential
@@ -20,7 +20,8 @@ from openff_chargefit.sampling.boltzmann import BoltzmannVolume
 from openff_chargefit.settings import Settings
 from openff_chargefit.units import BOHR, BOLTZMANN, Array, Indices
 from openff_chargefit.workflow import geometries
-from openff_chargefit.workflow.inputs import read_input
+from openff_chargefit.workflow.given import check_given, same_data, source_name
+from openff_chargefit.workflow.inputs import means_file, read_input
 from openff_chargefit.workflow.optimisation import Optimiser
 from openff_chargefit.workflow.references import Reference, check_job, wavefunction_of
 
@@ -39,7 +40,12 @@ class Subject:
             self.input = read_input(given, settings)
         self.molecule = self.input.molecule
         named = self.molecule.HasProp("_Name") and self.molecule.GetProp("_Name").strip()
-        self.name = name_of(self.molecule if named or given is None else given)
+        typed = isinstance(given, str) and not means_file(given)
+        self.name = name_of(given if typed and not named else self.molecule)
+        self.pieces: list[geometries.Piece] = []
+        self._counted: list[list[int]] = []
+        """For each piece, which of the conformers that were given or made are not repeats."""
+        self._given_weights: list[Any] = []
         self.conformers: list[Array] = []
         self.references: list[list[Reference]] = []
         """For each piece, its conformers."""
@@ -55,13 +61,13 @@ class Subject:
     def find_geometries(self, cache: Cache) -> None:
         optimiser = Optimiser(self.optimize, self.level, self.settings.memory_budget, cache)
         pieces = geometries.with_geometries(self.pieces, self.choice, optimiser)
-        self.pieces, self._counted, self._given_weights = [], [], []
+        self.pieces = []
         for piece in pieces:
             any_frame = self.method.sampling is None or self.method.sampling.frame_free
             firsts = geometries.first_occurrences(piece.conformers, any_frame=any_frame)
             if self.input.attached:
                 firsts = [
-                    first if _same(self.input.attached[first].source, item.source) else index
+                    first if same_data(self.input.attached[first].source, item.source) else index
                     for index, (first, item) in enumerate(zip(firsts, self.input.attached, strict=True))
                 ]
             kept = sorted(set(firsts))
@@ -138,7 +144,7 @@ class Subject:
         self.level: Level | None = None
         self._dielectrics: list[float | None] = [None]
         if self.input.attached:
-            self._check_given()
+            check_given(self.input, method, settings)
         elif method.sampling is not None or self.optimize == "qm":
             from openff_chargefit.qm.level import parse_level
             from openff_chargefit.qm.solvent import dielectric_constant
@@ -164,55 +170,10 @@ class Subject:
 
             self.sites = find_sites(self.molecule, settings.virtual_sites)
 
-    def _check_given(self) -> None:
-        method, attached, solvated = self.method, self.input.attached, self.input.solvated
-        for name in ("level", "solvent", "optimize"):
-            if getattr(self.settings, name) not in (None, "auto"):
-                raise ChargeFitError(
-                    f"With `esp` nothing is computed, so `{name}` would do nothing. Leave it out."
-                )
-        if method.sampling is None:
-            return
-        if method.delta is not None and len(solvated) != len(attached):
-            raise ChargeFitError(
-                f"{method.name} needs two wavefunctions of each conformer: the gas phase as `esp`, and the "
-                "solvent as `solvated_esp`."
-            )
-        for gas, wet in zip(attached, solvated, strict=False):
-            if (
-                np.abs(gas.source.coordinates - wet.source.coordinates).max() > 1e-3
-                if _complete(gas, wet)
-                else False
-            ):
-                raise ChargeFitError(
-                    "`esp` and `solvated_esp` must hold the same geometries, in one order and frame."
-                )
-        points_only = [
-            i.source.origin for i in (*attached, *solvated) if isinstance(i.source, SampledPotential)
-        ]
-        if not points_only:
-            return
-        needs = [
-            method.sampling.needs,
-            "the multipole moments" if method.exact_moments != "none" else None,
-            "Mulliken charges"
-            if any(s.restraint and s.restraint.target == "mulliken" for s in method.stages)
-            else None,
-            "both phases' potentials at the same points" if solvated else None,
-        ]
-        for missing in filter(None, needs):
-            raise ChargeFitError(
-                f"{method.name} needs {missing}, but {points_only[0] or 'esp'} holds only the potential at "
-                "its own points. Give a wavefunction (fchk, Molden, wfn or wfx), or leave `esp` out."
-            )
-        if not any(isinstance(item.source, SampledPotential) and item.source.volume for item in attached):
-            for name in sorted({"points", "density", "shells", "radii"} & set(self.settings.given())):
-                warn(f"The points of `esp` are used as they are, so `{name}` does nothing.")
-
     def _given(self, blank: Reference, index: int) -> Reference:
         items = [group[index] for group in (self.input.attached, self.input.solvated) if group]
         sources: list[Any] = [item.source for item in items]
-        self.quantum += [{"source": source.origin or "given"} for source in sources]
+        self.quantum += [{"source": source_name(source)} for source in sources]
         if isinstance(sources[0], SampledPotential):
             return replace(blank, sampled=sources[0])
         return replace(blank, wavefunctions=tuple(sources), order=items[0].order)
@@ -230,13 +191,3 @@ class Subject:
             if not blank.conformer:
                 self.quantum.append({"source": "PySCF, density-fitted", **job.describe()})
         return replace(blank, wavefunctions=tuple(phases), shift=piece.shift / BOHR)
-
-
-def _complete(*items: Any) -> bool:
-    return all(item.source.coordinates is not None for item in items)
-
-
-def _same(first: Any, second: Any) -> bool:
-    """Whether two sources on one geometry hold the same data too."""
-    name = "values" if isinstance(first, SampledPotential) else "density_matrix"
-    return first is second or np.array_equal(getattr(first, name), getattr(second, name, None))
