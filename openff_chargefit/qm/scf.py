@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from pyscf import gto, scf
+from pyscf.scf import stability
 
 from openff_chargefit import progress
 from openff_chargefit.errors import ChargeFitError, warn
@@ -114,7 +115,7 @@ def _stable(field: Any, job: Job) -> Any:
     # An open shell often converges to a saddle point: an excited state, with other charges.
     for _ in range(_STABILITY_ROUNDS):
         progress.report(f"{job.level}: stability")
-        orbitals, stable = scf.stability.uhf_internal(field, return_status=True, nroots=1, tol=1e-4)
+        orbitals, stable = stability.uhf_internal(field, return_status=True, nroots=1, tol=1e-4)
         if stable:
             return field
         lower = _second_try(field.mol, job, field.make_rdm1(orbitals, field.mo_occ))
