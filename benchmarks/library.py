@@ -21,7 +21,7 @@ from rdkit.Chem import AllChem
 
 SKELETONS = ("C", "CC", "CCC", "CC(C)", "C=CC", "C1CC1", "COC", "FCC", "OCC", "N#CC")
 GROUPS = ("O", "N", "F", "Cl", "S", "C#N", "C=O", "C(=O)O", "C(N)=O", "OC")
-TINY = ("O", "CO", "CN", "C=O", "NC=O")
+TINY = ("O", "N", "C=O", "CO")
 
 # A fresh interpreter each time, so that both sides pay for their imports.
 PROGRAM = """
@@ -118,7 +118,7 @@ def main() -> None:
     parser.add_argument("--dask", action="store_true", help="measure the memory on a local Dask cluster")
     arguments = parser.parse_args()
     if arguments.part == "throughput":
-        throughput(arguments.molecules or 200, arguments.rounds)
+        throughput(arguments.molecules or 100, arguments.rounds)
     else:
         memory(arguments.molecules or 100_000, arguments.dask)
 

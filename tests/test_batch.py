@@ -287,19 +287,23 @@ def test_closing_the_iterator_ends_busy_workers_and_each_had_its_share(stuck):
     assert workers() == before
 
 
-def test_a_script_without_a_main_guard_that_has_used_openmp(tmp_path):
+def test_a_script_that_has_no_main_guard_has_used_openmp_and_ends_early(tmp_path, stuck):
     (script := tmp_path / "script.py").write_text(
+        "import sys\n"
         "from concurrent.futures import ProcessPoolExecutor\n"
+        "from pathlib import Path\n"
+        "from openff_chargefit.batch.items import Item\n"
         "from multiprocessing import get_context\n"
         "from openff_chargefit import fit_charges, fit_many\n"
         "print('started', flush=True)\n"
         "here = fit_charges('O', cache=False).charges\n"
         "with ProcessPoolExecutor(1, get_context('fork')) as pool:\n"
         "    print(abs(next(fit_many(['O'], 'resp', pool, cache=False)).charges - here).max() < 1e-5)\n"
-        "print(next(fit_many(['N'], 'gdac', jobs=1)).name)\n"
+        "unfinished = fit_many(['N', Item('stuck', Path(sys.argv[1]))], 'gdac', jobs=1)\n"
+        "print(next(unfinished).name)\n"
     )
     environment = {**os.environ, "OMP_NUM_THREADS": "2", "OMP_WAIT_POLICY": "passive"}
     run = subprocess.run(
-        [sys.executable, script], env=environment, capture_output=True, text=True, timeout=300
+        [sys.executable, script, stuck.molecule], env=environment, capture_output=True, text=True, timeout=300
     )
     assert (run.stdout.split(), run.stderr, run.returncode) == (["started", "True", "N"], "", 0)

@@ -2,16 +2,18 @@
 
 import os
 import signal
+import socket
 
 import pytest
+from command_line import cli
 from rdkit import Chem
 from support import geometry
 
 from openff_chargefit import ChargeResult, fit_charges, fit_many
 from openff_chargefit.batch.items import Item
 from openff_chargefit.batch.shares import Share
-from openff_chargefit.cli import main
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = {
@@ -23,8 +25,6 @@ LOOPBACK = {
 
 @pytest.fixture(scope="module")
 def client():
-    import dask
-
     with (
         # Dask waits this long for a result that a dead worker held.
         dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
@@ -73,13 +73,14 @@ def test_a_time_out_on_the_cluster(client, tmp_path):
     assert after.name == "m0" and isinstance(after, ChargeResult)
 
 
-def test_the_command_line_takes_a_scheduler(client, tmp_path, capsys):
+def test_the_command_line_takes_a_scheduler(client, tmp_path):
     before = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
     out, address = tmp_path / "out.sdf", client.scheduler.address
-    with pytest.raises(SystemExit, match="1"):
-        main(["assign", "O water", "C1C", "N ammonia", "-m", "gdac", "-o", str(out), "--scheduler", address])
+    status, _, err = cli(
+        "assign", "O water", "C1C", "N ammonia", "-m", "gdac", "-o", out, "--scheduler", address
+    )
     assert [molecule.GetProp("_Name") for molecule in Chem.SDMolSupplier(out)] == ["water", "ammonia"]
-    assert "error: C1C:" in capsys.readouterr().err
+    assert status == 1 and "error: C1C:" in err
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
 
 
@@ -97,3 +98,10 @@ def test_losing_the_scheduler_fails_the_rest_by_name_and_does_not_hang():
         found = list(fit_many(molecules(), "gdac", client.get_executor()))
     assert [failure.name for failure in found] == ["m0", "m1", "O last"]
     assert all("The executor lost the task" in str(failure.error) for failure in found)
+
+
+def test_a_scheduler_that_does_not_answer_is_an_error():
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
+        silent.bind(("127.0.0.1", 0))
+        status, _, err = cli("assign", "O", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+    assert status == 1 and "No Dask scheduler answers" in err

@@ -39,7 +39,7 @@ def job(tmp_path):
     [
         ('smiles = "O"', "starts with the line: format_version = 1"),
         ("format_version = 2\nnew_key = 1", "format_version 2"),
-        ("format_version = true", "format_version True"),
+        ("format_version = true", "`format_version` must be a whole number"),
         (HEAD, "no molecule"),
         (HEAD + 'smiles = "O"\nconformer = 2', "Did you mean 'conformers'"),
         (HEAD + 'smiles = "O"\nconformers = 0', "`conformers` must be"),

@@ -30,7 +30,7 @@ def serve(descriptor: int, parent: int) -> None:
                 with suppress(OSError):  # Another machine may not have the caller's folder.
                     os.chdir(plan.folder)
                 if plan.timeout is not None:
-                    _warm_up(method)
+                    _warm_up(method, options)
             connection.send(("ready", None))
             for name, item in items:
                 connection.send(("done", _fit(name, item, method, {**options, "max_memory": memory})))
@@ -55,10 +55,14 @@ def _portable(category: type[Warning]) -> type[Warning]:
     )
 
 
-def _warm_up(method: Method) -> None:
+def _warm_up(method: Method, options: dict[str, Any]) -> None:
     """Imports and compiling must not count against the time limit of whichever molecule comes first."""
+    quantum = {}
+    if method.sampling is not None:
+        quantum = {name: options.get(name) or getattr(method, name) for name in ("level", "solvent")}
+        method = find_method("resp")
     with warnings.catch_warnings(action="ignore"), progress.listening(lambda step: None):
-        attempt("water", "O", method if method.sampling is None else find_method("resp"), {"cache": False})
+        attempt("water", "O", method, {"cache": False, **quantum})
 
 
 def _follow(parent: int) -> None:

@@ -1,46 +1,63 @@
 """Where tasks run: on worker processes of our own, or on the user's executor."""
 
-import contextvars
 import pickle
+import sys
 import time
 import uuid
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
+from contextvars import Context, copy_context
+from queue import SimpleQueue
+from threading import Thread
 from typing import Any
 
-from openff_chargefit.batch.worker import Packed, Plan, Worker, fit_chunk, thread_worker
+from openff_chargefit.batch.worker import Packed, Plan, Worker, fit_chunk
 
 _UNKNOWN_SIZE = 16
 
 
 class OwnPool:
-    """Each thread here waits on one worker process."""
+    """Each thread here waits on one worker process.
+
+    They are daemons. A `ThreadPoolExecutor` would keep a script that has ended waiting for its molecules.
+    """
 
     def __init__(self, plan: Plan, size: int) -> None:
         self.plan, self.size = plan, size
-        self._workers: list[Worker] = []
+        self._tasks: SimpleQueue[tuple[Future[list[bytes]], list[Packed], Context] | None] = SimpleQueue()
+        self._threads: dict[Worker, Thread] = {}
         self._closed = False
-        self._threads = ThreadPoolExecutor(size, "chargefit")
 
     def submit(self, items: list[Packed]) -> Future[list[bytes]]:
+        if len(self._threads) < self.size:
+            thread = Thread(target=self._serve, args=(worker := Worker(),), daemon=True)
+            thread.start()
+            self._threads[worker] = thread
+        future: Future[list[bytes]] = Future()
         # The context holds whoever listens to the progress.
-        return self._threads.submit(contextvars.copy_context().run, self._run, items)
+        self._tasks.put((future, items, copy_context()))
+        return future
 
     def is_closed(self) -> bool:
         return self._closed
 
     def close(self) -> None:
         self._closed = True
-        for worker in self._workers:
+        for worker in self._threads:
             worker.stop()
-        self._threads.shutdown(cancel_futures=True)
-        for worker in self._workers:
-            worker.close()
+            self._tasks.put(None)
+        for thread in self._threads.values():
+            if not sys.is_finalizing():  # By then a daemon thread never runs again.
+                thread.join()
 
-    def _run(self, items: list[Packed]) -> list[bytes]:
-        if (worker := thread_worker()) not in self._workers:
-            self._workers.append(worker)
-        return [] if self._closed else list(worker.run(self.plan, items))
+    def _serve(self, worker: Worker) -> None:
+        with closing(worker):
+            for future, items, context in iter(self._tasks.get, None):
+                if future.set_running_or_notify_cancel():
+                    try:
+                        future.set_result(context.run(worker.run, self.plan, items))
+                    except BaseException as error:
+                        future.set_exception(error)
 
 
 class GivenPool:

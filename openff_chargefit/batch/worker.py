@@ -15,7 +15,6 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Iterator
 from dataclasses import dataclass
 from multiprocessing import Pipe
 from typing import Any
@@ -126,27 +125,27 @@ class Worker:
         self._process: _Process | None = None
         self._stopped = False
 
-    def run(self, plan: Plan, items: list[Packed]) -> Iterator[bytes]:
+    def run(self, plan: Plan, items: list[Packed]) -> list[bytes]:
         """For each molecule, pickled: its outcome, its warnings and the seconds that it took."""
-        done = false_starts = 0
-        while done < len(items):
+        answers: list[bytes] = []
+        false_starts = 0
+        while len(answers) < len(items):
             begun = False
             try:
-                process = self._begin(plan, items[done:])
+                process = self._begin(plan, items[len(answers) :])
                 begun = True
-                while done < len(items):
-                    yield process.answer(plan.timeout)
-                    done += 1
+                while len(answers) < len(items):
+                    answers.append(process.answer(plan.timeout))
             except _Lost as lost:
                 self.close()
                 # A process that died while it was idle is no molecule's fault.
                 false_starts += not begun
                 if begun or false_starts > 1:
-                    yield pickle.dumps((failure(items[done][0], str(lost)), [], math.inf))
-                    done += 1
+                    answers.append(pickle.dumps((failure(items[len(answers)][0], str(lost)), [], math.inf)))
             except BaseException:
                 self.close()
                 raise
+        return answers
 
     def stop(self) -> None:
         """From another thread: make `run` end at once, and for good."""
@@ -172,16 +171,12 @@ class Worker:
 
 
 _own = threading.local()
-
-
-def thread_worker() -> Worker:
-    """The calling thread's worker, whose process ends when the thread does."""
-    if not hasattr(_own, "worker"):
-        _own.worker = Worker()
-    return _own.worker
+"""Each thread of an executor keeps a worker, whose process ends when the thread does."""
 
 
 def fit_chunk(task: bytes) -> list[bytes]:
     """What an executor runs. It takes and gives bytes, which Dask passes on without looking inside."""
     _, plan, items = pickle.loads(task)
-    return list(thread_worker().run(plan, items))
+    if not hasattr(_own, "worker"):
+        _own.worker = Worker()
+    return _own.worker.run(plan, items)

@@ -73,12 +73,14 @@ class Progress:
                 bars.SpinnerColumn(),
                 bars.BarColumn(20),
                 bars.TimeElapsedColumn(),
+                bars.TimeRemainingColumn(),
                 bars.TextColumn("{task.description}", markup=False),
                 console=console.Console(stderr=True),
                 transient=True,
                 redirect_stdout=False,
                 redirect_stderr=False,
                 refresh_per_second=4,
+                speed_estimate_period=1800,
             )
             self._task = bar.add_task("", total=None)
             _bars.append(self._stack.enter_context(bar))

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from openff_chargefit.checks import is_whole, refusal
 from openff_chargefit.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
@@ -84,7 +85,9 @@ def _parsed(lines: list[str]) -> Table:
 
 def _job(top: Table, folder: Path) -> Job:
     version = top.get("format_version")
-    if version is not None and (not is_whole(version) or version != FORMAT_VERSION):
+    if version is not None and not is_whole(version):
+        raise refusal("format_version", version, "a whole number, without quotation marks")
+    if version not in (None, FORMAT_VERSION):
         raise ChargeFitError(
             f"The job has format_version {version!r}, but this release reads {FORMAT_VERSION}. "
             "Correct it, or upgrade openff-chargefit."
@@ -173,10 +176,11 @@ def _constraint(kind: str, table: Table, names: Sequence[str | None]) -> Constra
             "`atoms` names molecules, which only the top of a job with [[molecule]] tables can."
         )
     known = {str(index): index for index in range(len(names))}
-    known |= {name: index for index, name in enumerate(names) if name}
-    for key in (key for key in atoms if key not in known):
+    known |= {normalize("NFC", name): index for index, name in enumerate(names) if name}
+    given = [normalize("NFC", key) for key in atoms]
+    for key in (key for key in given if key not in known):
         raise unknown("molecule", key, known)
-    by_index = {known[key]: selection for key, selection in atoms.items()}
+    by_index = {known[key]: selection for key, selection in zip(given, atoms.values(), strict=True)}
     if len(by_index) < len(atoms):
         raise ChargeFitError("`atoms` has one molecule twice, by its name and by its number.")
     return make(**{**table, "atoms": by_index})
