@@ -82,14 +82,14 @@ def memory(count: int, dask: bool) -> None:
     from openff_chargefit import fit_many
     from openff_chargefit.formats.writers import write_results
 
-    marks, caller = {count // 100, count // 10, count // 4, count // 2, count - 1}, psutil.Process()
+    marks, caller = {count // 100, *(count * n // 10 for n in range(1, 11))}, psutil.Process()
 
     def watched(results):
-        for index, result in enumerate(results):
+        for index, result in enumerate(results, 1):
             if index in marks:
                 workers = megabytes(caller.children(recursive=True))
                 print(
-                    f"| {index + (index == count - 1):,} | {megabytes([caller]):.0f} | {workers:.0f} |",
+                    f"| {index:,} | {megabytes([caller]):.0f} | {workers:.0f} |",
                     flush=True,
                 )
             yield result

@@ -37,7 +37,7 @@ def serve(descriptor: int, parent: int) -> None:
 
 
 def _fit(name: str, item: bytes, method: Method, options: dict[str, Any]) -> bytes:
-    start = time.perf_counter()
+    start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ChargeFitWarning)
         try:
@@ -45,7 +45,7 @@ def _fit(name: str, item: bytes, method: Method, options: dict[str, Any]) -> byt
         except Exception as error:
             outcome = failure(name, error)
     notes = [(_portable(note.category), str(note.message)) for note in caught]
-    return pickle.dumps((outcome, notes, time.perf_counter() - start))
+    return pickle.dumps((outcome, notes, time.process_time() - start))
 
 
 def _portable(category: type[Warning]) -> type[Warning]:

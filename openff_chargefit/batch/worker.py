@@ -126,7 +126,7 @@ class Worker:
         self._stopped = False
 
     def run(self, plan: Plan, items: list[Packed]) -> list[bytes]:
-        """For each molecule, pickled: its outcome, its warnings and the seconds that it took."""
+        """For each molecule, pickled: its outcome, its warnings and the CPU seconds that it took."""
         answers: list[bytes] = []
         false_starts = 0
         while len(answers) < len(items):
