@@ -1,5 +1,8 @@
 """What reaches OpenMM: its own potential, energy and forces."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import openmm
 import pytest
@@ -116,3 +119,29 @@ def test_the_forces_are_the_gradient_of_the_energy():
 def test_screened_charges_are_refused():
     with pytest.raises(ChargeFitError, match="screening"):
         fit_charges(geometry("water"), "ods", conformers="input").to_amoeba_force()
+
+
+def test_the_manuals_way_into_a_system_runs_a_simulation_that_conserves_energy():
+    from openff.toolkit import ForceField
+
+    molecule = embedded("NCC=O")
+    result, charged = fit_charges(molecule, "mame", **QUICK), fit_charges(molecule, "mk", **QUICK).to_openff()
+    system = ForceField("openff_unconstrained-2.2.0.offxml").create_openmm_system(
+        charged.to_topology(), charge_from_molecules=[charged]
+    )
+    manual = (Path(__file__).parents[1] / "docs" / "mame.md").read_text(encoding="utf-8")
+    exec(
+        re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[1],
+        {"openmm": openmm, "system": system, "result": result},
+    )
+    integrator = openmm.VerletIntegrator(0.0001)
+    context = openmm.Context(system, integrator, openmm.Platform.getPlatformByName("Reference"))
+    context.setPositions(result.conformers[0] / 10)
+    context.setVelocitiesToTemperature(300, 1)
+    totals = []
+    for _ in range(10):
+        # Stepping comes first, as the first step takes the motion of the centre of mass away.
+        integrator.step(100)
+        state = context.getState(getEnergy=True)
+        totals.append((state.getPotentialEnergy() + state.getKineticEnergy())._value)
+    assert np.ptp(totals) < 0.05

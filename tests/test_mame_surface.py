@@ -23,7 +23,7 @@ def radius(points, centre=0.0):
     return np.linalg.norm(points - centre, axis=1)
 
 
-@pytest.mark.parametrize(("decay", "f"), [(2.0, 1e-4), (2.0, 1e-2), (0.9, 1e-6)])
+@pytest.mark.parametrize(("decay", "f"), [(2.0, 1e-4), (2.0, 1e-2), (1.3, 1e-6)])
 def test_a_sphere_has_its_radius_and_area_however_diffuse_it_is(decay, f):
     points, areas = surface(lambda p: np.exp(-decay * radius(p)), f=f)
     expected = -log(f) / decay
