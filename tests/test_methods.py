@@ -210,10 +210,18 @@ def test_neutral_atom_runs_from_its_nucleus_to_nothing(number):
     assert (np.diff(charges) < 1e-9).all()
 
 
-def test_neutral_neon_has_the_hartree_fock_radius():
-    # ∫ r Z_eff dr = Σ<r²>/6, and Σ<r²> is 9.372 bohr² (Froese Fischer, The Hartree-Fock Method for Atoms).
-    integral = np.trapezoid(RADIAL_GRID**2 * neutral_atom(10), np.log(RADIAL_GRID))
-    assert 6 * integral == pytest.approx(9.372, abs=0.02)
+@pytest.mark.parametrize(("number", "unpaired"), [(3, 1), (6, 2), (7, 3), (8, 2), (10, 0), (15, 3)])
+def test_neutral_atom_is_as_large_as_pyscfs_rohf_atom(number, unpaired):
+    from pyscf import gto, scf
+
+    basis = [shell for shell in gto.basis.load("def2-qzvp", gto.elements.ELEMENTS[number]) if shell[0] < 2]
+    field = scf.ROHF(gto.M(atom=[(number, (0, 0, 0))], basis=basis, spin=unpaired, verbose=0)).run(
+        chkfile=None
+    )
+    squares = np.einsum("ij,sij->", field.mol.intor("int1e_r2"), field.make_rdm1())
+    # By Poisson's equation, ∫ r Z_eff dr = Σ<r²>/6.
+    integral = np.trapezoid(RADIAL_GRID**2 * neutral_atom(number), np.log(RADIAL_GRID))
+    assert 6 * integral == pytest.approx(squares, rel=0.003)
 
 
 @pytest.mark.parametrize(("method", "scale"), [("ods", 1.4), ("fds", 1.6)])
