@@ -1,5 +1,7 @@
 """Potentials from files, and how they are tied to a molecule."""
 
+import re
+
 import numpy as np
 import pytest
 import sample_files as files
@@ -44,6 +46,18 @@ def test_the_last_block_of_a_log_counts(tmp_path):
     [found] = read_esp(write(tmp_path, "a.log", files.gaussian_log(body)))
     np.testing.assert_allclose(found.values, VALUES, atol=1e-6)
     assert (found.numbers, found.charge, found.multiplicity) == (NUMBERS, 0, 1)
+
+
+def test_a_log_with_points_that_were_read_in(tmp_path):
+    """Prop=(Read,Potential) fits no charges, so the elements are those of the orientation."""
+    rule = " " + "-" * 69 + "\n"
+    atoms = [f"{i + 1:7}{NUMBERS[i]:11}{0:12}" + files.rows("{:12.6f}", POSITIONS[i]) for i in range(6)]
+    block = re.sub(r"(?s) Charges from ESP fit.*?(?= -----)", "", files.gaussian_block())
+    block = block.replace("ESP Fit Center", "Read-in Center").replace(" Fit ", "     ")
+    body = f" Standard orientation:\n{rule} Center Atomic Atomic\n{rule}{''.join(atoms)}{rule}{block}"
+    [found] = read_esp(write(tmp_path, "a.log", files.gaussian_log(body)))
+    assert found.numbers == NUMBERS
+    np.testing.assert_allclose(found.values, VALUES, atol=1e-6)
 
 
 def test_a_log_of_several_jobs_says_that_one_is_used(tmp_path):

@@ -43,6 +43,8 @@ SAVED = {
     "trailing spaces": lambda text: text.replace("\n", "  \n"),
     "comment above": lambda text: "# from the shared drive\n" + text,
     "title above": lambda text: "Results of Monday\n" + text,
+    "pasted": lambda text: f"```\n{text}```\n",
+    "coloured": lambda text: text.replace("methanol", "\x1b[32mmethanol\x1b[0m"),
     "tabs": lambda text: re.sub(" {2,}", "\t", text),
 }
 
@@ -76,8 +78,8 @@ def test_standard_input_is_recognised_by_its_content(monkeypatch, name):
 
 def test_a_windows_code_page_is_read_with_a_notice(tmp_path):
     with pytest.warns(ChargeFitWarning, match="Windows-1252"):
-        molecule = read_one(write(tmp_path, "a.smi", "CO méthanol\n".encode("cp1252")))
-    assert molecule.GetProp("_Name") == "méthanol"
+        molecule = read_one(write(tmp_path, "a.smi", "CO méthanol".encode("cp1252") + " à 99%".encode()))
+    assert molecule.GetProp("_Name") == "méthanol à 99%"
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def split(text: Text) -> Iterator[Block]:
             return max(len(lines) - 4, 1)
         return None
 
-    return blocks.with_content(blocks.split(text, cut), re.compile(r"\s*(?!\$\$\$\$)[^\s#]"))
+    return blocks.with_content(blocks.split(text, cut), re.compile(r"\s*(?!\$\$\$\$)[^\s#`]"))
 
 
 def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:

@@ -41,6 +41,7 @@ _MARKS = {
 }
 # What word processors, web pages and `cat a b` leave behind. One character for one, so columns stay.
 _TYPOGRAPHY = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"}
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 # Fortran fields run together where a minus sign fills the gap, and drop the E of a three-digit exponent.
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[EeDd]([-+]?\d+))?(?=[-+]|$)", re.ASCII)
@@ -53,8 +54,8 @@ class FileError(ChargeFitError):
 
 
 def is_filler(line: str) -> bool:
-    """Whether a line is blank or a comment."""
-    return line.lstrip()[:1] in ("", "#", "!")
+    """Whether a line is blank, a comment, or the fence of a pasted Markdown block."""
+    return line.lstrip()[:1] in ("", "#", "!", "`")
 
 
 def shown(line: str) -> str:
@@ -168,7 +169,7 @@ class Text:
                     "this is binary data, not text. Save a spreadsheet as CSV, unpack an archive, "
                     "and convert a checkpoint with formchk or orca_2mkl."
                 )
-            lines = chunk.removesuffix("\n").replace("\x1a", "").split("\n")
+            lines = _COLOUR.sub("", chunk).removesuffix("\n").replace("\x1a", "").split("\n")
             done += len(lines)
             if len(rest) == MAX_LINE:
                 raise Line("", done, self.name).error(f"the line is longer than {MAX_LINE:,} characters.")
@@ -178,8 +179,10 @@ class Text:
 
     def _decoded(self, line: str) -> str:
         if _NOT_UTF8.search(line):
-            self.notice("the text is not UTF-8 and was read as Windows-1252. Only names can be affected.")
-            line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+            self.notice(
+                "text that is not UTF-8 was read as Windows-1252. If names look wrong, save as UTF-8."
+            )
+            line = _NOT_UTF8.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), line)
         return line.translate(_TYPOGRAPHY)
 
     def notice(self, message: str) -> None:
