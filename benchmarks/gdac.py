@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial, reduce
 from importlib.metadata import version
+from typing import Any
 
 import chargefw
 import numpy as np
@@ -64,7 +65,7 @@ def beside_the_peer(name: str, molecule: Chem.Mol) -> str:
     frames, model = shaken(molecule), GdacModel(molecule)
     kekule = Chem.Mol(molecule)
     Chem.Kekulize(kekule, clearAromaticFlags=True)
-    graph = {
+    graph: dict[str, Any] = {
         "atomic_numbers": np.array([atom.GetAtomicNum() for atom in kekule.GetAtoms()]),
         "formal_charges": np.array([atom.GetFormalCharge() for atom in kekule.GetAtoms()]),
         "bonds": np.array(
@@ -75,7 +76,7 @@ def beside_the_peer(name: str, molecule: Chem.Mol) -> str:
         ),
     }
 
-    def peer(xyz: Array) -> object:
+    def peer(xyz: Array) -> Any:
         """All that ChargeFW2 needs for new coordinates: its molecules and plans are tied to theirs."""
         return chargefw.calculate(
             chargefw.Molecule(coordinates=xyz, **graph), method="gdac", execution="full", threads=1
@@ -107,7 +108,7 @@ def peak_megabytes(molecule: Chem.Mol) -> float:
 def growth(protein: Chem.Mol) -> str:
     systems = [protein, repeated(protein, 10)]
     frames = [partial(GdacModel(one).charges, one.GetConformer().GetPositions()) for one in systems]
-    rows = {
+    rows: dict[str, Any] = {
         "Atoms": [one.GetNumAtoms() for one in systems],
         "Typing, once, ms": milliseconds(*(partial(GdacModel, one) for one in systems), repeats=5),
         "One frame, ms": milliseconds(*frames),

@@ -173,19 +173,19 @@ def optimise(name: str, line: str, kept: Chem.Mol | None, share: float) -> Chem.
     numbers, charge = [atom.GetAtomicNum() for atom in molecule.GetAtoms()], Chem.GetFormalCharge(molecule)
     xyz, project = start.coordinates(), lambda vectors: vectors
     molecule.ClearProp("_MMFFSanitized")
-    resumed = kept is not None and kept.HasProp("unfinished") and kept.GetProp("start") == line
+    resumed = kept if kept and kept.HasProp("unfinished") and kept.GetProp("start") == line else None
     if resumed:
-        xyz = kept.GetConformer().GetPositions() / BOHR
+        xyz = resumed.GetConformer().GetPositions() / BOHR
     if start.mode == "Cs":
         xyz, project = mirror(xyz, [i for atoms, _ in start.torsions for i in atoms])
     xtb, b3lyp = xtb_surface(numbers, charge), B3lyp(numbers, charge)
-    route, earlier = "MMFF94s, GFN2-xTB", kept.GetIntProp("unfinished") if resumed else 0
+    route, earlier = "MMFF94s, GFN2-xTB", resumed.GetIntProp("unfinished") if resumed else 0
     if other := relative(line):
         known = other.GetConformer().GetPositions() / BOHR
         xtb = tilted(xtb, PrimitiveInternalCoordinates(as_frame(other, known), connect=True), known)
         route += f" corrected to the bonds and angles of {other.GetProp('_Name')}"
     if resumed:
-        route = kept.GetProp("route").split(", then")[0]
+        route = resumed.GetProp("route").split(", then")[0]
     else:
         xyz = minimise(start, project(xyz), xtb, project)
 
