@@ -30,7 +30,7 @@ def warn(message: str) -> None:
         if message in notes:
             return
         notes.append(message)
-    warnings.warn(f"{subject}: {message}" if subject else message, ChargeFitWarning, stacklevel=2)
+    warnings.warn(_named(subject, message), ChargeFitWarning, stacklevel=2)
 
 
 @contextmanager
@@ -41,7 +41,7 @@ def about(subject: str, notes: list[str] | None = None) -> Iterator[None]:
         yield
     except ChargeFitError as error:
         if not error.__dict__.get("_named"):
-            error.args = (f"{subject}: {error}",)
+            error.args = (_named(subject, str(error)),)
             error.__dict__["_named"] = True
         raise
     finally:
@@ -57,6 +57,12 @@ def recorded(notes: list[str]) -> Iterator[None]:
         yield
     finally:
         _held.reset(token)
+
+
+def _named(subject: str | None, message: str) -> str:
+    """A reader's message already starts with its file."""
+    said = not subject or message.startswith((f"{subject}:", f"{subject},"))
+    return message if said else f"{subject}: {message}"
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ChargeFitError:

@@ -186,6 +186,14 @@ def test_chelmo_warns_of_many_atoms_and_refuses_too_many(no_long_work):
         fit_charges("CCCCCCCC", "chelmo", symmetrize=False)
 
 
+def test_chelmo_warns_when_it_strays_from_the_potential():
+    molecule = embedded("CC(C)CC=O")
+    options = {"conformers": "input", "level": "hf/sto-3g", "symmetrize": False}
+    with pytest.warns(ChargeFitWarning, match="moments determine atom"):
+        strayed = fit_charges(molecule, "chelmo", **options).charges
+    assert np.abs(strayed - fit_charges(molecule, "mk", **options).charges).max() > 0.5
+
+
 def test_chelmo_refuses_a_linear_molecule_with_more_atoms_than_moments():
     with pytest.raises(ChargeFitError, match="moments cannot determine"):
         fit_charges("C#CC#CC#N", "chelmo", level="hf/sto-3g")

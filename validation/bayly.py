@@ -7,9 +7,10 @@ from rdkit import Chem
 from rdkit.Chem import rdMolTransforms
 
 from openff_chargefit import fit_charges
-from openff_chargefit.parts import Harmonic, Hyperbolic, Method, SmoothShells, Stage
+from openff_chargefit.parts import Harmonic, Hyperbolic, MerzKollman, Method, SmoothShells, Stage
 from validation.comparison import Comparison, parsed
 from validation.geometries import geometry
+from validation.orientations import Turned
 
 _WEAK = Hyperbolic(0.0005)
 RESTRAINTS = {
@@ -116,6 +117,10 @@ def forced_symmetry() -> Comparison:
 
 def page() -> str:
     three, four, six, seven = methanol(), butane(), dimethyl_phosphate(), forced_symmetry()
+    turned = (Method("un.eq", Turned(MerzKollman(), seed)) for seed in range(40))
+    carbons = [
+        fit_charges(geometry("hf_6-31gd", "methanol"), m, conformers="input").charges[0] for m in turned
+    ]
     return f"""## RESP: Bayly and others (1993)
 
 HF/6-31G* on HF/6-31G* geometries. Ours use the smooth shells of `resp`, which stand for the classical fit's
@@ -147,4 +152,8 @@ Unrestrained (un), weakly (wk) or strongly (st) restrained; free (fr), averaged 
 last column is `resp`. The largest difference is {seven.largest:.3f} e.
 
 {seven}
+
+The carbon of un.eq differs most. Orientation does not explain it: over 40 orientations, the classical layout
+gives it {min(carbons):.2f} to {max(carbons):.2f} e on our geometry. The other geometry is the likely cause,
+but that is unconfirmed.
 """

@@ -1,6 +1,6 @@
 """Sigfridsson and Ryde, J. Comput. Chem. 19, 377 (1998): Table VI, and the orientation test of Table X."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ from scipy.spatial.transform import Rotation
 
 from openff_chargefit import fit_charges
 from openff_chargefit.methods import METHODS
-from openff_chargefit.sampling.base import Samples, Sampling, Scene
 from openff_chargefit.sampling.shells import MerzKollman
 from validation.comparison import Comparison, markdown, parsed
 from validation.geometries import geometry
+from validation.orientations import Turned
 
 LEVEL = "b3lyp/6-31g*"
+COPPER_LEVEL = "b3lyp/def2-svp"
 ORIENTATIONS = 20
 COLUMNS: dict[str, tuple[str, dict[str, Any]]] = {
     "CHELP": ("chelp", {}),
@@ -94,22 +95,6 @@ TABLE_VI = {
 _TABLE_X = {"CHELP": 0.046, "CHELPG": 0.001, "MK": 0.037, "CHELP-BOW": 0.001, "CHELMO": 0.0}
 
 
-@dataclass(frozen=True)
-class Turned(Sampling):
-    """A layout on the molecule in another orientation, which saves an SCF for each."""
-
-    layout: Sampling
-    seed: int
-
-    def samples(self, scene: Scene) -> Samples:
-        rotation = Rotation.random(rng=self.seed)
-        samples = self.layout.samples(replace(scene, coordinates=rotation.apply(scene.coordinates)))
-        return Samples(rotation.inv().apply(samples.points), samples.weights)
-
-    def describe(self, numbers: Any) -> dict[str, Any]:
-        return self.layout.describe(numbers)
-
-
 def _molecule(name: str) -> Chem.Mol:
     return geometry("xtb" if name in ("pentane", "copper_complex") else "b3lyp_6-31gd", name)
 
@@ -120,12 +105,11 @@ def _charges(name: str, column: str, seed: int | None = None) -> np.ndarray:
     if seed is not None:
         layout = MerzKollman() if column == "RESP" else METHODS[method].sampling
         chosen, options = replace(METHODS[method], name="turned", sampling=Turned(layout, seed)), {}
+    options = {"level": LEVEL, **options}
     if name == "copper_complex":
-        options = {**options, "multiplicity": 2}
+        options |= {"level": COPPER_LEVEL, "multiplicity": 2}
     # The dimer's two molecules differ, though their graphs do not.
-    result = fit_charges(
-        molecule, chosen, conformers="input", level=LEVEL, symmetrize=name != "water_dimer", **options
-    )
+    result = fit_charges(molecule, chosen, conformers="input", symmetrize=name != "water_dimer", **options)
     rows = parsed(TABLE_VI[name])[0]
     atoms = [
         int(row) if row.isdigit() else molecule.GetSubstructMatch(Chem.MolFromSmarts(row))[0] for row in rows
@@ -203,6 +187,14 @@ A row is the first atom of its SMARTS pattern; in the water dimer, 0 is the dono
 acceptor's.
 
 {summary}
+
+- **CHELP** has so few points that its charges swing by tenths of an electron with the orientation, which
+accounts for nearly all of its differences.
+- **Pentane** has another geometry than the paper's, and its buried carbons differ most in CHELP-BOW and
+CHELMO. - **RESP** is restrained more strongly in the paper than by Amber's two stages, most of all in
+ethylene, acetonitrile and formamide, though the Merz-Kollman charges on the same points agree. That is
+unexplained: `resp-amber` itself is tested against AmberTools.
+- **CHELPG's** carbon in methanethiolate is unexplained too. No orientation gives the published value.
 
 {table}
 

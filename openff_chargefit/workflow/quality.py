@@ -17,6 +17,8 @@ from openff_chargefit.workflow.subject import Subject
 
 _SINGULAR = 1e11
 _MOMENT_ATOMS = 20
+_MOMENT_DRIFT = 0.6
+"""e. Sigfridsson and Ryde's CHELMO and Merz-Kollman charges are never so far apart."""
 _MOMENTS_WAY_OUT = "Use 'chelp-bow', which gives similar charges for a molecule of any size."
 _PLAUSIBLE = {1: 1.0, 6: 1.6, 7: 1.8, 8: 1.7, 9: 1.2}
 """The largest believable size of a charge, in e. Other non-metals may reach 3."""
@@ -54,7 +56,7 @@ def judge(
     subject: Subject, layout: Columns, pieces: list[Evidence], solution: Array, space: Space
 ) -> Quality:
     error = size = 0.0
-    worst, slack = 1.0, np.zeros(len(solution))
+    worst, slack, drift = 1.0, np.zeros(len(solution)), np.zeros(len(solution))
     for piece in pieces:
         # A multipole that has no direction, as on a flat amine, is zero: it is left out, not undetermined.
         data = piece.potential
@@ -65,6 +67,8 @@ def judge(
         condition, slack[piece.columns] = conditioning(data.matrix, directions, squared)
         if piece.fitted is not data:
             condition = conditioning(piece.fitted.matrix, directions, 0)[0]
+            residuals = wanted - data.matrix @ solution[piece.columns]
+            drift[piece.columns] = directions @ np.linalg.lstsq(data.matrix @ directions, residuals, 1e-8)[0]
         worst = max(worst, condition)
 
     atoms = atoms_of(subject.molecule)
@@ -74,6 +78,12 @@ def judge(
         raise ChargeFitError(
             f"The moments cannot determine the charges (condition number {worst:.1e}): a flat or symmetric "
             f"molecule has fewer moments than independent atoms. {_MOMENTS_WAY_OUT}"
+        )
+    drift = np.abs(drift[layout.all][: len(atoms)])
+    if drift.max() > _MOMENT_DRIFT:
+        warn(
+            f"The moments determine {atom_label(atoms[int(drift.argmax())])} poorly: a fit to the potential "
+            f"would move its charge by {drift.max():.1f} e. {_MOMENTS_WAY_OUT}"
         )
     if worst > _SINGULAR:
         raise ChargeFitError(
