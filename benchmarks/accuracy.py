@@ -120,7 +120,7 @@ def report(scores: dict[str, Any], times: dict[str, Any]) -> None:
         [
             [
                 name,
-                f"{np.median(values[:, 0]):.2g}",
+                np.format_float_positional(np.median(values[:, 0]), 2, fractional=False, trim="-"),
                 *(
                     f"{np.median(v):.{n}f} ({v.min():.{n}f} to {v.max():.{n}f})"
                     for v, n in zip(values.T[1:], (1, 2), strict=True)

@@ -123,6 +123,14 @@ def test_second_try_finds_the_same_state(monkeypatch):
     assert_agrees(wavefunction, exact(job))
 
 
+def test_stalled_gradient_is_finished_in_double_precision(monkeypatch):
+    monkeypatch.setattr(fast, "GRADIENT", 2e-8)
+    job = job_of(WATER)
+    wavefunction, steps = run_with_steps(job)
+    assert "second-order" not in steps
+    assert_agrees(wavefunction, exact(job))
+
+
 def test_no_convergence_is_an_error(monkeypatch):
     monkeypatch.setattr(fast, "_CYCLES", 1)
     with pytest.raises(ChargeFitError, match=r"hf/6-31g\* did not converge.*Check the geometry"):
