@@ -187,11 +187,17 @@ def test_chelmo_warns_of_many_atoms_and_refuses_too_many(no_long_work):
 
 
 def test_chelmo_warns_when_it_strays_from_the_potential():
-    molecule = embedded("CC(C)CC=O")
+    molecule = embedded("CCC(C)CCO")
     options = {"conformers": "input", "level": "hf/sto-3g", "symmetrize": False}
-    with pytest.warns(ChargeFitWarning, match="moments determine atom"):
+    with pytest.warns(ChargeFitWarning) as caught:
         strayed = fit_charges(molecule, "chelmo", **options).charges
+    assert any("moments determine atom" in str(warning.message) for warning in caught)
     assert np.abs(strayed - fit_charges(molecule, "mk", **options).charges).max() > 0.5
+
+
+def test_chelmo_refuses_absurd_charges():
+    with pytest.raises(ChargeFitError, match=r"moments determine atom .* poorly"):
+        fit_charges(embedded("CC(=O)Nc1ccc(O)cc1"), "chelmo", conformers="input", level="hf/sto-3g")
 
 
 def test_chelmo_refuses_a_linear_molecule_with_more_atoms_than_moments():

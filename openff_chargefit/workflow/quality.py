@@ -19,6 +19,7 @@ _SINGULAR = 1e11
 _MOMENT_ATOMS = 20
 _MOMENT_DRIFT = 0.6
 """e. Sigfridsson and Ryde's CHELMO and Merz-Kollman charges are never so far apart."""
+_ABSURD_DRIFT = 3.0
 _MOMENTS_WAY_OUT = "Use 'chelp-bow', which gives similar charges for a molecule of any size."
 _PLAUSIBLE = {1: 1.0, 6: 1.6, 7: 1.8, 8: 1.7, 9: 1.2}
 """The largest believable size of a charge, in e. Other non-metals may reach 3."""
@@ -81,10 +82,13 @@ def judge(
         )
     drift = np.abs(drift[layout.all][: len(atoms)])
     if drift.max() > _MOMENT_DRIFT:
-        warn(
+        message = (
             f"The moments determine {atom_label(atoms[int(drift.argmax())])} poorly: a fit to the potential "
             f"would move its charge by {drift.max():.1f} e. {_MOMENTS_WAY_OUT}"
         )
+        if drift.max() > _ABSURD_DRIFT:
+            raise ChargeFitError(message)
+        warn(message)
     if worst > _SINGULAR:
         raise ChargeFitError(
             f"The points cannot determine the charges, least of all that of {loosest}: there are too few, or "
