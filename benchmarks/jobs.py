@@ -14,6 +14,8 @@ from typing import Any
 
 from rdkit import Chem
 
+from openff_chargefit import ChargeFitError
+
 _STEERING = ("OPENBLAS_CORETYPE", "OPENBLAS_NUM_THREADS", "OPENFF_CHARGEFIT_CACHE")
 _TUNING = {"OPENBLAS_CORETYPE": "Haswell", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -22,7 +24,7 @@ def measure(kind: str, molecule: Chem.Mol, **options: Any) -> dict[str, Any]:
     """`kind` is "geometry" or "smiles" for ours, or "stock", "tuned" or "am1bcc".
 
     Gives `seconds` of wall time for the job once its libraries are imported, `process` for the whole process,
-    `memory` at the peak in GB, and `charges`.
+    `memory` at the peak in GB, `charges`, and CHELMO's `refusal` of a molecule that is too large for it.
     """
     environment = {name: value for name, value in os.environ.items() if name not in _STEERING}
     environment |= _TUNING if kind == "tuned" else {}
@@ -88,10 +90,20 @@ def main() -> None:
     kind, block, options = json.load(sys.stdin)
     job = _prepared(kind, Chem.MolFromMolBlock(block, removeHs=False), options)
     start = time.perf_counter()
-    result = job()
+    result, refusal = None, None
+    try:
+        result = job()
+    except ChargeFitError as error:
+        if options.get("method") != "chelmo":
+            raise
+        refusal = str(error)
     seconds = time.perf_counter() - start
     charges = None if result is None else result.charges.tolist()
-    print(json.dumps({"seconds": seconds, "memory": _peak_memory() / 1e9, "charges": charges}))
+    print(
+        json.dumps(
+            {"seconds": seconds, "memory": _peak_memory() / 1e9, "charges": charges, "refusal": refusal}
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -61,11 +61,14 @@ def compare_methods(molecule: Chem.Mol, rounds: int) -> None:
     stock, ours = [], []
     for _ in range(rounds):
         stock.append(measure("stock", molecule)["seconds"])
-        ours.append([measure("geometry", molecule, **options)["seconds"] for options in jobs.values()])
+        runs = [measure("geometry", molecule, **options) for options in jobs.values()]
+        ours.append([run["seconds"] for run in runs])
+    names = [
+        f"`{name}`" + ", until it refuses" * bool(run["refusal"])
+        for name, run in zip(jobs, runs, strict=True)
+    ]
     peer = np.median(stock)
-    times = zip(
-        [*(f"`{name}`" for name in jobs), "Stock PySCF's SCF"], [*np.median(ours, 0), peer], strict=True
-    )
+    times = zip([*names, "Stock PySCF's SCF"], [*np.median(ours, 0), peer], strict=True)
     rows = [[name, f"{seconds:.2f}", f"{seconds / peer:.3f}"] for name, seconds in times]
     print_table([f"Job on {molecule.GetProp('_Name')}", "Time, s", "Share of stock PySCF's SCF"], rows)
 

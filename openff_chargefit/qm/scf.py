@@ -76,6 +76,9 @@ def _solve(mol: gto.Mole, job: Job, budget: float) -> Any:
     with _fast_fields(mol, job, budget) as (field, rough, builder):
         iterate(field, rough, tolerance, builder.sharpen, str(job.level))
         if field.converged:
+            if job.level.method != "hf":
+                # Only the sign of a curvature is wanted from here on, and the coarse grid gives that.
+                field.grids = rough.grids
             return _stable(field, job)
     del field, rough, builder
     return _stable(_second_try(mol, job, None), job)

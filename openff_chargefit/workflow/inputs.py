@@ -137,7 +137,10 @@ def _only_record(path: Any, charge: int | None, multiplicity: int | None, poses:
     with closing(reader):
         records = list(islice(reader, poses + 1))
     if len(records) > poses:
-        raise ChargeFitError("The file holds more than one molecule. Pass it to fit_many.")
+        raise ChargeFitError(
+            "The file holds more than one molecule. Give one at a time: fit_many takes a library, but not "
+            "with `esp`."
+        )
     for record in records:
         if record.error is not None:
             raise record.error
