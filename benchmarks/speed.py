@@ -26,18 +26,22 @@ _RATIOS = {
     "Tuned PySCF's SCF ÷ `resp` at a given geometry": ("tuned", "geometry"),
     "`resp` from SMILES ÷ AM1-BCC": ("smiles", "am1bcc"),
 }
+# A hiccup of the machine weighs most on the shortest job, so that runs three times, between the others.
+_ROUND = ("geometry", "stock", "geometry", "tuned", "geometry", "smiles", "am1bcc")
 _CLOCKS = ("seconds", "process")
 
 
 def compare_with_peers(molecules: dict[str, Chem.Mol], rounds: int) -> None:
     exact, rows, medians = load("exact"), [], []
     for name, molecule in molecules.items():
-        runs = [{kind: measure(kind, molecule) for kind in _KINDS} for _ in range(rounds)]
+        runs: dict[str, list[dict]] = {kind: [] for kind in _KINDS}
+        for kind in _ROUND * rounds:
+            runs[kind].append(measure(kind, molecule))
         times = {
-            clock: {kind: round(float(np.median([run[kind][clock] for run in runs])), 3) for kind in _KINDS}
+            clock: {kind: round(float(np.median([run[clock] for run in runs[kind]])), 3) for kind in _KINDS}
             for clock in _CLOCKS
         }
-        error = max(np.abs(np.subtract(run["geometry"]["charges"], exact[name])).max() for run in runs)
+        error = max(np.abs(np.subtract(run["charges"], exact[name])).max() for run in runs["geometry"])
         save("times", name, times)
         medians.append(times)
         seconds = [f"{value:.1f}" for value in times["seconds"].values()]

@@ -1,6 +1,7 @@
 """Coulomb and exchange matrices from the fitted integrals, in the form of PySCF's `get_jk`."""
 
 from itertools import pairwise
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class FockBuilder:
         self._last_coulomb: tuple[Array, Array] | None = None
         self._last_exchange: tuple[Array, Array] | None = None
         self._attenuated: df.DF | None = None
+        self._spaces: SimpleQueue[NDArray[np.uint8]] = SimpleQueue()
 
     def get_jk(
         self,
@@ -104,14 +106,26 @@ class FockBuilder:
         coefficients = [rounded[partners].T for _, partners, _ in self._shells]
 
         def through(block: Single) -> NDArray[Any]:
-            half = np.empty((count, occupied, block.shape[1]), rounded.dtype)
+            half, space = self._workspace((count, occupied, block.shape[1]), rounded.dtype)
             for (functions, _, rows), local in zip(self._shells, coefficients, strict=True):
                 np.matmul(local, block.take(rows, axis=0).astype(half.dtype, copy=False), out=half[functions])
             release(block)
             flat = half.reshape(count, -1)
-            return flat @ flat.T
+            exchange = flat @ flat.T
+            self._spaces.put(space)
+            return exchange
 
         return sum(in_threads(through, blocks), np.zeros((count, count)))
+
+    def _workspace(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """An array, and the bytes to hand back. Fresh pages in every cycle would cost a tenth of its time."""
+        size = int(np.prod(shape)) * dtype.itemsize
+        try:
+            space = self._spaces.get_nowait()
+        except Empty:
+            space = np.empty(0, np.uint8)
+        space = space if len(space) >= size else np.empty(size, np.uint8)
+        return space[:size].view(dtype).reshape(shape), space
 
 
 def _rounded(values: Array, precision: type[np.floating]) -> NDArray[Any]:
