@@ -67,6 +67,17 @@ class Method:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checked_option(name, getattr(self, name)))
 
+    @property
+    def hydrogen_restraint(self) -> float:
+        restraint = self.stages[0].restraint
+        return restraint.strength if restraint and restraint.atoms == "nonpolar-hydrogens" else 0.0
+
+    @property
+    def points(self) -> str | None:
+        """The name of its layout, if that is one that the option `points` offers."""
+        bare = self.sampling and replace(self.sampling, **_unset(self.sampling))
+        return next((name for name, layout in _LAYOUTS.items() if layout == bare), None)
+
     def options(self) -> set[str]:
         """The options that this method takes."""
         if self.sampling is None:
@@ -78,11 +89,19 @@ class Method:
             taken |= {"points", "density", "shells"}
         if isinstance(self.model, PointCharges):
             taken.add("virtual_sites")
-        if not self.sampling.frame_free and self.stages == (Stage(),):
+        if not self.sampling.frame_free and self.stages == _hydrogen_stages(self.hydrogen_restraint):
             taken.add("hydrogen_restraint")
         if self.delta is not None:
             taken |= {"delta", "solvated_esp"}
         return taken & {field.name for field in fields(Settings)}
+
+
+def _unset(sampling: Sampling) -> dict[str, Any]:
+    return {f.name: f.default for f in fields(sampling) if f.name in ("density", "shells", "radii")}
+
+
+def _hydrogen_stages(strength: float) -> tuple[Stage]:
+    return (Stage(Harmonic(strength, atoms="nonpolar-hydrogens") if strength else None),)
 
 
 def _two_stages(groups: str) -> tuple[Stage, Stage]:
@@ -203,5 +222,5 @@ def configured(method: Method, settings: Settings) -> Method:
         if name in given and not hasattr(sampling, name):
             raise ChargeFitError(f"The points of {method.name!r} have no `{name}`. Add points='mk'.")
     if settings.hydrogen_restraint:
-        changes["stages"] = (Stage(Harmonic(settings.hydrogen_restraint, atoms="nonpolar-hydrogens")),)
+        changes["stages"] = _hydrogen_stages(settings.hydrogen_restraint)
     return replace(method, **changes)

@@ -273,6 +273,13 @@ def test_hydrogen_restraint_touches_nonpolar_hydrogens_only():
     assert np.abs(fit_charges("CO", "fds", hydrogen_restraint=100).charges[2:5]).max() < 1e-3
 
 
+def test_provenance_has_the_screening_options_and_their_defaults():
+    usual = fit_charges("CO", "fds", density=2).provenance["settings"]
+    chosen = fit_charges("CO", "ods", points="C", hydrogen_restraint=0.01).provenance["settings"]
+    assert (usual["points"], usual["hydrogen_restraint"], usual["scale"]) == ("mk", 0, 1.6)
+    assert (chosen["points"], chosen["hydrogen_restraint"], chosen["scale"]) == ("c", 0.01, 1.4)
+
+
 def test_composed_parts_give_the_published_method(methanol):
     molecule, field = methanol
     stages = [

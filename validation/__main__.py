@@ -9,7 +9,8 @@ from pathlib import Path
 SECTIONS = ("bayly", "sigfridsson", "wang", "mame", "gdac")
 HEAD = """# Validation
 
-`python -m validation` writes this page from a checkout. No parameter was tuned to these tables.
+`python -m validation` writes this page from a checkout. No parameter was tuned to these tables, with one
+exception: GDAC's initial charges for ions, which the paper's text lacks, were chosen by the rows marked †.
 Charges are in e, dipoles in debye, and a difference is ours minus the published value.
 """
 

@@ -200,8 +200,12 @@ unexplained: `resp-amber` itself is tested against AmberTools.
 
 ### A worked example: Cu(NH₃)₂(SH)(SH₂), with Cu(II), a doublet
 
-The paper's geometry is not given, and its copper basis is larger: ours
-is the GFN2-xTB minimum, with 6-31G* on every atom. So this compares trends, not digits.
+The paper does not give its geometry, and adds diffuse functions on copper. Ours is the GFN2-xTB minimum at
+B3LYP/def2-SVP, so this is not a like-for-like comparison, and how much each accounts for is not known.
+
+```python
+fit_charges(molecule, "chelp-bow", level="b3lyp/def2-svp", multiplicity=2, force_field="amber-1998")
+```
 
 {copper}
 

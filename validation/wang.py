@@ -110,7 +110,8 @@ def page() -> str:
     return f"""## Screened charges: Wang and Truhlar (2012)
 
 M06-2X/6-311+G(2df,2p), standing in for the paper's MG3S basis, on M06-2X/6-31G* geometries, without forced
-symmetry. PC is point charges. The paper's orientations are not known.
+symmetry. PC is point charges. The paper's orientations are not known. FDS takes our Hartree-Fock atoms in
+place of Strand and Bonham's fits.
 
 ### Table 5: formamide
 

@@ -46,7 +46,8 @@ def provenance_of(subject: Subject, details: dict[str, Any]) -> str:
         "esp": [source_name(item.source) for item in subject.input.attached] or None,
         "solvated_esp": [source_name(item.source) for item in subject.input.solvated] or None,
         "virtual_sites": subject.sites and subject.sites.source,
-        "hydrogen_restraint": settings.hydrogen_restraint or 0.0,
+        "hydrogen_restraint": method.hydrogen_restraint,
+        "points": method.points,
     }
     if (probe := subject.probe) is not None:
         resolved |= {"force_field": probe.source, "probe": [probe.radius, probe.depth]}
