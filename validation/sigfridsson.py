@@ -209,9 +209,14 @@ fit_charges(molecule, "chelp-bow", level="b3lyp/def2-svp", multiplicity=2, force
 
 {copper}
 
+CHELMO's nitrogens are poorly determined on this geometry, and that fit warns of them.
+
 ### Table X: turning the Cu(I) complex by 110° about x
 
 Ours is at the geometry above: with GFN2-xTB, Cu(I) lets go of the SH₂.
 
 {turning}
+
+The Merz-Kollman charges change less than the paper's. That is one rotation of another geometry, and
+unexplained.
 """
