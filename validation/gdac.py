@@ -126,9 +126,8 @@ error of {PUBLISHED_RMS} D for Table 1; the first column below recomputes it fro
 somewhat. The paper names no rotamers, and gives only φ and ψ of a dipeptide.
 
 Geometries marked "tests" are in `tests/data/geometries/b3lyp_6-31gdp`, the others in `validation/data/gdac`.
-"B3LYP, here" is blank for the former, and where an optimisation is not converged. An ion's GDAC dipole is
-taken about its centre of mass, which reproduces the paper's, and its B3LYP dipole about the centre of nuclear
-charge, as `ChargeResult.dipole` is.
+"B3LYP, here" is blank for the former. An ion's GDAC dipole is taken about its centre of mass, which
+reproduces the paper's, and its B3LYP dipole about the centre of nuclear charge, as `ChargeResult.dipole` is.
 
 ### Table 1: the molecules that the parameters were fitted to
 
