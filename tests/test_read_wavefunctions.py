@@ -10,7 +10,7 @@ import iodata
 import numpy as np
 import pytest
 from pyscf import cc, dft, gto, mcscf, mp, scf
-from pyscf.tools import molden
+from pyscf.tools import molden, wfn_format
 from sample_files import REFERENCE, needs_reference, smiles, write
 from test_read_text import SAVED, damaged
 
@@ -81,6 +81,45 @@ def test_an_ecp_reduces_the_nucleus_but_not_the_element(tmp_path, iodide):
         np.testing.assert_allclose(found.potential(POINTS), expected, atol=1e-6)
     with pytest.raises(ChargeFitError, match=r"atom 1 \(I\) has no core electrons"):
         read_esp(write(tmp_path, "b.molden", undeclared))
+
+
+def test_an_ecp_in_a_wfn_file(tmp_path, iodide):
+    with (tmp_path / "a.wfn").open("w") as file:
+        used = iodide.mo_occ > 0
+        wfn_format.write_mo(
+            file, iodide.mol, iodide.mo_coeff[:, used], iodide.mo_energy[used], iodide.mo_occ[used]
+        )
+    [found] = read_esp(tmp_path / "a.wfn")
+    assert (found.numbers, found.charge) == ((53, 1), 0)
+    expected = pyscf_potential(iodide.mol, iodide.make_rdm1())
+    np.testing.assert_allclose(found.potential(POINTS), expected, atol=1e-6)
+    full = re.sub(r"CHARGE = +7\.0", "CHARGE = 53.0", (tmp_path / "a.wfn").read_text())
+    with pytest.raises(ChargeFitError, match=r"atom 1 \(I\) has no core electrons"):
+        read_esp(write(tmp_path, "b.wfn", full))
+
+
+@pytest.mark.filterwarnings("ignore::iodata.utils.BaseFileWarning")
+def test_the_core_density_of_a_wfx_file_is_not_counted_twice(tmp_path, iodide):
+    data = iodata.load_one(to_molden(iodide, tmp_path))
+    data.atnums, data.atcorenums = np.array([53, 1]), np.array([7.0, 1.0])
+    data.extra["num_core_electrons"] = 46
+    iodata.dump_one(data, str(tmp_path / "a.wfx"), allow_changes=True)
+    text = (tmp_path / "a.wfx").read_text()
+    core = {
+        "Number of EDF Primitives": 1,
+        "EDF Primitive Centers": 1,
+        "EDF Primitive Types": 1,
+        "EDF Primitive Exponents": 10.0,
+        "EDF Primitive Coefficients": 46 * (10 / np.pi) ** 1.5,
+    }
+    body = "".join(f"<{tag}>\n{value}\n</{tag}>\n" for tag, value in core.items())
+    title, after = "Additional Electron Density Function (EDF)", "</Primitive Exponents>\n"
+    assert after in text
+    for version in text, text.replace(after, f"{after}<{title}>\n{body}</{title}>\n"):
+        [found] = read_esp(write(tmp_path, "b.wfx", version))
+        assert (found.numbers, found.charge) == ((53, 1), 0)
+        expected = pyscf_potential(iodide.mol, iodide.make_rdm1())
+        np.testing.assert_allclose(found.potential(POINTS), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(

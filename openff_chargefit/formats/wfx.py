@@ -31,7 +31,8 @@ def _lines(text: Text, stated: dict[str, int]) -> Iterator[str]:
     sections: list[str] = []
     for line in text.content():
         row = " ".join(line.text.split())
-        opens = row.startswith("<") and not row.startswith("</")
+        # A title is free text, and IOData writes its own in angle brackets.
+        opens = row.startswith("<") and not row.startswith("</") and sections != ["<Title>"]
         sections += [row] * opens
         if not sections:
             continue
