@@ -8,11 +8,19 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from pyscf import scf
+from pyscf import gto, scf
 
 from benchmarks.drugs import drugs, pyscf_molecule, save
 from openff_chargefit import fit_charges
 from openff_chargefit.qm.wavefunction import Wavefunction
+from openff_chargefit.units import Array
+
+
+def exact_density(mol: gto.Mole, guess: Array | None = None) -> Array:
+    field = scf.RHF(mol).run(guess, conv_tol=1e-10, conv_tol_grad=1e-5, chkfile=None)
+    if not field.converged:
+        raise SystemExit("The SCF with exact integrals did not converge.")
+    return np.asarray(field.make_rdm1())
 
 
 def main() -> None:
@@ -26,11 +34,7 @@ def main() -> None:
         if kept and kept.exists():
             density = np.load(kept)
         else:
-            field = scf.RHF(mol).run(conv_tol=1e-10, conv_tol_grad=1e-5, chkfile=None)
-            if not field.converged:
-                raise SystemExit(f"{name} did not converge.")
-            density = np.asarray(field.make_rdm1())
-            del field
+            density = exact_density(mol)
             if kept:
                 kept.parent.mkdir(parents=True, exist_ok=True)
                 np.save(kept, density)

@@ -1,6 +1,7 @@
-"""How `resp` grows in time and memory: python -m benchmarks.scaling [MOLECULE...] [--budget GB]
+"""How `resp` grows in time and memory: python -m benchmarks.scaling [MOLECULE...] [--budget GB] [--exact]
 
-The last molecule is run again with too little memory for its integrals.
+The last molecule is run again with too little memory for its integrals. `--exact` instead compares the
+charges with those from exact integrals, which is slow.
 """
 
 import argparse
@@ -10,7 +11,12 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 
 from benchmarks.drugs import print_table, pyscf_molecule
+from benchmarks.exact import exact_density
 from benchmarks.jobs import measure, warm_up
+from openff_chargefit import fit_charges
+from openff_chargefit.qm.level import Job, parse_level
+from openff_chargefit.qm.scf import run_scf
+from openff_chargefit.qm.wavefunction import Wavefunction
 
 SERIES = {
     "paracetamol": "CC(=O)Nc1ccc(O)cc1",
@@ -31,11 +37,25 @@ def embedded(name: str) -> Chem.Mol:
     return molecule
 
 
+def charge_error(molecule: Chem.Mol) -> float:
+    mol = pyscf_molecule(molecule, max_memory=9500)
+    job = Job(tuple(mol.atom_charges().tolist()), mol.atom_coords(), mol.charge, 1, parse_level("hf/6-31g*"))
+    # Starting from our density saves cycles; exact integrals alone decide where they end.
+    density = exact_density(mol, run_scf(job, 6e9).density_matrix)
+    exact = fit_charges(molecule, esp=Wavefunction(mol, density))
+    return np.abs(np.subtract(measure("geometry", molecule)["charges"], exact.charges)).max()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("molecules", nargs="*", default=list(SERIES), help=", ".join(SERIES))
     parser.add_argument("--budget", type=float, default=2.0, help="`max_memory` of the last run, GB")
+    parser.add_argument("--exact", action="store_true", help="print each molecule's largest charge error")
     arguments = parser.parse_args()
+    if arguments.exact:
+        for name in arguments.molecules:
+            print(f"{name}: {charge_error(embedded(name)):.5f} e", flush=True)
+        return
     warm_up(embedded("paracetamol"))
     rows, runs = [], []
     last = arguments.molecules[-1]
