@@ -57,7 +57,7 @@ def read(text: Text) -> list[SampledPotential]:
     points[:] = vectors[0]
     for axis, count in enumerate(shape):
         points += np.expand_dims(
-            np.outer(range(count), vectors[axis + 1]), [a for a in range(3) if a != axis]
+            np.outer(range(count), vectors[axis + 1]), tuple(a for a in range(3) if a != axis)
         )
     points = points.reshape(-1, 3)
     points *= scale

@@ -26,7 +26,7 @@ class Storage:
         sizes = 4 * rows * np.array(widths, dtype=np.int64)
         in_memory = np.cumsum(sizes) <= self._left
         self._left -= sizes[in_memory].sum()
-        spill = sizes[~in_memory].sum()
+        spill = int(sizes[~in_memory].sum())
         if spill and spill > 0.9 * shutil.disk_usage(tempfile.gettempdir()).free:
             raise _no_room(spill)
         try:

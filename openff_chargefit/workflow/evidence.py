@@ -94,7 +94,7 @@ def _samples(sampling: Sampling, scene: Scene, reference: Reference) -> tuple[Sa
     boxed = ((own.points >= given.points.min(axis=0)) & (own.points <= given.points.max(axis=0))).all(axis=1)
     if (covered := own.weights[boxed].sum() / own.weights.sum()) < 0.9:
         warn(f"The cube covers only {covered:.0%} of the region that is fitted. Make it larger.")
-    weights = np.full(kept.sum(), own.weights.sum() / max(kept.sum(), 1))
+    weights = np.full(kept.sum(), own.weights.sum() / max(int(kept.sum()), 1))
     return Samples(given.points[kept], weights), given.values[kept, None]
 
 

@@ -160,6 +160,6 @@ def _check_provenance(provenance: Any, molecule: Chem.Mol, own: Array, carried: 
         for group in typed(rule.get("atoms"), list, "a constraint's atoms"):
             atoms = indices(group, "a constraint's atoms", len(own))
             if kind == "FixedCharge" or (kind == "GroupSum" and not rule.get("spans_molecules")):
-                found = own[atoms] if kind == "FixedCharge" else carried[atoms].sum()
-                if np.any(abs(found - numbers(rule.get("value"), "a constraint's value")) > _SUM_TOLERANCE):
+                held = own[atoms] if kind == "FixedCharge" else carried[atoms].sum()
+                if np.any(abs(held - numbers(rule.get("value"), "a constraint's value")) > _SUM_TOLERANCE):
                     raise ChargeFitError(f"the charges break the fit's {kind} on atoms {atoms.tolist()}")
