@@ -16,10 +16,10 @@ from openff_chargefit.qm.wavefunction import Wavefunction
 from openff_chargefit.units import Array
 
 
-def exact_density(mol: gto.Mole, guess: Array | None = None) -> Array:
+def exact_density(name: str, mol: gto.Mole, guess: Array | None = None) -> Array:
     field = scf.RHF(mol).run(guess, conv_tol=1e-10, conv_tol_grad=1e-5, chkfile=None)
     if not field.converged:
-        raise SystemExit("The SCF with exact integrals did not converge.")
+        raise SystemExit(f"{name} did not converge.")
     return np.asarray(field.make_rdm1())
 
 
@@ -34,7 +34,7 @@ def main() -> None:
         if kept and kept.exists():
             density = np.load(kept)
         else:
-            density = exact_density(mol)
+            density = exact_density(name, mol)
             if kept:
                 kept.parent.mkdir(parents=True, exist_ok=True)
                 np.save(kept, density)

@@ -37,11 +37,12 @@ def embedded(name: str) -> Chem.Mol:
     return molecule
 
 
-def charge_error(molecule: Chem.Mol) -> float:
+def charge_error(name: str) -> float:
+    molecule = embedded(name)
     mol = pyscf_molecule(molecule, max_memory=9500)
     job = Job(tuple(mol.atom_charges().tolist()), mol.atom_coords(), mol.charge, 1, parse_level("hf/6-31g*"))
     # Starting from our density saves cycles; exact integrals alone decide where they end.
-    density = exact_density(mol, run_scf(job, 6e9).density_matrix)
+    density = exact_density(name, mol, run_scf(job, 6e9).density_matrix)
     exact = fit_charges(molecule, esp=Wavefunction(mol, density))
     return np.abs(np.subtract(measure("geometry", molecule)["charges"], exact.charges)).max()
 
@@ -54,7 +55,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.exact:
         for name in arguments.molecules:
-            print(f"{name}: {charge_error(embedded(name)):.5f} e", flush=True)
+            print(f"{name}: {charge_error(name):.5f} e", flush=True)
         return
     warm_up(embedded("paracetamol"))
     rows, runs = [], []
