@@ -20,11 +20,11 @@ from openff_chargefit import fit_charges
 from openff_chargefit.chemistry.conformers import is_new
 from openff_chargefit.chemistry.molecule import atomic_numbers, conformers_of
 from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core.units import BOHR, DEBYE, HARTREE, Array
+from openff_chargefit.qm.engine.scf import run_scf
 from openff_chargefit.qm.level import Job, parse_level
-from openff_chargefit.qm.scf import run_scf
 from openff_chargefit.sampling.base import Scene
 from openff_chargefit.sampling.shells import MerzKollman
-from openff_chargefit.units import BOHR, DEBYE, HARTREE, Array
 
 PLOT = Path(__file__).parents[1] / "docs" / "speed.svg"
 _HELD_OUT = 2

@@ -12,8 +12,8 @@ from pyscf import gto, scf
 
 from benchmarks.drugs import drugs, pyscf_molecule, save
 from openff_chargefit import fit_charges
+from openff_chargefit.core.units import Array
 from openff_chargefit.qm.wavefunction import Wavefunction
-from openff_chargefit.units import Array
 
 
 def exact_density(name: str, mol: gto.Mole, guess: Array | None = None) -> Array:

@@ -20,9 +20,9 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 from threadpoolctl import threadpool_limits
 
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitWarning
 from openff_chargefit.gdac import GdacModel
-from openff_chargefit.units import Array
 
 FRAMES = 100
 

@@ -69,7 +69,7 @@ def _prepared(kind: str, molecule: Chem.Mol, options: dict[str, Any]) -> Callabl
         return am1bcc
     from openff_chargefit import fit_charges
 
-    importlib.import_module("openff_chargefit.qm.scf")
+    importlib.import_module("openff_chargefit.qm.engine.scf")
     if kind == "smiles":
         importlib.import_module("openff_chargefit.qm.xtb")
         return partial(fit_charges, smiles_of(molecule), **options)

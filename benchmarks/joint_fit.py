@@ -13,10 +13,10 @@ from rdkit.Chem import AllChem
 from scipy.spatial.distance import cdist
 
 from openff_chargefit import EqualCharges, GroupSum, fit_charges, fit_together
-from openff_chargefit.potentials import SampledPotential
+from openff_chargefit.core.potentials import SampledPotential
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.sampling.base import Scene
 from openff_chargefit.sampling.shells import MerzKollman
-from openff_chargefit.units import BOHR
 
 CHAINS = ("C", "CC", "CCC", "CCO", "C(C)C", "CCSC", "CCF", "CC#N", "CCOC", "CCCl")
 RINGS = ("c1ccccc1", "c1ccncc1", "c1ccc(O)cc1", "c1cccs1", "C1CCOCC1")

@@ -17,8 +17,8 @@ import numpy as np
 from rdkit import Chem
 from rdkit.Chem import AllChem
 
-from openff_chargefit.formats.esp import read_esp
 from openff_chargefit.formats.molecules import read_molecules
+from openff_chargefit.formats.quantum import read_esp
 
 POINTS = 10_000
 

@@ -14,8 +14,8 @@ from benchmarks.drugs import print_table, pyscf_molecule
 from benchmarks.exact import exact_density
 from benchmarks.jobs import measure, warm_up
 from openff_chargefit import fit_charges
+from openff_chargefit.qm.engine.scf import run_scf
 from openff_chargefit.qm.level import Job, parse_level
-from openff_chargefit.qm.scf import run_scf
 from openff_chargefit.qm.wavefunction import Wavefunction
 
 SERIES = {

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from openff_chargefit._version import __version__
-from openff_chargefit.constraints import EqualCharges, FixedCharge, GroupSum
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
+from openff_chargefit.options.constraints import EqualCharges, FixedCharge, GroupSum
 
 if TYPE_CHECKING:
     from openff_chargefit.api import assign_charges, fit_charges, fit_together
     from openff_chargefit.batch import ChargeFailure, fit_many
-    from openff_chargefit.formats.esp import read_esp
+    from openff_chargefit.formats.quantum import read_esp
     from openff_chargefit.formats.writers import write_results
     from openff_chargefit.formats.writers.json import load_results
     from openff_chargefit.interop.systems import create_interchange
@@ -33,7 +33,7 @@ _HOMES = {
     "fit_residue": "residues",
     "fit_together": "api",
     "load_results": "formats.writers.json",
-    "read_esp": "formats.esp",
+    "read_esp": "formats.quantum",
     "register": "interop.wrapper",
     "write_results": "formats.writers",
 }

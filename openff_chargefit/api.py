@@ -5,13 +5,13 @@ from typing import Any
 
 from rdkit import Chem
 
-from openff_chargefit.checks import refusal
 from openff_chargefit.chemistry.charged import attach_charges
 from openff_chargefit.chemistry.molecule import is_openff
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.methods import Method, find_method
+from openff_chargefit.options.checks import refusal
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.result import ChargeResult
-from openff_chargefit.settings import Settings
 from openff_chargefit.workflow.pipeline import fit
 
 _PER_MOLECULE = {"conformers", "optimize", "conformer_weights", "charge", "multiplicity", "symmetrize"}
@@ -42,7 +42,7 @@ def assign_charges(molecule: Any, method: str | Method = "resp", **options: Any)
     if isinstance(molecule, Chem.Mol):
         attach_charges(molecule, result._record.carried_charges(), result._record.provenance)
     else:
-        from openff_chargefit.interop.molecules import attach_to_openff
+        from openff_chargefit.forcefields.molecules import attach_to_openff
 
         attach_to_openff(molecule, result._record)
     return result

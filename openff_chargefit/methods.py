@@ -4,19 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from openff_chargefit.checks import checked_option, refusal
 from openff_chargefit.errors import ChargeFitError, unknown
 from openff_chargefit.fitting.restraints import Harmonic, Hyperbolic
 from openff_chargefit.fitting.stages import Stage
 from openff_chargefit.models.charges import FullScreening, Model, OuterScreening, PointCharges
 from openff_chargefit.models.mame import AtomicMultipoles
+from openff_chargefit.options.checks import checked_option, refusal
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.sampling.base import Sampling
 from openff_chargefit.sampling.boltzmann import BoltzmannVolume
 from openff_chargefit.sampling.grids import Chelpg, GridShell
 from openff_chargefit.sampling.isodensity import Isodensity
 from openff_chargefit.sampling.moments import Moments
 from openff_chargefit.sampling.shells import Chelp, MerzKollman, SmoothShells
-from openff_chargefit.settings import Settings
 
 _LAYOUTS = {
     "mk": MerzKollman(),

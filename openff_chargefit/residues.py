@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.checks import is_number, refusal
 from openff_chargefit.chemistry.caps import (
     BACKBONE,
     Caps,
@@ -19,12 +18,13 @@ from openff_chargefit.chemistry.caps import (
 )
 from openff_chargefit.chemistry.molecule import name_of
 from openff_chargefit.chemistry.symmetry import equivalence_classes
-from openff_chargefit.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, about, recorded, warn
 from openff_chargefit.methods import Method, find_method
+from openff_chargefit.options.checks import is_number, refusal
+from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.result import ChargeResult
-from openff_chargefit.settings import Settings
-from openff_chargefit.units import Array
 
 DEFAULT_CONFORMERS = 3
 

@@ -9,14 +9,14 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
+from openff_chargefit.core.lengths import in_angstrom
+from openff_chargefit.core.units import BOHR, DEBYE, Array
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.interop.lengths import in_angstrom
 from openff_chargefit.models.basis import Distribution
-from openff_chargefit.units import BOHR, DEBYE, Array
 
 if TYPE_CHECKING:
-    from openff_chargefit.report.diagnostics import Diagnostics
-    from openff_chargefit.workflow.references import Reference
+    from openff_chargefit.scoring.diagnostics import Diagnostics
+    from openff_chargefit.workflow.quantum_data import Reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +151,7 @@ class ChargeResult:
 
     def diagnostics(self) -> "Diagnostics":
         """How good the fit is. See docs/judging.md."""
-        from openff_chargefit.report.diagnostics import diagnose
+        from openff_chargefit.scoring.diagnostics import diagnose
 
         return diagnose(self._record)
 
@@ -165,13 +165,13 @@ class ChargeResult:
 
     def to_openff(self) -> Any:
         """A charged OpenFF `Molecule`, with the conformers that were fitted."""
-        from openff_chargefit.interop.molecules import to_openff
+        from openff_chargefit.forcefields.molecules import to_openff
 
         return to_openff(self._record)
 
     def to_amoeba_force(self) -> Any:
         """An OpenMM `AmoebaMultipoleForce` of this molecule, with local frames and no polarisation."""
-        from openff_chargefit.interop.amoeba import amoeba_force
+        from openff_chargefit.forcefields.amoeba import amoeba_force
 
         return amoeba_force(self._record)
 

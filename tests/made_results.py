@@ -9,10 +9,10 @@ from rdkit.Chem import AllChem
 from openff_chargefit import ChargeResult
 from openff_chargefit.chemistry.molecule import conformers_of, name_of, to_rdkit, with_conformers
 from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.fitting.space import class_means
 from openff_chargefit.models.basis import Basis, Distribution
 from openff_chargefit.result import Record
-from openff_chargefit.units import BOHR
 
 
 def made_up(given, *, seed=0, name=None, symmetric=True, apart=True, conformers=1):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from rdkit import Chem
 
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.formats.molecules import read_molecules
-from openff_chargefit.units import BOHR
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference" / "files"
 needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="no files from other programs")

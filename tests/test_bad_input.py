@@ -94,7 +94,7 @@ def test_drawing_is_refused(smiles):
 
 
 def test_planar_molecule_is_not_a_drawing():
-    from openff_chargefit.chemistry.geometry import checked_coordinates
+    from openff_chargefit.chemistry.coordinates import checked_coordinates
 
     molecule = geometry("imidazole")
     centred = positions(molecule) - positions(molecule).mean(axis=0)

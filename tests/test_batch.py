@@ -25,13 +25,13 @@ from openff_chargefit import (
     FixedCharge,
     fit_charges,
     fit_many,
-    progress,
 )
 from openff_chargefit.batch import dispatch, outcomes
 from openff_chargefit.batch.items import Item
 from openff_chargefit.batch.shares import Share
-from openff_chargefit.settings import Settings
-from openff_chargefit.threads import using_threads
+from openff_chargefit.core import progress
+from openff_chargefit.core.threads import using_threads
+from openff_chargefit.options.settings import Settings
 
 
 def named(name, source="methanol"):
@@ -195,7 +195,7 @@ def test_a_file_that_breaks_off_ends_in_one_failure(tmp_path):
 
 def test_a_failed_scf_costs_only_its_molecule(monkeypatch):
     fit_charges("O")  # into the cache
-    monkeypatch.setattr("openff_chargefit.qm.scf._CYCLES", 1)
+    monkeypatch.setattr("openff_chargefit.qm.engine.scf._CYCLES", 1)
     first, second = fit_many([embedded("[O-][O+]=O ozone", seed=5), "O"], optimize="xtb")
     assert first.name == "ozone"
     assert "did not converge" in str(first.error)

@@ -16,8 +16,9 @@ from command_line import cli
 from support import DATA, embedded, geometry, positions
 
 from openff_chargefit import ChargeFitWarning, FixedCharge, fit_charges, fit_many
-from openff_chargefit.qm import cache, scf, xtb
+from openff_chargefit.qm import cache, xtb
 from openff_chargefit.qm.cache import Cache
+from openff_chargefit.qm.engine import scf
 
 VALUES = {"density": np.arange(6.0).reshape(2, 3), "energy": -76.0}
 
@@ -69,7 +70,7 @@ def test_whatever_decides_a_wavefunction_is_in_its_address(tmp_path, work):
 
 def test_another_release_of_pyscf_does_not_use_the_wavefunction(tmp_path, work, monkeypatch):
     fit_charges("O", cache=tmp_path)
-    monkeypatch.setattr("openff_chargefit.workflow.references.release", lambda package: "99.0")
+    monkeypatch.setattr("openff_chargefit.workflow.quantum_data.release", lambda package: "99.0")
     fit_charges("O", cache=tmp_path)
     assert work == ["optimise_xtb", "run_scf", "run_scf"]
 

@@ -19,7 +19,7 @@ from openff_chargefit import EqualCharges, FixedCharge, GroupSum, fit_charges
 from openff_chargefit.cli import library
 from openff_chargefit.cli.flags import FLAGS, spread_files
 from openff_chargefit.methods import METHODS
-from openff_chargefit.settings import OPTIONS
+from openff_chargefit.options.settings import OPTIONS
 
 COMMAND = [sys.executable, "-m", "openff_chargefit"]
 

@@ -12,13 +12,13 @@ from support import embedded, geometry, positions, turned
 
 from openff_chargefit import ChargeFitError, ChargeFitWarning, FixedCharge, compare, fit_charges
 from openff_chargefit.cli import main
+from openff_chargefit.core.potentials import SampledPotential
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.methods import METHODS
 from openff_chargefit.parts import Harmonic, MerzKollman, Method, Stage
-from openff_chargefit.potentials import SampledPotential
-from openff_chargefit.qm import scf
-from openff_chargefit.report.nodes import scoring_nodes
-from openff_chargefit.report.yardstick import Weighting
-from openff_chargefit.units import BOHR
+from openff_chargefit.qm.engine import scf
+from openff_chargefit.scoring.points import scoring_nodes
+from openff_chargefit.scoring.scorer import Weighting
 
 SMALL = {"level": "hf/3-21g"}
 

@@ -12,8 +12,8 @@ from scipy.stats import qmc
 from support import embedded, geometry, positions, turned
 
 from openff_chargefit import ChargeFitWarning, ChargeResult, FixedCharge, fit_charges
-from openff_chargefit.potentials import SampledPotential
-from openff_chargefit.units import BOHR, DEBYE
+from openff_chargefit.core.potentials import SampledPotential
+from openff_chargefit.core.units import BOHR, DEBYE
 
 CRC = {"H": 1.10, "C": 1.70, "O": 1.52}
 SMALL = {"level": "hf/3-21g"}

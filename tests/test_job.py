@@ -9,7 +9,7 @@ from rdkit import Chem
 from support import geometry
 
 from openff_chargefit import ChargeFitError, ChargeResult, EqualCharges, FixedCharge, fit_charges
-from openff_chargefit.formats.job import MAX_SIZE, read_job
+from openff_chargefit.cli.job_file import MAX_SIZE, read_job
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 HEAD = "format_version = 1\n"

@@ -19,11 +19,11 @@ from openff_chargefit import (
 )
 from openff_chargefit.chemistry.lone_pairs import LonePairs, lone_pairs
 from openff_chargefit.chemistry.symmetry import equivalence_classes
-from openff_chargefit.models.harmonics import solid_harmonics
+from openff_chargefit.core.harmonics import solid_harmonics
+from openff_chargefit.core.units import BOHR, DEBYE
 from openff_chargefit.models.mame import AtomicMultipoles
 from openff_chargefit.models.multipoles import Multipoles
 from openff_chargefit.sampling.isodensity import Isodensity
-from openff_chargefit.units import BOHR, DEBYE
 
 
 def mame(name, **options):

@@ -11,7 +11,7 @@ from rdkit.Chem import rdMolTransforms
 from support import embedded, geometry, positions, turned
 
 from openff_chargefit import ChargeFitError, ChargeResult, fit_charges
-from openff_chargefit.units import BOHR, HARTREE
+from openff_chargefit.core.units import BOHR, HARTREE
 
 POINTS = np.random.default_rng(0).normal(scale=4, size=(30, 3))
 # The frames do not depend on the level, so the cheapest serves.

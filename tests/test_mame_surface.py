@@ -7,10 +7,10 @@ import pytest
 from support import embedded, geometry, positions, turned
 
 from openff_chargefit import ChargeFitError, fit_charges
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.sampling import isodensity
 from openff_chargefit.sampling.base import Scene
 from openff_chargefit.sampling.isodensity import Isodensity
-from openff_chargefit.units import BOHR
 
 
 def surface(density, nuclei=((0, 0, 0),), f=1e-4):

@@ -10,10 +10,10 @@ from scipy.stats import qmc
 from support import embedded, geometry, positions
 
 from openff_chargefit import ChargeFitError, ChargeFitWarning, fit_charges, parts
+from openff_chargefit.chemistry.radii import TABLES, radii_of
 from openff_chargefit.methods import METHODS
 from openff_chargefit.models.screening import RADIAL_GRID, penetration
 from openff_chargefit.qm.atoms import neutral_atom
-from openff_chargefit.sampling.radii import TABLES, radii_of
 
 BOHR = 0.529177210544
 

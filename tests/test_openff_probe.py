@@ -11,7 +11,7 @@ from support import geometry
 
 from openff_chargefit import ChargeFitError, ChargeFitWarning, fit_charges
 from openff_chargefit.chemistry.molecule import from_smiles
-from openff_chargefit.interop.lennard_jones import find_probe
+from openff_chargefit.forcefields.lennard_jones import find_probe
 
 TIP3P = pytest.approx((1.7683, 0.6364), abs=1e-4)
 METHANOL = geometry("methanol")

@@ -8,7 +8,7 @@ from rdkit import Chem
 from support import embedded, geometry, positions, turned
 
 from openff_chargefit import ChargeFitError, ChargeFitWarning, ChargeResult, create_interchange, fit_charges
-from openff_chargefit.interop.sites import find_sites
+from openff_chargefit.forcefields.sites import find_sites
 
 HALOGEN = ("BondCharge", "[#17,#35:1]-[*:2]", "all_permutations", 1.2, "")
 PYRIDINE = ("DivalentLonePair", "[#6:2]:[#7X2:1]:[#6:3]", "once", 0.4, 'outOfPlaneAngle="0 * degree"')

@@ -11,10 +11,10 @@ from pyscf.tools import molden
 from sample_files import CHARGES, MOLECULES, POTENTIALS, REFERENCE, needs_reference, write
 
 from openff_chargefit import ChargeFitError, FixedCharge, fit_charges, read_esp
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.methods import METHODS
 from openff_chargefit.parts import Chelp, Chelpg, Hyperbolic, MerzKollman, Method, Stage
 from openff_chargefit.sampling.base import Scene
-from openff_chargefit.units import BOHR
 
 pytestmark = pytest.mark.usefixtures("no_long_work")
 GAUSSIAN, AMBER, PSI4, ORCA = (REFERENCE / name for name in ("gaussian", "amber", "psi4", "orca"))

@@ -11,11 +11,11 @@ from sample_files import CHARGES, MOLECULES, NUMBERS, POINTS, POSITIONS, POTENTI
 from scipy.spatial.transform import Rotation
 
 from openff_chargefit.chemistry.molecule import from_smiles, with_conformers
+from openff_chargefit.core.potentials import SampledPotential
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
-from openff_chargefit.external import attach, sources, stated_state
-from openff_chargefit.formats.esp import is_quantum_file, read_esp
-from openff_chargefit.potentials import SampledPotential
-from openff_chargefit.units import BOHR
+from openff_chargefit.formats.quantum import is_quantum_file, read_esp
+from openff_chargefit.workflow.external import attach, sources, stated_state
 
 pytestmark = pytest.mark.filterwarnings("error::openff_chargefit.errors.ChargeFitWarning")
 LOG = POTENTIALS["job.log"]

@@ -26,8 +26,8 @@ from sample_files import (
 )
 
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
-from openff_chargefit.formats.esp import read_esp
 from openff_chargefit.formats.molecules import read_molecules
+from openff_chargefit.formats.quantum import read_esp
 from openff_chargefit.formats.text import MAX_LINE, numbers
 
 SAVED = {

@@ -15,8 +15,8 @@ from sample_files import REFERENCE, needs_reference, smiles, write
 from test_read_text import SAVED, damaged
 
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
-from openff_chargefit.external import attach, sources
-from openff_chargefit.formats.esp import read_esp
+from openff_chargefit.formats.quantum import read_esp
+from openff_chargefit.workflow.external import attach, sources
 
 IODATA = Path(iodata.__file__).parent / "test" / "data"
 WATER = "O 0 0 0.1; H 0.1 0.76 -0.47; H 0 -0.76 -0.5"

@@ -13,9 +13,9 @@ from support import embedded, geometry
 from openff_chargefit import ChargeFitError, FixedCharge, compare, fit_charges
 from openff_chargefit.parts import MerzKollman, Method
 from openff_chargefit.report import notebook
-from openff_chargefit.report.dots import DotScale
 from openff_chargefit.report.structure import Structure
 from openff_chargefit.report.style import colour
+from openff_chargefit.report.surface_drawing import DotScale
 
 NAME = """<script>alert(1)</script> "α" & '$x$' {0} </title></svg><img src=x>"""
 METHOD = '<i>"mine"</i>'

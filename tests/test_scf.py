@@ -9,14 +9,15 @@ import pytest
 from pyscf import dft, scf
 from pyscf.dft.gen_grid import MakeAngularGrid
 
-from openff_chargefit import ChargeFitError, progress
-from openff_chargefit.qm import scf as fast
-from openff_chargefit.qm import storage
-from openff_chargefit.qm.integrals import check_memory, working_memory
+from openff_chargefit import ChargeFitError
+from openff_chargefit.core import progress
+from openff_chargefit.core.threads import native_threads, using_threads
+from openff_chargefit.core.units import BOHR
+from openff_chargefit.qm.engine import scf as fast
+from openff_chargefit.qm.engine import storage
+from openff_chargefit.qm.engine.integrals import check_memory, working_memory
 from openff_chargefit.qm.level import Job, parse_level
 from openff_chargefit.qm.solvent import solvated
-from openff_chargefit.threads import native_threads, using_threads
-from openff_chargefit.units import BOHR
 
 MEMORY = 4e9
 WATER = (8, 1, 1), [(0, 0, 0.12), (0, 0.76, -0.47), (0.02, -0.75, -0.48)]

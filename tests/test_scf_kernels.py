@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pyscf import df, dft, gto
 
-from openff_chargefit.qm.auxiliary import AUXILIARY_BASIS
-from openff_chargefit.qm.fock import FockBuilder
-from openff_chargefit.qm.functional import exchange_correlation
-from openff_chargefit.qm.storage import Storage
-from openff_chargefit.qm.three_centre import Gaussians, Pairs, repulsion
+from openff_chargefit.qm.engine.auxiliary import AUXILIARY_BASIS
+from openff_chargefit.qm.engine.fock import FockBuilder
+from openff_chargefit.qm.engine.functional import exchange_correlation
+from openff_chargefit.qm.engine.storage import Storage
+from openff_chargefit.qm.engine.three_centre import Gaussians, Pairs, repulsion
 from openff_chargefit.qm.wavefunction import Wavefunction
 
 ATOMS = "O 0 0 0.1; H 0.1 0.7 -0.5; H 0 -0.8 -0.4; He 3.5 1 0"

@@ -15,12 +15,12 @@ from openff_chargefit import (
     load_results,
     write_results,
 )
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.formats.molecules import read_molecules
 from openff_chargefit.models.basis import Basis
 from openff_chargefit.models.multipoles import Multipoles
 from openff_chargefit.models.screening import Screening
 from openff_chargefit.result import Record
-from openff_chargefit.units import BOHR
 
 STORED = DATA / "stored"
 

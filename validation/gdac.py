@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from rdkit import Chem, rdBase
 
+from openff_chargefit.core.units import BOHR, DEBYE
 from openff_chargefit.errors import ChargeFitWarning
 from openff_chargefit.gdac import GdacModel
-from openff_chargefit.units import BOHR, DEBYE
 
 DATA = Path(__file__).parent / "data" / "gdac"
 TEST_GEOMETRIES = Path(__file__).parents[1] / "tests" / "data" / "geometries" / "b3lyp_6-31gdp"

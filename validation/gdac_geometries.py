@@ -29,7 +29,7 @@ from rdkit.Chem import AllChem, rdMolTransforms
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from openff_chargefit.units import BOHR, Array
+from openff_chargefit.core.units import BOHR, Array
 from validation.gdac import DATA, geometry
 from validation.gdac_surfaces import B3lyp, Surface, tilted, xtb_surface
 

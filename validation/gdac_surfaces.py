@@ -8,7 +8,7 @@ from geometric.internal import Angle, Distance, PrimitiveInternalCoordinates
 from pyscf import dft, gto
 from tblite.interface import Calculator
 
-from openff_chargefit.units import DEBYE, Array
+from openff_chargefit.core.units import DEBYE, Array
 
 Surface = Callable[[Array], tuple[float, Array]]
 """Energy and gradient (atoms, 3) at coordinates (atoms, 3), in atomic units."""

@@ -12,9 +12,9 @@ from rdkit import Chem, rdBase
 from scipy.spatial.distance import cdist
 
 from openff_chargefit import ChargeResult, fit_charges
+from openff_chargefit.core.units import BOHR, DEBYE, Array, Indices
 from openff_chargefit.models.mame import AtomicMultipoles, Term, tetrahedral_quadrupole
 from openff_chargefit.parts import Isodensity, Method
-from openff_chargefit.units import BOHR, DEBYE, Array, Indices
 from validation.comparison import markdown
 
 DATA = Path(__file__).parent / "data" / "mame"

@@ -10,9 +10,9 @@ from rdkit import Chem
 from rdkit.Chem import AllChem, rdMolTransforms
 
 from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
-from openff_chargefit.qm.geometric import optimise_qm
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.qm.level import Job, parse_level
-from openff_chargefit.units import BOHR
+from openff_chargefit.qm.optimiser import optimise_qm
 
 DATA = Path(__file__).parent / "data" / "mame"
 # SMILES, the level, and torsions that give a start with a mirror plane. Hydrogens follow the heavy atoms.

@@ -9,11 +9,11 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from openff_chargefit import progress
 from openff_chargefit.batch.outcomes import attempt, failure
+from openff_chargefit.core import progress
+from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.errors import ChargeFitWarning
 from openff_chargefit.methods import Method, find_method
-from openff_chargefit.threads import native_threads, thread_count
 
 
 def serve(descriptor: int, parent: int) -> None:

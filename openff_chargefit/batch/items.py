@@ -10,11 +10,11 @@ from typing import Any
 from rdkit import Chem
 
 from openff_chargefit.batch.outcomes import ChargeFailure, failure
-from openff_chargefit.checks import refusal
 from openff_chargefit.chemistry.molecule import is_openff, name_of, to_rdkit
-from openff_chargefit.formats.esp import is_quantum_file
 from openff_chargefit.formats.molecules import Record, read_molecules
-from openff_chargefit.settings import Settings
+from openff_chargefit.formats.quantum import is_quantum_file
+from openff_chargefit.options.checks import refusal
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import means_file
 
 
@@ -90,7 +90,7 @@ def _read(source: Any, settings: Settings) -> Iterator[Entry]:
         yield Item(os.fspath(source), Path(source))
         return
     if settings.esp is not None:
-        from openff_chargefit import external
+        from openff_chargefit.workflow import external
 
         charge, multiplicity = external.stated_state(external.sources(settings.esp), charge, multiplicity)
     yield from map(_from_record, read_molecules(source, charge=charge, multiplicity=multiplicity))

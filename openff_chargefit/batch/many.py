@@ -11,13 +11,13 @@ from openff_chargefit.batch.dispatch import Dispatcher
 from openff_chargefit.batch.items import Entry, Item, entries_of
 from openff_chargefit.batch.outcomes import Outcome, attempt
 from openff_chargefit.batch.pools import GivenPool, OwnPool, local_size
-from openff_chargefit.batch.request import checked_request
 from openff_chargefit.batch.shares import Share
 from openff_chargefit.batch.worker import Plan
-from openff_chargefit.checks import is_number, is_whole, refusal
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.methods import Method
-from openff_chargefit.settings import Settings
+from openff_chargefit.options.checks import is_number, is_whole, refusal
+from openff_chargefit.options.settings import Settings
+from openff_chargefit.workflow.request import checked_request
 
 MAX_JOBS = 10_000
 

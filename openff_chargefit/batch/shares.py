@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import psutil
 
-from openff_chargefit.settings import Settings
-from openff_chargefit.threads import thread_count
+from openff_chargefit.core.threads import thread_count
+from openff_chargefit.options.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from dataclasses import dataclass
 from multiprocessing import Pipe
 from typing import Any
 
-from openff_chargefit import progress
 from openff_chargefit.batch.outcomes import failure
 from openff_chargefit.batch.shares import Share
+from openff_chargefit.core import progress
 
 # Ctrl-C is for the caller, which then ends its workers.
 _PROGRAM = """

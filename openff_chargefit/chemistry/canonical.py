@@ -6,7 +6,7 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
-from openff_chargefit.units import Array, Indices
+from openff_chargefit.core.units import Array, Indices
 
 _HANDS = (Chem.ChiralType.CHI_TETRAHEDRAL_CW, Chem.ChiralType.CHI_TETRAHEDRAL_CCW)
 

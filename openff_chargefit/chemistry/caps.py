@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.checks import is_whole, refusal
 from openff_chargefit.chemistry import selections
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.units import Indices
+from openff_chargefit.options.checks import is_whole, refusal
 
 Caps = tuple[tuple[int, ...], ...]
 """The atoms of each cap, hydrogens included, in rising order."""

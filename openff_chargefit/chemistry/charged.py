@@ -3,7 +3,7 @@
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
-from openff_chargefit.units import Array
+from openff_chargefit.core.units import Array
 
 PROVENANCE_TAG = "chargefit_provenance"
 CHARGES_TAG = "atom.dprop.PartialCharge"

@@ -7,11 +7,11 @@ from rdkit import Chem, rdBase
 from rdkit.Chem import rdDistGeom, rdForceFieldHelpers, rdMolDescriptors, rdMolTransforms, rdPartialCharges
 from scipy.spatial.distance import pdist, squareform
 
-from openff_chargefit.chemistry.geometry import changed_bond
+from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, conformers_of, with_conformers
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
+from openff_chargefit.core.units import BOHR, HARTREE, Array
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.units import BOHR, HARTREE, Array
 
 _SEED = 1993
 _STRAIN_WINDOW = 4.0

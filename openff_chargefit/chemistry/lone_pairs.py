@@ -7,7 +7,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atoms_of
-from openff_chargefit.units import Indices
+from openff_chargefit.core.units import Indices
 
 _TABLE = Chem.GetPeriodicTable()
 _FLAT_NITROGEN = Chem.MolFromSmarts("[$([nX3]),$([NX3][CX3]=[OX1,SX1,N+])]")

@@ -10,8 +10,8 @@ from rdkit import Chem
 from openff_chargefit.chemistry.elements import is_metal, symbol
 from openff_chargefit.chemistry.molecule import atomic_numbers, bonded_pairs
 from openff_chargefit.chemistry.perception import Bonds, connect, covalent_radii, label
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.units import Array, Indices
 
 _MOST_MATCHES = 2000
 _SAME = 0.02

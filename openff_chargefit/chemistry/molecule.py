@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from rdkit import Chem, rdBase
 
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.units import Array
 
 MAX_SMILES_LENGTH = 100_000
 

@@ -14,8 +14,8 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import covalent_radius, in_p_block, is_metal, symbol
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, warn
-from openff_chargefit.units import Array
 
 Bonds = list[tuple[int, int]]
 

@@ -7,8 +7,8 @@ from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.chemistry.symmetry import alkyl_groups, nonpolar_hydrogens
+from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.units import Indices
 
 _MAX_MATCHES = 200_000
 

@@ -4,7 +4,7 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, with_conformers
-from openff_chargefit.units import Array
+from openff_chargefit.core.units import Array
 
 _HANDS = {Chem.ChiralType.CHI_TETRAHEDRAL_CCW: 1, Chem.ChiralType.CHI_TETRAHEDRAL_CW: -1}
 _SIDES = {

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atoms_of, bonded_pairs
-from openff_chargefit.units import Indices
+from openff_chargefit.core.units import Indices
 
 
 def equivalence_classes(molecule: Chem.Mol) -> Indices:

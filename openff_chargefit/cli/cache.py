@@ -8,7 +8,7 @@ import typer
 
 from openff_chargefit.cli.flags import default_cache
 from openff_chargefit.cli.terminal import guarded, plain, show
-from openff_chargefit.settings import CACHE_VARIABLE
+from openff_chargefit.options.settings import CACHE_VARIABLE
 
 app = typer.Typer(help="Show the size of the cache of geometries and wavefunctions, or clear it.")
 
@@ -46,7 +46,7 @@ def clear(context: typer.Context, folder: FolderFlag = None) -> None:
 
 
 def _folder(context: typer.Context, given: str | None) -> Path:
-    from openff_chargefit.settings import Settings
+    from openff_chargefit.options.settings import Settings
 
     named = next(name for name in (given, context.obj, default_cache()) if name is not None)
     folder = Settings.from_options({"cache": named}).cache_folder

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 
 import typer
 
-from openff_chargefit.constraints import EqualCharges, FixedCharge, GroupSum
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.settings import CACHE_VARIABLE
+from openff_chargefit.options.constraints import EqualCharges, FixedCharge, GroupSum
+from openff_chargefit.options.settings import CACHE_VARIABLE
 
 Command = Callable[..., None]
 

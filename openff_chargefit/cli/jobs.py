@@ -10,15 +10,15 @@ from rdkit import Chem
 from openff_chargefit.api import fit_together
 from openff_chargefit.batch.items import Item
 from openff_chargefit.batch.outcomes import ChargeFailure, failure
-from openff_chargefit.batch.request import checked_request
 from openff_chargefit.chemistry.molecule import from_smiles
+from openff_chargefit.cli.job_file import Job, Member
 from openff_chargefit.cli.library import entries_of_inputs
 from openff_chargefit.cli.output import Output
 from openff_chargefit.cli.terminal import Progress
-from openff_chargefit.formats.job import Job, Member
 from openff_chargefit.methods import find_method
 from openff_chargefit.residues import ResidueResult, fit_residue
 from openff_chargefit.result import ChargeResult
+from openff_chargefit.workflow.request import checked_request
 
 
 def fit_joint(job: Job, options: dict[str, Any], path: Path | None) -> None:

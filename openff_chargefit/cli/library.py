@@ -9,15 +9,15 @@ from typing import Any
 
 from openff_chargefit.batch.items import Entry, Item, entries_of
 from openff_chargefit.batch.many import fit_many, peeked
-from openff_chargefit.batch.request import checked_request
 from openff_chargefit.cli.output import Output
 from openff_chargefit.cli.terminal import Progress, tell
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.formats import molecules
-from openff_chargefit.formats.esp import is_quantum_file
+from openff_chargefit.formats.quantum import is_quantum_file
 from openff_chargefit.formats.text import open_text
-from openff_chargefit.settings import Settings
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import means_file
+from openff_chargefit.workflow.request import checked_request
 
 
 def fit_library(

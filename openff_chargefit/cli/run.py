@@ -6,7 +6,7 @@ import typer
 
 from openff_chargefit.cli.assign import JobsFlag, OutputFlag, SchedulerFlag, TimeoutFlag
 from openff_chargefit.cli.flags import default_cache, with_fit_flags
-from openff_chargefit.settings import OPTIONS
+from openff_chargefit.options.settings import OPTIONS
 
 _IN_THE_FILE = {*OPTIONS, "no_symmetrize", "fix", "sum", "equal"} - {"cache", "max_memory"}
 
@@ -22,10 +22,10 @@ def run(
     options: dict[str, Any],
 ) -> None:
     """Run a job file: constraints, joint fits, capped residues."""
+    from openff_chargefit.cli.job_file import read_job
     from openff_chargefit.cli.jobs import fit_joint, fit_residues
     from openff_chargefit.cli.library import fit_library
     from openff_chargefit.errors import ChargeFitError
-    from openff_chargefit.formats.job import read_job
 
     job = read_job(file)
     options, output = {"cache": default_cache(), **job.options, **options}, output or job.output

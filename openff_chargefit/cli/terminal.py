@@ -14,7 +14,7 @@ from typing import Any
 
 import typer
 
-from openff_chargefit import progress
+from openff_chargefit.core import progress
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
 
 DEBUG_VARIABLE = "OPENFF_CHARGEFIT_DEBUG"

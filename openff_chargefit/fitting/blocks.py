@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from openff_chargefit.units import Array, Indices
+from openff_chargefit.core.units import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)

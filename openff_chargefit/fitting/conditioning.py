@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from openff_chargefit.units import Array
+from openff_chargefit.core.units import Array
 
 ILL_CONDITIONED = 1e5
 """Sigfridsson and Ryde's bound on the ratio of the largest singular value to the smallest."""

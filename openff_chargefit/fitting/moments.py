@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from openff_chargefit.checks import MOMENTS
+from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.fitting.space import Rule, Space
-from openff_chargefit.units import BOHR, Array, Indices
+from openff_chargefit.options.checks import MOMENTS
 
 _ASYMMETRY = 0.1 / BOHR
 """A component that moving the nuclei this far could produce is taken as zero by symmetry."""

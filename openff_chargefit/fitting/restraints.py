@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from openff_chargefit.checks import one_of
-from openff_chargefit.part import Part
-from openff_chargefit.units import Array
+from openff_chargefit.core.units import Array
+from openff_chargefit.options.checks import one_of
+from openff_chargefit.options.part import Part
 
 SELECTIONS = ("all", "none", "heavy", "nonpolar-hydrogens", "methyl-methylene", "methyl-methylene-vinyl")
 

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.fitting.blocks import Block
 from openff_chargefit.fitting.restraints import Restraint
 from openff_chargefit.fitting.space import Rule, Space, class_means, labels_of, stacked, tied_space
 from openff_chargefit.fitting.stages import Stage
-from openff_chargefit.units import Array, Indices
 
 Mask = NDArray[np.bool_]
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.units import Array, Indices
 
 _REDUNDANT = 1e-9
 _SATISFIED = 1e-7

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from openff_chargefit.checks import one_of, refusal
 from openff_chargefit.fitting.restraints import SELECTIONS, Restraint
-from openff_chargefit.part import Part
+from openff_chargefit.options.checks import one_of, refusal
+from openff_chargefit.options.part import Part
 
 
 @dataclass(frozen=True)

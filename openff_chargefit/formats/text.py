@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, warn
-from openff_chargefit.units import Array
 
 MAX_LINE = 1_000_000
 """Characters in a line."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, warn
 from openff_chargefit.gdac.parameters import VDW_RADII
-from openff_chargefit.units import Array
 
 WAY_OUT = "Use a quantum chemical method, such as 'resp', for this molecule."
 

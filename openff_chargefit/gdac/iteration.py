@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from openff_chargefit.units import Array, Indices
+from openff_chargefit.core.units import Array, Indices
 
 CYCLES = 32
 """Enough for the slowest bond, O-H, to be damped to 1e-6. Fixed, so that frames do not affect each other."""

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from rdkit import Chem, rdBase
 
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.gdac.atom_types import WAY_OUT, describe, matches, perceive
 from openff_chargefit.gdac.iteration import Equalisation
 from openff_chargefit.gdac.parameters import ELECTRONEGATIVITY, VDW_RADII
-from openff_chargefit.units import Array
 
 CHARGE_RANGE = -1.0, 1.0
 """A charge outside this, in e, has run away."""

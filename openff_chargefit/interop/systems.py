@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.checks import refusal
 from openff_chargefit.chemistry.molecule import atoms_of, is_openff, name_of
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import ChargeFitError, about, warn
-from openff_chargefit.interop.force_fields import load_force_field, parameters_of
-from openff_chargefit.interop.lennard_jones import smirnoff_table, water_oxygen
-from openff_chargefit.interop.presets import Preset, preset_of
-from openff_chargefit.interop.sites import Site, bare_charges, matched_sites, oriented, shape_of
-from openff_chargefit.interop.stack import require
-from openff_chargefit.units import Array, Indices
+from openff_chargefit.forcefields.imports import require
+from openff_chargefit.forcefields.lennard_jones import smirnoff_table, water_oxygen
+from openff_chargefit.forcefields.sites import Site, bare_charges, matched_sites, oriented, shape_of
+from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
+from openff_chargefit.interop.charged_molecules import Preset, preset_of
+from openff_chargefit.options.checks import refusal
 
 _SAME = 1e-5
 """e. A file's last digit may differ by less."""

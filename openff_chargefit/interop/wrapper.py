@@ -7,11 +7,11 @@ from weakref import WeakSet
 
 from openff_chargefit._version import __version__
 from openff_chargefit.api import assign_charges
-from openff_chargefit.checks import is_whole
 from openff_chargefit.errors import ChargeFitError, unknown, warn
-from openff_chargefit.interop.stack import require
+from openff_chargefit.forcefields.imports import require
 from openff_chargefit.methods import METHODS, Method
-from openff_chargefit.settings import Settings
+from openff_chargefit.options.checks import is_whole
+from openff_chargefit.options.settings import Settings
 
 try:
     from openff.toolkit.utils.base_wrapper import ToolkitWrapper

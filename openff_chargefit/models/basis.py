@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from openff_chargefit.models.harmonics import solid_harmonics
+from openff_chargefit.core.harmonics import solid_harmonics
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.models.multipoles import Multipoles
 from openff_chargefit.models.screening import Screening
-from openff_chargefit.units import Array, Indices
 
 _BLOCK = 2**20
 """Entries of a design matrix that are held at once."""

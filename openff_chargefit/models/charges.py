@@ -8,12 +8,12 @@ import numpy as np
 
 from openff_chargefit.chemistry.elements import in_p_block, symbol
 from openff_chargefit.chemistry.molecule import atomic_numbers
+from openff_chargefit.chemistry.radii import TABLES
+from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import warn
 from openff_chargefit.models.basis import Basis
 from openff_chargefit.models.screening import Screening
-from openff_chargefit.part import Part
-from openff_chargefit.sampling.radii import TABLES
-from openff_chargefit.units import BOHR, Array, Indices
+from openff_chargefit.options.part import Part
 
 if TYPE_CHECKING:
     from rdkit import Chem

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from openff_chargefit.units import Array
+from openff_chargefit.core.units import Array
 
 LEAST = 0.3
 """A shorter sum or projection of unit bond vectors gives no direction: the centre is flat or straight."""

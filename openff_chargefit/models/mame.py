@@ -12,11 +12,11 @@ from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.lone_pairs import LonePairs, lone_pairs
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.models.basis import Basis
 from openff_chargefit.models.charges import Model, Terms
 from openff_chargefit.models.frames import across, bonds, outward, side
 from openff_chargefit.models.multipoles import Multipoles
-from openff_chargefit.units import Array, Indices
 
 SP2, SP3 = 2 * pi / 3, acos(-1 / 3)
 """The paper's β, the angle between two lone pairs."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from openff_chargefit.models.harmonics import harmonic_polynomials
-from openff_chargefit.units import Array, Indices
+from openff_chargefit.core.harmonics import harmonic_polynomials
+from openff_chargefit.core.units import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from openff_chargefit.chemistry.elements import period
-from openff_chargefit.units import Array, Indices
+from openff_chargefit.core.units import Array, Indices
 
 RADIAL_GRID = np.geomspace(1e-3, 30, 160)
 """Where a neutral atom's Z_eff(r) is tabulated. Stored results depend on it."""

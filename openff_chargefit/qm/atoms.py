@@ -14,10 +14,10 @@ from pyscf import gto, lib, scf
 from pyscf.data.elements import CONFIGURATION
 
 from openff_chargefit.chemistry.elements import symbol
+from openff_chargefit.core.threads import native_threads, thread_count
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.models.screening import RADIAL_GRID
-from openff_chargefit.threads import native_threads, thread_count
-from openff_chargefit.units import Array
 
 _CYCLES = 150
 _DAMPED = 8

@@ -6,9 +6,9 @@ import numpy as np
 from pyscf import gto, scf
 from scipy import sparse
 
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.qm.wavefunction import Wavefunction
-from openff_chargefit.units import Array
 
 _ELECTRONS = 2e-3
 """Tolerance of the electron count, plus 1e-4 of it: Molden files can have as few as six digits."""

@@ -10,8 +10,8 @@ import numpy as np
 from pyscf import gto
 
 from openff_chargefit.chemistry.elements import symbol
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.units import Array
 
 MAX_ATOMS = 200
 MAX_FUNCTIONS = 2500

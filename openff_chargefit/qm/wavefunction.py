@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from openff_chargefit.models.harmonics import harmonic_polynomials, solid_harmonics
-from openff_chargefit.units import Array
+from openff_chargefit.core.harmonics import harmonic_polynomials, solid_harmonics
+from openff_chargefit.core.units import Array
 
 _BLOCK = 4096
 
@@ -43,7 +43,7 @@ class Wavefunction:
 
     def potential(self, points: Array) -> Array:
         """The electrostatic potential of nuclei and electrons at (points, 3)."""
-        from openff_chargefit.qm.potential import electronic_potential
+        from openff_chargefit.qm.engine.potential import electronic_potential
 
         points = np.asarray(points, dtype=float)
         potential = -electronic_potential(self._hermite, points)
@@ -88,7 +88,7 @@ class Wavefunction:
 
     @cached_property
     def _hermite(self) -> Any:
-        from openff_chargefit.qm.hermite import hermite_density
+        from openff_chargefit.qm.engine.hermite import hermite_density
 
         return hermite_density(self.mol, self.density_matrix)
 

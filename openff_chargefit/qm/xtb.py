@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import minimize
 from tblite.interface import Calculator
 
+from openff_chargefit.core.threads import native_threads
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.threads import native_threads
-from openff_chargefit.units import Array
 
 GRADIENT = 4.5e-4
 """Hartree/bohr: the largest component at convergence, as in Gaussian's and geomeTRIC's defaults."""

@@ -5,8 +5,8 @@ from html import escape
 
 import numpy as np
 
-from openff_chargefit.report.nodes import LAYERS
 from openff_chargefit.report.style import colour, svg
+from openff_chargefit.scoring.points import LAYERS
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 54, 252, 16, 148
 _FLOOR = 1e-4

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from openff_chargefit.report.diagnostics import Diagnostics
-from openff_chargefit.report.text import figure
+from openff_chargefit.scoring.diagnostics import Diagnostics
+from openff_chargefit.scoring.text import figure
 
 
 @dataclass(frozen=True)

@@ -10,22 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from openff_chargefit import progress
-from openff_chargefit.checks import refusal
 from openff_chargefit.chemistry.molecule import atomic_numbers, name_of
+from openff_chargefit.core import progress
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning, warn
 from openff_chargefit.formats.writers.destination import check_destination, replacing
 from openff_chargefit.methods import Method
+from openff_chargefit.options.checks import refusal
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.qm.cache import Cache
-from openff_chargefit.report import held_out, lineup
+from openff_chargefit.report import compared_methods as lineup
 from openff_chargefit.report.columns import shown_columns
-from openff_chargefit.report.diagnostics import Diagnostics, measured
-from openff_chargefit.report.recomputed import files_name, level_name, reference_name
 from openff_chargefit.report.surface import Surface, surface_of
-from openff_chargefit.report.text import table
-from openff_chargefit.report.yardstick import SHELL, Weighting, Yardstick, model_on
 from openff_chargefit.result import ChargeResult
-from openff_chargefit.settings import Settings
+from openff_chargefit.scoring import held_out
+from openff_chargefit.scoring.diagnostics import Diagnostics, measured
+from openff_chargefit.scoring.recomputed import files_name, level_name, reference_name
+from openff_chargefit.scoring.scorer import SHELL, Weighting, Yardstick, model_on
+from openff_chargefit.scoring.text import table
 from openff_chargefit.workflow.pipeline import fit
 from openff_chargefit.workflow.subject import Subject
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.chemistry.molecule import atomic_numbers
+from openff_chargefit.core.units import Array
 from openff_chargefit.fitting.conditioning import poorly_determined
 from openff_chargefit.report.structure import Structure
 from openff_chargefit.report.style import INK, charge_legend, signed
 from openff_chargefit.result import ChargeResult, Record
-from openff_chargefit.units import Array
 
 MAX_DRAWN_ATOMS = 120
 NOT_MATHS = "tex2jax_ignore mathjax_ignore"

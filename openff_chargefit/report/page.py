@@ -12,11 +12,11 @@ from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.fitting.conditioning import POORLY_DETERMINED
 from openff_chargefit.report.chart import layer_chart
 from openff_chargefit.report.columns import Column, shown_columns
-from openff_chargefit.report.dots import DotScale, surface_picture
 from openff_chargefit.report.notebook import NOT_MATHS, beyond_charges, shown_charges
 from openff_chargefit.report.structure import Structure
 from openff_chargefit.report.style import charge_colours, charge_legend, signed
-from openff_chargefit.report.yardstick import SHELL
+from openff_chargefit.report.surface_drawing import DotScale, surface_picture
+from openff_chargefit.scoring.scorer import SHELL
 
 if TYPE_CHECKING:
     from openff_chargefit.report.comparison import Comparison

@@ -9,8 +9,8 @@ from rdkit.Chem import rdCoordGen, rdDepictor
 from scipy.spatial.distance import pdist
 
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, bonded_pairs
+from openff_chargefit.core.units import Array
 from openff_chargefit.report.style import INK, charge_colours, signed, svg
-from openff_chargefit.units import Array
 
 # Pixels.
 _BOND, _RADIUS = 50.0, 19.0

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from openff_chargefit.potentials import thinned
-from openff_chargefit.report.nodes import principal_axes, van_der_waals
-from openff_chargefit.report.yardstick import SHELL, model_on
+from openff_chargefit.core.potentials import thinned
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.result import Record
 from openff_chargefit.sampling.base import Scene
-from openff_chargefit.units import Array, Indices
-from openff_chargefit.workflow.references import Reference
+from openff_chargefit.scoring.points import principal_axes, van_der_waals
+from openff_chargefit.scoring.scorer import SHELL, model_on
+from openff_chargefit.workflow.quantum_data import Reference
 
 _DOTS = 450
 """About so many on each side."""

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from openff_chargefit.part import Part
-from openff_chargefit.units import BOHR, Array
+from openff_chargefit.core.units import BOHR, Array
+from openff_chargefit.options.part import Part
 
 MAX_POINTS = 20_000_000
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from openff_chargefit.chemistry.elements import symbol
+from openff_chargefit.core.units import BOHR, BOLTZMANN, HARTREE, Array
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.sampling.base import Probe, Samples, Sampling, Scene
 from openff_chargefit.sampling.shells import sphere_rule
-from openff_chargefit.units import BOHR, BOLTZMANN, HARTREE, Array
 
 REACH = 8.0
 """Å from any atom."""

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from openff_chargefit.chemistry.radii import Radii, describe_radii, radii_of
+from openff_chargefit.core.potentials import depths
+from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.potentials import depths
 from openff_chargefit.sampling.base import MAX_POINTS, Samples, Sampling, Scene
-from openff_chargefit.sampling.radii import Radii, describe_radii, radii_of
-from openff_chargefit.units import BOHR, Array
 
 
 def grid_points(

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.sampling.base import Samples, Sampling, Scene
-from openff_chargefit.units import BOHR, Array
 
 Nodes = NDArray[np.int64]
 """Grid nodes, each with its three indices packed into one integer."""

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.sampling.base import Samples, Sampling, Scene
 from openff_chargefit.sampling.shells import SmoothShells
-from openff_chargefit.units import BOHR, Array
 
 
 def ranks_of_moments(rank: int) -> Array:

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 from scipy.special import erf
 
+from openff_chargefit.chemistry.radii import Radii, describe_radii, radii_of
+from openff_chargefit.core.potentials import depths
+from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.potentials import depths
 from openff_chargefit.sampling.base import MAX_POINTS, Samples, Sampling, Scene
-from openff_chargefit.sampling.radii import Radii, describe_radii, radii_of
-from openff_chargefit.units import BOHR, Array
 
 # Lebedev rules with positive weights: {points: order}.
 _RULES = {110: 17, 194: 23, 302: 29, 434: 35, 590: 41, 974: 53, 1454: 65, 2354: 83, 5810: 131}

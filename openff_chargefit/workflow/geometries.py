@@ -7,14 +7,14 @@ import numpy as np
 from rdkit import Chem
 from scipy.spatial.distance import pdist
 
+from openff_chargefit.chemistry.coordinates import checked_coordinates, has_geometry
 from openff_chargefit.chemistry.elements import is_transition_metal
-from openff_chargefit.chemistry.geometry import checked_coordinates, has_geometry
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, conformers_of, name_of
 from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
+from openff_chargefit.core.lengths import in_angstrom
+from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import ChargeFitError, warn
-from openff_chargefit.interop.lengths import in_angstrom
-from openff_chargefit.settings import Settings
-from openff_chargefit.units import BOHR, Array, Indices
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import Input, fragments_of, multiplicity_of
 from openff_chargefit.workflow.optimisation import Optimiser
 

@@ -18,12 +18,12 @@ from openff_chargefit.chemistry.molecule import (
     to_rdkit,
     with_conformers,
 )
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.errors import ChargeFitError, warn
-from openff_chargefit.settings import Settings
-from openff_chargefit.units import BOHR
+from openff_chargefit.options.settings import Settings
 
 if TYPE_CHECKING:
-    from openff_chargefit.external import Attached
+    from openff_chargefit.workflow.external import Attached
 
 _NOBLE_CORES = (18, 36, 54, 86)
 
@@ -41,7 +41,7 @@ def read_input(given: Any, settings: Settings) -> Input:
     esp, charge, multiplicity = settings.esp, settings.charge, settings.multiplicity
     is_file = means_file(given)
     if is_file and esp is None:
-        from openff_chargefit.formats.esp import is_quantum_file
+        from openff_chargefit.formats.quantum import is_quantum_file
 
         if is_quantum_file(given):
             given, esp, is_file = None, given, False
@@ -55,7 +55,7 @@ def read_input(given: Any, settings: Settings) -> Input:
             )
         return Input(molecule, multiplicity, [], [])
 
-    from openff_chargefit import external
+    from openff_chargefit.workflow import external
 
     sources = external.sources(esp)
     stated = external.stated_state(sources, charge, multiplicity)

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit import progress
 from openff_chargefit.chemistry import conformers
 from openff_chargefit.chemistry.canonical import canonical_form
-from openff_chargefit.chemistry.geometry import changed_bond
+from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.molecule import atomic_numbers, bonded_pairs
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core import progress
+from openff_chargefit.core.threads import thread_count
+from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import ChargeFitError, warn
 from openff_chargefit.qm.cache import Cache, Entry, release
-from openff_chargefit.threads import thread_count
-from openff_chargefit.units import BOHR, Array
 
 if TYPE_CHECKING:
     from openff_chargefit.qm.level import Level
@@ -145,8 +145,8 @@ class Optimiser:
             return BOHR * optimise_xtb(
                 numbers, start / BOHR, charge, multiplicity, water=in_water, hessian=hessian
             )
-        from openff_chargefit.qm.geometric import optimise_qm
         from openff_chargefit.qm.level import Job
+        from openff_chargefit.qm.optimiser import optimise_qm
 
         assert self.level is not None
         job = Job(numbers, start / BOHR, charge, multiplicity, self.level, _WATER if in_water else None)

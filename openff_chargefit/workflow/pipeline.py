@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from openff_chargefit import progress
-from openff_chargefit.constraints import Constraint
+from openff_chargefit.core import progress
+from openff_chargefit.core.threads import native_threads, thread_count
+from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.fitting.blocks import Block
 from openff_chargefit.fitting.moments import moment_rules
@@ -16,15 +17,14 @@ from openff_chargefit.fitting.solver import Problem, solve
 from openff_chargefit.fitting.space import Space, allowed_space, class_means, labels_of
 from openff_chargefit.methods import Method, configured, find_method
 from openff_chargefit.models.basis import Basis, Distribution
+from openff_chargefit.options.constraints import Constraint
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import ChargeResult, Record
-from openff_chargefit.settings import Settings
-from openff_chargefit.threads import native_threads, thread_count
-from openff_chargefit.units import BOHR, Array
 from openff_chargefit.workflow import quality
-from openff_chargefit.workflow.evidence import Evidence, gather
-from openff_chargefit.workflow.problem import Columns, build_problem
+from openff_chargefit.workflow.equations import Evidence, gather
 from openff_chargefit.workflow.provenance import provenance_of
+from openff_chargefit.workflow.rules import Columns, build_problem
 from openff_chargefit.workflow.subject import Subject
 
 

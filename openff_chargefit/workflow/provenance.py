@@ -8,7 +8,7 @@ from typing import Any
 
 from openff_chargefit._version import __version__
 from openff_chargefit.chemistry.molecule import atomic_numbers
-from openff_chargefit.workflow.given import source_name
+from openff_chargefit.workflow.external_checks import source_name
 from openff_chargefit.workflow.subject import Subject
 
 FORMAT_VERSION = 1

@@ -6,13 +6,13 @@ import numpy as np
 
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import ChargeFitError, warn
 from openff_chargefit.fitting.conditioning import ILL_CONDITIONED, conditioning
 from openff_chargefit.fitting.space import Space
 from openff_chargefit.sampling.moments import Moments
-from openff_chargefit.units import Array, Indices
-from openff_chargefit.workflow.evidence import Evidence
-from openff_chargefit.workflow.problem import Columns
+from openff_chargefit.workflow.equations import Evidence
+from openff_chargefit.workflow.rules import Columns
 from openff_chargefit.workflow.subject import Subject
 
 _SINGULAR = 1e11

@@ -10,23 +10,23 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atomic_numbers, name_of
 from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core.potentials import SampledPotential
+from openff_chargefit.core.units import BOHR, BOLTZMANN, Array, Indices
 from openff_chargefit.errors import ChargeFitError, about
 from openff_chargefit.methods import Method
 from openff_chargefit.models.basis import Basis
-from openff_chargefit.potentials import SampledPotential
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.qm.cache import Cache
 from openff_chargefit.sampling.base import Probe
 from openff_chargefit.sampling.boltzmann import BoltzmannVolume
-from openff_chargefit.settings import Settings
-from openff_chargefit.units import BOHR, BOLTZMANN, Array, Indices
 from openff_chargefit.workflow import geometries
-from openff_chargefit.workflow.given import check_given, same_data, source_name
+from openff_chargefit.workflow.external_checks import check_given, same_data, source_name
 from openff_chargefit.workflow.inputs import means_file, read_input
 from openff_chargefit.workflow.optimisation import Optimiser
-from openff_chargefit.workflow.references import Reference, check_job, wavefunction_of
+from openff_chargefit.workflow.quantum_data import Reference, check_job, wavefunction_of
 
 if TYPE_CHECKING:
-    from openff_chargefit.interop.sites import Sites
+    from openff_chargefit.forcefields.sites import Sites
     from openff_chargefit.qm.level import Level
 
 ROOM_TEMPERATURE = 298.15
@@ -162,11 +162,11 @@ class Subject:
         self.probe: Probe | None = None
         self.sites: Sites | None = None
         if isinstance(method.sampling, BoltzmannVolume):
-            from openff_chargefit.interop.lennard_jones import find_probe
+            from openff_chargefit.forcefields.lennard_jones import find_probe
 
             self.probe = find_probe(self.molecule, method.sampling.force_field, method.sampling.probe)
         if settings.virtual_sites is not None:
-            from openff_chargefit.interop.sites import find_sites
+            from openff_chargefit.forcefields.sites import find_sites
 
             self.sites = find_sites(self.molecule, settings.virtual_sites)
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
 
-from openff_chargefit.checks import refusal
 from openff_chargefit.errors import ChargeFitError, about
 from openff_chargefit.formats.writers.base import Result, Writer
 from openff_chargefit.formats.writers.csv import CsvWriter
@@ -15,6 +14,7 @@ from openff_chargefit.formats.writers.mol2 import Mol2Writer
 from openff_chargefit.formats.writers.offxml import OffxmlWriter
 from openff_chargefit.formats.writers.sdf import SdfWriter
 from openff_chargefit.methods import Method, find_method
+from openff_chargefit.options.checks import refusal
 
 WRITERS: dict[str, type[Writer]] = {
     ".sdf": SdfWriter,

@@ -8,10 +8,10 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.charged import PROVENANCE_TAG
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import warn
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.result import ChargeResult, Record
-from openff_chargefit.units import Array, Indices
 
 Result = ChargeResult | ResidueResult
 

@@ -7,14 +7,14 @@ from contextlib import closing
 from itertools import islice
 from typing import Any, TypeVar
 
-from openff_chargefit.checks import refusal
 from openff_chargefit.chemistry.caps import given_caps
+from openff_chargefit.core.json_values import indices, typed
 from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.formats.results_json.record import plain_data, restored_record
+from openff_chargefit.formats.results_json.stream import JsonStream
 from openff_chargefit.formats.text import FileError, Text, open_text
 from openff_chargefit.formats.writers.base import Result, Writer, record_of
-from openff_chargefit.formats.writers.json_record import plain_data, restored_record
-from openff_chargefit.formats.writers.json_stream import JsonStream
-from openff_chargefit.formats.writers.json_values import indices, typed
+from openff_chargefit.options.checks import refusal
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.result import ChargeResult
 

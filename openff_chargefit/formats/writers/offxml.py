@@ -11,13 +11,13 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.forcefields.sites import bare_charges, fitted_sites
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of
 from openff_chargefit.formats.writers.offxml_sites import site_entries
 from openff_chargefit.formats.writers.smirks import Identity, Pattern, fitted_isomer
-from openff_chargefit.interop.sites import bare_charges, fitted_sites
 from openff_chargefit.residues import ResidueResult
-from openff_chargefit.units import Array
 
 
 class OffxmlWriter(Writer):

@@ -11,8 +11,8 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.forcefields.sites import Site, oriented
 from openff_chargefit.formats.writers.smirks import Pattern
-from openff_chargefit.interop.sites import Site, oriented
 
 
 def site_entries(pattern: Pattern, sites: Sequence[tuple[Site, float]]) -> str:

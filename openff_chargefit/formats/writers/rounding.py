@@ -7,8 +7,8 @@ from decimal import Decimal
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.core.units import Array
 from openff_chargefit.formats.writers.base import Result, point_charges, record_of, written_atoms
-from openff_chargefit.units import Array
 
 DECIMALS = 6
 _MOST_DECIMALS = 10

@@ -16,8 +16,8 @@ from rdkit.Chem import rdqueries
 
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, warn
-from openff_chargefit.units import Array
 
 MAX_ATOMS = 1000
 """The patterns of a molecule grow with the square of its size."""

@@ -1,0 +1,1 @@
+"""Units, progress, threads and the small helpers that every layer uses."""

@@ -1,0 +1,111 @@
+"""Read molecules from a file in any of the formats, one record at a time.
+
+A format is a module with `NAME`, `EXTENSIONS`, `SUPPLIES`, `recognises(head)`, `split(text)`, which cuts the
+file into records, and `parse(block, charge, multiplicity)`.
+"""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from rdkit import Chem, rdBase
+
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.formats import quantum as esp
+from openff_chargefit.formats.blocks import Block
+from openff_chargefit.formats.molecules import ac, mol2, pdb, sdf, smiles, xyz
+from openff_chargefit.formats.text import FileError, Text, is_filler, open_text
+
+FORMATS: tuple[ModuleType, ...] = (mol2, sdf, ac, pdb, xyz, smiles)
+"""From the most distinctive content to the least."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """One entry of a file: its molecule, or why it could not be read."""
+
+    name: str
+    molecule: Chem.Mol | None = None
+    """Sanitised, with explicit hydrogens, in the file's atom order. Added hydrogens come last."""
+    error: ChargeFitError | None = None
+
+
+def _plain(name: str) -> Path:
+    path = Path(name)
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def looks_like_file(text: str) -> bool:
+    """Whether a command-line argument means a file, even a mistyped one, rather than a SMILES string."""
+    # os.path.exists, as Path.exists raises for a SMILES string that is longer than a file name may be.
+    if text == "-" or (os.path.exists(text) and not os.path.isdir(text)):  # noqa: PTH110, PTH112
+        return True
+    known = (".gz", *esp.EXTENSIONS, *(extension for form in FORMATS for extension in form.EXTENSIONS))
+    return text.lower().endswith(known) or text.startswith(("./", "../", "/", "~"))
+
+
+def read_molecules(
+    source: str | Path, *, charge: int | None = None, multiplicity: int | None = None
+) -> Iterator[Record]:
+    """The records of a file, or of standard input for "-", as they are read.
+
+    `charge` and `multiplicity` supply what the format lacks. A record that cannot be read carries its error;
+    a file that cannot be read raises.
+    """
+    with open_text(source) as text:
+        form = _format(text)
+        number = 0
+        for number, block in enumerate(form.split(text), 1):
+            yield _record(form, block, number, charge, multiplicity)
+        if not number:
+            raise FileError(f"{text.name}: the file holds no molecules.")
+
+
+def _format(text: Text) -> ModuleType:
+    if all(map(is_filler, text.head)) and len(text.head) < 1000:
+        return smiles
+    if quantum := esp.recognise(text.head):
+        raise FileError(
+            f"{text.name} holds quantum chemistry results ({quantum.NAME}), not a list of molecules. "
+            "Pass it with --esp, or as esp=read_esp(path)."
+        )
+    suffix = _plain(text.name).suffix.lower()
+    named = [form for form in FORMATS if suffix in form.EXTENSIONS]
+    # Almost any text has a word that passes for SMILES, so that format does not overrule an extension.
+    for form in [*named, *FORMATS]:
+        if (form is not smiles or not named or suffix in (".csv", ".smi")) and form.recognises(text.head):
+            return form
+    if suffix in (".csv", ".tsv") and not smiles.has_column(text.head):
+        raise FileError(f"{text.name}: no column holds SMILES strings. Name one 'smiles' in the header.")
+    if named:
+        return named[0]
+    raise FileError(
+        f"{text.name}: the format is not recognised. Molecules are read from "
+        f"{', '.join(form.NAME for form in FORMATS)} files."
+    )
+
+
+def _record(
+    form: ModuleType, block: Block, number: int, charge: int | None, multiplicity: int | None
+) -> Record:
+    fallback = _plain(block.text.name).stem + (f"_{number}" if number > 1 else "")
+    try:
+        with rdBase.BlockLogs():
+            molecule = form.parse(block, charge, multiplicity)
+        if "charge" in form.SUPPLIES and charge not in (None, total := Chem.GetFormalCharge(molecule)):
+            raise ChargeFitError(
+                f"the formal charges add up to {total:+}, but the total charge is given as {charge:+}. "
+                "Correct the structure or the charge."
+            )
+    except FileError as error:
+        return Record(block.title or fallback, error=error)
+    # RDKit reports a broken invariant as RuntimeError, and a failed sanitisation as ValueError.
+    except (ChargeFitError, RuntimeError, ValueError) as error:
+        return Record(block.title or fallback, error=block.line(0).error(str(error)))
+    molecule.SetProp("_Name", block.title)
+    if molecule.HasProp("_smiles"):
+        fallback = molecule.GetProp("_smiles")
+        molecule.ClearProp("_smiles")
+    return Record(block.title or fallback, molecule)

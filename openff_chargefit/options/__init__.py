@@ -1,0 +1,1 @@
+"""One declaration for each option, and the values that options take."""

@@ -1,0 +1,1 @@
+"""The fast SCF: our own integrals and cycles under PySCF's mean fields."""

@@ -1,0 +1,194 @@
+"""Coulomb integrals of Hermite Gaussians (McMurchie and Davidson, 1978), compiled with Numba.
+
+The innermost loops run over a few dozen points or auxiliary functions at once, the lanes, so they vectorise
+and one routine serves every angular momentum. The kernels share a file because Numba's cache does not
+notice a change in another one.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import hyp1f1
+
+from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.qm.engine.hermite import derivatives
+
+LANES = 64
+"""Few enough for the recursion's arrays to stay in the first cache."""
+
+_STEPS = 32
+"""Rows of the Boys table for each unit of its argument."""
+_FAR = 34
+"""Past this argument the Boys function is its asymptote: the Gaussian acts as a point multipole."""
+_FAR_FOR_POTENTIAL = 20
+"""No inverse metric magnifies the error of a potential."""
+
+
+@cache
+def tables(order: int) -> tuple[Array, Indices]:
+    """The Boys function F_n(T) as [T, n], with four more n for a Taylor step, and the plan of the recursion
+
+    R^n_t = X R^(n+1)_(t-1) + (t - 1) R^(n+1)_(t-2)
+
+    For each derivative the plan has an axis, its power, the derivatives one and two lower, and (t, u, v).
+    """
+    argument = np.arange(_FAR * _STEPS + 2) / _STEPS
+    boys = np.empty((len(argument), order + 5))
+    boys[:, -1] = hyp1f1(order + 4.5, order + 5.5, -argument) / (2 * order + 9)
+    for n in range(order + 3, -1, -1):
+        boys[:, n] = (2 * argument * boys[:, n + 1] + np.exp(-argument)) / (2 * n + 1)
+    index = {powers: row for row, powers in enumerate(derivatives(order))}
+    plan = np.zeros((len(index), 7), dtype=np.intp)
+    for (t, u, v), row in index.items():
+        axis = 0 if t else 1 if u else 2
+        lower = [(t - by * (axis == 0), u - by * (axis == 1), v - by * (axis == 2)) for by in (1, 2)]
+        plan[row] = axis, (t, u, v)[axis], index.get(lower[0], 0), index.get(lower[1], 0), t, u, v
+    return boys, plan
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    options = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        # There is no folder to keep the machine code in: each process compiles it.
+        return numba.njit(**options)(function)
+
+
+@_compiled
+def _differentiate(
+    order: int, size: int, far: float, table: Array, plan: Indices, lanes: Array, work: Array
+) -> None:
+    """Fills work[derivative, lane] with the derivatives of erf(√α r) / r.
+
+    The first rows of `lanes` hold x, y, z and α. It needs order + 4 more, for scratch.
+    """
+    near = 0
+    for lane in range(size):
+        square = (
+            lanes[0, lane] * lanes[0, lane]
+            + lanes[1, lane] * lanes[1, lane]
+            + lanes[2, lane] * lanes[2, lane]
+        )
+        argument = lanes[3, lane] * square
+        near += argument < far
+        inverse = 1 / math.sqrt(square + 1e-12 * (argument < far))
+        lanes[4, lane], lanes[5, lane], lanes[7, lane] = argument, inverse * inverse, inverse
+    for n in range(order):
+        factor = -2.0 * n - 1
+        for lane in range(size):
+            lanes[8 + n, lane] = factor * lanes[7 + n, lane] * lanes[5, lane]
+    if near:
+        for lane in range(size):
+            lanes[6, lane] = math.sqrt(lanes[3, lane] * (4 / math.pi))
+        for lane in range(size):
+            if lanes[4, lane] < far:
+                nearest = int(lanes[4, lane] * _STEPS + 0.5)
+                row, step = np.uint64(nearest), nearest * (1 / _STEPS) - lanes[4, lane]
+                factor, ratio = lanes[6, lane], -2 * lanes[3, lane]
+                f0, f1, f2, f3 = table[row, 0], table[row, 1], table[row, 2], table[row, 3]
+                for n in range(order + 1):
+                    f4 = table[row, np.uint64(n + 4)]
+                    value = f0 + step * (f1 + step * 0.5 * (f2 + step * (1 / 3) * (f3 + step * 0.25 * f4)))
+                    lanes[np.uint64(7 + n), lane] = factor * value
+                    f0, f1, f2, f3, factor = f1, f2, f3, f4, factor * ratio
+    # Level n holds the derivatives up to order - n. Going down the rows lets it overwrite level n + 1.
+    for n in range(order, -1, -1):
+        depth = order - n
+        for row_number in range((depth + 1) * (depth + 2) * (depth + 3) // 6 - 1, 0, -1):
+            target = np.uint64(row_number)
+            axis, count = np.uint64(plan[target, 0]), plan[target, 1] - 1.0
+            once, twice = np.uint64(plan[target, 2]), np.uint64(plan[target, 3])
+            for lane in range(size):
+                work[target, lane] = lanes[axis, lane] * work[once, lane] + count * work[twice, lane]
+        for lane in range(size):
+            work[0, lane] = lanes[7 + n, lane]
+
+
+@_compiled
+def add_potential(
+    order: int,
+    centres: Array,
+    exponents: Array,
+    coefficients: Array,
+    table: Array,
+    plan: Indices,
+    groups: Array,
+    potential: Array,
+) -> None:
+    """Adds Hermite terms of one order to potential[group, lane], at the points groups[group, axis, lane]."""
+    size = groups.shape[2]
+    lanes, work = np.empty((order + 8, size)), np.empty((len(plan), size))
+    for group in range(len(groups)):
+        for term in range(len(exponents)):
+            for axis in range(3):
+                centre = centres[term, axis]
+                for lane in range(size):
+                    lanes[axis, lane] = centre - groups[group, axis, lane]
+            exponent = exponents[term]
+            for lane in range(size):
+                lanes[3, lane] = exponent
+            _differentiate(order, size, float(_FAR_FOR_POTENTIAL), table, plan, lanes, work)
+            for derivative in range(coefficients.shape[1]):
+                weight = coefficients[term, derivative]
+                for lane in range(size):
+                    potential[group, lane] += weight * work[derivative, lane]
+
+
+@_compiled
+def add_three_centre(
+    gaussians: Array,
+    layout: Indices,
+    starts: Indices,
+    rows: NDArray[np.int32],
+    weights: Array,
+    first_row: int,
+    momentum: int,
+    others: Array,
+    harmonics: Array,
+    table: Array,
+    plan: Indices,
+    integrals: Array,
+) -> None:
+    """Adds to integrals[pair - first_row, m * lanes + lane] the repulsion with solid-harmonic Gaussians.
+
+    The first five arguments are as in `HermiteProducts`. others[:, lane] is x, y, z and the exponent;
+    a row of `harmonics` is m, the three powers of a derivative, and its weight.
+    """
+    size, width = others.shape[1], integrals.shape[1]
+    lanes, work = np.empty((table.shape[1] + 3, size)), np.empty((len(plan), size))
+    flat = np.empty(width)
+    spherical = flat.reshape(2 * momentum + 1, size)
+    for gaussian in range(len(gaussians)):
+        order, first = layout[gaussian, 0], layout[gaussian, 1]
+        for axis in range(3):
+            centre = gaussians[gaussian, axis]
+            for lane in range(size):
+                lanes[axis, lane] = centre - others[axis, lane]
+        exponent = gaussians[gaussian, 3]
+        for lane in range(size):
+            lanes[3, lane] = exponent * others[3, lane] / (exponent + others[3, lane])
+        _differentiate(order + momentum, size, float(_FAR), table, plan, lanes, work)
+        for derivative in range((order + 1) * (order + 2) * (order + 3) // 6):
+            low, high = starts[first + derivative], starts[first + derivative + 1]
+            if low == high:
+                continue
+            for column in range(width):
+                flat[column] = 0.0
+            for term in range(len(harmonics)):
+                v = plan[derivative, 6] + int(harmonics[term, 3])
+                uv = plan[derivative, 5] + int(harmonics[term, 2]) + v
+                n = plan[derivative, 4] + int(harmonics[term, 1]) + uv
+                source = np.uint64(n * (n + 1) * (n + 2) // 6 + uv * (uv + 1) // 2 + v)
+                m, weight = np.uint64(harmonics[term, 0]), harmonics[term, 4]
+                for lane in range(size):
+                    spherical[m, lane] += weight * work[source, lane]
+            for entry in range(low, high):
+                row, weight = np.uint64(rows[entry] - first_row), weights[entry]
+                for column in range(width):
+                    integrals[row, column] += weight * flat[column]
