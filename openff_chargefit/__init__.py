@@ -4,19 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from openff_chargefit._version import __version__
-from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
+from openff_chargefit.errors import ChargeFitError, ChargeFitWarning, ConvergenceError, InputError, LimitError
 from openff_chargefit.options.constraints import EqualCharges, FixedCharge, GroupSum
 
 if TYPE_CHECKING:
-    from openff_chargefit.api import assign_charges, fit_charges, fit_together
+    from openff_chargefit.api import assign_charges, fit_charges, fit_residue, fit_together
     from openff_chargefit.batch import ChargeFailure, fit_many
     from openff_chargefit.formats.quantum import read_esp
+    from openff_chargefit.formats.results_json import load_results
     from openff_chargefit.formats.writers import write_results
-    from openff_chargefit.formats.writers.json import load_results
     from openff_chargefit.interop.systems import create_interchange
     from openff_chargefit.interop.wrapper import ChargeFitToolkitWrapper, register
-    from openff_chargefit.report.comparison import compare
-    from openff_chargefit.residues import ResidueResult, fit_residue
+    from openff_chargefit.report.compare import compare
+    from openff_chargefit.residues import ResidueResult
     from openff_chargefit.result import ChargeResult
 
 # Each is imported when it is first used, so that importing the package costs nothing.
@@ -26,13 +26,13 @@ _HOMES = {
     "ChargeResult": "result",
     "ResidueResult": "residues",
     "assign_charges": "api",
-    "compare": "report.comparison",
+    "compare": "report.compare",
     "create_interchange": "interop.systems",
     "fit_charges": "api",
     "fit_many": "batch",
-    "fit_residue": "residues",
+    "fit_residue": "api",
     "fit_together": "api",
-    "load_results": "formats.writers.json",
+    "load_results": "formats.results_json",
     "read_esp": "formats.quantum",
     "register": "interop.wrapper",
     "write_results": "formats.writers",
@@ -44,9 +44,12 @@ __all__ = [
     "ChargeFitToolkitWrapper",
     "ChargeFitWarning",
     "ChargeResult",
+    "ConvergenceError",
     "EqualCharges",
     "FixedCharge",
     "GroupSum",
+    "InputError",
+    "LimitError",
     "ResidueResult",
     "__version__",
     "assign_charges",

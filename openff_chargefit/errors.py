@@ -11,6 +11,18 @@ class ChargeFitError(Exception):
     """The root of every error raised on purpose. The message gives the cause and the way out."""
 
 
+class InputError(ChargeFitError):
+    """A molecule, a file or an option is wrong, or does not suit the method."""
+
+
+class ConvergenceError(ChargeFitError):
+    """An SCF, a geometry optimisation or a fit found no sound solution."""
+
+
+class LimitError(ChargeFitError):
+    """The job is past a limit of size, memory, disk space or time."""
+
+
 class ChargeFitWarning(UserWarning):
     """The result stands, but its user should know something about it."""
 
@@ -59,15 +71,21 @@ def recorded(notes: list[str]) -> Iterator[None]:
         _held.reset(token)
 
 
+def kind_of(error: BaseException) -> type[ChargeFitError]:
+    """The public kind, for an error that passes another on in new words."""
+    kinds = (LimitError, ConvergenceError, InputError)
+    return next((kind for kind in kinds if isinstance(error, kind)), ChargeFitError)
+
+
 def _named(subject: str | None, message: str) -> str:
     """A reader's message already starts with its file."""
     said = not subject or message.startswith((f"{subject}:", f"{subject},"))
     return message if said else f"{subject}: {message}"
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> ChargeFitError:
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest known one."""
     choices = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return ChargeFitError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, ClassVar
 
-from openff_chargefit.errors import ChargeFitError, unknown
+from openff_chargefit.core.checks import refusal
+from openff_chargefit.errors import InputError, unknown
 from openff_chargefit.fitting.restraints import Harmonic, Hyperbolic
 from openff_chargefit.fitting.stages import Stage
 from openff_chargefit.models.charges import FullScreening, Model, OuterScreening, PointCharges
 from openff_chargefit.models.mame import AtomicMultipoles
-from openff_chargefit.options.checks import checked_option, refusal
+from openff_chargefit.options.declaration import Scope
 from openff_chargefit.options.settings import Settings
+from openff_chargefit.options.table import OPTIONS, checked_option, options_of
 from openff_chargefit.sampling.base import Sampling
 from openff_chargefit.sampling.boltzmann import BoltzmannVolume
 from openff_chargefit.sampling.grids import Chelpg, GridShell
@@ -28,18 +30,16 @@ _LAYOUTS = {
     "c": GridShell(1.4, 1.6),
     "d": GridShell(1.8, 2.0),
 }
-_ALWAYS = {"conformers", "optimize", "conformer_weights", "charge", "multiplicity", "symmetrize", "esp"}
-_ALWAYS |= {"cache", "max_memory"}
-_FITTED = {"level", "solvent", "constraints", "exact_moments"}
 
 
 @dataclass(frozen=True)
 class Method:
     """A way to fit charges, put together from parts. Pass it wherever a method's name is taken."""
 
+    fits_quantum_data: ClassVar[bool] = True
+
     name: str
-    sampling: Sampling | None
-    """`None` is for GDAC, which fits nothing."""
+    sampling: Sampling
     model: Model = PointCharges()  # noqa: RUF009 - frozen
     stages: Sequence[Stage] = (Stage(),)
     exact_moments: str = "none"
@@ -54,14 +54,14 @@ class Method:
         stages = tuple(self.stages) if isinstance(self.stages, list | tuple) else (self.stages,)
         if not isinstance(self.name, str) or not self.name:
             raise refusal("name", self.name, "a string")
-        if not isinstance(self.sampling, Sampling) and (self.sampling, self.name) != (None, "gdac"):
+        if not isinstance(self.sampling, Sampling):
             raise refusal("sampling", self.sampling, "a sampling from openff_chargefit.parts")
         if not isinstance(self.model, Model):
             raise refusal("model", self.model, "a model from openff_chargefit.parts")
         if not stages or not all(isinstance(stage, Stage) for stage in stages) or stages[0].atoms != "all":
             raise refusal("stages", self.stages, "a list of Stage, the first of which fits all atoms")
         if self.delta is not None and self.solvent is None:
-            raise ChargeFitError("`delta` mixes the gas phase with a solvent, so it needs `solvent`.")
+            raise InputError("`delta` mixes the gas phase with a solvent, so it needs `solvent`.")
         object.__setattr__(self, "stages", stages)
         for name in ("exact_moments", "level", "solvent", "delta"):
             if getattr(self, name) is not None:
@@ -75,25 +75,31 @@ class Method:
     @property
     def points(self) -> str | None:
         """The name of its layout, if that is one that the option `points` offers."""
-        bare = self.sampling and replace(self.sampling, **_unset(self.sampling))
+        bare = replace(self.sampling, **_unset(self.sampling))
         return next((name for name, layout in _LAYOUTS.items() if layout == bare), None)
 
     def options(self) -> set[str]:
         """The options that this method takes."""
-        if self.sampling is None:
-            return set(_ALWAYS)
-        taken = (
-            _ALWAYS | _FITTED | {field.name for part in (self.sampling, self.model) for field in fields(part)}
-        )
-        if isinstance(self.model, OuterScreening):
-            taken |= {"points", "density", "shells"}
-        if isinstance(self.model, PointCharges):
-            taken.add("virtual_sites")
+        taken = options_of(Scope.ALL) | options_of(Scope.FITTED)
+        for part in (self.sampling, self.model):
+            taken |= {field.name for field in fields(part)} | part.further_options
         if not self.sampling.frame_free and self.stages == _hydrogen_stages(self.hydrogen_restraint):
             taken.add("hydrogen_restraint")
         if self.delta is not None:
             taken |= {"delta", "solvated_esp"}
-        return taken & {field.name for field in fields(Settings)}
+        return taken & set(OPTIONS)
+
+
+@dataclass(frozen=True)
+class Equalisation(Method):
+    """Charges from electronegativities: GDAC. It has no points, and its level serves only `optimize="qm"`."""
+
+    fits_quantum_data: ClassVar[bool] = False
+
+    sampling: Sampling = Sampling()  # noqa: RUF009 - frozen
+
+    def options(self) -> set[str]:
+        return options_of(Scope.ALL)
 
 
 def _unset(sampling: Sampling) -> dict[str, Any]:
@@ -182,9 +188,8 @@ _TABLE = (
         citation=_TSIPER,
     ),
     Method("mame-charges", Isodensity(), summary="A free fit on an isodensity surface", citation=_TSIPER),
-    Method(
+    Equalisation(
         "gdac",
-        None,
         summary="Geometry-dependent charges without quantum chemistry, for H, C, N, O and S",
         citation="Cho, Kang, No and Scheraga, J. Phys. Chem. B 105, 3624 (2001)",
     ),
@@ -195,23 +200,24 @@ METHODS = {method.name: method for method in _TABLE}
 def find_method(method: Any) -> Method:
     if isinstance(method, Method):
         if METHODS.get(method.name.lower(), method) != method:
-            raise ChargeFitError(f"The name {method.name!r} is a published method's. Give yours another.")
+            raise InputError(f"The name {method.name!r} is a published method's. Give yours another.")
         return method
     if not isinstance(method, str) or method.lower() not in METHODS:
         raise unknown("method", method, METHODS)
     return METHODS[method.lower()]
 
 
+def options_taken(method: Method, settings: Settings) -> set[str]:
+    """Any method needs a level to optimise at."""
+    return method.options() | ({"level"} if settings.optimize == "qm" else set())
+
+
 def configured(method: Method, settings: Settings) -> Method:
     """The method with the options put into its parts. An option that would do nothing is an error."""
-    given = {name: getattr(settings, name) for name in settings.given()}
-    for name in sorted(set(given) - method.options()):
+    given = settings.given
+    for name in sorted(set(given) - options_taken(method, settings)):
         takers = ", ".join(other.name for other in _TABLE if name in other.options())
-        raise ChargeFitError(
-            f"The method {method.name!r} has no use for `{name}`. It is an option of: {takers}."
-        )
-    if method.sampling is None:
-        return method
+        raise InputError(f"The method {method.name!r} has no use for `{name}`. It is an option of: {takers}.")
     sampling = _LAYOUTS[settings.points] if settings.points else method.sampling
     changes: dict[str, Any] = {
         name: given[name] for name in ("level", "solvent", "delta", "exact_moments") if name in given
@@ -220,7 +226,7 @@ def configured(method: Method, settings: Settings) -> Method:
         changes[role] = replace(part, **{f.name: given[f.name] for f in fields(part) if f.name in given})
     for name in ("density", "shells"):
         if name in given and not hasattr(sampling, name):
-            raise ChargeFitError(f"The points of {method.name!r} have no `{name}`. Add points='mk'.")
+            raise InputError(f"The points of {method.name!r} have no `{name}`. Add points='mk'.")
     if settings.hydrogen_restraint:
         changes["stages"] = _hydrogen_stages(settings.hydrogen_restraint)
     return replace(method, **changes)

@@ -1,27 +1,31 @@
 """What a fit gives."""
 
-import json
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, is_dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.charged import attach_charges
 from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
+from openff_chargefit.chemistry.tables import plain_molecule
 from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.units import BOHR, DEBYE, Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError, about
+from openff_chargefit.forcefields.molecules import attach_to_openff, from_rdkit
 from openff_chargefit.models.basis import Distribution
+from openff_chargefit.provenance import Provenance
+from openff_chargefit.sampling.conformer_data import ConformerData
 
 if TYPE_CHECKING:
     from openff_chargefit.scoring.diagnostics import Diagnostics
-    from openff_chargefit.workflow.quantum_data import Reference
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """The data behind a result. It is not public: its stored form is that of `formats.writers.json`."""
+    """The data behind a result. It is not public: its stored form is that of `formats.results_json`."""
 
     name: str
     molecule: Chem.Mol
@@ -30,24 +34,33 @@ class Record:
     """Å."""
     distributions: tuple[Distribution, ...]
     """One a conformer, with the same coefficients."""
-    provenance: str
-    """JSON."""
+    provenance: Provenance
     rrms: float | None = None
     condition_number: float | None = None
     slack: Array | None = None
-    references: "tuple[Reference, ...]" = ()
-    """The quantum data, which neither a file nor a pickle keeps."""
+    quantum: tuple[ConformerData, ...] = ()
+    """What was fitted, which neither a file nor a pickle keeps."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         # RDKit's own pickle drops names and tags.
         packed = with_conformers(self.molecule, []).ToBinary(Chem.PropertyPickleOptions.AllProps)
-        return _unpacked, (packed, {**self.__dict__, "molecule": None, "references": ()})
+        return _unpacked, (packed, {**self.__dict__, "molecule": None, "quantum": ()})
+
+    def content(self) -> list[Any]:
+        """Everything but the quantum data, as plain values. Two results are equal if these are."""
+        arrays = (self.conformers, self.distributions, self.rrms, self.condition_number, self.slack)
+        return [self.name, plain_molecule(self.molecule), self.provenance.to_plain(), _plain(arrays)]
+
+    def attach_to(self, molecule: Any) -> None:
+        """Put the charges and the provenance on an RDKit or an OpenFF molecule of the same atoms."""
+        attach = attach_charges if isinstance(molecule, Chem.Mol) else attach_to_openff
+        attach(molecule, self.carried_charges(), self.provenance.to_json())
 
     def carried_charges(self) -> Array:
         """What a molecule or a charge-only file carries: each site's charge is added to its atom's."""
         fitted = self.distributions[0]
         if fitted.basis.multipoles is not None:
-            raise ChargeFitError(
+            raise InputError(
                 f"{self.name}: these charges go with atomic dipoles and quadrupoles, and would be wrong "
                 "alone in a point-charge force field. Use the method 'mame-charges', or keep the whole "
                 "result as JSON."
@@ -55,7 +68,20 @@ class Record:
         return np.bincount(fitted.basis.parents, fitted.coefficients).astype(float)
 
 
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    # As bytes, since a figure may be NaN.
+    return None if value is None else (np.asarray(value, dtype=float) + 0).tobytes()
+
+
 def _unpacked(molecule: bytes, fields: dict[str, Any]) -> Record:
+    if fields.pop("references", None) is not None:  # Release 0.1.0 pickled these two in another form.
+        fields["provenance"] = Provenance.from_json(fields["provenance"])
     return replace(Record(**fields), molecule=Chem.Mol(molecule))
 
 
@@ -75,7 +101,7 @@ class ChargeResult:
 
     @property
     def method(self) -> str:
-        return self.provenance["method"]
+        return self._record.provenance.method
 
     @property
     def charges(self) -> Array:
@@ -101,7 +127,7 @@ class ChargeResult:
     @property
     def provenance(self) -> dict[str, Any]:
         """Plain JSON data: every setting including defaults, the warnings, and versions."""
-        return json.loads(self._record.provenance)
+        return self._record.provenance.to_plain()
 
     @property
     def site_charges(self) -> Array:
@@ -142,11 +168,11 @@ class ChargeResult:
         except (TypeError, ValueError):
             positions = np.zeros(0)
         if positions.shape[-1:] != (3,) or not np.isfinite(positions).all():
-            raise ChargeFitError("The points must be finite numbers of shape (points, 3), in ångström.")
+            raise InputError("The points must be finite numbers of shape (points, 3), in ångström.")
         with np.errstate(divide="ignore", invalid="ignore"):
             potential = self._first.potential(positions.reshape(-1, 3) / BOHR)
         if not np.isfinite(potential).all():
-            raise ChargeFitError("A point lies on an atom, where the potential is infinite.")
+            raise InputError("A point lies on an atom, where the potential is infinite.")
         return potential.reshape(positions.shape[:-1])
 
     def diagnostics(self) -> "Diagnostics":
@@ -157,23 +183,24 @@ class ChargeResult:
 
     def to_rdkit(self) -> Chem.Mol:
         """A charged copy of the molecule, with the conformers that were fitted."""
-        from openff_chargefit.chemistry.charged import attach_charges
-
         copy = with_conformers(self._record.molecule, self._record.conformers)
-        attach_charges(copy, self._record.carried_charges(), self._record.provenance)
+        self._record.attach_to(copy)
         return copy
 
     def to_openff(self) -> Any:
         """A charged OpenFF `Molecule`, with the conformers that were fitted."""
-        from openff_chargefit.forcefields.molecules import to_openff
-
-        return to_openff(self._record)
+        self._record.carried_charges()
+        with about(self.name):
+            molecule = from_rdkit(with_conformers(self._record.molecule, self._record.conformers))
+        self._record.attach_to(molecule)
+        return molecule
 
     def to_amoeba_force(self) -> Any:
         """An OpenMM `AmoebaMultipoleForce` of this molecule, with local frames and no polarisation."""
         from openff_chargefit.forcefields.amoeba import amoeba_force
 
-        return amoeba_force(self._record)
+        with about(self.name):
+            return amoeba_force(self._record.molecule, self._first)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write an sdf, mol2, offxml, json or csv file, by its extension, whole or not at all."""
@@ -184,14 +211,12 @@ class ChargeResult:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "ChargeResult":
         """The result that was written to a JSON file."""
-        from openff_chargefit.formats.writers.json import load_result
+        from openff_chargefit.formats.results_json import load_result
 
         return load_result(path)
 
     def __eq__(self, other: object) -> bool:
-        from openff_chargefit.formats.writers.json import plain_data
-
-        return isinstance(other, ChargeResult) and plain_data(self._record) == plain_data(other._record)
+        return isinstance(other, ChargeResult) and self._record.content() == other._record.content()
 
     def __hash__(self) -> int:
         return hash((self.name, self.charges.tobytes()))

@@ -1,7 +1,5 @@
 """Results with made-up charges on real molecules, so that the writers' tests need no SCF."""
 
-import json
-
 import numpy as np
 from rdkit import Chem
 from rdkit.Chem import AllChem
@@ -12,6 +10,7 @@ from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.fitting.space import class_means
 from openff_chargefit.models.basis import Basis, Distribution
+from openff_chargefit.provenance import FitDetails, Provenance
 from openff_chargefit.result import Record
 
 
@@ -30,8 +29,7 @@ def made_up(given, *, seed=0, name=None, symmetric=True, apart=True, conformers=
         charges[atoms] += (total - charges[atoms].sum()) / len(atoms)
     if symmetric:
         charges = class_means(equivalence_classes(molecule), charges)
-    fit = {"fragments_apart": apart and len(fragments) > 1}
-    provenance = json.dumps({"method": "made-up", "settings": {}, "warnings": [], "fit": fit})
+    provenance = Provenance(method="made-up", fit=FitDetails(apart and len(fragments) > 1))
     positions = tuple(conformers_of(posed))
     models = tuple(Distribution(Basis.on_atoms(xyz / BOHR), charges) for xyz in positions)
     return ChargeResult(

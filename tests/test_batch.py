@@ -273,7 +273,7 @@ def test_an_executor_that_is_shut_down_fails_each_molecule_by_name():
 
 def test_workers_share_the_cores_and_the_memory():
     with using_threads(8):
-        assert Share.among(3, Settings(max_memory=6)).here() == (2, 2)
+        assert Share.among(3, Settings({"max_memory": 6})).here() == (2, 2)
         assert Share.among(100, Settings()).threads == 1
         assert 100 * Share.among(100, Settings()).memory * 1e9 < psutil.virtual_memory().total
 

@@ -19,7 +19,7 @@ from openff_chargefit import EqualCharges, FixedCharge, GroupSum, fit_charges
 from openff_chargefit.cli import library
 from openff_chargefit.cli.flags import FLAGS, spread_files
 from openff_chargefit.methods import METHODS
-from openff_chargefit.options.settings import OPTIONS
+from openff_chargefit.options.table import OPTIONS
 
 COMMAND = [sys.executable, "-m", "openff_chargefit"]
 
@@ -55,7 +55,7 @@ def test_methods_come_from_the_table():
 
 
 def test_every_option_has_a_flag():
-    assert {flag.option or flag.name for group in FLAGS.values() for flag in group} == set(OPTIONS)
+    assert {option for option, _ in FLAGS.values()} == set(OPTIONS)
 
 
 @pytest.mark.parametrize(

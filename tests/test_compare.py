@@ -34,7 +34,7 @@ def scfs(monkeypatch):
 @pytest.fixture(scope="module")
 def wavefunction():
     result = fit_charges(geometry("methanol"), conformers="input", **SMALL)
-    return result._record.references[0].wavefunctions[0]
+    return result._record.quantum[0].wavefunctions[0]
 
 
 def test_every_method_shares_one_geometry_and_one_scf(scfs):
@@ -69,7 +69,7 @@ def test_no_method_is_fitted_on_a_scoring_point(name):
     scene = record.references[0].scene(Weighting.generic(record.references[0].numbers).probe)
     tree = KDTree(scoring_nodes(scene)[0])
     for method in METHODS.values():
-        if method.sampling is not None:
+        if method.fits_quantum_data:
             assert tree.query(method.sampling.samples(scene).points)[0].min() > 1e-4
 
 
@@ -153,7 +153,7 @@ def test_a_given_wavefunction_serves_every_method(wavefunction, no_long_work):
 @pytest.mark.parametrize("has_atoms", [True, False])
 def test_points_are_held_out_of_a_file_of_points(wavefunction, has_atoms, no_long_work):
     molecule = geometry("methanol")
-    scene = fit_charges(molecule, esp=wavefunction)._record.references[0].scene()
+    scene = fit_charges(molecule, esp=wavefunction)._record.quantum[0].scene()
     points = MerzKollman(density=2).samples(scene).points
     values = wavefunction.potential(points)
     source = SampledPotential(points, values, scene.coordinates if has_atoms else None, origin="a.esp")
@@ -163,7 +163,7 @@ def test_points_are_held_out_of_a_file_of_points(wavefunction, has_atoms, no_lon
     assert not found.warnings
 
     result = found.results["mk"]
-    held = KDTree(result._record.references[0].sampled.points).query(points)[0] > 0
+    held = KDTree(result._record.quantum[0].sampled.points).query(points)[0] > 0
     assert held.sum() == len(points) // 5
     missed = result.potential(points[held] * BOHR) - values[held]
     assert found.scores["mk"].rrms == pytest.approx(np.linalg.norm(missed) / np.linalg.norm(values[held]))

@@ -12,7 +12,7 @@ from support import embedded, geometry, positions, turned
 from openff_chargefit import ChargeFitError, FixedCharge, GroupSum, fit_charges
 from openff_chargefit.methods import METHODS
 
-FITTED = [name for name, method in METHODS.items() if method.sampling is not None]
+FITTED = [name for name, method in METHODS.items() if method.fits_quantum_data]
 every_method = pytest.mark.parametrize("method", METHODS)
 every_fit = pytest.mark.parametrize("method", FITTED)
 DEBYE_PER_E_ANGSTROM, BOHR = 4.80320471, 0.529177211
@@ -79,7 +79,7 @@ def test_renumbering_and_moving_change_nothing(method):
     assert moved == pytest.approx(fit(molecule, method, conformers="input").charges[order], abs=1e-3)
 
 
-@pytest.mark.parametrize("method", [m for m in METHODS if m == "gdac" or METHODS[m].sampling.frame_free])
+@pytest.mark.parametrize("method", [m for m in METHODS if METHODS[m].sampling.frame_free])
 def test_turning_changes_nothing_where_that_is_promised(method):
     molecule = geometry("methanol")
     after = fit(molecule, method, conformers=[turned(positions(molecule), 3)]).charges

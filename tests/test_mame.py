@@ -24,6 +24,7 @@ from openff_chargefit.core.units import BOHR, DEBYE
 from openff_chargefit.models.mame import AtomicMultipoles
 from openff_chargefit.models.multipoles import Multipoles
 from openff_chargefit.sampling.isodensity import Isodensity
+from openff_chargefit.workflow.plan import skeleton_of
 
 
 def mame(name, **options):
@@ -83,7 +84,7 @@ def test_glycine_and_its_zwitterion_get_the_papers_terms():
         ("[NH3+]CC(=O)[O-]", [(3, "dipole"), (4, "dipole")]),
     ]:
         molecule = embedded(smiles)
-        terms = AtomicMultipoles().terms(molecule, np.arange(10))
+        terms = AtomicMultipoles().terms(skeleton_of(molecule, AtomicMultipoles()), np.arange(10))
         assert terms.uncharged == (5, 6, 7, 8, 9)
         assert list(terms.multipoles) == on_heavy_atoms + [(atom, "dipole") for atom in range(5, 10)]
 
@@ -98,7 +99,7 @@ def test_the_restricted_quadrupole_has_the_potential_of_eq_5(name, beta, in_plan
     y = unit(xyz[-1] - xyz[-2]) if in_plane else unit(np.cross(z, xyz[-1] - xyz[-2]))
     n1, n2 = (cos(radians(beta / 2)) * z + sign * sin(radians(beta / 2)) * y for sign in (1, -1))
     r = 4 * unit(np.random.default_rng(0).normal(size=(20, 3)))
-    terms = AtomicMultipoles().terms(molecule, np.arange(len(xyz)))
+    terms = AtomicMultipoles().terms(skeleton_of(molecule, AtomicMultipoles()), np.arange(len(xyz)))
     ours = terms.basis(xyz).multipoles.potentials(xyz, xyz[oxygen] + r)
     expected = (3 * (r @ n1) ** 2 + 3 * (r @ n2) ** 2 - 2 * 4**2) / (2 * 4**5)
     assert ours[:, terms.multipoles.index((oxygen, "quadrupole"))] == pytest.approx(expected, abs=2e-5)
@@ -108,7 +109,7 @@ def test_water_at_the_papers_level():
     """The paper has under 3%, and 0.59 mH."""
     xyz = 0.9619 * np.array([[0, 0, 0], [1, 0, 0], [cos(radians(105.08)), sin(radians(105.08)), 0]])
     result = fit_charges("O", "mame", conformers=[xyz], level="b3lyp/aug-cc-pvtz")
-    samples = Isodensity().samples(result._record.references[0].scene())
+    samples = Isodensity().samples(result._record.quantum[0].scene())
     size = np.sqrt(np.average(result.potential(samples.points * BOHR) ** 2, weights=samples.weights))
     assert result.rrms < 0.03
     assert result.rrms * size == pytest.approx(0.59e-3, abs=0.01e-3)
@@ -119,7 +120,7 @@ def test_water_at_the_papers_level():
 @pytest.mark.parametrize("method", ["mame", "mame-charges"])
 def test_rrms_is_sigma_over_the_rms_potential_on_the_surface(method):
     result = fit_charges(geometry("methanol"), method, conformers="input")
-    reference = result._record.references[0]
+    reference = result._record.quantum[0]
     samples = Isodensity().samples(reference.scene())
     exact = reference.potential(samples.points)[:, 0]
     error = result.potential(samples.points * BOHR) - exact
@@ -143,7 +144,12 @@ def test_multipoles_beat_charges_and_free_dipoles_beat_those_on_bonds(name):
 def test_free_dipoles_without_symmetry_span_all_directions():
     molecule = embedded("CC(N)C(=O)O")
     xyz = positions(molecule) / BOHR
-    multipoles = AtomicMultipoles("free").terms(molecule, np.arange(len(xyz))).basis(xyz).multipoles
+    multipoles = (
+        AtomicMultipoles("free")
+        .terms(skeleton_of(molecule, AtomicMultipoles()), np.arange(len(xyz)))
+        .basis(xyz)
+        .multipoles
+    )
     for hydrogen in range(6, len(xyz)):
         frame = multipoles.dipoles[multipoles.atoms == hydrogen]
         assert frame @ frame.T == pytest.approx(np.eye(3), abs=1e-12)
@@ -256,7 +262,7 @@ def test_a_charge_on_a_hydrogen_is_refused(no_long_work):
 @pytest.mark.parametrize(("name", "moment", "rank"), [("water", "quadrupole", 2), ("methanol", "dipole", 1)])
 def test_exact_moments_count_the_multipoles(name, moment, rank):
     result = mame(name, exact_moments=moment)
-    reference, fitted = result._record.references[0], result._record.distributions[0]
+    reference, fitted = result._record.quantum[0], result._record.distributions[0]
     centre = reference.scene().centre
     assert fitted.moments(centre, rank) == pytest.approx(reference.moments(centre, rank)[:, 0], abs=4e-3)
 

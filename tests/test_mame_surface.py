@@ -96,7 +96,7 @@ def test_halving_the_spacing_changes_nothing_for_a_complex(monkeypatch):
 
 def test_the_points_of_a_real_molecule_have_the_density_that_was_asked_for():
     result = fit_charges(geometry("water"), "mame-charges", conformers="input", isodensity=5e-4)
-    scene = result._record.references[0].scene()
+    scene = result._record.quantum[0].scene()
     points = Isodensity(5e-4).samples(scene).points
     assert scene.electron_density(points) == pytest.approx(5e-4, rel=1e-4)
     assert result.provenance["fit"]["points"] == [[len(points)]]

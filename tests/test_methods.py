@@ -11,8 +11,9 @@ from support import embedded, geometry, positions
 
 from openff_chargefit import ChargeFitError, ChargeFitWarning, fit_charges, parts
 from openff_chargefit.chemistry.radii import TABLES, radii_of
+from openff_chargefit.core.potentials import RADIAL_GRID
 from openff_chargefit.methods import METHODS
-from openff_chargefit.models.screening import RADIAL_GRID, penetration
+from openff_chargefit.models.screening import penetration
 from openff_chargefit.qm.atoms import neutral_atom
 
 BOHR = 0.529177210544
@@ -158,7 +159,7 @@ def test_exact_octupole():
     result = fit_charges(
         molecule, "mk", conformers="input", level="hf/sto-3g", symmetrize=False, exact_moments="octupole"
     )
-    wavefunction = result._record.references[0].wavefunctions[0]
+    wavefunction = result._record.quantum[0].wavefunctions[0]
     # With the octupole exact, the error falls as r⁻⁵ or faster.
     near, far = (radius * np.array([[0.6, 0, 0.8], [0, 1, 0], [-0.8, 0.6, 0]]) for radius in (30, 60))
     errors = [np.abs(result.potential(p) - wavefunction.potential(p / BOHR)).max() for p in (near, far)]

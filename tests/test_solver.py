@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 from openff_chargefit import ChargeFitError
-from openff_chargefit.fitting.blocks import Block
 from openff_chargefit.fitting.conditioning import conditioning
 from openff_chargefit.fitting.restraints import Harmonic, Hyperbolic
+from openff_chargefit.fitting.rows import Rows
 from openff_chargefit.fitting.solver import Problem, solve
 from openff_chargefit.fitting.space import Rule, allowed_space
 from openff_chargefit.fitting.stages import Stage
@@ -33,7 +33,7 @@ def fitted(matrix, values, total, stages=None, rules=(), ties=(), alkyl=(), mull
     selections["methyl-methylene"] = np.isin(np.arange(count), alkyl)
     rules = [Rule.sums("total", count, [range(count)], total), *rules]
     problem = Problem(count, stages or [Stage()], rules, Rule.equal("symmetry", count, ties), selections)
-    return solve(problem, Block.from_rows([(matrix, values[:, None])]), mulliken)[:, 0]
+    return solve(problem, Rows.from_rows([(matrix, values[:, None])]), mulliken)[:, 0]
 
 
 def lagrange(normal, wanted, rows, values):
@@ -90,7 +90,7 @@ def test_order_of_atoms_and_points_does_not_matter(seed, count, total):
 @given(seeds, sizes, st.integers(1, 200))
 def test_streamed_rows_keep_every_residual(seed, count, step):
     matrix, values = system(seed, count)
-    block = Block.from_rows(
+    block = Rows.from_rows(
         (matrix[i : i + step], values[i : i + step, None]) for i in range(0, len(values), step)
     )
     trial = np.random.default_rng(seed).normal(size=count)

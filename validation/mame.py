@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 from openff_chargefit import ChargeResult, fit_charges
 from openff_chargefit.core.units import BOHR, DEBYE, Array, Indices
+from openff_chargefit.models.charges import Skeleton
 from openff_chargefit.models.mame import AtomicMultipoles, Term, tetrahedral_quadrupole
 from openff_chargefit.parts import Isodensity, Method
 from validation.comparison import markdown
@@ -73,24 +74,24 @@ class Case:
 
 @cache
 def _surface(case: Case) -> tuple[Any, Array, Array, Array]:
-    reference = case.fit("mame-charges")._record.references[0]
+    reference = case.fit("mame-charges")._record.quantum[0]
     samples = Isodensity(case.isodensity).samples(reference.scene())
     return reference, samples.points, samples.weights, reference.potential(samples.points)[:, 0]
 
 
-def variant(change: Callable[[Chem.Atom, Term], Term | None]) -> Method:
+def variant(change: Callable[[Skeleton, Term], Term | None]) -> Method:
     """MAME with each term kept, replaced or dropped."""
 
     @dataclass(frozen=True)
     class Changed(AtomicMultipoles):
-        def _multipoles(self, molecule: Chem.Mol, classes: Indices) -> Iterator[Term]:
+        def _multipoles(self, molecule: Skeleton, classes: Indices) -> Iterator[Term]:
             terms = super()._multipoles(molecule, classes)
-            return filter(None, (change(molecule.GetAtomWithIdx(term.atom), term) for term in terms))
+            return filter(None, (change(molecule, term) for term in terms))
 
     return Method("variant", Isodensity(), Changed())
 
 
-NO_LONE_PAIRS = variant(lambda atom, term: term if atom.GetAtomicNum() == 1 else None)
+NO_LONE_PAIRS = variant(lambda molecule, term: term if molecule.numbers[term.atom] == 1 else None)
 PENTANE = Case("pentane", "b3lyp/6-311++g**", 5e-4)
 ZWITTERION = Case("glycine_zwitterion")
 EXTENDED = [
@@ -117,10 +118,12 @@ EXTENDED = [
 def water() -> list[Row]:
     case = Case("water")
     on_oxygen = variant(
-        lambda atom, term: term if (atom.GetAtomicNum(), term.kind) == (8, "dipole") else None
+        lambda molecule, term: term if (molecule.numbers[term.atom], term.kind) == (8, "dipole") else None
     )
     straight = variant(
-        lambda atom, term: tetrahedral_quadrupole(atom, pi) if term.kind == "quadrupole" else term
+        lambda molecule, term: (
+            tetrahedral_quadrupole(molecule, term.atom, pi) if term.kind == "quadrupole" else term
+        )
     )
     full, on_bonds = case.fit("mame"), case.fit(NO_LONE_PAIRS, exact_moments="dipole")
     nearest = cdist(full.conformers[0], BOHR * _surface(case)[1]).min(axis=1)

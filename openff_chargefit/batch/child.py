@@ -1,11 +1,13 @@
 """The program of a worker process: it fits the molecules that arrive on its connection."""
 
+import logging
 import os
 import pickle
 import threading
 import time
 import warnings
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -17,7 +19,7 @@ from openff_chargefit.methods import Method, find_method
 
 
 def serve(descriptor: int, parent: int) -> None:
-    """Answers each task with "ready", and then each of its molecules with any "step"s and one "done"."""
+    """Answers each task with "ready", and then each of its molecules with "step"s, "log"s and one "done"."""
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     os.set_inheritable(descriptor, False)
     connection, known = Connection(descriptor), None
@@ -33,7 +35,13 @@ def serve(descriptor: int, parent: int) -> None:
                     _warm_up(method, options)
             connection.send(("ready", None))
             for name, item in items:
-                connection.send(("done", _fit(name, item, method, {**options, "max_memory": memory})))
+                with progress.logging_to(partial(_send_log, connection, name), plan.log_level):
+                    answer = _fit(name, item, method, {**options, "max_memory": memory})
+                connection.send(("done", answer))
+
+
+def _send_log(connection: Connection, name: str, record: logging.LogRecord) -> None:
+    connection.send(("log", (record.levelno, f"{name}: {record.getMessage()}")))
 
 
 def _fit(name: str, item: bytes, method: Method, options: dict[str, Any]) -> bytes:
@@ -58,7 +66,7 @@ def _portable(category: type[Warning]) -> type[Warning]:
 def _warm_up(method: Method, options: dict[str, Any]) -> None:
     """Imports and compiling must not count against the time limit of whichever molecule comes first."""
     quantum = {}
-    if method.sampling is not None:
+    if method.fits_quantum_data:
         quantum = {name: options.get(name) or getattr(method, name) for name in ("level", "solvent")}
         method = find_method("resp")
     with warnings.catch_warnings(action="ignore"), progress.listening(lambda step: None):

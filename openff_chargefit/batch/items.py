@@ -11,9 +11,9 @@ from rdkit import Chem
 
 from openff_chargefit.batch.outcomes import ChargeFailure, failure
 from openff_chargefit.chemistry.molecule import is_openff, name_of, to_rdkit
-from openff_chargefit.formats.molecules import Record, read_molecules
+from openff_chargefit.core.checks import refusal
+from openff_chargefit.formats.molecules import FileRecord, read_molecules
 from openff_chargefit.formats.quantum import is_quantum_file
-from openff_chargefit.options.checks import refusal
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import means_file
 
@@ -59,7 +59,7 @@ def _entries(molecules: Iterable[Any], settings: Settings) -> Iterator[Entry]:
     for index, given in enumerate(molecules):
         if isinstance(given, Item | ChargeFailure):
             yield given
-        elif isinstance(given, Record):
+        elif isinstance(given, FileRecord):
             yield _from_record(given)
         elif means_file(given):
             yield from _guarded(given, _read(given, settings))
@@ -79,7 +79,7 @@ def _from_object(given: Any, name: str) -> Entry:
         return failure(name, error)
 
 
-def _from_record(record: Record) -> Entry:
+def _from_record(record: FileRecord) -> Entry:
     return failure(record.name, record.error) if record.error else Item(record.name, record.molecule)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from openff_chargefit.batch.dispatch import Dispatcher
 from openff_chargefit.batch.items import Entry, Item, entries_of
@@ -13,15 +13,18 @@ from openff_chargefit.batch.outcomes import Outcome, attempt
 from openff_chargefit.batch.pools import GivenPool, OwnPool, local_size
 from openff_chargefit.batch.shares import Share
 from openff_chargefit.batch.worker import Plan
-from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.methods import Method
-from openff_chargefit.options.checks import is_number, is_whole, refusal
+from openff_chargefit.core.checks import is_number, is_whole, refusal
+from openff_chargefit.errors import InputError, unknown
+from openff_chargefit.methods import Method, find_method
+from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
+from openff_chargefit.options.table import OPTIONS, FitOptions
 from openff_chargefit.workflow.request import checked_request
 
 MAX_JOBS = 10_000
 
 
+@shows_options
 def fit_many(
     molecules: Any,
     method: str | Method = "resp",
@@ -29,14 +32,16 @@ def fit_many(
     *,
     jobs: int | None = None,
     timeout: float | None = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Generator[Outcome, None, None]:
     """A `ChargeResult` or a `ChargeFailure` for each molecule, lazily and in order. See docs/libraries.md.
 
     `molecules` is a file, or an iterable of molecules, SMILES strings and files. They are fitted in this
     process, in `jobs` worker processes, or on `executor`. `timeout` is in seconds a molecule.
     """
-    method, settings = checked_request(method, options)
+    for name in sorted(set(options) - set(OPTIONS)):
+        raise unknown("option", name, (*OPTIONS, "jobs", "timeout", "executor"))
+    method, settings = find_method(method), checked_request(method, options).settings
     if jobs is not None and not (is_whole(jobs) and 1 <= jobs <= MAX_JOBS):
         raise refusal("jobs", jobs, f"a whole number from 1 to {MAX_JOBS}")
     if timeout is not None and not (is_number(timeout) and timeout > 0):
@@ -44,15 +49,17 @@ def fit_many(
     if executor is not None and not isinstance(executor, Executor):
         raise refusal("executor", executor, "a concurrent.futures.Executor, such as client.get_executor()")
     # The checked values, as an option that was an iterator is used up by now.
-    options = {name: getattr(settings, name) for name in options}
-    options["cache"] = str(folder.absolute()) if (folder := settings.cache_folder) else False
+    checked = {
+        **settings.given,
+        "cache": str(folder.absolute()) if (folder := settings.cache_folder) else False,
+    }
     if executor is None and jobs is None and timeout is None:
-        return _here(entries_of(molecules, settings), method, options)
+        return _here(entries_of(molecules, settings), method, checked)
 
     try:
-        request = pickle.dumps((method, options))
+        request = pickle.dumps((method, checked))
     except Exception as error:
-        raise ChargeFitError(
+        raise InputError(
             f"The method or an option cannot be sent to a worker ({error}). Give files by their names, or "
             "leave out `jobs`, `timeout` and `executor`."
         ) from None

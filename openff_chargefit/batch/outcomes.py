@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from openff_chargefit.api import fit_charges
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import ChargeFitError, kind_of
 from openff_chargefit.methods import Method
 from openff_chargefit.result import ChargeResult
 
@@ -28,7 +28,8 @@ def failure(name: str, cause: str | BaseException) -> ChargeFailure:
     """With a new error, because the frames of the old one's traceback keep a calculation's arrays alive."""
     expected = isinstance(cause, str | ChargeFitError | Warning)
     message = str(cause) if expected else f"Unexpected {type(cause).__name__}: {cause}"
-    error = ChargeFitError(message if message.startswith((f"{name}:", f"{name},")) else f"{name}: {message}")
+    kind = kind_of(cause) if isinstance(cause, BaseException) else ChargeFitError
+    error = kind(message if message.startswith((f"{name}:", f"{name},")) else f"{name}: {message}")
     if isinstance(cause, BaseException) and not expected:
         error.add_note("".join(traceback.format_exception(cause)))
     return ChargeFailure(name, error)
@@ -40,4 +41,4 @@ def attempt(name: str, molecule: Any, method: Method, options: Mapping[str, Any]
     except Exception as error:
         return failure(name, error)
     # A library's wavefunctions would fill the memory of whoever keeps its results.
-    return ChargeResult(replace(result._record, references=()))
+    return ChargeResult(replace(result._record, quantum=()))

@@ -15,13 +15,14 @@ import tempfile
 import threading
 import time
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing import Pipe
 from typing import Any
 
 from openff_chargefit.batch.outcomes import failure
 from openff_chargefit.batch.shares import Share
 from openff_chargefit.core import progress
+from openff_chargefit.errors import ChargeFitError, LimitError
 
 # Ctrl-C is for the caller, which then ends its workers.
 _PROGRAM = """
@@ -47,10 +48,16 @@ class Plan:
     timeout: float | None
     folder: str
     """Where relative paths start."""
+    log_level: int = field(default_factory=progress.log.getEffectiveLevel)
+    """The caller's."""
 
 
-class _Lost(Exception):
+class _Lost(ChargeFitError):
     """The process is gone. The message says why."""
+
+
+class _Late(_Lost, LimitError):
+    pass
 
 
 class _Process:
@@ -88,10 +95,13 @@ class _Process:
                 kind, content = self.connection.recv()
             except (EOFError, OSError):
                 raise _Lost(self._cause_of_death()) from None
-            if kind != "step":
+            if kind == "step":
+                progress.report(content)
+            elif kind == "log":
+                progress.log.log(*content)
+            else:
                 return content
-            progress.report(content)
-        raise _Lost(f"Timed out after {timeout:g} s. Raise `timeout`, or choose a cheaper method or level.")
+        raise _Late(f"Timed out after {timeout:g} s. Raise `timeout`, or choose a cheaper method or level.")
 
     def _cause_of_death(self) -> str:
         status = self.popen.wait()
@@ -141,7 +151,7 @@ class Worker:
                 # A process that died while it was idle is no molecule's fault.
                 false_starts += not begun
                 if begun or false_starts > 1:
-                    answers.append(pickle.dumps((failure(items[len(answers)][0], str(lost)), [], math.inf)))
+                    answers.append(pickle.dumps((failure(items[len(answers)][0], lost), [], math.inf)))
             except BaseException:
                 self.close()
                 raise

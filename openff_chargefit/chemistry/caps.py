@@ -8,9 +8,9 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry import selections
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.core.checks import is_whole, refusal
 from openff_chargefit.core.units import Indices
-from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.options.checks import is_whole, refusal
+from openff_chargefit.errors import ChargeFitError, InputError, kind_of
 
 Caps = tuple[tuple[int, ...], ...]
 """The atoms of each cap, hydrogens included, in rising order."""
@@ -29,7 +29,7 @@ def default_caps(molecule: Chem.Mol) -> Caps:
     """The ACE and NME groups, told from side chains that look like them by the α-amino acid backbone."""
     aces, nmes, alphas = (_found(molecule, pattern) for pattern in (_ACE, _NME, _ALPHA))
     if not aces and not nmes:
-        raise ChargeFitError(f"There is no acetyl (ACE) or N-methylamide (NME) cap. {_WAY_OUT}")
+        raise InputError(f"There is no acetyl (ACE) or N-methylamide (NME) cap. {_WAY_OUT}")
     links = {(n, c) for n, _, c in alphas}
     choices = [[ace, nme] for ace in aces for nme in nmes if (ace[0], nme[0]) in links]
     if not choices and len(aces) <= 1 and len(nmes) <= 1:
@@ -40,7 +40,7 @@ def default_caps(molecule: Chem.Mol) -> Caps:
             choices = [aces + nmes]
     if len(choices) != 1:
         groups = "; ".join(str(sorted(cap[1:])) for cap in aces + nmes)
-        raise ChargeFitError(
+        raise InputError(
             f"It is not clear which groups are caps and which are side chains (atoms {groups}). {_WAY_OUT}"
         )
     return _checked(molecule, {atom for cap in choices[0] for atom in cap[1:]})
@@ -60,9 +60,9 @@ def given_caps(molecule: Chem.Mol, caps: Any) -> Caps:
         try:
             found = selections.matches(molecule, cap)
         except ChargeFitError as error:
-            raise ChargeFitError(f"In `caps`, {error}.") from None
+            raise kind_of(error)(f"In `caps`, {error}.") from None
         if len(found) != 1:
-            raise ChargeFitError(
+            raise InputError(
                 f"The cap {cap!r} matches {f'{len(found)} groups' if found else 'nothing'}, and must match "
                 "one. Change the pattern (its mapped atoms are the cap), or give atom indices."
             )
@@ -110,20 +110,18 @@ def _checked(molecule: Chem.Mol, atoms: set[int]) -> Caps:
     outside = atoms | set(_ends(molecule, sorted(atoms), 1))
     inside = set(range(molecule.GetNumAtoms())) - outside
     if len(Chem.GetMolFrags(molecule)) > 1:
-        raise ChargeFitError("A capped residue is one molecule. Remove its counter-ions and solvent.")
+        raise InputError("A capped residue is one molecule. Remove its counter-ions and solvent.")
     if (pieces := len(_components(molecule, inside))) != 1:
         left = f"{pieces} pieces" if pieces else "nothing"
-        raise ChargeFitError(f"Taking the caps off leaves {left}. A cap must hold all of its heavy atoms.")
+        raise InputError(f"Taking the caps off leaves {left}. A cap must hold all of its heavy atoms.")
     caps = _components(molecule, outside)
     for cap in caps:
         if charge := sum(molecule.GetAtomWithIdx(atom).GetFormalCharge() for atom in cap):
-            raise ChargeFitError(f"The cap {list(cap)} has a formal charge of {charge:+}. Use a neutral cap.")
+            raise InputError(f"The cap {list(cap)} has a formal charge of {charge:+}. Use a neutral cap.")
     for atom in atoms_of(molecule):
         for bond in atom.GetBonds() if atom.GetIdx() in outside else ():
             if bond.GetOtherAtomIdx(atom.GetIdx()) in inside and bond.GetBondType() != Chem.BondType.SINGLE:
-                raise ChargeFitError(
-                    f"A cap must end at a single bond, but that of {atom_label(atom)} is not."
-                )
+                raise InputError(f"A cap must end at a single bond, but that of {atom_label(atom)} is not.")
     return caps
 
 

@@ -1,5 +1,7 @@
 """Charges on an RDKit molecule, where RDKit's and OpenFF's readers and writers look for them."""
 
+import re
+
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
@@ -7,6 +9,21 @@ from openff_chargefit.core.units import Array
 
 PROVENANCE_TAG = "chargefit_provenance"
 CHARGES_TAG = "atom.dprop.PartialCharge"
+CONFORMERS_TAG = "chargefit_other_conformers"
+
+_STALE = re.compile(rf"(atom\.\w?prop\.)?PartialCharge|{PROVENANCE_TAG}|{CONFORMERS_TAG}", re.IGNORECASE)
+
+
+def tags_of(molecule: Chem.Mol) -> dict[str, str]:
+    """The input's tags, without those of an earlier fit."""
+    tags = {}
+    for name in molecule.GetPropNames():
+        if not _STALE.fullmatch(name):
+            try:
+                tags[name] = molecule.GetProp(name)
+            except UnicodeDecodeError as error:  # RDKit's own reader passes a legacy file's bytes on
+                tags[name] = error.object.decode("cp1252", "replace")
+    return tags
 
 
 def attach_charges(molecule: Chem.Mol, charges: Array, provenance: str) -> None:

@@ -11,7 +11,7 @@ from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, conformers_of, with_conformers
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
 from openff_chargefit.core.units import BOHR, HARTREE, Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 
 _SEED = 1993
 _STRAIN_WINDOW = 4.0
@@ -147,7 +147,7 @@ def _relaxed(molecule: Chem.Mol, count: int, threads: int) -> tuple[list[Array],
         ]
         if sound:
             return [conformers[index] for index in sound], strain[sound]
-    raise ChargeFitError(
+    raise InputError(
         "RDKit could not make a conformer. Check that the stereochemistry is possible, "
         "or give coordinates and conformers='input'."
     )

@@ -10,7 +10,7 @@ from openff_chargefit.chemistry.elements import covalent_radius, is_metal
 from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of, bonded_pairs
 from openff_chargefit.chemistry.stereo import contradicted_stereo
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import InputError, LimitError, warn
 
 _OVERLAP = 0.5
 # Distances as multiples of the sum of covalent radii. A triple bond is at 0.77, a hydrogen bond past 1.3.
@@ -24,36 +24,36 @@ def checked_coordinates(molecule: Chem.Mol, coordinates: Any, label: str, *, dra
     try:
         positions = np.array(coordinates, dtype=float)
     except (TypeError, ValueError):
-        raise ChargeFitError(f"{label} is not an array of numbers. {_WAY_OUT}") from None
+        raise InputError(f"{label} is not an array of numbers. {_WAY_OUT}") from None
     if positions.shape != (count, 3):
-        raise ChargeFitError(
+        raise InputError(
             f"{label} has shape {positions.shape}, but the molecule, with its hydrogens, needs ({count}, 3)."
         )
     if not np.isfinite(positions).all():
         atom = molecule.GetAtomWithIdx(int(np.argmin(np.isfinite(positions).all(axis=1))))
-        raise ChargeFitError(f"{label} holds NaN or infinity for {atom_label(atom)}. {_WAY_OUT}")
+        raise InputError(f"{label} holds NaN or infinity for {atom_label(atom)}. {_WAY_OUT}")
     if np.abs(positions).max() > 1e5:
-        raise ChargeFitError(f"{label} has coordinates past the limit of 100,000 Å. {_WAY_OUT}")
+        raise LimitError(f"{label} has coordinates past the limit of 100,000 Å. {_WAY_OUT}")
 
     distances, neighbours = KDTree(positions).query(positions, k=2)
     first = int(distances[:, 1].argmin())
     overlap = distances[first, 1] < _OVERLAP
     if distances[first, 1] > 0.2 and _is_drawing(molecule, positions, drawn):
-        raise ChargeFitError(f"{label} is a 2D drawing, not a geometry. {_WAY_OUT}")
+        raise InputError(f"{label} is a 2D drawing, not a geometry. {_WAY_OUT}")
     if overlap:
         second = next(int(index) for index in neighbours[first] if index != first)
-        raise ChargeFitError(
+        raise InputError(
             f"{label} has atoms that overlap: {_pair(molecule, first, second)} are "
             f"{distances[first, 1]:.2f} Å apart. {_WAY_OUT}"
         )
     if fault := changed_bond(molecule, positions):
-        raise ChargeFitError(
+        raise InputError(
             f"{label} does not have the molecule's bonds: {fault}. Check the atom order and the units. "
             f"{_WAY_OUT}"
         )
     if fault := contradicted_stereo(molecule, positions):
         if contradicted_stereo(molecule, -positions):
-            raise ChargeFitError(
+            raise InputError(
                 f"{label} is another stereoisomer: it contradicts the stereochemistry of {fault}. "
                 "Correct the coordinates or the molecule."
             )

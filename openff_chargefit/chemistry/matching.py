@@ -11,7 +11,7 @@ from openff_chargefit.chemistry.elements import is_metal, symbol
 from openff_chargefit.chemistry.molecule import atomic_numbers, bonded_pairs
 from openff_chargefit.chemistry.perception import Bonds, connect, covalent_radii, label
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 
 _MOST_MATCHES = 2000
 _SAME = 0.02
@@ -76,7 +76,7 @@ def match_atoms(
     if numbers is None:
         numbers = _elements(molecule, ours, positions, poses)
     if sorted(numbers) != sorted(ours.numbers):
-        raise ChargeFitError(
+        raise InputError(
             f"the file holds {_formula(numbers)}, but the molecule is {_formula(ours.numbers)}. "
             "Check the protonation, and that they belong together."
         )
@@ -96,7 +96,7 @@ def match_atoms(
             break
     *_, order, conflicts = min(ranked, key=lambda entry: entry[:3])
     if conflicts:
-        raise ChargeFitError(
+        raise InputError(
             f"the file holds another stereoisomer: the configuration at the molecule's "
             f"{label(ours.numbers, conflicts[0])} differs. Correct the molecule's stereochemistry."
         )
@@ -124,7 +124,7 @@ def _colours(ours: _Graph, theirs: _Graph) -> tuple[list[int], list[int]]:
                     (refined[1], second - first, theirs),
                 )
             )
-            raise ChargeFitError(
+            raise InputError(
                 f"the bonds differ: the molecule's {ours.describe(mine)}, has no counterpart with the same "
                 f"surroundings, nor has the file's {theirs.describe(other)}. "
                 "Is it another isomer or tautomer? (Atoms count from 1.)"
@@ -139,7 +139,7 @@ def _isomorphisms(ours: _Graph, theirs: _Graph, positions: Array, pose: Array | 
     target, query = theirs.skeleton(other), ours.skeleton(mine)
     matches = target.GetSubstructMatches(query, uniquify=False, maxMatches=_MOST_MATCHES)
     if not matches:
-        raise ChargeFitError("the file's atoms form other rings than the molecule's.")
+        raise InputError("the file's atoms form other rings than the molecule's.")
     for match in matches:
         order = np.full(len(positions), -1)
         order[ours.core] = np.array(theirs.core)[list(match)]
@@ -237,9 +237,7 @@ def _congruent(pose: Array, positions: Array) -> Indices | None:
 def _elements(molecule: Chem.Mol, ours: _Graph, positions: Array, poses: Sequence[Array]) -> list[int]:
     """Elements for bare coordinates. Bond lengths alone could swap N and O, so they are never guessed."""
     if len(positions) != len(ours.numbers):
-        raise ChargeFitError(
-            f"the file has {len(positions)} atoms, but the molecule has {len(ours.numbers)}."
-        )
+        raise InputError(f"the file has {len(positions)} atoms, but the molecule has {len(ours.numbers)}.")
     for pose in poses:
         if (like := _congruent(pose, positions)) is not None:
             return [ours.numbers[index] for index in like]
@@ -252,7 +250,7 @@ def _elements(molecule: Chem.Mol, ours: _Graph, positions: Array, poses: Sequenc
             wrong.add((i, j))
     if wrong:
         i, j = min(wrong)
-        raise ChargeFitError(
+        raise InputError(
             f"the file names no elements, and in the molecule's order {label(ours.numbers, i)} and "
             f"{label(ours.numbers, j)} would be {np.linalg.norm(positions[i] - positions[j]):.2f} Å apart, "
             f"{'though they are' if (i, j) in ours.bonds else 'without being'} bonded. "

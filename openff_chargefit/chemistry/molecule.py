@@ -7,7 +7,7 @@ import numpy as np
 from rdkit import Chem, rdBase
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError, LimitError
 
 MAX_SMILES_LENGTH = 100_000
 
@@ -22,21 +22,19 @@ def from_smiles(text: str) -> Chem.Mol:
     """The atom order is that of `AddHs(MolFromSmiles(text))`, or of the map numbers if every atom has one."""
     text = text.strip()
     if not text:
-        raise ChargeFitError("The SMILES string is empty. Give a molecule, such as 'CCO'.")
+        raise InputError("The SMILES string is empty. Give a molecule, such as 'CCO'.")
     if len(text) > MAX_SMILES_LENGTH:
-        raise ChargeFitError(
-            f"The SMILES string is longer than the limit of {MAX_SMILES_LENGTH:,} characters."
-        )
+        raise LimitError(f"The SMILES string is longer than the limit of {MAX_SMILES_LENGTH:,} characters.")
     smiles, *title = text.split(None, 1)
     with rdBase.BlockLogs():
         # RDKit drops what is not ASCII from the ends, and takes what follows a space for a name.
         parsed = _parse(text) if smiles.isascii() else None
         if parsed is None:
-            raise ChargeFitError(
+            raise InputError(
                 f"{_shorten(text)!r} is not valid SMILES. Check its symbols, brackets and ring numbers."
             )
         if "\n" in text or (title and Chem.MolFromSmiles(title[0], sanitize=False) is not None):
-            raise ChargeFitError(
+            raise InputError(
                 f"{_shorten(text)!r} holds more than one SMILES string. Remove the space, "
                 "or join the fragments of one salt with a dot."
             )
@@ -45,7 +43,7 @@ def from_smiles(text: str) -> Chem.Mol:
         maps = [atom.GetAtomMapNum() for atom in parsed.GetAtoms()]
         if all(maps) and not any(atom.GetTotalNumHs() for atom in parsed.GetAtoms()):
             if len(set(maps)) < len(maps):
-                raise ChargeFitError(f"{_shorten(text)!r} uses a map number twice. Give each atom its own.")
+                raise InputError(f"{_shorten(text)!r} uses a map number twice. Give each atom its own.")
             molecule = Chem.RenumberAtoms(parsed, np.argsort(maps).tolist())
             for atom in molecule.GetAtoms():
                 atom.SetAtomMapNum(0)
@@ -67,20 +65,20 @@ def to_rdkit(molecule: Any) -> Chem.Mol:
         copy = molecule.to_rdkit() if molecule.n_atoms else Chem.Mol()
     else:
         hint = " RDKit returns None for input that it cannot read." if molecule is None else ""
-        raise ChargeFitError(
+        raise InputError(
             "Expected an OpenFF Molecule, an RDKit Mol, a SMILES string or a file, "
             f"not {type(molecule).__name__}.{hint}"
         )
     if copy.GetNumAtoms() == 0:
-        raise ChargeFitError("The molecule is empty: it has no atoms. Check how it was read or built.")
+        raise InputError("The molecule is empty: it has no atoms. Check how it was read or built.")
     _sanitize(copy)
     for atom in atoms_of(copy):
         if atom.GetAtomicNum() == 0:
-            raise ChargeFitError(
+            raise InputError(
                 f"Atom {atom.GetIdx()} is a dummy atom (*). Replace it with a real capping group."
             )
         if atom.GetTotalNumHs():
-            raise ChargeFitError(
+            raise InputError(
                 f"{atom_label(atom)} has implicit hydrogens, which could not be given their charges. "
                 "Add them first: Chem.AddHs(molecule, addCoords=True)."
             )
@@ -157,7 +155,7 @@ def _sanitize(molecule: Chem.Mol) -> None:
         with rdBase.BlockLogs():
             Chem.SanitizeMol(molecule)
     except (ValueError, RuntimeError) as error:
-        raise ChargeFitError(
+        raise InputError(
             f"RDKit finds the molecule invalid: {error}. Check its formal charges and bond orders."
         ) from None
 

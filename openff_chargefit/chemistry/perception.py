@@ -15,7 +15,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import covalent_radius, in_p_block, is_metal, symbol
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import ChargeFitError, InputError, warn
 
 Bonds = list[tuple[int, int]]
 
@@ -75,13 +75,13 @@ def connect(numbers: Sequence[int], positions: Array) -> Bonds:
     from scipy.spatial import KDTree
 
     if not np.abs(positions).max() < 1e6:
-        raise ChargeFitError("a coordinate is not finite, or is absurdly large.")
+        raise InputError("a coordinate is not finite, or is absurdly large.")
     tree = KDTree(positions)
     distances, nearest = tree.query(positions, k=2)
     if distances[:, 1].min() < 0.5:
         first = int(distances[:, 1].argmin())
         second = next(int(index) for index in nearest[first] if index != first)
-        raise ChargeFitError(
+        raise InputError(
             f"{label(numbers, first)} and {label(numbers, second)} are {distances[first, 1]:.2f} Å apart. "
             "Bonds can be found only from three-dimensional coordinates in ångström."
         )
@@ -209,7 +209,7 @@ def perceive(
     ions = _ions(numbers, bonds)
     if charge is None and (metals := [i for i in sorted(ions) if numbers[i] not in _IONS]):
         if not binding or expected is None:
-            raise ChargeFitError(f"the charge of {label(numbers, metals[0])} is unknown. {_GIVE_CHARGE}")
+            raise InputError(f"the charge of {label(numbers, metals[0])} is unknown. {_GIVE_CHARGE}")
         charge = expected
     unpaired = _unpaired(sum(numbers) + sum(hydrogens), charge, multiplicity)
     structure = partial(_lewis_structure, numbers, positions, bonds, hydrogens, unpaired)
@@ -221,7 +221,7 @@ def perceive(
     if charge is None and total != expected:
         _check_settled(numbers, states, orders)
         if binding and expected is not None:
-            raise ChargeFitError(
+            raise InputError(
                 f"the file's charges add up to {expected:+}, but its atoms and bonds suggest {total:+}. "
                 + _GIVE_CHARGE
             )
@@ -252,7 +252,7 @@ def _without_rival(
         if rival.penalty < best.penalty + _TIE:
             if charge == expected:
                 return rival
-            raise ChargeFitError(
+            raise InputError(
                 f"the atoms fit a total charge of {best.charge:+} as well as {charge:+}. "
                 f"Check that all hydrogens are there. {_GIVE_CHARGE}"
             )
@@ -269,9 +269,9 @@ def _unpaired(protons: int, charge: int | None, multiplicity: int | None) -> int
     if multiplicity is None:
         return 0 if charge is None else (protons - charge) % 2
     if not 0 < multiplicity <= protons + 1:
-        raise ChargeFitError(f"a multiplicity of {multiplicity} is impossible: it is 2S + 1.")
+        raise InputError(f"a multiplicity of {multiplicity} is impossible: it is 2S + 1.")
     if charge is not None and (protons - charge + multiplicity) % 2 == 0:
-        raise ChargeFitError(
+        raise InputError(
             f"a total charge of {charge:+} leaves {protons - charge} electrons, "
             f"which cannot have multiplicity {multiplicity}."
         )
@@ -307,13 +307,13 @@ def _lewis_structure(
     hydride = charge is not None and ions
     for atom, options in enumerate(states):
         if numbers[atom] in ((6,) if hydride else (1, 6)) and atom not in bonded and len(numbers) > 1:
-            raise ChargeFitError(
+            raise InputError(
                 f"{label(numbers, atom)} is bonded to nothing. Are the coordinates in ångström, "
                 "and all hydrogens there?"
             )
         if not options:
             advice = _ADD_HYDROGENS if neighbours[atom] < 2 else "Check the geometry."
-            raise ChargeFitError(f"{label(numbers, atom)} cannot have {neighbours[atom]} bonds. {advice}")
+            raise InputError(f"{label(numbers, atom)} cannot have {neighbours[atom]} bonds. {advice}")
     radii = covalent_radii(numbers)
     excess = {(i, j): np.linalg.norm(positions[i] - positions[j]) - radii[i] - radii[j] for i, j in covalent}
     unsaturated = [max(s.valence for s in options) > n for options, n in zip(states, neighbours, strict=True)]
@@ -329,9 +329,9 @@ def _lewis_structure(
     solution = _solve(states, neighbours, free, costs, charge, unpaired)
     if solution is None:
         if 1 not in numbers and 6 in numbers and not any(hydrogens):
-            raise ChargeFitError(f"no Lewis structure fits these atoms. {_ADD_HYDROGENS}")
+            raise InputError(f"no Lewis structure fits these atoms. {_ADD_HYDROGENS}")
         given = "" if charge is None else f" with total charge {charge:+} and multiplicity {unpaired + 1}"
-        raise ChargeFitError(
+        raise InputError(
             f"no Lewis structure fits these atoms{given}. Check the charge and that all hydrogens are there, "
             "or give the molecule as SDF or SMILES."
         )
@@ -340,13 +340,11 @@ def _lewis_structure(
         if numbers[atom] == 6 and not hydrogens[atom] and not state.unpaired:
             metal_bound = bonded[atom] > neighbours[atom]
             if not metal_bound and _lacks_hydrogen(positions[around[atom]] - positions[atom], state):
-                raise ChargeFitError(
-                    f"{label(numbers, atom)} has too few bonds for its shape. {_ADD_HYDROGENS}"
-                )
+                raise InputError(f"{label(numbers, atom)} has too few bonds for its shape. {_ADD_HYDROGENS}")
     if charge is not None and 1 not in numbers and not any(hydrogens) and len(covalent) == len(bonds):
         strange = [i for i, s in enumerate(solution.states) if numbers[i] == 6 and s.penalty >= _DOUBTFUL]
         if len(strange) > 1:
-            raise ChargeFitError(f"{label(numbers, strange[0])} has too few bonds. {_ADD_HYDROGENS}")
+            raise InputError(f"{label(numbers, strange[0])} has too few bonds. {_ADD_HYDROGENS}")
     return solution._replace(orders=orders)
 
 
@@ -370,7 +368,7 @@ def _check_settled(numbers: list[int], states: list[_State], orders: dict[tuple[
     triple -= {atom for bond in orders if {numbers[i] for i in bond} == {6} for atom in bond}
     for atom, state in enumerate(states):
         if state.penalty >= _DOUBTFUL and not state.unpaired and atom not in triple:  # isocyanides are fine
-            raise ChargeFitError(
+            raise InputError(
                 f"{label(numbers, atom)} has too few bonds: either hydrogens are missing, or this is an ion "
                 f"or a radical. Add the hydrogens if so. {_GIVE_CHARGE}"
             )
@@ -405,9 +403,7 @@ def _molecule(
     try:
         Chem.SanitizeMol(molecule)
     except Chem.MolSanitizeException as error:
-        raise ChargeFitError(
-            f"RDKit rejects the bonds that were found (atoms count from 0): {error}."
-        ) from None
+        raise InputError(f"RDKit rejects the bonds that were found (atoms count from 0): {error}.") from None
     for index, state in enumerate(states):  # RDKit cannot tell a singlet carbene, or a metal's spin
         molecule.GetAtomWithIdx(index).SetNumRadicalElectrons(state.unpaired)
     if any(hydrogens):

@@ -8,7 +8,7 @@ from rdkit import Chem, rdBase
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.chemistry.symmetry import alkyl_groups, nonpolar_hydrogens
 from openff_chargefit.core.units import Indices
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError, LimitError
 
 _MAX_MATCHES = 200_000
 
@@ -26,7 +26,7 @@ def matches(molecule: Chem.Mol, selection: str | tuple[int, ...]) -> list[tuple[
     """Each distinct set of atoms: a pattern's mapped atoms, else all of its atoms, in each match."""
     if not isinstance(selection, str):
         if max(selection) >= molecule.GetNumAtoms():
-            raise ChargeFitError(
+            raise InputError(
                 f"there is no atom {max(selection)}: the atoms are numbered from 0 to "
                 f"{molecule.GetNumAtoms() - 1}"
             )
@@ -37,12 +37,12 @@ def matches(molecule: Chem.Mol, selection: str | tuple[int, ...]) -> list[tuple[
             Chem.MolFromSmarts(selection) if selection.isascii() and len(selection.split()) == 1 else None
         )
     if pattern is None or not pattern.GetNumAtoms():
-        raise ChargeFitError(f"{selection!r} is not valid SMARTS")
+        raise InputError(f"{selection!r} is not valid SMARTS")
     mapped = [atom.GetIdx() for atom in atoms_of(pattern) if atom.GetAtomMapNum()]
     # Matches on the same atoms can differ in which of them are mapped, so they are not made unique.
     found = molecule.GetSubstructMatches(
         pattern, uniquify=not mapped, useChirality=True, maxMatches=_MAX_MATCHES
     )
     if len(found) >= _MAX_MATCHES:
-        raise ChargeFitError(f"{selection!r} has more than the limit of {_MAX_MATCHES:,} matches")
+        raise LimitError(f"{selection!r} has more than the limit of {_MAX_MATCHES:,} matches")
     return sorted({tuple(sorted([match[index] for index in mapped] or match)) for match in found})

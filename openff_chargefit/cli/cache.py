@@ -8,7 +8,7 @@ import typer
 
 from openff_chargefit.cli.flags import default_cache
 from openff_chargefit.cli.terminal import guarded, plain, show
-from openff_chargefit.options.settings import CACHE_VARIABLE
+from openff_chargefit.options.table import CACHE_VARIABLE
 
 app = typer.Typer(help="Show the size of the cache of geometries and wavefunctions, or clear it.")
 

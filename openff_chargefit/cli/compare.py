@@ -7,7 +7,7 @@ import typer
 
 from openff_chargefit.cli.flags import with_fit_flags
 from openff_chargefit.cli.terminal import Progress, plain, show, tell
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 
 
 @with_fit_flags()
@@ -37,15 +37,16 @@ def compare(
     options: dict[str, Any],
 ) -> None:
     """Run several methods on one wavefunction, and score them on the same points."""
+    from openff_chargefit.report import compare as comparing
     from openff_chargefit.report import comparison
 
     if molecule is None and "esp" not in options:
-        raise ChargeFitError("There is no input. Give a SMILES string or a file, as in: compare CCO")
+        raise InputError("There is no input. Give a SMILES string or a file, as in: compare CCO")
     if output is not None:
         comparison.check_page(output)
     names = [name for text in methods for name in text.replace(",", " ").split()] if methods else None
     with Progress():
-        found = comparison.compare(molecule, names, **options)
+        found = comparing.compare(molecule, names, **options)
     # The page comes first, as a reader of the table may close the pipe.
     try:
         if output is not None:

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
-from openff_chargefit.errors import ChargeFitError, about, unknown
+from openff_chargefit.core.checks import is_whole, refusal
+from openff_chargefit.errors import ChargeFitError, InputError, about, kind_of, unknown
 from openff_chargefit.formats.text import open_text, shown
-from openff_chargefit.options.checks import is_whole, refusal
 from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
-from openff_chargefit.options.settings import OPTIONS, Settings
+from openff_chargefit.options.settings import Settings
+from openff_chargefit.options.table import OPTIONS
 
 FORMAT_VERSION = 1
 MAX_SIZE = 2_000_000
@@ -42,7 +43,7 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Job:
+class JobFile:
     method: str
     options: dict[str, Any]
     """As `fit_charges` takes them."""
@@ -55,14 +56,16 @@ class Job:
     output: Path | None
 
 
-def read_job(source: str | os.PathLike[str]) -> Job:
+def read_job(source: str | os.PathLike[str]) -> JobFile:
     """Paths in the job start at its own folder."""
     with open_text(source) as text:
         lines, size = [], 0
         for line in text:
             lines.append(line)
             if (size := size + len(line) + 1) > MAX_SIZE:
-                raise text.error(f"a job file holds at most {MAX_SIZE:,} characters. Is this the right file?")
+                raise text.past_limit(
+                    f"a job file holds at most {MAX_SIZE:,} characters. Is this the right file?"
+                )
     with about(text.name):
         return _job(_parsed(lines), Path(source).parent)
 
@@ -78,36 +81,36 @@ def _parsed(lines: list[str]) -> Table:
             hint = " Use straight quotation marks."
         elif "\\" in line:
             hint = " Put text with a backslash in 'single quotation marks'."
-        raise ChargeFitError(
+        raise InputError(
             f"This is not valid TOML: {error}{f': {shown(line)}' if line else ''}.{hint}"
         ) from None
 
 
-def _job(top: Table, folder: Path) -> Job:
+def _job(top: Table, folder: Path) -> JobFile:
     version = top.get("format_version")
     if version is not None and not is_whole(version):
         raise refusal("format_version", version, "a whole number, without quotation marks")
     if version not in (None, FORMAT_VERSION):
-        raise ChargeFitError(
+        raise InputError(
             f"The job has format_version {version!r}, but this release reads {FORMAT_VERSION}. "
             "Correct it, or upgrade openff-chargefit."
         )
     _check_keys(top, _TOP)
     if version is None:
-        raise ChargeFitError(f"A job file starts with the line: format_version = {FORMAT_VERSION}")
+        raise InputError(f"A job file starts with the line: format_version = {FORMAT_VERSION}")
     inputs, members = _inputs(top, folder), []
     for index, table in enumerate(_tables(top, "molecule")):
         members.append(_within(f"[[molecule]] {index}", _member, table, folder))
     names = [member.name for member in members]
     for name in (name for name in names if name and names.count(name) > 1):
-        raise ChargeFitError(f"Two molecules have the name {name!r}. Give each its own.")
+        raise InputError(f"Two molecules have the name {name!r}. Give each its own.")
     if members and (inputs or "residue" in top):
-        raise ChargeFitError(
+        raise InputError(
             "[[molecule]] tables make one joint fit, and cannot be mixed with [residue], or with `smiles` "
             "or `file` at the top, whose molecules are each fitted on their own."
         )
     if not members and not inputs and "esp" not in top:
-        raise ChargeFitError("The job has no molecule. Give `smiles`, `file`, `esp` or [[molecule]] tables.")
+        raise InputError("The job has no molecule. Give `smiles`, `file`, `esp` or [[molecule]] tables.")
     residue = top.get("residue")
     if residue is not None:
         if not isinstance(residue, dict):
@@ -115,21 +118,21 @@ def _job(top: Table, folder: Path) -> Job:
         _within("[residue]", _check_keys, residue, ("caps", "backbone"))
     output = _path(folder, _text(top, "output")) if "output" in top else None
     method = _text(top, "method") if "method" in top else "resp"
-    return Job(method, _options(top, folder, names), inputs, tuple(members), residue, output)
+    return JobFile(method, _options(top, folder, names), inputs, tuple(members), residue, output)
 
 
 def _within(place: str, read: Any, *arguments: Any) -> Any:
     try:
         return read(*arguments)
     except ChargeFitError as error:
-        raise ChargeFitError(f"In {place}: {error}") from None
+        raise kind_of(error)(f"In {place}: {error}") from None
 
 
 def _member(table: Table, folder: Path) -> Member:
     _check_keys(table, ("name", *_ANYWHERE))
     sources = _inputs(table, folder)
     if len(sources) > 1 or not (sources or "esp" in table):
-        raise ChargeFitError("Give one molecule, as `smiles`, `file` or `esp`.")
+        raise InputError("Give one molecule, as `smiles`, `file` or `esp`.")
     name = _text(table, "name") if "name" in table else None
     return Member(sources[0] if sources else None, name, _options(table, folder, []))
 
@@ -143,16 +146,7 @@ def _inputs(table: Table, folder: Path) -> tuple[str | Path, ...]:
 
 
 def _options(table: Table, folder: Path, names: Sequence[str | None]) -> dict[str, Any]:
-    options = {name: table[name] for name in _OPTIONS if name in table}
-    for name in {"esp", "solvated_esp"} & set(options):
-        options[name] = [_path(folder, text) for text in _texts(table, name)]
-    for name in {"force_field", "virtual_sites"} & set(options):
-        fields = [_force_field(folder, text) for text in _texts(table, name)]
-        options[name] = fields if len(fields) > 1 else fields[0]
-    if options.get("cache", False) is not False:
-        options["cache"] = _path(folder, _text(table, "cache"))
-    if str(options.get("optimize", "")).lower() == "none":
-        options["optimize"] = None
+    options = {name: _value(table, name, folder) for name in _OPTIONS if name in table}
     constraints = [
         _within(f"[[{kind}]] {index}", _constraint, kind, own, names)
         for kind in _CONSTRAINTS
@@ -164,17 +158,28 @@ def _options(table: Table, folder: Path, names: Sequence[str | None]) -> dict[st
     return options
 
 
+def _value(table: Table, name: str, folder: Path) -> Any:
+    option, value = OPTIONS[name], table[name]
+    if option.paths == "files":
+        return [_path(folder, text) for text in _texts(table, name)]
+    if option.paths == "force fields":
+        fields = [_force_field(folder, text) for text in _texts(table, name)]
+        return fields if len(fields) > 1 else fields[0]
+    if option.paths and value is not False:
+        return _path(folder, _text(table, name))
+    # TOML has no None.
+    return None if option.none_is_a_value and str(value).lower() == "none" else value
+
+
 def _constraint(kind: str, table: Table, names: Sequence[str | None]) -> Constraint:
     make, keys = _CONSTRAINTS[kind]
     _check_keys(table, keys)
     for key in (key for key in keys if key not in table):
-        raise ChargeFitError(f"`{key}` is missing.")
+        raise InputError(f"`{key}` is missing.")
     if not isinstance(atoms := table["atoms"], dict):
         return make(**table)
     if not names:
-        raise ChargeFitError(
-            "`atoms` names molecules, which only the top of a job with [[molecule]] tables can."
-        )
+        raise InputError("`atoms` names molecules, which only the top of a job with [[molecule]] tables can.")
     known = {str(index): index for index in range(len(names))}
     known |= {normalize("NFC", name): index for index, name in enumerate(names) if name}
     given = [normalize("NFC", key) for key in atoms]
@@ -182,16 +187,16 @@ def _constraint(kind: str, table: Table, names: Sequence[str | None]) -> Constra
         raise unknown("molecule", key, known)
     by_index = {known[key]: selection for key, selection in zip(given, atoms.values(), strict=True)}
     if len(by_index) < len(atoms):
-        raise ChargeFitError("`atoms` has one molecule twice, by its name and by its number.")
+        raise InputError("`atoms` has one molecule twice, by its name and by its number.")
     return make(**{**table, "atoms": by_index})
 
 
 def _check_keys(table: Table, known: Collection[str]) -> None:
     for key in (key for key in table if key not in known):
         if key in _TOP:
-            raise ChargeFitError(f"`{key}` does not belong here. Move it above the file's first [table].")
+            raise InputError(f"`{key}` does not belong here. Move it above the file's first [table].")
         if key == "constraints":
-            raise ChargeFitError("Write `constraints` as [[fix]], [[sum]] and [[equal]] tables.")
+            raise InputError("Write `constraints` as [[fix]], [[sum]] and [[equal]] tables.")
         raise unknown("key", key, known)
 
 

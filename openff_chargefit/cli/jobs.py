@@ -7,21 +7,21 @@ from typing import Any
 
 from rdkit import Chem
 
-from openff_chargefit.api import fit_together
+from openff_chargefit.api import fit_residue, fit_together
 from openff_chargefit.batch.items import Item
 from openff_chargefit.batch.outcomes import ChargeFailure, failure
 from openff_chargefit.chemistry.molecule import from_smiles
-from openff_chargefit.cli.job_file import Job, Member
+from openff_chargefit.cli.job_file import JobFile, Member
 from openff_chargefit.cli.library import entries_of_inputs
 from openff_chargefit.cli.output import Output
 from openff_chargefit.cli.terminal import Progress
 from openff_chargefit.methods import find_method
-from openff_chargefit.residues import ResidueResult, fit_residue
+from openff_chargefit.residues import ResidueResult
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.request import checked_request
 
 
-def fit_joint(job: Job, options: dict[str, Any], path: Path | None) -> None:
+def fit_joint(job: JobFile, options: dict[str, Any], path: Path | None) -> None:
     sources = [member.source for member in job.members]
     output = Output(path, find_method(job.method), sources, [options, *(m.options for m in job.members)])
     with Progress() as progress:
@@ -29,8 +29,8 @@ def fit_joint(job: Job, options: dict[str, Any], path: Path | None) -> None:
         output.deliver(map(_renamed, results, job.members), progress)
 
 
-def fit_residues(job: Job, options: dict[str, Any], path: Path | None) -> None:
-    method, settings = checked_request(job.method, options)
+def fit_residues(job: JobFile, options: dict[str, Any], path: Path | None) -> None:
+    method, settings = find_method(job.method), checked_request(job.method, options).settings
     output = Output(path, method, job.inputs, [options], residues=True)
 
     def outcomes() -> Iterator[ResidueResult | ChargeFailure]:

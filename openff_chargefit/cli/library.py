@@ -11,10 +11,11 @@ from openff_chargefit.batch.items import Entry, Item, entries_of
 from openff_chargefit.batch.many import fit_many, peeked
 from openff_chargefit.cli.output import Output
 from openff_chargefit.cli.terminal import Progress, tell
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 from openff_chargefit.formats import molecules
 from openff_chargefit.formats.quantum import is_quantum_file
 from openff_chargefit.formats.text import open_text
+from openff_chargefit.methods import find_method
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import means_file
 from openff_chargefit.workflow.request import checked_request
@@ -29,7 +30,7 @@ def fit_library(
     timeout: float | None,
     scheduler: str | None,
 ) -> None:
-    found, settings = checked_request(method, options)
+    found, settings = find_method(method), checked_request(method, options).settings
     entries = entries_of_inputs(inputs, settings)
     output = Output(path, found, inputs, [options])
     with Progress() as progress, _cluster(scheduler) if scheduler else nullcontext() as executor:
@@ -46,9 +47,9 @@ def fit_library(
 
 def entries_of_inputs(inputs: Sequence[str | Path], settings: Settings) -> Iterator[Entry]:
     if settings.esp is None and not inputs:
-        raise ChargeFitError("There is no input. Give a SMILES string or a file, as in: assign CCO")
+        raise InputError("There is no input. Give a SMILES string or a file, as in: assign CCO")
     if settings.esp is not None and len(inputs) > 1:
-        raise ChargeFitError(
+        raise InputError(
             f"The files of `esp` are conformers of one molecule, but there are {len(inputs)} inputs. "
             "To fit several quantum chemistry files each on its own, give them as the inputs."
         )
@@ -78,11 +79,11 @@ def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise ChargeFitError("--scheduler needs Dask: pip install 'openff-chargefit[dask]'") from None
+        raise InputError("--scheduler needs Dask: pip install 'openff-chargefit[dask]'") from None
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise ChargeFitError(
+        raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Give the address that it printed."
         ) from None
     with client:

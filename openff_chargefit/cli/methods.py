@@ -17,13 +17,11 @@ def methods(
         width = max(map(len, METHODS))
         show("\n".join(f"{method.name:<{width}}  {method.summary}" for method in METHODS.values()))
         return
-    from openff_chargefit.cli.flags import FLAGS
+    from openff_chargefit.cli.flags import FLAGS, spelt
 
     method = find_method(name)
-    flags = [
-        flag for group in FLAGS.values() for flag in group if (flag.option or flag.name) in method.options()
-    ]
+    flags = [spelt(flag) for flag, (option, _) in FLAGS.items() if option in method.options()]
     show(f"{method.name}: {method.summary}\nSource: {method.citation}")
-    if method.sampling is not None:
+    if method.fits_quantum_data:
         show(f"Level:  {method.level}")
-    show("Flags:  " + " ".join(f"--{flag.name.replace('_', '-')}" for flag in flags))
+    show("Flags:  " + " ".join(flags))

@@ -14,12 +14,13 @@ import typer
 from openff_chargefit.batch.outcomes import ChargeFailure
 from openff_chargefit.cli.table import table
 from openff_chargefit.cli.terminal import Progress, show, tell, tell_error
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import ChargeFitError, InputError
 from openff_chargefit.formats.writers import check_output, write_results
-from openff_chargefit.formats.writers.base import Result
 from openff_chargefit.methods import Method
+from openff_chargefit.options.table import OPTIONS
+from openff_chargefit.residues import Result
 
-_FILE_OPTIONS = ("esp", "solvated_esp", "force_field", "virtual_sites")
+_FILE_OPTIONS = [name for name, option in OPTIONS.items() if option.paths not in (None, "folder")]
 
 
 class Output:
@@ -41,7 +42,7 @@ class Output:
         check_output(path, method, residues=residues)
         for name, value in ((name, own.get(name)) for own in options for name in _FILE_OPTIONS):
             if any(_is_same(file, path) for file in (value if isinstance(value, list | tuple) else [value])):
-                raise ChargeFitError(f"{path} is read as `{name}`, and would be lost. Choose another output.")
+                raise InputError(f"{path} is read as `{name}`, and would be lost. Choose another output.")
 
     def deliver(self, outcomes: Iterable[Result | ChargeFailure], progress: Progress) -> None:
         """Ends the command with status 1 if a molecule failed."""

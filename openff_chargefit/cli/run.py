@@ -6,9 +6,10 @@ import typer
 
 from openff_chargefit.cli.assign import JobsFlag, OutputFlag, SchedulerFlag, TimeoutFlag
 from openff_chargefit.cli.flags import default_cache, with_fit_flags
-from openff_chargefit.options.settings import OPTIONS
+from openff_chargefit.errors import InputError
+from openff_chargefit.options.table import OPTIONS
 
-_IN_THE_FILE = {*OPTIONS, "no_symmetrize", "fix", "sum", "equal"} - {"cache", "max_memory"}
+_IN_THE_FILE = [name for name, option in OPTIONS.items() if option.changes_numbers]
 
 
 @with_fit_flags(without=_IN_THE_FILE, defaults=False)
@@ -25,14 +26,13 @@ def run(
     from openff_chargefit.cli.job_file import read_job
     from openff_chargefit.cli.jobs import fit_joint, fit_residues
     from openff_chargefit.cli.library import fit_library
-    from openff_chargefit.errors import ChargeFitError
 
     job = read_job(file)
     options, output = {"cache": default_cache(), **job.options, **options}, output or job.output
     if not job.members and job.residue is None:
         fit_library(job.inputs, job.method, options, output, jobs, timeout, scheduler)
     elif (jobs, timeout, scheduler) != (None, None, None):
-        raise ChargeFitError(
+        raise InputError(
             "A joint fit or a residue runs in this process, on all cores. "
             "Leave out --jobs, --timeout and --scheduler."
         )

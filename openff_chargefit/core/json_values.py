@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 
 _KINDS = {str: "text", int: "a whole number", bool: "true or false", list: "a list", dict: "an object"}
 
 
 def typed(value: Any, kind: type, what: str) -> Any:
     if type(value) is not kind:
-        raise ChargeFitError(f"{what} must be {_KINDS[kind]}")
+        raise InputError(f"{what} must be {_KINDS[kind]}")
     return value
 
 
@@ -23,16 +23,16 @@ def entries(
     """An object with these keys. Another key may be a misspelt one, whose value would be lost."""
     for key in typed(value, dict, what):
         if key not in required and key not in optional:
-            raise ChargeFitError(f"{what} has the unknown entry {key[:40]!r}")
+            raise InputError(f"{what} has the unknown entry {key[:40]!r}")
     for key in required:
         if key not in value:
-            raise ChargeFitError(f"{what} lacks the entry {key!r}")
+            raise InputError(f"{what} lacks the entry {key!r}")
     return value
 
 
 def whole(value: Any, what: str, lowest: int, highest: int) -> int:
     if not lowest <= typed(value, int, what) <= highest:
-        raise ChargeFitError(f"{what} must be from {lowest} to {highest}")
+        raise InputError(f"{what} must be from {lowest} to {highest}")
     return value
 
 
@@ -52,12 +52,10 @@ def numbers(value: Any, what: str, *shape: int) -> Array:
             return array
     except (ValueError, OverflowError):
         pass
-    raise ChargeFitError(
-        f"{what} must be {' × '.join(map(str, shape)) or 1} finite number{'s' * bool(shape)}"
-    )
+    raise InputError(f"{what} must be {' × '.join(map(str, shape)) or 1} finite number{'s' * bool(shape)}")
 
 
 def chosen(value: Any, what: str, choices: dict[str, Any]) -> Any:
     if typed(value, str, what) not in choices:
-        raise ChargeFitError(f"{what} cannot be {value[:40]!r}")
+        raise InputError(f"{what} cannot be {value[:40]!r}")
     return choices[value]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 
 
 def in_angstrom(coordinates: Any) -> Any:
@@ -17,5 +17,5 @@ def in_angstrom(coordinates: Any) -> Any:
 
             return coordinates.value_in_unit(angstrom)
     except TypeError:
-        raise ChargeFitError("The coordinates have a unit that is not a length.") from None
+        raise InputError("The coordinates have a unit that is not a length.") from None
     return coordinates

@@ -6,6 +6,9 @@ import numpy as np
 
 from openff_chargefit.core.units import Array
 
+RADIAL_GRID = np.geomspace(1e-3, 30, 160)
+"""Where a neutral atom's Z_eff(r) is tabulated. Stored results depend on it."""
+
 
 @dataclass(frozen=True, eq=False)
 class SampledPotential:

@@ -1,8 +1,12 @@
-"""Long steps say what they are doing, to whoever listens."""
+"""Long steps say what they are doing: to a progress bar, and to the logger "openff_chargefit"."""
 
+import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+log = logging.getLogger("openff_chargefit")
 
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
@@ -19,3 +23,32 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def timed(step: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    log.info("%s took %.2f s", step, time.perf_counter() - start)
+
+
+class _Forwarder(logging.Handler):
+    def __init__(self, receiver: Callable[[logging.LogRecord], None]) -> None:
+        super().__init__()
+        self._receiver = receiver
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._receiver(record)
+
+
+@contextmanager
+def logging_to(receiver: Callable[[logging.LogRecord], None], level: int = logging.INFO) -> Iterator[None]:
+    """Hand the log records of a block to `receiver`."""
+    handler, before = _Forwarder(receiver), log.level
+    log.addHandler(handler)
+    log.setLevel(level)
+    try:
+        yield
+    finally:
+        log.setLevel(before)
+        log.removeHandler(handler)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from openff_chargefit.core.units import BOHR, Array, Indices
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 from openff_chargefit.fitting.space import Rule, Space
-from openff_chargefit.options.checks import MOMENTS
+from openff_chargefit.options.table import MOMENTS
 
 _ASYMMETRY = 0.1 / BOHR
 """A component that moving the nuclei this far could produce is taken as zero by symmetry."""
@@ -70,7 +70,7 @@ def _completed(rule: Rule, rows: Array, values: Array, space: Space) -> tuple[Ru
     needed = left[:, (sizes > _MISSED / 2) & (missing < 2 * sizes)].T
     space = space.narrowed(needed @ rows, needed @ values)
     if np.abs(rows @ space.start - values).max() > _MISSED:
-        raise ChargeFitError(
+        raise InputError(
             f"These charges cannot have {rule.name}: total charge, symmetry and the other constraints leave "
             "too little freedom, or a component points out of a flat molecule's plane. Lower "
             "`exact_moments`, fit one conformer, or pass symmetrize=False."

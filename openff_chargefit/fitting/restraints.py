@@ -1,11 +1,12 @@
 """Penalties that pull charges towards a target (Bayly and others, eqs. 8 to 10)."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
+from openff_chargefit.core.checks import between, one_of
 from openff_chargefit.core.units import Array
-from openff_chargefit.options.checks import one_of
 from openff_chargefit.options.part import Part
 
 SELECTIONS = ("all", "none", "heavy", "nonpolar-hydrogens", "methyl-methylene", "methyl-methylene-vinyl")
@@ -13,16 +14,11 @@ SELECTIONS = ("all", "none", "heavy", "nonpolar-hydrogens", "methyl-methylene", 
 
 @dataclass(frozen=True)
 class Restraint(Part):
-    strength: float
+    strength: Annotated[float, between(0, 1e3)]
     """The paper's a, in atomic units."""
-    atoms: str = "heavy"
-    target: str = "zero"
+    atoms: Annotated[str, one_of(*SELECTIONS)] = "heavy"
+    target: Annotated[str, one_of("zero", "mulliken")] = "zero"
     """Or "mulliken"."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "atoms", one_of(*SELECTIONS)("atoms", self.atoms))
-        object.__setattr__(self, "target", one_of("zero", "mulliken")("target", self.target))
 
     def penalty(self, offsets: Array) -> tuple[Array, Array, Array]:
         """What is added to half the sum of squared residuals, and its two derivatives, at q - target."""
@@ -41,7 +37,7 @@ class Harmonic(Restraint):
 class Hyperbolic(Restraint):
     """Adds a/sqrt(q² + b²) to the diagonal of the normal equations, as Amber's `resp` does."""
 
-    tightness: float = 0.1
+    tightness: Annotated[float, between(1e-4, 10, " e")] = 0.1
     """The paper's b, in e."""
 
     def penalty(self, offsets: Array) -> tuple[Array, Array, Array]:

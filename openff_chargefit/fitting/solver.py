@@ -8,9 +8,9 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.fitting.blocks import Block
+from openff_chargefit.errors import ConvergenceError, InputError
 from openff_chargefit.fitting.restraints import Restraint
+from openff_chargefit.fitting.rows import Rows
 from openff_chargefit.fitting.space import Rule, Space, class_means, labels_of, stacked, tied_space
 from openff_chargefit.fitting.stages import Stage
 
@@ -51,7 +51,7 @@ class Problem:
         return [*self.rules, self.plan()[1]]
 
 
-def solve(problem: Problem, data: Block, mulliken: Array | None = None) -> Array:
+def solve(problem: Problem, data: Rows, mulliken: Array | None = None) -> Array:
     """(coefficients, phases). `mulliken` has that shape too, and the rules must not contradict each other."""
     count, phases = problem.count, data.targets.shape[1]
     masks, kept_symmetry = problem.plan()
@@ -68,7 +68,7 @@ def solve(problem: Problem, data: Block, mulliken: Array | None = None) -> Array
         labels = np.where(made & (stage.symmetry == "equivalenced"), count + full, asked)
         space = tied_space(labels, np.flatnonzero(fitted), solution).narrowed(rows, values)
         if np.abs(rows @ space.start - values).max(initial=0) > 1e-6:
-            raise ChargeFitError(f"The constraints cannot be met by the atoms that stage {index + 1} fits.")
+            raise InputError(f"The constraints cannot be met by the atoms that stage {index + 1} fits.")
         targets = mulliken if stage.restraint and stage.restraint.target == "mulliken" else 0 * solution
         assert targets is not None
         restrained = fitted & problem.selections[stage.restraint.atoms if stage.restraint else "none"]
@@ -85,7 +85,7 @@ def solve(problem: Problem, data: Block, mulliken: Array | None = None) -> Array
 
 
 def minimise(
-    data: Block, space: Space, restraint: Restraint | None, restrained: Indices, targets: Array
+    data: Rows, space: Space, restraint: Restraint | None, restrained: Indices, targets: Array
 ) -> Array:
     """The x in `space` with the least ½|Ax - b|² + Σ penalty(x - target), for each phase."""
     if not space.directions.shape[1]:
@@ -121,7 +121,7 @@ def _newton(matrix: Array, wanted: Array, restraint: Restraint, levers: Array, s
         if not length and np.abs(step).max() < 1e-4:
             return y + step
         y = y + length * step
-    raise ChargeFitError("The restrained fit did not converge. Use a weaker restraint, or more points.")
+    raise ConvergenceError("The restrained fit did not converge. Use a weaker restraint, or more points.")
 
 
 def _least_squares(matrix: Array, wanted: Array) -> Array:

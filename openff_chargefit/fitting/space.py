@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 
 _REDUNDANT = 1e-9
 _SATISFIED = 1e-7
@@ -102,7 +102,7 @@ def allowed_space(count: int, rules: Sequence[Rule], phases: int = 1) -> Space:
         if _space(count, rest, phases) is None:
             culprits = rest
     symmetric = any("symmetry" in rule.name for rule in culprits)
-    raise ChargeFitError(
+    raise InputError(
         f"These constraints contradict each other: {'; '.join(rule.name for rule in culprits)}. "
         f"Remove or correct one{', or pass symmetrize=False' if symmetric else ''}."
     )

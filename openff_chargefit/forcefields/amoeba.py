@@ -1,7 +1,7 @@
 """A result's charges, dipoles and quadrupoles as an OpenMM `AmoebaMultipoleForce`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from rdkit import Chem
@@ -9,11 +9,9 @@ from rdkit import Chem
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import BOHR, Array, Indices
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import ChargeFitError, InputError
+from openff_chargefit.models.basis import Distribution
 from openff_chargefit.models.frames import across, bonds, outward, side
-
-if TYPE_CHECKING:
-    from openff_chargefit.result import Record
 
 _NANOMETRE = BOHR / 10
 """Nanometres per bohr."""
@@ -31,31 +29,31 @@ class _Frame:
     """The rows x, y and z that OpenMM builds from them on the first conformer."""
 
 
-def amoeba_force(record: "Record") -> Any:
+def amoeba_force(molecule: Chem.Mol, fitted: Distribution) -> Any:
     """Particle i is atom i. The local multipoles are those of the first conformer."""
     try:
         from openmm import AmoebaMultipoleForce
     except ImportError:
         raise ChargeFitError("An AmoebaMultipoleForce needs OpenMM. Install it: pip install openmm") from None
 
-    fitted, atoms = record.distributions[0], atoms_of(record.molecule)
+    atoms = atoms_of(molecule)
     basis, count = fitted.basis, len(atoms)
     if basis.screening is not None or len(basis.centres) > count:
-        raise ChargeFitError(
-            f"{record.name}: an AmoebaMultipoleForce holds point multipoles on atoms, so it would lose this "
+        raise InputError(
+            f"An AmoebaMultipoleForce holds point multipoles on atoms, so it would lose this "
             f"result's {'virtual sites' if basis.screening is None else 'screening'}. Use the method 'mame'."
         )
     dipoles, quadrupoles = np.zeros((count, 3)), np.zeros((count, 3, 3))
     if basis.multipoles is not None:
         dipoles, quadrupoles = basis.multipoles.on_atoms(fitted.coefficients[count:], count)
 
-    force, ranks = AmoebaMultipoleForce(), equivalence_classes(record.molecule)
+    force, ranks = AmoebaMultipoleForce(), equivalence_classes(molecule)
     force.setPolarizationType(AmoebaMultipoleForce.Direct)
     for index, (atom, dipole, quadrupole) in enumerate(zip(atoms, dipoles, quadrupoles, strict=True)):
         frame = _frame(atom, basis.centres, ranks, dipole, quadrupole)
         if frame is None:
-            raise ChargeFitError(
-                f"{record.name}: the bonds of {atom_label(atom)} give its multipoles no local frame. "
+            raise InputError(
+                f"The bonds of {atom_label(atom)} give its multipoles no local frame. "
                 "Fit the molecule again with the method 'mame'."
             )
         # OpenMM's quadrupole is a third of Buckingham's.

@@ -9,8 +9,9 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, from_smiles
+from openff_chargefit.core.checks import refusal
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import InputError, warn
 from openff_chargefit.forcefields.imports import require
 from openff_chargefit.forcefields.smirnoff import (
     as_smirnoff_sees_it,
@@ -18,7 +19,6 @@ from openff_chargefit.forcefields.smirnoff import (
     load_force_field,
     parameters_of,
 )
-from openff_chargefit.options.checks import refusal
 from openff_chargefit.sampling.base import Probe
 
 DEFAULT_FORCE_FIELD = "openff-2.2.1.offxml"
@@ -71,7 +71,7 @@ def find_probe(molecule: Chem.Mol, force_field: Any, probe: tuple[float, float] 
         if not (np.isfinite(radius + depth) and min(radius, depth) >= 0) or (
             atom.GetAtomicNum() > 1 and not radius * depth
         ):
-            raise ChargeFitError(
+            raise InputError(
                 f"In {source}, {atom_label(atom)} has Rmin/2 = {radius:g} Å and ε = {depth:g} kJ/mol, which "
                 f"is a placeholder and keeps no probe away. Give a force field with real terms, or {PAPER!r}."
             )
@@ -84,14 +84,14 @@ def smirnoff_table(molecule: Chem.Mol, force_field: Any, source: str) -> Array:
     seen = as_smirnoff_sees_it(molecule)
     for site in parameters_of(force_field, "VirtualSites"):
         if site.epsilon.m and first_atoms(seen, site.smirks):
-            raise ChargeFitError(
+            raise InputError(
                 f"In {source}, the virtual site {site.smirks} has a Lennard-Jones well, and the probe feels "
                 f"only atoms. Give a force field without that site, or {PAPER!r}."
             )
     assigned = _assigned(seen, force_field)
     for atom in atoms_of(molecule):
         if atom.GetIdx() not in assigned:
-            raise ChargeFitError(
+            raise InputError(
                 f"{source} has no Lennard-Jones parameters for {atom_label(atom)}. "
                 "Give a force field, or an OpenMM System of the molecule, that covers it."
             )
@@ -124,7 +124,7 @@ def _paper_table(molecule: Chem.Mol) -> Array:
         if kind == "H" and any(other.GetAtomicNum() not in (1, 6) for other in atom.GetNeighbors()):
             kind = "polar H"
         if kind not in _TABLE:
-            raise ChargeFitError(
+            raise InputError(
                 f"{PAPER} has no Lennard-Jones parameters for {atom_label(atom)}: it covers "
                 f"{', '.join(list(_TABLE)[1:])}. Give a SMIRNOFF force field or an OpenMM System as "
                 "`force_field`."
@@ -147,7 +147,7 @@ def _as_system(given: Any) -> Any:
     try:
         content = Path(given).expanduser().read_bytes()
     except OSError as error:
-        raise ChargeFitError(f"The force field {str(given)!r} cannot be read: {error.strerror}.") from None
+        raise InputError(f"The force field {str(given)!r} cannot be read: {error.strerror}.") from None
     if b"<SMIRNOFF" in content:
         return None
     openmm = require("openmm", "An OpenMM System as `force_field`")
@@ -156,7 +156,7 @@ def _as_system(given: Any) -> Any:
     except (ValueError, openmm.OpenMMException):
         system = None
     if not isinstance(system, openmm.System):
-        raise ChargeFitError(
+        raise InputError(
             f"{Path(given).name} is not an OpenMM System. Build the molecule's System with that force field, "
             "and pass it, or the file that XmlSerializer.serialize gives."
         )

@@ -1,33 +1,22 @@
-"""Results as OpenFF molecules."""
+"""Charges on OpenFF molecules."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rdkit import Chem
 
 from openff_chargefit.chemistry.charged import CHARGES_TAG, PROVENANCE_TAG
-from openff_chargefit.chemistry.molecule import atoms_of, with_conformers
-from openff_chargefit.errors import ChargeFitError, about
+from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.core.units import Array
+from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.imports import require
 
-if TYPE_CHECKING:
-    from openff_chargefit.result import Record
 
-
-def to_openff(record: "Record") -> Any:
-    """A new charged molecule with the conformers that were fitted."""
-    record.carried_charges()
-    with about(record.name):
-        molecule = from_rdkit(with_conformers(record.molecule, record.conformers))
-    attach_to_openff(molecule, record)
-    return molecule
-
-
-def attach_to_openff(molecule: Any, record: "Record") -> None:
+def attach_to_openff(molecule: Any, charges: Array, provenance: str) -> None:
     from openff.toolkit import Quantity
 
-    molecule.partial_charges = Quantity(record.carried_charges(), "elementary_charge")
-    molecule.properties[PROVENANCE_TAG] = record.provenance
+    molecule.partial_charges = Quantity(charges, "elementary_charge")
+    molecule.properties[PROVENANCE_TAG] = provenance
     # A molecule that was read from an SDF file keeps its old charges as text, which readers would prefer.
     molecule.properties.pop(CHARGES_TAG, None)
 
@@ -52,10 +41,10 @@ def from_rdkit(molecule: Chem.Mol) -> Any:
                 copy, allow_undefined_stereo=True, hydrogens_are_explicit=True
             )
     except exceptions.RadicalsNotSupportedError:
-        raise ChargeFitError(
+        raise InputError(
             "The OpenFF Toolkit cannot hold a radical. Use the result's to_rdkit(), or write a mol2 file."
         ) from None
     except (exceptions.OpenFFToolkitException, ValueError) as error:
-        raise ChargeFitError(
+        raise InputError(
             f"The OpenFF Toolkit cannot hold this molecule ({error}). Use the result's to_rdkit()."
         ) from None

@@ -12,7 +12,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of, bonded_pairs
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 
 _WAY_OUT = "Give a System with plain Lennard-Jones terms, a SMIRNOFF force field, or 'amber-1998'."
 _ORDER = "Build the System from this molecule alone, in the same atom order."
@@ -31,13 +31,13 @@ def system_table(molecule: Chem.Mol, system: Any) -> Array:
     terms = np.zeros((2, len(particles), len(particles)))
     for force in system.getForces():
         if isinstance(force, openmm.AmoebaVdwForce | openmm.GayBerneForce | openmm.ATMForce):
-            raise ChargeFitError(f"The System's {type(force).__name__} cannot be read. {_WAY_OUT}")
+            raise InputError(f"The System's {type(force).__name__} cannot be read. {_WAY_OUT}")
         if isinstance(force, openmm.NonbondedForce | openmm.CustomNonbondedForce):
             if force.getNumParticles() != len(particles):
-                raise ChargeFitError(f"The System's {type(force).__name__} lacks particles. {_ORDER}")
+                raise InputError(f"The System's {type(force).__name__} lacks particles. {_ORDER}")
             terms += _standard(force) if isinstance(force, openmm.NonbondedForce) else _custom(force)
     if np.delete(terms, atoms, axis=1).any():
-        raise ChargeFitError(
+        raise InputError(
             "A virtual site of the System has a Lennard-Jones well, and the probe feels only atoms. "
             f"{_WAY_OUT}"
         )
@@ -51,7 +51,7 @@ def system_table(molecule: Chem.Mol, system: Any) -> Array:
     # An atom's own terms predict those with the probe only if they predict those with every other atom.
     for first, second in np.argwhere(~np.isclose(_combined(*table.T), terms, rtol=1e-3).all(axis=0)):
         pair = " and ".join(atom_label(molecule.GetAtomWithIdx(int(index))) for index in (first, second))
-        raise ChargeFitError(
+        raise InputError(
             f"The System's Lennard-Jones terms between {pair} do not follow the Lorentz-Berthelot rules "
             f"(NBFIX, or another combining rule), so those with the probe are unknown. {_WAY_OUT}"
         )
@@ -67,12 +67,12 @@ def _standard(force: Any) -> Array:
     for index in range(force.getNumParticleParameterOffsets()):
         name, _, _, *scales = force.getParticleParameterOffset(index)
         if any(scales):
-            raise ChargeFitError(f"The System's Lennard-Jones terms depend on {name!r}. {_WAY_OUT}")
+            raise InputError(f"The System's Lennard-Jones terms depend on {name!r}. {_WAY_OUT}")
     rows = [force.getParticleParameters(index) for index in range(force.getNumParticles())]
     sigmas = np.array([row[1].value_in_unit(unit.angstrom) for row in rows])
     depths = np.array([row[2].value_in_unit(unit.kilojoule_per_mole) for row in rows])
     if not (np.isfinite(sigmas + depths) & (depths >= 0)).all():
-        raise ChargeFitError(f"The System has a negative or undefined Lennard-Jones term. {_WAY_OUT}")
+        raise InputError(f"The System has a negative or undefined Lennard-Jones term. {_WAY_OUT}")
     return _combined(sigmas * 2 ** (-5 / 6), depths)
 
 
@@ -80,7 +80,7 @@ def _custom(force: Any) -> Array:
     """Measured on two particles, since every program spells the formula differently."""
     refused = f"The System's custom force {force.getEnergyFunction()[:120]!r}"
     if force.getNumInteractionGroups():
-        raise ChargeFitError(f"{refused} acts between chosen groups only. {_WAY_OUT}")
+        raise InputError(f"{refused} acts between chosen groups only. {_WAY_OUT}")
     own = [tuple(force.getParticleParameters(index)) for index in range(force.getNumParticles())]
     kinds = sorted(set(own))
     powers = np.column_stack([_DISTANCES**-12, -(_DISTANCES**-6)])
@@ -94,10 +94,10 @@ def _custom(force: Any) -> Array:
             energies = np.array([_energy(context, distance) for distance in _DISTANCES])
             fitted = np.linalg.solve(powers[[0, -1]], energies[[0, -1]])
             if not (np.abs(powers @ fitted - energies) <= 1e-6 * np.abs(powers) @ np.abs(fitted)).all():
-                raise ChargeFitError(f"{refused} is not a 12-6 Lennard-Jones potential. {_WAY_OUT}")
+                raise InputError(f"{refused} is not a 12-6 Lennard-Jones potential. {_WAY_OUT}")
             terms[:, first, second] = terms[:, second, first] = fitted
     except openmm.OpenMMException as error:
-        raise ChargeFitError(f"{refused} cannot be evaluated: {error}. {_WAY_OUT}") from None
+        raise InputError(f"{refused} cannot be evaluated: {error}. {_WAY_OUT}") from None
     kind = [kinds.index(parameters) for parameters in own]
     return terms[:, kind][:, :, kind]
 
@@ -130,7 +130,7 @@ def _energy(context: Any, distance: float) -> float:
 
 def _check_masses(molecule: Chem.Mol, masses: list[float]) -> None:
     if len(masses) != molecule.GetNumAtoms():
-        raise ChargeFitError(
+        raise InputError(
             f"The System has {len(masses)} atoms, and the molecule {molecule.GetNumAtoms()}. {_ORDER}"
         )
     weight = Chem.GetPeriodicTable().GetAtomicWeight
@@ -145,7 +145,7 @@ def _check_masses(molecule: Chem.Mol, masses: list[float]) -> None:
             known = (weight(atom.GetAtomicNum()), atom.GetMass())
             fits = any(abs(found - value) < 0.2 for found in (mass, restored) for value in known)
         if not fits:
-            raise ChargeFitError(f"The System gives {atom_label(atom)} a mass of {mass:.2f} Da. {_ORDER}")
+            raise InputError(f"The System gives {atom_label(atom)} a mass of {mass:.2f} Da. {_ORDER}")
 
 
 def _check_bonds(molecule: Chem.Mol, system: Any, atoms: list[int]) -> None:
@@ -159,4 +159,4 @@ def _check_bonds(molecule: Chem.Mol, system: Any, atoms: list[int]) -> None:
     for pair in bonded_pairs(molecule):
         if {atoms[index] for index in pair} not in bonded and not any(is_metal(numbers[i]) for i in pair):
             names = " and ".join(atom_label(molecule.GetAtomWithIdx(index)) for index in pair)
-            raise ChargeFitError(f"The System has no bond between {names}. {_ORDER}")
+            raise InputError(f"The System has no bond between {names}. {_ORDER}")

@@ -10,7 +10,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import InputError, warn
 from openff_chargefit.forcefields.molecules import from_rdkit
 from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
 
@@ -61,12 +61,19 @@ class Site:
 
     def _direction(self, vector: Array) -> Array:
         if (length := np.linalg.norm(vector)) < _SHORTEST_AXIS:
-            raise ChargeFitError(
+            raise InputError(
                 f"The {self.type} site {self.smirks} has no direction on atom {self.atoms[0]}, whose "
                 "neighbours lie in a line or a plane with it. Narrow its pattern, so that it leaves that "
                 "atom out."
             )
         return vector / length
+
+
+@dataclass(frozen=True)
+class FittedSite(Site):
+    charge: float
+    parent_charge: float
+    """It lets a reader check that a molecule still has the charges and the atom order of the fit."""
 
 
 @dataclass(frozen=True)
@@ -87,40 +94,32 @@ class Sites:
         """(sites, 3) for (atoms, 3), Å."""
         return np.array([site.position(xyz) for site in self.sites])
 
-    def describe(self, charges: Array) -> list[dict[str, Any]]:
-        """Plain data, from the atoms' charges followed by the sites'.
-
-        The parent's charge lets a reader check that a molecule still has the charges and order of this fit.
-        """
-        return [
-            asdict(site)
-            | {"atoms": list(site.atoms), "charge": own, "parent_charge": float(charges[site.atoms[0]])}
+    def fitted(self, charges: Array) -> tuple[FittedSite, ...]:
+        """`charges` are the atoms', followed by the sites'."""
+        return tuple(
+            FittedSite(**asdict(site), charge=own, parent_charge=float(charges[site.atoms[0]]))
             for site, own in zip(self.sites, charges[-len(self.sites) :].tolist(), strict=True)
-        ]
+        )
+
+
+def with_charges(sites: Iterable[FittedSite] | None) -> list[tuple[Site, float]]:
+    """Each site as a force field would give it, and its charge."""
+    return [(Site(*(getattr(own, f.name) for f in fields(Site))), own.charge) for own in sites or ()]
 
 
 def find_sites(molecule: Chem.Mol, force_field: Any) -> Sites:
     loaded, source = load_force_field(force_field, "virtual_sites")
     if not parameters_of(loaded, "VirtualSites"):
-        raise ChargeFitError(
+        raise InputError(
             f"{source} has no VirtualSites. Give a force field that has, or leave `virtual_sites` out."
         )
     found = Sites(matched_sites(from_rdkit(molecule), loaded), source)
     if not found.sites:
-        raise ChargeFitError(
+        raise InputError(
             f"No virtual site of {source} matches the molecule. Check the patterns, or leave `virtual_sites` "
             "out."
         )
     _warn_of_uneven_sites(molecule, found)
-    return found
-
-
-def fitted_sites(provenance: dict[str, Any]) -> list[tuple[Site, float]]:
-    """The sites that `Sites.describe` recorded, each with its charge."""
-    found = []
-    for entry in provenance["fit"].get("virtual_sites", ()):
-        site = Site(*(entry[field.name] for field in fields(Site)))
-        found.append((replace(site, atoms=tuple(site.atoms)), float(entry["charge"])))
     return found
 
 
@@ -129,7 +128,7 @@ def matched_sites(molecule: Any, force_field: Any) -> tuple[Site, ...]:
     try:
         by_parent = force_field["VirtualSites"].find_matches(molecule.to_topology())
     except Exception as error:  # The toolkit raises many kinds for a pattern that it cannot apply.
-        raise ChargeFitError(f"The OpenFF Toolkit cannot place the virtual sites: {error}") from None
+        raise InputError(f"The OpenFF Toolkit cannot place the virtual sites: {error}") from None
     return tuple(
         _site(match.parameter_type, match.environment_match.topology_atom_indices)
         for matches in by_parent.values()
@@ -158,7 +157,7 @@ def shape_of(kind: str, *values: float | None) -> Hashable:
 def _site(parameter: Any, atoms: tuple[int, ...]) -> Site:
     tagged = {"BondCharge": 2, "TrivalentLonePair": 4}.get(parameter.type, 3)
     if len(atoms) != tagged:
-        raise ChargeFitError(
+        raise InputError(
             f"The pattern of a {parameter.type} site must tag {tagged} atoms, but {parameter.smirks} tags "
             f"{len(atoms)}. Correct the force field."
         )

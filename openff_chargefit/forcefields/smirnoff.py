@@ -9,9 +9,9 @@ from typing import Any
 
 from rdkit import Chem
 
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.core.checks import refusal
+from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.imports import require
-from openff_chargefit.options.checks import refusal
 
 
 def load_force_field(given: Any, option: str) -> tuple[Any, str]:
@@ -31,7 +31,7 @@ def load_force_field(given: Any, option: str) -> tuple[Any, str]:
         return _parsed(contents), description
     except Exception as error:  # The toolkit raises many kinds for a bad file.
         reason = str(error).strip().splitlines() or [type(error).__name__]
-        raise ChargeFitError(
+        raise InputError(
             f"`{option}`: {description} cannot be read as a SMIRNOFF force field: {reason[-1][:300]}"
         ) from None
 
@@ -54,7 +54,7 @@ def first_atoms(molecule: Chem.Mol, smirks: str) -> set[int]:
     query = Chem.MolFromSmarts(smirks)
     tagged = [atom.GetIdx() for atom in query.GetAtoms() if atom.GetAtomMapNum() == 1] if query else []
     if not tagged:
-        raise ChargeFitError(f"The force field's pattern {smirks!r} is not SMIRKS with an atom tagged :1.")
+        raise InputError(f"The force field's pattern {smirks!r} is not SMIRKS with an atom tagged :1.")
     matches = molecule.GetSubstructMatches(query, uniquify=False, useChirality=True, maxMatches=2**32 - 1)
     return {match[tagged[0]] for match in matches}
 
@@ -85,13 +85,11 @@ def _content(source: Any) -> bytes:
             if str(source).lower() not in installed:
                 nearest = difflib.get_close_matches(path.name.lower(), installed, n=1)
                 hint = f"Did you mean {nearest[0]!r}?" if nearest else "Check its path."
-                raise ChargeFitError(
-                    f"The force field {str(source)!r} is neither a file nor installed. {hint}"
-                )
+                raise InputError(f"The force field {str(source)!r} is neither a file nor installed. {hint}")
             path = installed[str(source).lower()]
         return path.read_bytes()
     except OSError as error:
-        raise ChargeFitError(f"The force field {str(source)!r} cannot be read: {error.strerror}.") from None
+        raise InputError(f"The force field {str(source)!r} cannot be read: {error.strerror}.") from None
 
 
 @lru_cache(maxsize=16)

@@ -39,7 +39,7 @@ def split(text: Text, cut: Callable[[list[str]], int | None]) -> Iterator[Block]
         lines.append(line)
         size += len(line) + 30  # a bound on blank lines too
         if size > MAX_RECORD:
-            raise text.error(f"one record is larger than {MAX_RECORD // 10**6} MB.")
+            raise text.past_limit(f"one record is larger than {MAX_RECORD // 10**6} MB.")
         if end := cut(lines):
             yield Block(text, text.number - len(lines) + 1, lines[:end])
             lines, size = lines[end:], 0
@@ -74,4 +74,4 @@ def element_from_name(name: str, line: Line) -> int:
 
 def check_size(atoms: int, line: Line) -> None:
     if atoms > MAX_ATOMS:
-        raise line.error(f"the record has more than {MAX_ATOMS:,} atoms.")
+        raise line.past_limit(f"the record has more than {MAX_ATOMS:,} atoms.")

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import InputError, LimitError, warn
 
 MAX_LINE = 1_000_000
 """Characters in a line."""
@@ -49,8 +49,17 @@ _BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d{5,})([-+][1-3]\d\d)(?=[-+]|$)", re.A
 _INFINITE = re.compile(r"\*{2,13}|[-+]?(?:[Ii][Nn][Ff](?:inity)?|[Nn][Aa][Nn])")
 
 
-class FileError(ChargeFitError):
+class FileError(InputError):
     """An error whose message already names its file and line."""
+
+
+class FileLimitError(FileError, LimitError):
+    """The file is past one of the limits."""
+
+
+def file_error(message: str, cause: BaseException) -> FileError:
+    """Passes on an error whose message did not name the file."""
+    return (FileLimitError if isinstance(cause, LimitError) else FileError)(message)
 
 
 def is_filler(line: str) -> bool:
@@ -106,6 +115,9 @@ class Line:
     def error(self, message: str) -> FileError:
         return FileError(f"{self.file}, line {self.number}: {message}")
 
+    def past_limit(self, message: str) -> FileLimitError:
+        return FileLimitError(str(self.error(message)))
+
     def numbers(self, count: int | None = None, part: str | None = None) -> list[float]:
         """The numbers on the line, or in a `part` of it."""
         try:
@@ -128,7 +140,8 @@ class Line:
         """A header's count of `what`, refused before anything is set aside for it."""
         count = word if isinstance(word, int) else self.integer(word, f"the count of {what}")
         if not 0 < count <= limit:
-            raise self.error(f"the file declares {count:,} {what}; from 1 to {limit:,} can be read.")
+            refusal = self.past_limit if count > limit else self.error
+            raise refusal(f"the file declares {count:,} {what}; from 1 to {limit:,} can be read.")
         return count
 
 
@@ -172,7 +185,9 @@ class Text:
             lines = _COLOUR.sub("", chunk).removesuffix("\n").replace("\x1a", "").split("\n")
             done += len(lines)
             if len(rest) == MAX_LINE:
-                raise Line("", done, self.name).error(f"the line is longer than {MAX_LINE:,} characters.")
+                raise Line("", done, self.name).past_limit(
+                    f"the line is longer than {MAX_LINE:,} characters."
+                )
             if not chunk.endswith("\n"):
                 self._unterminated = done
             yield lines if chunk.isascii() else [self._decoded(line) for line in lines]
@@ -197,6 +212,9 @@ class Text:
 
     def error(self, message: str) -> FileError:
         return self.line().error(message)
+
+    def past_limit(self, message: str) -> FileLimitError:
+        return self.line().past_limit(message)
 
     def content(self) -> Iterator[Line]:
         """The remaining lines, without blank ones and comments."""
@@ -246,7 +264,7 @@ class Text:
             if len(values) >= wanted:
                 break
         if rows is None and len(values) >= wanted:
-            raise self.error(f"the file holds more than {MAX_POINTS:,} {what}.")
+            raise self.past_limit(f"the file holds more than {MAX_POINTS:,} {what}.")
         if rows is not None and len(values) != wanted:
             raise self.error(
                 f"found {len(values) // columns:,} {what} where the header declares {rows:,}. "

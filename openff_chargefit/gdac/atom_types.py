@@ -6,7 +6,7 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import ChargeFitError, InputError, warn
 from openff_chargefit.gdac.parameters import VDW_RADII
 
 WAY_OUT = "Use a quantum chemical method, such as 'resp', for this molecule."
@@ -135,6 +135,4 @@ def _untyped(molecule: Chem.Mol, indices: list[int]) -> ChargeFitError:
     else:
         reason = "it has no sp atoms, and no oxygen doubly bonded to anything but carbon"
     more = f" {len(atoms)} atoms in all have none." if len(atoms) > 1 else ""
-    return ChargeFitError(
-        f"GDAC has no type for {describe(molecule, atom.GetIdx())}: {reason}.{more} {WAY_OUT}"
-    )
+    return InputError(f"GDAC has no type for {describe(molecule, atom.GetIdx())}: {reason}.{more} {WAY_OUT}")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from rdkit import Chem, rdBase
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 from openff_chargefit.gdac.atom_types import WAY_OUT, describe, matches, perceive
 from openff_chargefit.gdac.iteration import Equalisation
 from openff_chargefit.gdac.parameters import ELECTRONEGATIVITY, VDW_RADII
@@ -72,13 +72,13 @@ class GdacModel:
                 charges[start : start + step] = self._evaluate(stack[start : start + step])
             except _BadFrame as bad:
                 frame = f"Frame {start + bad.frame}: " if len(stack) > 1 else ""
-                raise ChargeFitError(frame + bad.message) from None
+                raise InputError(frame + bad.message) from None
         return charges.reshape(xyz.shape[:-1])
 
     def _coordinates(self, frames: ArrayLike) -> Array:
         # NumPy would silently strip the unit, and OpenMM's is the nanometre.
         if hasattr(frames, "unit") or hasattr(frames, "units"):
-            raise ChargeFitError(
+            raise InputError(
                 "Give GDAC plain numbers in ångström: positions.value_in_unit(openmm.unit.angstrom), "
                 'or conformer.m_as("angstrom").'
             )
@@ -87,11 +87,11 @@ class GdacModel:
         try:
             xyz = np.asarray(frames)
         except (TypeError, ValueError) as error:
-            raise ChargeFitError(f"{wanted}: {error}") from error
+            raise InputError(f"{wanted}: {error}") from error
         if xyz.dtype.kind not in "fiu":
-            raise ChargeFitError(f"{wanted}, as plain real numbers in ångström.")
+            raise InputError(f"{wanted}, as plain real numbers in ångström.")
         if xyz.ndim not in (2, 3) or xyz.shape[-2:] != (atoms, 3):
-            raise ChargeFitError(f"{wanted}, not {xyz.shape}.")
+            raise InputError(f"{wanted}, not {xyz.shape}.")
         return xyz
 
     def _evaluate(self, xyz: Array) -> Array:
@@ -156,15 +156,15 @@ def _sanitised(molecule: Any) -> Chem.Mol:
     if hasattr(molecule, "to_rdkit"):
         molecule = molecule.to_rdkit()
     if not isinstance(molecule, Chem.Mol):
-        raise ChargeFitError(f"GDAC needs an RDKit Mol or an OpenFF Molecule, not {type(molecule).__name__}.")
+        raise InputError(f"GDAC needs an RDKit Mol or an OpenFF Molecule, not {type(molecule).__name__}.")
     if not molecule.GetNumAtoms():
-        raise ChargeFitError("The molecule has no atoms.")
+        raise InputError("The molecule has no atoms.")
     copy = Chem.Mol(molecule, quickCopy=True)
     try:
         with rdBase.BlockLogs():
             Chem.SanitizeMol(copy)
     except Chem.MolSanitizeException as error:
-        raise ChargeFitError(f"RDKit cannot make sense of the molecule's bonds: {error}") from error
+        raise InputError(f"RDKit cannot make sense of the molecule's bonds: {error}") from error
     if copy.GetNumAtoms(onlyExplicit=False) != copy.GetNumAtoms():
-        raise ChargeFitError("GDAC needs every hydrogen as an atom: Chem.AddHs(molecule, addCoords=True).")
+        raise InputError("GDAC needs every hydrogen as an atom: Chem.AddHs(molecule, addCoords=True).")
     return copy

@@ -1,1 +1,1 @@
-"""The only importer of OpenFF and OpenMM."""
+"""The OpenFF toolkit wrapper, and charges in Interchange's and OpenMM's systems."""

@@ -1,6 +1,5 @@
 """The charged molecules that are to go into a system, in one checked form."""
 
-import json
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,14 +9,15 @@ from rdkit import Chem
 from openff_chargefit.chemistry.charged import PROVENANCE_TAG
 from openff_chargefit.chemistry.molecule import atoms_of, is_openff, name_of, to_rdkit
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError, about
+from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.molecules import from_rdkit
-from openff_chargefit.forcefields.sites import Site, fitted_sites
+from openff_chargefit.forcefields.sites import Site, with_charges
+from openff_chargefit.provenance import Provenance
 from openff_chargefit.result import ChargeResult
 
 
 @dataclass(frozen=True, eq=False)
-class Preset:
+class ChargedMolecule:
     name: str
     molecule: Any
     """An OpenFF molecule."""
@@ -30,7 +30,7 @@ class Preset:
     force_field: str | None
     """Where those came from."""
 
-    def fragments(self) -> list["Preset"]:
+    def fragments(self) -> list["ChargedMolecule"]:
         """A topology holds the ions of a salt as separate molecules."""
         groups: list[tuple[int, ...]] = []
         pieces = Chem.GetMolFrags(self.molecule.to_rdkit(), asMols=True, fragsMolAtomMapping=groups)
@@ -38,9 +38,9 @@ class Preset:
             return [self]
         return [self._part(piece, list(atoms)) for piece, atoms in zip(pieces, groups, strict=True)]
 
-    def _part(self, piece: Chem.Mol, atoms: list[int]) -> "Preset":
+    def _part(self, piece: Chem.Mol, atoms: list[int]) -> "ChargedMolecule":
         piece.ClearProp("_Name")
-        return Preset(
+        return ChargedMolecule(
             f"{name_of(piece)} of {self.name}",
             from_rdkit(piece),
             self.charges[atoms],
@@ -54,14 +54,14 @@ class Preset:
         )
 
 
-def preset_of(given: Any) -> Preset:
+def charged_molecule_of(given: Any) -> ChargedMolecule:
     """From an OpenFF or RDKit molecule with charges, or a result."""
     if isinstance(given, ChargeResult):
         name, given = given.name, given.to_openff()
     elif isinstance(given, Chem.Mol) or is_openff(given):
         name = name_of(given)
     else:
-        raise ChargeFitError(
+        raise InputError(
             f"`charged_molecules` holds {given!r:.200}. It takes charged OpenFF or RDKit molecules, and "
             "results."
         )
@@ -76,25 +76,27 @@ def preset_of(given: Any) -> Preset:
                 None if given.partial_charges is None else given.partial_charges.m_as("elementary_charge")
             )
         if charges is None:
-            raise ChargeFitError("It has no partial charges. Call assign_charges on it first.")
+            raise InputError("It has no partial charges. Call assign_charges on it first.")
         if not np.isfinite(charges).all():
-            raise ChargeFitError("Its partial charges hold NaN or infinity. Assign them again.")
-        return _with_provenance(Preset(name, molecule, np.array(charges, dtype=float), (), None, None))
+            raise InputError("Its partial charges hold NaN or infinity. Assign them again.")
+        return _with_provenance(
+            ChargedMolecule(name, molecule, np.array(charges, dtype=float), (), None, None)
+        )
 
 
-def _with_provenance(preset: Preset) -> Preset:
+def _with_provenance(preset: ChargedMolecule) -> ChargedMolecule:
     if PROVENANCE_TAG not in preset.molecule.properties:
         return preset
     try:
-        provenance = json.loads(preset.molecule.properties[PROVENANCE_TAG])
-        preset = replace(preset, sites=tuple(fitted_sites(provenance)))
-        if terms := provenance["fit"].get("lennard_jones"):
-            rows = [*zip(terms["rmin_half"], terms["epsilon"], strict=True), provenance["settings"]["probe"]]
-            source = provenance["settings"]["force_field"]
+        provenance = Provenance.from_json(preset.molecule.properties[PROVENANCE_TAG])
+        preset = replace(preset, sites=tuple(with_charges(provenance.fit.virtual_sites)))
+        if terms := provenance.fit.lennard_jones:
+            rows = [*zip(terms.rmin_half, terms.epsilon, strict=True), provenance.settings["probe"]]
+            source = provenance.settings["force_field"]
             preset = replace(preset, lennard_jones=np.array(rows, dtype=float), force_field=source)
-        own = [float(entry["parent_charge"]) for entry in provenance["fit"].get("virtual_sites", ())]
-    except (ValueError, TypeError, KeyError, AttributeError):
-        raise ChargeFitError(
+        own = [site.parent_charge for site in provenance.fit.virtual_sites or ()]
+    except (InputError, ValueError, KeyError):
+        raise InputError(
             f"Its property {PROVENANCE_TAG!r}, which tells of any virtual sites, is damaged. "
             "Assign the charges again, or delete the property."
         ) from None
@@ -103,7 +105,7 @@ def _with_provenance(preset: Preset) -> Preset:
     for (site, _), charge in zip(preset.sites, own, strict=True):
         charge += sum(extra for other, extra in preset.sites if other.atoms[0] == site.atoms[0])
         if max(site.atoms) >= count or abs(preset.charges[site.atoms[0]] - charge) > 2e-4:
-            raise ChargeFitError(
+            raise InputError(
                 "Its charges or atom order have changed since it was fitted with virtual sites. Pass the "
                 f"result itself, or delete the property {PROVENANCE_TAG!r} if the charges are from elsewhere."
             )

@@ -10,14 +10,14 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of, is_openff, name_of
+from openff_chargefit.core.checks import refusal
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import ChargeFitError, about, warn
+from openff_chargefit.errors import ChargeFitError, InputError, about, warn
 from openff_chargefit.forcefields.imports import require
 from openff_chargefit.forcefields.lennard_jones import smirnoff_table, water_oxygen
 from openff_chargefit.forcefields.sites import Site, bare_charges, matched_sites, oriented, shape_of
 from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
-from openff_chargefit.interop.charged_molecules import Preset, preset_of
-from openff_chargefit.options.checks import refusal
+from openff_chargefit.interop.charged_molecules import ChargedMolecule, charged_molecule_of
 
 _SAME = 1e-5
 """e. A file's last digit may differ by less."""
@@ -28,7 +28,7 @@ _ANY_STEREO = {"atom_stereochemistry_matching": False, "bond_stereochemistry_mat
 class _Placed:
     """A preset on one kind of molecule of the topology."""
 
-    preset: Preset
+    preset: ChargedMolecule
     first: Any
     """The topology's first such molecule."""
     order: Indices
@@ -56,7 +56,7 @@ def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) 
     topology = _as_topology(topology)
     if isinstance(charged_molecules, str) or not isinstance(charged_molecules, Iterable):
         charged_molecules = [charged_molecules]
-    presets = [preset_of(given) for given in charged_molecules]
+    presets = [charged_molecule_of(given) for given in charged_molecules]
     if not presets:
         raise refusal("charged_molecules", presets, "a list of at least one charged molecule")
 
@@ -88,7 +88,7 @@ def _as_topology(given: Any) -> Any:
     return Topology.from_molecules(list(molecules))
 
 
-def _find(preset: Preset, topology: Any, **criteria: bool) -> tuple[int, dict[int, int]] | None:
+def _find(preset: ChargedMolecule, topology: Any, **criteria: bool) -> tuple[int, dict[int, int]] | None:
     for index in topology.identical_molecule_groups:
         same, mapping = preset.molecule.are_isomorphic(
             preset.molecule, topology.molecule(index), return_atom_map=True, **criteria
@@ -98,21 +98,21 @@ def _find(preset: Preset, topology: Any, **criteria: bool) -> tuple[int, dict[in
     return None
 
 
-def _place(preset: Preset, topology: Any) -> tuple[int, _Placed]:
+def _place(preset: ChargedMolecule, topology: Any) -> tuple[int, _Placed]:
     if (found := _find(preset, topology)) is None:
         if near := _find(preset, topology, **_ANY_STEREO):
             theirs, ours = (_smiles(molecule) for molecule in (topology.molecule(near[0]), preset.molecule))
-            raise ChargeFitError(
+            raise InputError(
                 f"Its stereochemistry, {ours}, is not that of the topology's {theirs}, which would not get "
                 "its charges. Charge the molecule that is in the topology."
             )
-        raise ChargeFitError(
+        raise InputError(
             "It is not in the topology, so nothing would get its charges. Check that both have the same "
             "protonation state, tautomer and formal charges, or leave it out."
         )
     total, formal = preset.charges.sum(), preset.molecule.total_charge.m
     if abs(total - formal) > 0.01:
-        raise ChargeFitError(
+        raise InputError(
             f"Its partial charges add up to {total:.3f}, but its formal charges to {formal}. Assign them "
             "again; in a complex, hold each molecule's charge with GroupSum."
         )
@@ -128,7 +128,7 @@ def _place(preset: Preset, topology: Any) -> tuple[int, _Placed]:
     return index, _Placed(preset, topology.molecule(index), order, copies)
 
 
-def _check_interchangeable(preset: Preset) -> None:
+def _check_interchangeable(preset: ChargedMolecule) -> None:
     """Matching sees elements, formal charges and R or S, and takes any one of the ways that they allow."""
     skeleton = Chem.RWMol(preset.molecule.to_rdkit())
     kinds: dict[Hashable, int] = {}
@@ -144,7 +144,7 @@ def _check_interchangeable(preset: Preset) -> None:
     for atom, rank in enumerate(ranks):
         first = firsts.setdefault(rank, atom)
         if (gap := np.abs(own[atom] - own[first]).max()) > _SAME:
-            raise ChargeFitError(
+            raise InputError(
                 f"Atoms {first} and {atom} are equivalent but differ in charge by {gap:.2g} e, and the "
                 "topology has another atom order, so they may be swapped. Fit with symmetrize=True, or "
                 "build the topology from this very molecule."
@@ -158,7 +158,7 @@ def _check_agreement(first: _Placed, second: _Placed) -> None:
         or ours.keys() != theirs.keys()
         or any(abs(ours[key] - theirs[key]) > _SAME for key in ours)
     ):
-        raise ChargeFitError(
+        raise InputError(
             f"It is the same molecule as {first.preset.name}, listed before it, but has other charges. "
             "Every copy of a molecule gets the same charges: list it once."
         )
@@ -170,7 +170,7 @@ def _check_sites(placed: _Placed, force_field: Any, source: str) -> None:
     if placed.sites:
         fitted = Counter((site.place, site.shape) for site, _ in placed.sites)
         if fitted != Counter((site.place, site.shape) for site in given):
-            raise ChargeFitError(
+            raise InputError(
                 f"It was fitted with {_listed([site for site, _ in placed.sites])}, but {source} gives it "
                 f"{_listed(given)}. Add the file that was given as `virtual_sites` to the force field, or "
                 "fit again with this force field as `virtual_sites`."
@@ -178,14 +178,14 @@ def _check_sites(placed: _Placed, force_field: Any, source: str) -> None:
         return
     charging = {(p.smirks, p.name) for p in parameters if any(change.m for change in p.charge_increment)}
     if moving := [site for site in given if (site.smirks, site.name) in charging]:
-        raise ChargeFitError(
+        raise InputError(
             f"It was charged without virtual sites, but {source} gives it {_listed(moving)}, whose charge "
             "increments would be added on top. Fit with this force field as `virtual_sites`, or leave the "
             "molecule out of `charged_molecules` if the force field is to charge it, as a water model does."
         )
 
 
-def _compare_lennard_jones(preset: Preset, force_field: Any, source: str) -> None:
+def _compare_lennard_jones(preset: ChargedMolecule, force_field: Any, source: str) -> None:
     if (fitted := preset.lennard_jones) is None:
         return
     try:
@@ -227,14 +227,14 @@ def _built(force_field: Any, topology: Any, placed: list[_Placed], others: list[
         molecule.partial_charges = Quantity(item.charges, "elementary_charge")
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Preset charges were provided")
+            warnings.filterwarnings("ignore", "ChargedMolecule charges were provided")
             return Interchange.from_smirnoff(force_field, topology, charge_from_molecules=charged)
     except MemoryError:
         raise
     except Exception as error:  # Its errors share no root.
         left = ", ".join(name_of(molecule) for molecule in others[:10])
         hint = f"\nThese are not in `charged_molecules`, so the force field must charge them: {left}."
-        raise ChargeFitError(
+        raise InputError(
             f"Interchange cannot build the system. {type(error).__name__}: "
             f"{str(error).strip()}{hint * bool(left)}"
         ) from error
@@ -260,7 +260,7 @@ def _charge_sites(interchange: Any, placed: Iterable[_Placed]) -> None:
 
 def _check_arrival(interchange: Any, placed: Iterable[_Placed]) -> None:
     if "Electrostatics" not in interchange.collections:
-        raise ChargeFitError("The force field has no Electrostatics section, so the system holds no charges.")
+        raise InputError("The force field has no Electrostatics section, so the system holds no charges.")
     sites = _fitted_site_charges(interchange, placed)
     atoms, worst = np.full(interchange.topology.n_atoms, np.nan), 0.0
     for key, charge in interchange["Electrostatics"].charges.items():
@@ -272,7 +272,7 @@ def _check_arrival(interchange: Any, placed: Iterable[_Placed]) -> None:
         if worst > 1e-9 or not np.allclose(
             atoms[item.copies], bare_charges(item.charges, item.sites), 0, 1e-9
         ):
-            raise ChargeFitError(
+            raise InputError(
                 f"{item.preset.name}: Interchange did not keep its charges. Check the force field for "
                 "plugins that change charges, and Interchange's version against the one that this package "
                 "installs."

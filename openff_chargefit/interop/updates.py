@@ -9,7 +9,7 @@ import openmm
 from numpy.typing import ArrayLike
 from openmm import unit
 
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 
 # OpenMM drops an exception whose charge product and ε are both 0, and refuses an update that changes
 # which are dropped. This product, in e², has no energy and survives single precision.
@@ -31,9 +31,9 @@ class ChargeUpdater:
         self, context: Any, topology: Any, atoms: Iterable[int] | None = None, scale_14: float | None = None
     ) -> None:
         if not isinstance(context, openmm.Context) or not hasattr(topology, "getNumAtoms"):
-            raise ChargeFitError("ChargeUpdater needs OpenMM's simulation.context and simulation.topology.")
+            raise InputError("ChargeUpdater needs OpenMM's simulation.context and simulation.topology.")
         if scale_14 is not None and not 0 <= scale_14 <= 1:
-            raise ChargeFitError(f"scale_14 must be from 0 to 1 (1/1.2 in Amber and Sage), not {scale_14}.")
+            raise InputError(f"scale_14 must be from 0 to 1 (1/1.2 in Amber and Sage), not {scale_14}.")
         system = context.getSystem()
         self._context = context
         self._atoms = _particles(system, topology, atoms)
@@ -50,14 +50,14 @@ class ChargeUpdater:
         try:
             values = np.asarray(charges, dtype=float)
         except (TypeError, ValueError) as error:
-            raise ChargeFitError(f"Charges must be an array of numbers: {error}") from error
+            raise InputError(f"Charges must be an array of numbers: {error}") from error
         if values.shape != (len(self._atoms),):
-            raise ChargeFitError(
+            raise InputError(
                 f"Expected {len(self._atoms)} charges, not an array of shape {values.shape}. "
                 "To update a part of the system, give ChargeUpdater its particles as atoms=."
             )
         if not np.isfinite(values).all():
-            raise ChargeFitError(f"Charge {np.isfinite(values).argmin()} is not a finite number.")
+            raise InputError(f"Charge {np.isfinite(values).argmin()} is not a finite number.")
         new = dict(zip(self._atoms, values.tolist(), strict=True))
         force, revived = self._force, False
         for atom, charge in new.items():
@@ -91,7 +91,7 @@ class ChargeUpdater:
         if ratios and np.ptp(ratios) < 1e-4 and ratios[0] > 1e-4:
             return float(np.median(ratios))
         seen = f"it has {min(ratios):.4g} to {max(ratios):.4g}" if ratios else "its charges are zero"
-        raise ChargeFitError(
+        raise InputError(
             f"The system does not show one scale for its 1-4 charge products: {seen}. "
             "Give the force field's as scale_14= (1/1.2 in Amber and Sage)."
         )
@@ -101,19 +101,19 @@ def _particles(system: Any, topology: Any, atoms: Iterable[int] | None) -> list[
     count = topology.getNumAtoms()
     sites = [index for index in range(system.getNumParticles()) if system.isVirtualSite(index)]
     if not system.getNumParticles() - len(sites) <= count <= system.getNumParticles():
-        raise ChargeFitError(
+        raise InputError(
             f"The topology has {count} atoms, but the system has {system.getNumParticles()} particles."
         )
     chosen = list(range(count) if atoms is None else atoms)
     if not all(isinstance(atom, int | np.integer) and 0 <= atom < count for atom in chosen):
-        raise ChargeFitError(f"atoms= takes indices from 0 to {count - 1}.")
+        raise InputError(f"atoms= takes indices from 0 to {count - 1}.")
     members = set(chosen)
     if len(members) != len(chosen):
-        raise ChargeFitError("atoms= lists an atom twice.")
+        raise InputError("atoms= lists an atom twice.")
     for index in sites:
         site = system.getVirtualSite(index)
         if members & {index, *map(site.getParticle, range(site.getNumParticles()))}:
-            raise ChargeFitError(
+            raise InputError(
                 f"Particle {index} is a virtual site on the atoms to update, and atomic charges do not say "
                 "what it should carry. Leave its molecule out of atoms=, or use a force field without it."
             )
@@ -129,19 +129,19 @@ def _charged_forces(system: Any) -> tuple[Any, list[tuple[Any, Callable[[int, fl
         elif isinstance(force, openmm.GBSAOBCForce | openmm.CustomGBForce):
             solvents.append((force, _solvent_setter(force)))
         elif isinstance(force, openmm.AmoebaMultipoleForce | openmm.DrudeForce) or _charge_column(force) >= 0:
-            raise ChargeFitError(
+            raise InputError(
                 f"The system's {type(force).__name__} holds charges too, and would keep the old ones. Use "
                 "a system with one NonbondedForce for them (in Interchange, combine_nonbonded_forces=True)."
             )
     if len(nonbonded) != 1:
-        raise ChargeFitError(f"Updating charges needs one NonbondedForce; the system has {len(nonbonded)}.")
+        raise InputError(f"Updating charges needs one NonbondedForce; the system has {len(nonbonded)}.")
     (force,) = nonbonded
     offsets = [
         *map(force.getParticleParameterOffset, range(force.getNumParticleParameterOffsets())),
         *map(force.getExceptionParameterOffset, range(force.getNumExceptionParameterOffsets())),
     ]
     if any(offset[2] for offset in offsets):
-        raise ChargeFitError(
+        raise InputError(
             "The NonbondedForce has charge offsets, which would be added to the new charges. "
             "Use a system without them."
         )
@@ -161,7 +161,7 @@ def _solvent_setter(force: Any) -> Callable[[int, float], None]:
     custom = isinstance(force, openmm.CustomGBForce)
     column = _charge_column(force) if custom else 0
     if column < 0:
-        raise ChargeFitError("The system's CustomGBForce has no parameter named 'charge' or 'q' to update.")
+        raise InputError("The system's CustomGBForce has no parameter named 'charge' or 'q' to update.")
 
     def setter(atom: int, charge: float) -> None:
         values = list(force.getParticleParameters(atom))
@@ -186,7 +186,7 @@ def _one_four_pairs(force: Any, topology: Any, atoms: set[int]) -> list[int]:
         if not close and any(bonded[k] & bonded[j] for k in bonded[i]):
             pairs.append(index)
         elif product or epsilon:
-            raise ChargeFitError(
+            raise InputError(
                 f"Particles {i} and {j} interact through an exception, but are not three bonds apart in "
                 "the topology. Give the topology that the system was built from, with all its bonds."
             )

@@ -2,16 +2,19 @@
 
 import inspect
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 from weakref import WeakSet
 
 from openff_chargefit._version import __version__
 from openff_chargefit.api import assign_charges
-from openff_chargefit.errors import ChargeFitError, unknown, warn
+from openff_chargefit.core.checks import is_whole
+from openff_chargefit.errors import InputError, unknown, warn
 from openff_chargefit.forcefields.imports import require
-from openff_chargefit.methods import METHODS, Method
-from openff_chargefit.options.checks import is_whole
+from openff_chargefit.methods import METHODS, Method, options_taken
+from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
+from openff_chargefit.options.table import OPTIONS, FitOptions
+from openff_chargefit.workflow.request import checked_settings
 
 try:
     from openff.toolkit.utils.base_wrapper import ToolkitWrapper
@@ -33,10 +36,9 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
         name: {"min_confs": 1, "rec_confs": 1} for name in METHODS
     }
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: Unpack[FitOptions]) -> None:
         require("openff.toolkit", "ChargeFitToolkitWrapper")
-        Settings.from_options(options)
-        self._options = options
+        self._options = checked_settings(options).given
         _wrappers.add(self)
         _forget_served()
 
@@ -63,15 +65,16 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
         assign_charges(molecule, method, **options)
 
     def _options_of(self, method: Method) -> dict[str, Any]:
-        return {name: value for name, value in self._options.items() if name in method.options()}
+        taken = options_taken(method, Settings(self._options))
+        return {name: value for name, value in self._options.items() if name in taken}
 
     def _for_interchange(self, method: Method, options: dict[str, Any]) -> dict[str, Any]:
         """Interchange remembers charges by the molecule's graph and the method's name, and nothing else."""
         way_out = "Assign the charges first, and pass the molecules to openff_chargefit.create_interchange."
         if options.get("virtual_sites") is not None:
-            raise ChargeFitError(f"A ChargeIncrementModel cannot carry fitted virtual sites. {way_out}")
+            raise InputError(f"A ChargeIncrementModel cannot carry fitted virtual sites. {way_out}")
         if options.get("conformers") is not None and not is_whole(options["conformers"]):
-            raise ChargeFitError(
+            raise InputError(
                 "Interchange reuses a ChargeIncrementModel's charges for every pose of a molecule, so they "
                 f"cannot come from given `conformers`. {way_out}"
             )
@@ -92,7 +95,8 @@ _served: set[str] = set()
 """The methods whose charges Interchange may be remembering."""
 
 
-def register(**options: Any) -> ChargeFitToolkitWrapper:
+@shows_options
+def register(**options: Unpack[FitOptions]) -> ChargeFitToolkitWrapper:
     """Put a wrapper with these options into OpenFF's global registry, in place of any earlier one."""
     wrapper = ChargeFitToolkitWrapper(**options)
     from openff.toolkit import GLOBAL_TOOLKIT_REGISTRY as registry
@@ -116,7 +120,7 @@ def _method(given: Any) -> Method:
 
 def _key(options: dict[str, Any]) -> dict[str, str]:
     """Options can be arrays, which have no plain equality."""
-    return {name: repr(value) for name, value in options.items() if name not in ("cache", "max_memory")}
+    return {name: repr(value) for name, value in options.items() if OPTIONS[name].changes_numbers}
 
 
 def _called_by_interchange() -> bool:

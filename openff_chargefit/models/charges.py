@@ -1,26 +1,38 @@
 """The models that have a charge on each atom and nothing else."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from openff_chargefit.chemistry.elements import in_p_block, symbol
-from openff_chargefit.chemistry.molecule import atomic_numbers
+from openff_chargefit.chemistry.lone_pairs import LonePairs
 from openff_chargefit.chemistry.radii import TABLES
 from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import warn
 from openff_chargefit.models.basis import Basis
 from openff_chargefit.models.screening import Screening
 from openff_chargefit.options.part import Part
-
-if TYPE_CHECKING:
-    from rdkit import Chem
+from openff_chargefit.options.table import checked_option
 
 # Wang and Truhlar, Table 2, in 1/bohr.
 _EXPONENTS = {1: 1.32, 6: 0.87, 7: 1.01, 8: 1.12, 9: 1.24, 13: 0.68, 14: 0.74, 15: 0.81, 16: 0.88, 17: 0.95}
 _EXPONENT_TIMES_RADIUS = 2.93
+
+
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    """A molecule as a model sees it."""
+
+    numbers: tuple[int, ...]
+    neighbours: tuple[tuple[int, ...], ...] = ()
+    ranks: Sequence[int] = ()
+    """A label for each atom, shared by equivalent ones whether or not their charges are made equal."""
+    lone_pairs: Sequence[LonePairs] = ()
+    """These three are there only for a model with multipoles."""
+    neutral_atoms: Mapping[int, Array] = field(default_factory=dict)
+    """Z_eff on `RADIAL_GRID`, for the atomic numbers that the model asked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +51,19 @@ class Terms:
 class Model(Part):
     has_multipoles: ClassVar[bool] = False
 
-    def terms(self, molecule: "Chem.Mol", classes: Indices) -> Terms:
+    def neutral_atoms_needed(self, numbers: Sequence[int]) -> list[int]:
+        return []
+
+    def terms(self, molecule: Skeleton, classes: Indices) -> Terms:
         """`classes` has a label for each atom, shared by equivalent ones."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class PointCharges(Model):
-    def terms(self, molecule: "Chem.Mol", classes: Indices) -> Terms:
+    further_options: ClassVar[frozenset[str]] = frozenset({"virtual_sites"})
+
+    def terms(self, molecule: Skeleton, classes: Indices) -> Terms:
         return Terms(Basis.on_atoms)
 
 
@@ -54,18 +71,17 @@ class PointCharges(Model):
 class OuterScreening(Model):
     """ODS: one electron of each atom, and all of hydrogen's, lies in a Slater orbital."""
 
-    scale: float = 1.4
+    further_options: ClassVar[frozenset[str]] = frozenset({"points", "density", "shells"})
+
+    scale: Annotated[float, checked_option] = 1.4
     """The paper's S, which multiplies every ζ but hydrogen's."""
-    screen: str = "all"
+    screen: Annotated[str, checked_option] = "all"
     """Or "p-block": other elements than H and the p block stay point charges."""
 
-    def terms(self, molecule: "Chem.Mol", classes: Indices) -> Terms:
-        numbers = atomic_numbers(molecule)
+    def terms(self, molecule: Skeleton, classes: Indices) -> Terms:
+        numbers = molecule.numbers
         exponents = np.array([self._exponent(number) for number in numbers])
-        screened = sorted(
-            {number for number, exponent in zip(numbers, exponents, strict=True) if exponent} - {1}
-        )
-        screening = Screening(numbers, exponents, self._neutral_atoms(screened))
+        screening = Screening(numbers, exponents, self._neutral_atoms(molecule))
         return Terms(lambda coordinates: Basis.on_atoms(coordinates, screening))
 
     def _exponent(self, number: int) -> float:
@@ -77,7 +93,7 @@ class OuterScreening(Model):
             number, _EXPONENT_TIMES_RADIUS * BOHR / TABLES["crc"][symbol(number)]
         )
 
-    def _neutral_atoms(self, numbers: Sequence[int]) -> dict[int, Array] | None:
+    def _neutral_atoms(self, molecule: Skeleton) -> Mapping[int, Array] | None:
         return None
 
 
@@ -85,15 +101,16 @@ class OuterScreening(Model):
 class FullScreening(OuterScreening):
     """FDS: each atom is the neutral atom, with its partial charge in a Slater orbital."""
 
-    scale: float = 1.6
+    scale: Annotated[float, checked_option] = 1.6
 
-    def _neutral_atoms(self, numbers: Sequence[int]) -> dict[int, Array] | None:
-        from openff_chargefit.qm.atoms import neutral_atom
+    def neutral_atoms_needed(self, numbers: Sequence[int]) -> list[int]:
+        return [number for number in sorted(set(numbers) - {1}) if self._exponent(number)]
 
-        if doubtful := [symbol(number) for number in numbers if not in_p_block(number)]:
+    def _neutral_atoms(self, molecule: Skeleton) -> Mapping[int, Array] | None:
+        if doubtful := [symbol(number) for number in molecule.neutral_atoms if not in_p_block(number)]:
             warn(
                 "Wang and Truhlar advise against FDS for s- and d-block elements, here "
                 f"{', '.join(doubtful)}: their ions are much smaller than the neutral atoms. Use 'ods', or "
                 "screen='p-block'."
             )
-        return {number: neutral_atom(number) for number in numbers}
+        return molecule.neutral_atoms

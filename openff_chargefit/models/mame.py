@@ -3,20 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import acos, cos, pi, sin
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
-from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal
-from openff_chargefit.chemistry.lone_pairs import LonePairs, lone_pairs
-from openff_chargefit.chemistry.molecule import atoms_of
-from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.chemistry.lone_pairs import LonePairs
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.models.basis import Basis
-from openff_chargefit.models.charges import Model, Terms
+from openff_chargefit.models.charges import Model, Skeleton, Terms
 from openff_chargefit.models.frames import across, bonds, outward, side
 from openff_chargefit.models.multipoles import Multipoles
+from openff_chargefit.options.table import checked_option
 
 SP2, SP3 = 2 * pi / 3, acos(-1 / 3)
 """The paper's β, the angle between two lone pairs."""
@@ -36,10 +34,10 @@ class AtomicMultipoles(Model):
 
     has_multipoles: ClassVar[bool] = True
 
-    hydrogen_dipoles: str = "bond"
+    hydrogen_dipoles: Annotated[str, checked_option] = "bond"
     """Along the bond, or "free"."""
 
-    def terms(self, molecule: Chem.Mol, classes: Indices) -> Terms:
+    def terms(self, molecule: Skeleton, classes: Indices) -> Terms:
         terms = list(self._multipoles(molecule, classes))
         owners = np.array([term.atom for term in terms], dtype=np.intp)
 
@@ -50,26 +48,24 @@ class AtomicMultipoles(Model):
                 (dipoles if shape.ndim == 1 else quadrupoles)[index] = shape
             return Basis.on_atoms(xyz, multipoles=Multipoles(owners, dipoles, quadrupoles))
 
-        uncharged = tuple(atom.GetIdx() for atom in atoms_of(molecule) if _has_no_charge(atom))
+        uncharged = tuple(atom for atom in range(len(molecule.numbers)) if _has_no_charge(molecule, atom))
         return Terms(basis, tuple((term.atom, term.kind) for term in terms), uncharged)
 
-    def _multipoles(self, molecule: Chem.Mol, classes: Indices) -> Iterator[Term]:
-        # Which terms there are does not depend on whether they are made equal.
-        ranks = equivalence_classes(molecule)
-        for atom, pairs in zip(atoms_of(molecule), lone_pairs(molecule, ranks), strict=True):
-            if atom.GetAtomicNum() == 1 and atom.GetDegree() == 1:
-                yield _outward_dipole(atom)
+    def _multipoles(self, molecule: Skeleton, classes: Indices) -> Iterator[Term]:
+        for atom, (number, pairs) in enumerate(zip(molecule.numbers, molecule.lone_pairs, strict=True)):
+            if number == 1 and len(molecule.neighbours[atom]) == 1:
+                yield _outward_dipole(molecule, atom)
                 if self.hydrogen_dipoles == "free":
-                    yield from _off_bond_dipoles(atom, classes, ranks)
+                    yield from _off_bond_dipoles(molecule, atom, classes)
             elif pairs != LonePairs.NONE:
-                yield _outward_dipole(atom)
+                yield _outward_dipole(molecule, atom)
                 if pairs == LonePairs.TETRAHEDRAL:
-                    yield tetrahedral_quadrupole(atom)
+                    yield tetrahedral_quadrupole(molecule, atom)
                 elif pairs == LonePairs.TRIGONAL:
-                    yield _trigonal_quadrupole(atom)
-                elif pairs != LonePairs.RESONANT and (pairs, atom.GetAtomicNum()) != (LonePairs.PYRAMIDAL, 7):
+                    yield _trigonal_quadrupole(molecule, atom)
+                elif pairs != LonePairs.RESONANT and (pairs, number) != (LonePairs.PYRAMIDAL, 7):
                     # An extension: past the paper's amines and oxygens, a dipole alone gains little.
-                    yield _axial_quadrupole(atom)
+                    yield _axial_quadrupole(molecule, atom)
 
 
 def restricted_quadrupole(axis: Array, spread: Array, angle: float) -> Array:
@@ -80,8 +76,8 @@ def restricted_quadrupole(axis: Array, spread: Array, angle: float) -> Array:
     return 3 * (np.outer(along, along) + np.outer(apart, apart)) - np.eye(3)
 
 
-def tetrahedral_quadrupole(atom: Chem.Atom, angle: float = SP3) -> Term:
-    index, neighbours = atom.GetIdx(), _neighbours(atom)
+def tetrahedral_quadrupole(molecule: Skeleton, index: int, angle: float = SP3) -> Term:
+    neighbours = _neighbours(molecule, index)
 
     def shape(xyz: Array) -> Array:
         axis, (first, second) = outward(xyz, index, neighbours), bonds(xyz, index, neighbours)
@@ -90,9 +86,9 @@ def tetrahedral_quadrupole(atom: Chem.Atom, angle: float = SP3) -> Term:
     return Term(index, "quadrupole", shape)
 
 
-def _trigonal_quadrupole(atom: Chem.Atom) -> Term:
-    index, centre = atom.GetIdx(), atom.GetNeighbors()[0]
-    middle, others = centre.GetIdx(), _neighbours(centre, but=index)
+def _trigonal_quadrupole(molecule: Skeleton, index: int) -> Term:
+    middle = molecule.neighbours[index][0]
+    others = _neighbours(molecule, middle, but=index)
 
     def shape(xyz: Array) -> Array:
         # The difference of the two bonds favours neither of them where the centre is not quite flat.
@@ -102,8 +98,8 @@ def _trigonal_quadrupole(atom: Chem.Atom) -> Term:
     return Term(index, "quadrupole", shape)
 
 
-def _axial_quadrupole(atom: Chem.Atom) -> Term:
-    index, neighbours = atom.GetIdx(), _neighbours(atom)
+def _axial_quadrupole(molecule: Skeleton, index: int) -> Term:
+    neighbours = _neighbours(molecule, index)
 
     def shape(xyz: Array) -> Array:
         axis = outward(xyz, index, neighbours)
@@ -112,22 +108,21 @@ def _axial_quadrupole(atom: Chem.Atom) -> Term:
     return Term(index, "quadrupole", shape)
 
 
-def _outward_dipole(atom: Chem.Atom) -> Term:
-    index, neighbours = atom.GetIdx(), _neighbours(atom)
+def _outward_dipole(molecule: Skeleton, index: int) -> Term:
+    neighbours = _neighbours(molecule, index)
     return Term(index, "dipole", lambda xyz: outward(xyz, index, neighbours))
 
 
-def _off_bond_dipoles(hydrogen: Chem.Atom, classes: Indices, ranks: Indices) -> Iterator[Term]:
+def _off_bond_dipoles(molecule: Skeleton, index: int, classes: Indices) -> Iterator[Term]:
     """The two components at right angles to the bond, as far as symmetry lets them have a sign.
 
     The first points towards the parent's other neighbours of one class. The second points to the side of a
     further neighbour, so that the mirror-image hydrogens of a methylene group can share it.
     """
-    index, parent = hydrogen.GetIdx(), hydrogen.GetNeighbors()[0]
-    middle, by_class = parent.GetIdx(), dict[int, list[int]]()
-    for other in sorted(parent.GetNeighbors(), key=lambda atom: (-atom.GetAtomicNum(), ranks[atom.GetIdx()])):
-        if other.GetIdx() != index:
-            by_class.setdefault(classes[other.GetIdx()], []).append(other.GetIdx())
+    middle, by_class = molecule.neighbours[index][0], dict[int, list[int]]()
+    others = _neighbours(molecule, middle, but=index)
+    for other in sorted(others, key=lambda atom: (-molecule.numbers[atom], molecule.ranks[atom])):
+        by_class.setdefault(classes[other], []).append(other)
     groups = sorted(by_class.values(), key=len)
     if not groups or len(groups[0]) > 2:
         return
@@ -146,13 +141,13 @@ def _off_bond_dipoles(hydrogen: Chem.Atom, classes: Indices, ranks: Indices) -> 
         yield Term(index, "second dipole across", second)
 
 
-def _has_no_charge(atom: Chem.Atom) -> bool:
+def _has_no_charge(molecule: Skeleton, atom: int) -> bool:
     """A hydride on a metal keeps its charge, as does a hydrogen that has no heavy atom to carry it."""
-    if atom.GetAtomicNum() != 1 or atom.GetDegree() != 1:
+    if molecule.numbers[atom] != 1 or len(molecule.neighbours[atom]) != 1:
         return False
-    partner = atom.GetNeighbors()[0].GetAtomicNum()
+    partner = molecule.numbers[molecule.neighbours[atom][0]]
     return partner != 1 and not is_metal(partner)
 
 
-def _neighbours(atom: Chem.Atom, but: int | None = None) -> list[int]:
-    return [other.GetIdx() for other in atom.GetNeighbors() if other.GetIdx() != but]
+def _neighbours(molecule: Skeleton, atom: int, but: int | None = None) -> list[int]:
+    return [other for other in molecule.neighbours[atom] if other != but]

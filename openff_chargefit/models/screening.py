@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from openff_chargefit.chemistry.elements import period
+from openff_chargefit.core.potentials import RADIAL_GRID
 from openff_chargefit.core.units import Array, Indices
-
-RADIAL_GRID = np.geomspace(1e-3, 30, 160)
-"""Where a neutral atom's Z_eff(r) is tabulated. Stored results depend on it."""
 
 
 def penetration(distances: Array, exponent: float, shell: int) -> Array:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.options.checks import is_number, is_whole, refusal
+from openff_chargefit.core.checks import is_number, is_whole, refusal
+from openff_chargefit.errors import InputError
 
 Selection = str | Iterable[int]
 Atoms = Selection | Mapping[int, Selection]
@@ -71,5 +71,5 @@ def _selection(name: str, atoms: Any) -> str | tuple[int, ...]:
     if not indices or not all(is_whole(index) and index >= 0 for index in indices):
         raise refusal(name, atoms, wanted)
     if len(set(indices)) < len(indices):
-        raise ChargeFitError(f"`{name}` lists an atom twice: {atoms!r}.")
+        raise InputError(f"`{name}` lists an atom twice: {atoms!r}.")
     return tuple(map(int, indices))

@@ -1,73 +1,46 @@
-"""The options of a fit, checked and frozen."""
+"""The options of one fit, checked and frozen."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from openff_chargefit.errors import unknown
-from openff_chargefit.options.checks import checked_option
-
-CACHE_VARIABLE = "OPENFF_CHARGEFIT_CACHE"
+from openff_chargefit.options.table import CACHE_VARIABLE, OPTIONS, checked_option
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """`None` leaves an option to the method, except for `optimize`. docs/options.md describes each."""
+    """Has each option as an attribute. Where that is `None`, the method decides."""
 
-    conformers: Any = None
-    optimize: str | None = "auto"
-    conformer_weights: str | tuple[float, ...] | None = None
-    charge: int | None = None
-    multiplicity: int | None = None
-    level: str | None = None
-    solvent: str | float | None = None
-    delta: float | None = None
-    esp: Any = None
-    solvated_esp: Any = None
-    symmetrize: bool = True
-    constraints: tuple[Any, ...] = ()
-    exact_moments: str | None = None
-    virtual_sites: Any = None
-    points: str | None = None
-    density: float | None = None
-    shells: tuple[float, ...] | None = None
-    radii: Any = None
-    force_field: Any = None
-    probe: tuple[float, float] | None = None
-    temperature: float | None = None
-    scale: float | None = None
-    screen: str | None = None
-    hydrogen_restraint: float | None = None
-    isodensity: float | None = None
-    hydrogen_dipoles: str | None = None
-    cache: str | bool | None = None
-    max_memory: float | None = None
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """The options that are not at their defaults."""
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":
-        checked = {}
+        given = {}
         for name, value in options.items():
             if name not in OPTIONS:
                 raise unknown("option", name, OPTIONS)
-            if value is not None:
-                checked[name] = checked_option(name, value)
-            elif name == "optimize":
-                checked[name] = None
-        return cls(**checked)
+            if value is None and not OPTIONS[name].none_is_a_value:
+                continue
+            value, default = None if value is None else checked_option(name, value), OPTIONS[name].default
+            if default is None or value != default:
+                given[name] = value
+        return cls(given)
 
-    def given(self) -> list[str]:
-        """The options that are not at their defaults."""
-        return [
-            field.name
-            for field in fields(self)
-            if (
-                getattr(self, field.name) is not None
-                if field.default is None
-                else getattr(self, field.name) != field.default
-            )
-        ]
+    def __getattr__(self, name: str) -> Any:
+        if name not in OPTIONS:
+            raise AttributeError(name)
+        return self.given.get(name, OPTIONS[name].default)
+
+    def changed(self, **options: Any) -> "Settings":
+        return Settings.from_options({**self.given, **options})
+
+    def only(self, names: Collection[str]) -> "Settings":
+        """With the other options at their defaults."""
+        return Settings({name: value for name, value in self.given.items() if name in names})
 
     @property
     def cache_folder(self) -> Path | None:
@@ -82,6 +55,3 @@ class Settings:
         import psutil
 
         return min(6e9, 0.6 * psutil.virtual_memory().total)
-
-
-OPTIONS = tuple(field.name for field in fields(Settings))

@@ -14,10 +14,10 @@ from pyscf import gto, lib, scf
 from pyscf.data.elements import CONFIGURATION
 
 from openff_chargefit.chemistry.elements import symbol
+from openff_chargefit.core.potentials import RADIAL_GRID
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.models.screening import RADIAL_GRID
+from openff_chargefit.errors import ConvergenceError
 
 _CYCLES = 150
 _DAMPED = 8
@@ -123,6 +123,6 @@ def _density(mol: gto.Mole, electrons: list[int]) -> Array:
             else extrapolation.update(new, gradient)
         )
         focks = [part.reshape(old.shape) for part, old in zip(np.split(mixed, cuts), focks, strict=True)]
-    raise ChargeFitError(
+    raise ConvergenceError(
         f"The neutral {mol.atom_pure_symbol(0)} atom did not converge. Use the method 'ods'."
     )

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from openff_chargefit.core.progress import log
 from openff_chargefit.errors import warn
 
 FORMAT_VERSION = 1
@@ -46,7 +47,9 @@ class Cache:
             digest = hashlib.sha256(text.encode()).hexdigest()
             path = self._folder and self._folder / kind / digest[:2] / f"{digest}.npz"
             entry = _read(path, text) if path else None
-            if entry is None:
+            if entry is not None:
+                log.info("cache hit: %s %s", kind, digest[:12])
+            else:
                 # One memory layout, stored or not, so that sums round alike.
                 entry = {name: np.asarray(value, order="C") for name, value in compute().items()}
                 if path:

@@ -7,7 +7,7 @@ from pyscf import gto, scf
 from scipy import sparse
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import ConvergenceError, InputError, LimitError
 from openff_chargefit.qm.wavefunction import Wavefunction
 
 _ELECTRONS = 2e-3
@@ -26,15 +26,15 @@ def _mole(basis: Any, symbols: list[str], coordinates: Array) -> tuple[gto.Mole,
     basis = convert_to_segmented(basis)
     shells = basis.shells
     if basis.nbasis > _MAX_FUNCTIONS:
-        raise ChargeFitError(f"the basis has {basis.nbasis:,} functions; up to {_MAX_FUNCTIONS:,} are read.")
+        raise LimitError(f"the basis has {basis.nbasis:,} functions; up to {_MAX_FUNCTIONS:,} are read.")
     for shell in shells:
         usable = (
             np.all((shell.exponents > 1e-8) & (shell.exponents < 1e13)) and 0 < abs(shell.coeffs).max() < 1e20
         )
         if not usable or shell.angmoms[0] > 7 or not 0 <= shell.icenter < len(symbols):
-            raise ChargeFitError("the basis set is damaged.")
+            raise InputError("the basis set is damaged.")
     if len({shell.icenter for shell in shells}) < len(symbols) or not np.abs(coordinates).max() < 1e6:
-        raise ChargeFitError("an atom has no basis functions, or no position.")
+        raise InputError("an atom has no basis functions, or no position.")
     # PySCF keeps an atom's shells in order of angular momentum.
     order = sorted(range(len(shells)), key=lambda i: (shells[i].icenter, shells[i].angmoms[0]))
     labels = [f"{symbol}{index + 1}" for index, symbol in enumerate(symbols)]
@@ -73,7 +73,7 @@ def from_iodata(
     numbers, nuclear = data.atnums, np.asarray(data.atcorenums)
     for index, (number, core) in enumerate(zip(numbers, nuclear, strict=True)):
         if number not in num2sym or not 0 < core <= number or core % 1:
-            raise ChargeFitError(
+            raise InputError(
                 f"atom {index + 1} is a ghost atom, or has an impossible nuclear charge. "
                 "Run the calculation on the molecule alone."
             )
@@ -83,7 +83,7 @@ def from_iodata(
     used = occupations != 0
     electrons = float(occupations.sum())
     if not 0.5 < electrons < 1e6 or abs(electrons - round(electrons)) > 0.02:
-        raise ChargeFitError(f"the orbitals hold {electrons:.3f} electrons, which is not a whole number.")
+        raise InputError(f"the orbitals hold {electrons:.3f} electrons, which is not a whole number.")
     orbitals = expansion @ data.mo.coeffs[:, used]
     density = (orbitals * occupations[used]) @ orbitals.T
     _check_count(density, metric, electrons)
@@ -97,9 +97,9 @@ def from_iodata(
     _check_cores(mol, density, nuclear)
     total = round(nuclear.sum() - electrons)
     if charge not in (None, total):
-        raise ChargeFitError(f"the total charge is stated as {charge:+}, but the orbitals leave {total:+}.")
+        raise InputError(f"the total charge is stated as {charge:+}, but the orbitals leave {total:+}.")
     if abs(total) > 4 + len(numbers) / 4:
-        raise ChargeFitError(f"the orbitals leave a total charge of {total:+}. Is the file cut short?")
+        raise InputError(f"the orbitals leave a total charge of {total:+}. Is the file cut short?")
     unpaired = round(abs(data.mo.spinpol)) if multiplicity is None else multiplicity - 1
     if unpaired < 0 or (unpaired - round(electrons)) % 2:  # natural orbitals do not show the spin
         unpaired = round(electrons) % 2
@@ -112,7 +112,7 @@ def from_iodata(
 def _check_count(density: Array, metric: Array, electrons: float) -> None:
     found = np.vdot(density, metric)
     if not abs(found - electrons) < _ELECTRONS + 1e-4 * electrons:
-        raise ChargeFitError(
+        raise InputError(
             f"the density holds {found:.4f} electrons instead of {electrons:.0f}, "
             "so the orbitals do not belong to this basis set and geometry."
         )
@@ -125,7 +125,7 @@ def _check_cores(mol: gto.Mole, density: Array, nuclear: Array) -> None:
     for index, number in enumerate(mol.atom_charges()):
         # A filled 1s shell gives 2Z³/π at the nucleus; even a minimal basis gives half of that.
         if number > 2 and nuclear[index] == number and at_nuclei[index] < 0.05 * number**3:
-            raise ChargeFitError(
+            raise InputError(
                 f"atom {index + 1} ({mol.atom_pure_symbol(index)}) has no core electrons, but its full "
                 "nuclear charge. With an ECP, the file must give the atomic number less the core electrons: "
                 "in Molden's [Atoms] section, that is the third column."
@@ -137,25 +137,21 @@ def from_pyscf(calculation: Any) -> Wavefunction:
     name = f"PySCF {type(calculation).__name__}"
     reference = calculation if isinstance(calculation, scf.hf.SCF) else getattr(calculation, "_scf", None)
     if reference is None or not hasattr(calculation, "make_rdm1"):
-        raise ChargeFitError(
-            f"{name} is not a calculation with a density. Pass one such as scf.RHF(mol).run()."
-        )
+        raise InputError(f"{name} is not a calculation with a density. Pass one such as scf.RHF(mol).run().")
     mol = calculation.mol
     if hasattr(mol, "lattice_vectors"):
-        raise ChargeFitError(f"{name} is periodic; only molecules can be fitted.")
+        raise InputError(f"{name} is periodic; only molecules can be fitted.")
     amplitudes = hasattr(calculation, "t2")
     finished = reference.converged and getattr(calculation, "converged", None) in (True, None)
     if not finished or (amplitudes and calculation.t2 is None):
-        raise ChargeFitError(
+        raise ConvergenceError(
             f"The {name} calculation has not converged, or was not run. Run it until it has."
         )
     if not mol.atom_charges().all():
-        raise ChargeFitError(f"{name} has ghost atoms. Run the calculation on the molecule alone.")
+        raise InputError(f"{name} has ghost atoms. Run the calculation on the molecule alone.")
     density = np.asarray(calculation.make_rdm1(**({"ao_repr": True} if amplitudes else {})))
     density = density.sum(axis=0) if density.ndim == 3 else density
     if density.shape != (mol.nao, mol.nao) or np.iscomplexobj(density):
-        raise ChargeFitError(
-            f"{name} has no real, spin-free density. Use a restricted or unrestricted method."
-        )
+        raise InputError(f"{name} has no real, spin-free density. Use a restricted or unrestricted method.")
     _check_count(density, mol.intor("int1e_ovlp"), mol.nelectron)
     return Wavefunction(mol.copy(), density, float(calculation.e_tot), name)

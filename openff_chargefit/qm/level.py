@@ -11,7 +11,7 @@ from pyscf import gto
 
 from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError, LimitError
 
 MAX_ATOMS = 200
 MAX_FUNCTIONS = 2500
@@ -41,14 +41,12 @@ class Level:
             return self.basis
         if self.cartesian and number > _LAST_WITHOUT_ECP and _load(_FALL_BACK, number):
             return _FALL_BACK
-        if not _load(self.basis, 1) and not _load(self.basis, 6):
-            raise ChargeFitError(f"PySCF does not know the basis {self.basis!r}. Try level='hf/6-31g*'.")
         way_out = (
             f"Try level='{self.method}/def2-svp'."
             if _load(_FALL_BACK, number)
             else "Choose a `level` whose basis has it, or pass another program's potential as `esp`."
         )
-        raise ChargeFitError(
+        raise InputError(
             f"The basis {self.basis} has no functions for the element {symbol(number)}. {way_out}"
         )
 
@@ -80,7 +78,7 @@ class Job:
         try:
             return mol.build(dump_input=False, parse_arg=False)
         except (RuntimeError, AssertionError):
-            raise ChargeFitError(
+            raise InputError(
                 f"Charge {self.charge} and multiplicity {self.multiplicity} are impossible for the electrons "
                 f"that {self.level} treats. Correct `multiplicity` or the formal charges."
             ) from None
@@ -98,10 +96,11 @@ class Job:
         }
 
 
+@cache
 def parse_level(text: str) -> Level:
     method, _, basis = "".join(text.lower().split()).partition("/")
     if not method or not re.fullmatch(r"[\w+*(),-]+", basis):
-        raise ChargeFitError(f"level={text!r} is not of the form 'method/basis', such as 'hf/6-31g*'.")
+        raise InputError(f"level={text!r} is not of the form 'method/basis', such as 'hf/6-31g*'.")
     method = _METHODS.get(method, method)
     basis = basis.replace("(d+d)", "dpd").replace("(t+d)", "tpd")
     if basis.startswith("6-31"):
@@ -109,24 +108,26 @@ def parse_level(text: str) -> Level:
             basis = basis.replace(spelt, starred)
     if method != "hf":
         _check_functional(method)
+    if not any(_load(basis, number) for number in range(1, 119)):
+        raise InputError(f"PySCF does not know the basis {basis!r}. Try level='hf/6-31g*'.")
     return Level(method, basis)
 
 
 def checked_molecule(level: Level, numbers: tuple[int, ...], charge: int, multiplicity: int) -> gto.Mole:
     """The molecule without a geometry, to refuse a job before any long work."""
     if len(numbers) > MAX_ATOMS:
-        raise ChargeFitError(
+        raise LimitError(
             f"{len(numbers):,} atoms are past the limit of {MAX_ATOMS} for quantum chemistry. "
             "Fit capped residues with fit_residue, or use the method 'gdac'."
         )
     mol = Job(numbers, np.outer(np.arange(len(numbers)), [3.0, 0, 0]), charge, multiplicity, level).molecule()
     if mol.nao > MAX_FUNCTIONS:
-        raise ChargeFitError(
+        raise LimitError(
             f"{level} needs {mol.nao:,} basis functions here, past the limit of {MAX_FUNCTIONS:,}. "
             "Choose a smaller basis, or fit the molecule in capped pieces."
         )
     if mol.nelec[0] > mol.nao:
-        raise ChargeFitError(
+        raise InputError(
             f"{level} has too few functions for charge {charge} and multiplicity {multiplicity}. "
             "Correct them, or choose a larger basis."
         )
@@ -143,11 +144,9 @@ def _check_functional(name: str) -> None:
     except (KeyError, ValueError, NotImplementedError, IndexError):
         terms, dispersion = (), None
     if dispersion:
-        raise ChargeFitError(
-            f"A dispersion correction does not change the density. Leave it out of {name!r}."
-        )
+        raise InputError(f"A dispersion correction does not change the density. Leave it out of {name!r}.")
     if not terms:
-        raise ChargeFitError(
+        raise InputError(
             f"{name!r} is neither 'hf' nor a density functional that PySCF knows. For a correlated method, "
             "compute the density elsewhere and pass its file as `esp`."
         )

@@ -17,7 +17,7 @@ from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import ConvergenceError
 from openff_chargefit.qm.engine.integrals import auxiliary_basis
 from openff_chargefit.qm.engine.scf import mean_field
 from openff_chargefit.qm.level import Job
@@ -43,7 +43,7 @@ class _Gradients(Engine):
         field.conv_tol, field.max_cycle = 1e-9, 100
         energy = field.kernel(dm0=self._density)
         if not field.converged:
-            raise ChargeFitError(
+            raise ConvergenceError(
                 f"The SCF did not converge in step {self._steps} of the optimisation. {_WAY_OUT}"
             )
         self._density = field.make_rdm1()
@@ -64,7 +64,7 @@ def optimise_qm(job: Job, budget: float) -> Array:
             start = job.coordinates.ravel().copy()
             path = Optimizer(start, molecule, internal, engine, folder, parameters).optimizeGeometry()
     except Error as error:
-        raise ChargeFitError(
+        raise ConvergenceError(
             f"geomeTRIC's optimisation failed ({type(error).__name__}). {_WAY_OUT}"
         ) from None
     finally:

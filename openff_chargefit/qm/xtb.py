@@ -8,7 +8,7 @@ from tblite.interface import Calculator
 
 from openff_chargefit.core.threads import native_threads
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import ConvergenceError, InputError
 
 GRADIENT = 4.5e-4
 """Hartree/bohr: the largest component at convergence, as in Gaussian's and geomeTRIC's defaults."""
@@ -34,7 +34,7 @@ def optimise_xtb(
 ) -> Array:
     """The nearest minimum, in bohr. `hessian` is any rough model, in whose normal modes L-BFGS works."""
     if max(numbers) > LAST_ELEMENT:
-        raise ChargeFitError("GFN2-xTB has no elements past radon. Give coordinates, with optimize=None.")
+        raise InputError("GFN2-xTB has no elements past radon. Give coordinates, with optimize=None.")
     calculator = Calculator(
         "GFN2-xTB", np.array(numbers), start, charge, multiplicity - 1, logger=lambda _: None
     )
@@ -70,7 +70,7 @@ def optimise_xtb(
         return done.args[0]
     except (RuntimeError, ValueError) as error:
         cause = str(error)
-    raise ChargeFitError(
+    raise ConvergenceError(
         f"The GFN2-xTB optimisation failed: {cause}. Check the charge and `multiplicity`, "
         "or give coordinates with optimize=None."
     )

@@ -1,1 +1,1 @@
-"""Judging a fit: figures, comparisons, and their drawings."""
+"""Comparisons of methods, and what notebooks and pages show."""

@@ -1,15 +1,16 @@
 """Which methods a comparison runs, on which wavefunction, and which options each of them gets."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.methods import METHODS, Method, find_method
-from openff_chargefit.models.charges import OuterScreening
-from openff_chargefit.options.checks import refusal
+from openff_chargefit.core.checks import refusal
+from openff_chargefit.errors import InputError
+from openff_chargefit.methods import METHODS, Method, find_method, options_taken
+from openff_chargefit.options.declaration import Scope
 from openff_chargefit.options.settings import Settings
-from openff_chargefit.sampling.shells import Chelp, SmoothShells
+from openff_chargefit.options.table import options_of
+from openff_chargefit.workflow.request import Request
 
 _QUANTUM = ("level", "solvent")
 
@@ -23,26 +24,26 @@ def chosen_methods(asked: Any) -> list[Method]:
     chosen: dict[str, Method] = {}
     for method in map(find_method, items):
         if chosen.setdefault(method.name, method) != method:
-            raise ChargeFitError(f"Two different methods are named {method.name!r}. Give each its own name.")
+            raise InputError(f"Two different methods are named {method.name!r}. Give each its own name.")
     return list(chosen.values())
 
 
-def shared_method(methods: list[Method], settings: Settings) -> tuple[Method, Settings]:
-    """A stand-in whose geometries and wavefunctions are those of all the methods, and its options."""
-    single = [method for method in methods if method.sampling is not None and method.delta is None]
+def shared_request(methods: list[Method], settings: Settings) -> Request:
+    """What decides the geometries and the wavefunctions on which all the methods are scored."""
+    single = [method for method in methods if method.fits_quantum_data and method.delta is None]
     quantum = {}
     for name in _QUANTUM:
         given = getattr(settings, name)
         values = [given] if given is not None else [getattr(method, name) for method in single]
         if len({str(value).lower() for value in values}) > 1 and settings.esp is None:
             own = ", ".join(f"{method.name} has {getattr(method, name)}" for method in single)
-            raise ChargeFitError(
+            raise InputError(
                 f"A comparison uses one wavefunction, but the methods differ in `{name}`: {own}. "
                 f"Give `{name}`, or compare them apart."
             )
         if values:
             quantum[name] = values[0]
-    return Method("shared", SmoothShells(), **quantum), _only(settings, _shared_options())
+    return Request(replace(METHODS["resp"], **quantum), settings.only(_shared_options()))
 
 
 def own_settings(methods: list[Method], settings: Settings) -> dict[str, Settings]:
@@ -52,15 +53,15 @@ def own_settings(methods: list[Method], settings: Settings) -> dict[str, Setting
     in_angstrom = {m.name for m in methods if _has_chelp_points(m, settings)}
     if any("shells" in names for name, names in taken.items() if name not in in_angstrom):
         taken |= {name: taken[name] - {"shells"} for name in in_angstrom}
-    for name in sorted(set(settings.given()).difference(_shared_options(), *taken.values())):
+    for name in sorted(set(settings.given).difference(_shared_options(), *taken.values())):
         takers = ", ".join(other.name for other in METHODS.values() if name in other.options())
-        raise ChargeFitError(f"None of these methods has a use for `{name}`. It is an option of: {takers}.")
-    return {name: _only(settings, names) for name, names in taken.items()}
+        raise InputError(f"None of these methods has a use for `{name}`. It is an option of: {takers}.")
+    return {name: settings.only(names) for name, names in taken.items()}
 
 
 def _taken(method: Method, settings: Settings) -> set[str]:
-    taken = method.options()
-    if isinstance(method.model, OuterScreening):
+    taken = options_taken(method, settings)
+    if "points" in taken:
         # They take these only with a layout that has them.
         layout = METHODS.get(settings.points, METHODS["chelpg"]) if settings.points else method
         taken -= {name for name in ("density", "shells") if not hasattr(layout.sampling, name)}
@@ -70,13 +71,8 @@ def _taken(method: Method, settings: Settings) -> set[str]:
 def _has_chelp_points(method: Method, settings: Settings) -> bool:
     if settings.points and "points" in method.options():
         return settings.points == "chelp"
-    return isinstance(method.sampling, Chelp)
+    return method.sampling.shells_in_angstrom
 
 
 def _shared_options() -> set[str]:
-    return METHODS["gdac"].options() | set(_QUANTUM)
-
-
-def _only(settings: Settings, names: set[str]) -> Settings:
-    defaults: Mapping[str, Any] = vars(Settings())
-    return replace(settings, **{name: value for name, value in defaults.items() if name not in names})
+    return options_of(Scope.ALL) | set(_QUANTUM)

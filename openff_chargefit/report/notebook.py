@@ -1,6 +1,5 @@
 """A result as a notebook shows it. It uses only what the result holds, so no SCF is run."""
 
-import json
 from html import escape
 
 import numpy as np
@@ -20,12 +19,12 @@ _STYLE = f"overflow-wrap:anywhere;background:#fff;color:{INK};padding:4px 10px"
 
 
 def result_html(record: Record) -> str:
-    provenance, charges = json.loads(record.provenance), shown_charges(record)
-    facts = [provenance["method"], f"{len(charges):,} atoms", f"total {signed(charges.sum())} e"]
+    provenance, charges = record.provenance, shown_charges(record)
+    facts = [provenance.method, f"{len(charges):,} atoms", f"total {signed(charges.sum())} e"]
     facts.append(f"dipole {np.linalg.norm(ChargeResult(record).dipole):,.2f} D")
     if record.rrms is not None:
         facts.append(f"RRMS {record.rrms:.3f}")
-    remarks = [beyond_charges(record), *provenance["warnings"]]
+    remarks = [beyond_charges(record), *provenance.warnings]
     if len(charges) > MAX_DRAWN_ATOMS:
         picture = _by_element(np.array(atomic_numbers(record.molecule)), charges)
     else:

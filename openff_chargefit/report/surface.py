@@ -10,9 +10,9 @@ from openff_chargefit.core.potentials import thinned
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.result import Record
 from openff_chargefit.sampling.base import Scene
+from openff_chargefit.sampling.conformer_data import ConformerData
 from openff_chargefit.scoring.points import principal_axes, van_der_waals
 from openff_chargefit.scoring.scorer import SHELL, model_on
-from openff_chargefit.workflow.quantum_data import Reference
 
 _DOTS = 450
 """About so many on each side."""
@@ -36,7 +36,7 @@ class Surface:
     """The dots are a file's points, not a surface."""
 
 
-def surface_of(references: Sequence[Reference], records: Mapping[str, Record]) -> Surface:
+def surface_of(references: Sequence[ConformerData], records: Mapping[str, Record]) -> Surface:
     pieces = [reference for reference in references if not reference.conformer]
     atoms, edge = np.empty((sum(len(piece.atoms) for piece in pieces), 3)), 0.0
     scenes = [piece.scene() for piece in pieces]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +69,22 @@ class Sampling(Part):
     """Whether the fit is the same however the molecule is turned."""
     needs: ClassVar[str | None] = None
     """What it needs that a file of potential points does not hold."""
+    shells_in_angstrom: ClassVar[bool] = False
+    """Whether its `shells` are distances, not multiples of radii."""
+
+    @property
+    def lennard_jones(self) -> tuple[Any, tuple[float, float] | None] | None:
+        """The force field and the probe that it wants in `Scene.probe`, if it wants any."""
+        return None
+
+    @property
+    def fitted_rank(self) -> int | None:
+        """The rank up to which moments are fitted in place of the points, which then only judge the fit."""
+        return None
+
+    def factors(self, scene: Scene) -> Array:
+        """What the row of each fitted moment is multiplied by."""
+        raise NotImplementedError
 
     def samples(self, scene: Scene) -> Samples:
         raise NotImplementedError

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from openff_chargefit.chemistry.elements import symbol
+from openff_chargefit.core.checks import between
 from openff_chargefit.core.units import BOHR, BOLTZMANN, HARTREE, Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
+from openff_chargefit.options.table import checked_option
 from openff_chargefit.sampling.base import Probe, Samples, Sampling, Scene
 from openff_chargefit.sampling.shells import sphere_rule
 
@@ -41,11 +43,15 @@ class BoltzmannVolume(Sampling):
     needs: ClassVar[str | None] = "the potential throughout the volume within 8 Å of the atoms"
 
     force_field: Any = None
-    probe: tuple[float, float] | None = None
+    probe: Annotated[tuple[float, float] | None, checked_option] = None
     """Rmin/2 in Å and ε in kJ/mol."""
-    temperature: float = 298.0
-    resolution: float = 1.0
+    temperature: Annotated[float, checked_option] = 298.0
+    resolution: Annotated[float, between(0.5, 5)] = 1.0
     """Multiplies the number of spheres, and its square the points on each."""
+
+    @property
+    def lennard_jones(self) -> tuple[Any, tuple[float, float] | None]:
+        return self.force_field, self.probe
 
     def samples(self, scene: Scene) -> Samples:
         assert scene.probe is not None
@@ -77,7 +83,7 @@ class BoltzmannVolume(Sampling):
         probe = scene.probe
         assert probe is not None
         if boltzmann_factors(cdist(closest, scene.positions), probe, self.temperature).max() > 0.01:
-            raise ChargeFitError(
+            raise InputError(
                 f"Nothing keeps the probe out of a {symbol(scene.numbers[atom])} atom, where the potential "
                 "is not that of point charges. Check the force field's Lennard-Jones parameters, `probe` "
                 "and `temperature`."
@@ -86,7 +92,7 @@ class BoltzmannVolume(Sampling):
         steps = np.arange(_CLOSEST, REACH - 1, 0.02)
         reached = boltzmann_factors(steps[:, None], alone, self.temperature) > 1e-3
         if not reached.any():
-            raise ChargeFitError(
+            raise InputError(
                 f"The probe stays {REACH - 1:g} Å or more from a {symbol(scene.numbers[atom])} atom. "
                 "Check the Lennard-Jones parameters: `probe` is (Rmin/2 in Å, ε in kJ/mol)."
             )

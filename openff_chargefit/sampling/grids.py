@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from openff_chargefit.chemistry.radii import Radii, describe_radii, radii_of
+from openff_chargefit.core.checks import between
 from openff_chargefit.core.potentials import depths
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import LimitError
+from openff_chargefit.options.table import checked_option
 from openff_chargefit.sampling.base import MAX_POINTS, Samples, Sampling, Scene
 
 
@@ -21,7 +23,7 @@ def grid_points(
     low, high = positions.min(axis=0), positions.max(axis=0)
     counts = np.ceil((high - low + 2 * margin) / spacing - 1e-9) + 1
     if counts.prod() > MAX_POINTS:
-        raise ChargeFitError(
+        raise LimitError(
             f"The grid would have {counts.prod():,.0f} nodes, past the limit of {MAX_POINTS:,}. "
             "Choose a method with shells, such as 'mk', or fit distant fragments apart."
         )
@@ -42,9 +44,9 @@ class Chelpg(Sampling):
 
     frame_free: ClassVar[bool] = False
 
-    radii: Radii = None
-    spacing: float = 0.3
-    reach: float = 2.8
+    radii: Annotated[Radii, checked_option] = None
+    spacing: Annotated[float, between(0.02, 5, " Å")] = 0.3
+    reach: Annotated[float, between(0.5, 20, " Å")] = 2.8
 
     def samples(self, scene: Scene) -> Samples:
         radii = radii_of(scene.numbers, "chelpg", self.radii)
@@ -75,10 +77,10 @@ class GridShell(Sampling):
 
     frame_free: ClassVar[bool] = False
 
-    inner: float
-    outer: float
-    spacing: float = 0.2
-    radii: Radii = None
+    inner: Annotated[float, between(0.05, 20)]
+    outer: Annotated[float, between(0.05, 20)]
+    spacing: Annotated[float, between(0.02, 5, " Å")] = 0.2
+    radii: Annotated[Radii, checked_option] = None
 
     def samples(self, scene: Scene) -> Samples:
         margin = self.outer * radii_of(scene.numbers, "crc", self.radii).max()

@@ -10,13 +10,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from math import log
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from openff_chargefit.core.units import BOHR, Array
+from openff_chargefit.options.table import checked_option
 from openff_chargefit.sampling.base import Samples, Sampling, Scene
 
 Nodes = NDArray[np.int64]
@@ -40,7 +41,7 @@ class Isodensity(Sampling):
 
     needs: ClassVar[str | None] = "the electron density"
 
-    isodensity: float = 1e-4
+    isodensity: Annotated[float, checked_option] = 1e-4
     """The paper's f, in e/bohr³."""
 
     def samples(self, scene: Scene) -> Samples:

@@ -1,10 +1,11 @@
 """Multipole moments in place of points: CHELMO (Sigfridsson and Ryde)."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
+from openff_chargefit.core.checks import between, whole
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.sampling.base import Samples, Sampling, Scene
 from openff_chargefit.sampling.shells import SmoothShells
@@ -20,9 +21,13 @@ class Moments(Sampling):
 
     needs: ClassVar[str | None] = "the multipole moments"
 
-    rank: int = 4
-    padding: float = 3.0
+    rank: Annotated[int, whole(1, 4)] = 4
+    padding: Annotated[float, between(0.1, 100, " Å")] = 3.0
     """The x of eq. 9, Å."""
+
+    @property
+    def fitted_rank(self) -> int:
+        return self.rank
 
     def factors(self, scene: Scene) -> Array:
         """What each moment's row is multiplied by: (r + x)^-n, eq. 9."""

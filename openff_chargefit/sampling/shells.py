@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import product
 from math import floor, pi, sin, sqrt
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,8 @@ from scipy.special import erf
 from openff_chargefit.chemistry.radii import Radii, describe_radii, radii_of
 from openff_chargefit.core.potentials import depths
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import LimitError
+from openff_chargefit.options.table import checked_option
 from openff_chargefit.sampling.base import MAX_POINTS, Samples, Sampling, Scene
 
 # Lebedev rules with positive weights: {points: order}.
@@ -37,11 +38,11 @@ def sphere_rule(least: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class _ScaledShells(Sampling):
-    density: float = 1.0
+    density: Annotated[float, checked_option] = 1.0
     """Points per Å²."""
-    shells: tuple[float, ...] = (1.4, 1.6, 1.8, 2.0)
+    shells: Annotated[tuple[float, ...], checked_option] = (1.4, 1.6, 1.8, 2.0)
     """Multiples of each atom's radius."""
-    radii: Radii = None
+    radii: Annotated[Radii, checked_option] = None
 
     def contains(self, scene: Scene, points: Array) -> NDArray[np.bool_]:
         depth = depths(points * BOHR, scene.positions, self._radii(scene))
@@ -53,7 +54,7 @@ class _ScaledShells(Sampling):
     def _radii(self, scene: Scene) -> Array:
         radii = radii_of(scene.numbers, "mk", self.radii)
         if 4 * pi * self.density * (np.outer(self.shells, radii) ** 2).sum() > MAX_POINTS:
-            raise ChargeFitError(
+            raise LimitError(
                 f"The shells would have more than the limit of {MAX_POINTS:,} points. Lower `density`."
             )
         return radii
@@ -109,10 +110,11 @@ class Chelp(Sampling):
     """Gaussian's CHELP layout: 14 directions on each shell, in the frame of the coordinates."""
 
     frame_free: ClassVar[bool] = False
+    shells_in_angstrom: ClassVar[bool] = True
 
-    shells: tuple[float, ...] = (2.5, 3.5, 4.5, 5.5, 6.5)
+    shells: Annotated[tuple[float, ...], checked_option] = (2.5, 3.5, 4.5, 5.5, 6.5)
     """Distances from each atom, Å."""
-    radii: Radii = None
+    radii: Annotated[Radii, checked_option] = None
 
     def samples(self, scene: Scene) -> Samples:
         directions = np.vstack([np.eye(3), -np.eye(3), np.array(list(product((1, -1), repeat=3))) / sqrt(3)])

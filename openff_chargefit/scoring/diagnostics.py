@@ -1,6 +1,5 @@
 """How good one fit is. docs/judging.md defines each figure."""
 
-import json
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
@@ -12,8 +11,8 @@ from openff_chargefit.errors import ChargeFitError, about, warn
 from openff_chargefit.fitting.conditioning import poorly_determined
 from openff_chargefit.result import Record
 from openff_chargefit.scoring.points import LAYERS
-from openff_chargefit.scoring.recomputed import recomputed_references, reference_name
-from openff_chargefit.scoring.scorer import RANK, Errors, Weighting, Yardstick, by_rank
+from openff_chargefit.scoring.recomputed import recomputed, reference_name
+from openff_chargefit.scoring.scorer import RANK, Errors, Scorer, Weighting, by_rank
 from openff_chargefit.scoring.text import figure, table
 
 _UNITS = DEBYE * BOHR ** np.arange(RANK)
@@ -110,10 +109,10 @@ class Diagnostics:
 
 def diagnose(record: Record) -> Diagnostics:
     """Runs an SCF if the result holds no quantum data and they can be had again."""
-    provenance, yardstick = json.loads(record.provenance), None
+    provenance, scorer = record.provenance, None
     with about(record.name):
         try:
-            references = record.references or recomputed_references(record, provenance)
+            references = record.quantum or recomputed(record).all
         except ChargeFitError as error:
             warn(f"The figures that need quantum data are left out. {error}")
         else:
@@ -121,19 +120,19 @@ def diagnose(record: Record) -> Diagnostics:
                 weighting = Weighting.recorded(provenance) or Weighting.generic(
                     atomic_numbers(record.molecule)
                 )
-                yardstick = Yardstick(references, weighting)
-        found = measured(record, yardstick, reference_name(provenance))
+                scorer = Scorer(references, weighting)
+        found = measured(record, scorer, reference_name(provenance))
     return found if record.rrms is None else replace(found, rrms=record.rrms)
 
 
-def measured(record: Record, yardstick: Yardstick | None, reference: str) -> Diagnostics:
-    """With the RRMS on the yardstick's points."""
+def measured(record: Record, scorer: Scorer | None, reference: str) -> Diagnostics:
+    """With the RRMS on the scorer's points."""
     centre = np.average(record.conformers[0], axis=0, weights=atomic_numbers(record.molecule)) / BOHR
-    errors = yardstick.errors(record) if yardstick else Errors(None)
-    wanted = yardstick.moments(centre) if yardstick else None
+    errors = scorer.errors(record) if scorer else Errors(None)
+    wanted = scorer.moments(centre) if scorer else None
     return Diagnostics(
         record.name,
-        json.loads(record.provenance)["method"],
+        record.provenance.method,
         reference,
         errors.rrms,
         _converted(record.distributions[0].moments(centre, RANK)),

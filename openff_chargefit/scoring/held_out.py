@@ -1,35 +1,30 @@
 """A file of points is all that is known of its potential, so some of its points are kept back for scoring."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from openff_chargefit.core.potentials import SampledPotential, depths
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
+from openff_chargefit.sampling.conformer_data import ConformerData
 from openff_chargefit.scoring.points import van_der_waals
 from openff_chargefit.scoring.scorer import SHELL
-from openff_chargefit.workflow.quantum_data import Reference
-
-if TYPE_CHECKING:
-    from openff_chargefit.workflow.external import Attached
+from openff_chargefit.workflow.quantum_data import QuantumData
 
 ONE_IN = 5
 
 
-def for_fitting(item: "Attached", numbers: tuple[int, ...]) -> Any:
-    """What the methods get as `esp`. A wavefunction stays whole."""
-    source = item.source
-    if not isinstance(source, SampledPotential):
-        return source
-    if source.coordinates is None:
-        # The whole file has confirmed the frame, which points with gaps might not.
-        source = replace(source, coordinates=item.coordinates, numbers=numbers)
-    return _subset(source, ~_held(source))
+def for_fitting(data: QuantumData) -> QuantumData:
+    """Without the points that are kept back. A wavefunction stays whole."""
+
+    def rest(own: ConformerData) -> ConformerData:
+        return own if own.sampled is None else replace(own, sampled=_subset(own.sampled, ~_held(own.sampled)))
+
+    return replace(data, components=tuple(tuple(map(rest, conformers)) for conformers in data.components))
 
 
-def for_scoring(reference: Reference) -> Reference:
+def for_scoring(reference: ConformerData) -> ConformerData:
     if (source := reference.sampled) is None:
         return reference
     held = _held(source)
@@ -37,7 +32,7 @@ def for_scoring(reference: Reference) -> Reference:
         depth = depths(source.points, reference.coordinates, van_der_waals(reference.scene()))
         held &= (depth > SHELL[0]) & (depth < SHELL[1])
     if not held.any():
-        raise ChargeFitError(
+        raise InputError(
             f"{source.origin or 'esp'} has too few points around the molecule to keep some back for scoring. "
             "Give more points, a larger cube, or a wavefunction."
         )

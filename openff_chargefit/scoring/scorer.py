@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +12,15 @@ from openff_chargefit.core import progress
 from openff_chargefit.core.potentials import depths
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import BOHR, Array, Indices
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.lennard_jones import TIP3P_OXYGEN
 from openff_chargefit.models.basis import Distribution
+from openff_chargefit.provenance import Provenance
 from openff_chargefit.result import Record
 from openff_chargefit.sampling.base import Probe
 from openff_chargefit.sampling.boltzmann import boltzmann_factors
+from openff_chargefit.sampling.conformer_data import ConformerData
 from openff_chargefit.scoring.points import LAYERS, scoring_nodes, van_der_waals
-from openff_chargefit.workflow.quantum_data import Reference
 
 RANK = 4
 SHELL = (1.4, 2.0)
@@ -43,15 +43,13 @@ class Weighting:
         return cls(Probe(radii, wells, *TIP3P_OXYGEN, "van der Waals radii"))
 
     @classmethod
-    def recorded(cls, provenance: dict[str, Any]) -> "Weighting | None":
+    def recorded(cls, provenance: Provenance) -> "Weighting | None":
         """That of a Boltzmann-weighted fit."""
-        own, settings = provenance["fit"].get("lennard_jones"), provenance["settings"]
+        own, settings = provenance.fit.lennard_jones, provenance.settings
         if own is None:
             return None
         radius, well = settings["probe"]
-        probe = Probe(
-            np.array(own["rmin_half"]), np.array(own["epsilon"]), radius, well, settings["force_field"]
-        )
+        probe = Probe(np.array(own.rmin_half), np.array(own.epsilon), radius, well, settings["force_field"])
         return cls(probe, settings["temperature"])
 
 
@@ -70,7 +68,7 @@ class Errors:
 class _Marks:
     """One reference's potential on its points."""
 
-    reference: Reference
+    reference: ConformerData
     points: Array
     values: Array
     in_shell: NDArray[np.bool_]
@@ -80,10 +78,10 @@ class _Marks:
     moments: Array | None = None
 
 
-class Yardstick:
+class Scorer:
     """Conformers weigh as in the fit, phases are mixed as in the fit, and the fragments of a salt add up."""
 
-    def __init__(self, references: Sequence[Reference], weighting: Weighting) -> None:
+    def __init__(self, references: Sequence[ConformerData], weighting: Weighting) -> None:
         self.references, self.weighting = tuple(references), weighting
         self.complete = all(reference.wavefunctions for reference in references)
         progress.report("computing the potential for scoring")
@@ -124,7 +122,7 @@ class Yardstick:
             np.sqrt([part.sum() for part in by_rank(moments)]),
         )
 
-    def _marked(self, reference: Reference) -> _Marks:
+    def _marked(self, reference: ConformerData) -> _Marks:
         if (given := reference.sampled) is not None:
             return _Marks(reference, given.points, given.values, np.ones(len(given.values), dtype=bool))
         scene = reference.scene(self.weighting.probe)
@@ -148,13 +146,13 @@ class Yardstick:
         )
 
 
-def model_on(record: Record, reference: Reference) -> Distribution:
+def model_on(record: Record, reference: ConformerData) -> Distribution:
     """The part of a result that belongs to a reference. It is found by its coordinates, as methods differ in
     which conformers they take for repeats."""
     for distribution in record.distributions:
         if np.abs(distribution.basis.centres[reference.atoms] - reference.coordinates).max() < 1e-6:
             return distribution.only(reference.atoms)
-    raise ChargeFitError(
+    raise InputError(
         "Its geometry is not the one that is scored. Optimise first, and pass the result as `conformers`."
     )
 
@@ -168,7 +166,7 @@ def _relative(error: float, size: float) -> float | None:
     return float(np.sqrt(error / size)) if size else None
 
 
-def _has_core_potential(reference: Reference) -> NDArray[np.bool_]:
+def _has_core_potential(reference: ConformerData) -> NDArray[np.bool_]:
     first = reference.wavefunctions[0]
     reduced = first.mol.atom_charges() < np.array(first.numbers)
     return reduced if reference.order is None else reduced[reference.order]

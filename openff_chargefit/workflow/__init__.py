@@ -1,1 +1,1 @@
-"""The steps from a molecule to a result, in the order that data flows: see `pipeline`."""
+"""The steps from a molecule to a result. `pipeline` gives their order."""

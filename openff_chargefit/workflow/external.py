@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from openff_chargefit.chemistry.matching import match_atoms
 from openff_chargefit.chemistry.perception import label, perceive, van_der_waals_radii
 from openff_chargefit.core.potentials import SampledPotential, depths, free_fit, thinned
 from openff_chargefit.core.units import BOHR, Array, Indices
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import ChargeFitError, InputError, kind_of, warn
 from openff_chargefit.formats.quantum import read_esp
 
 if TYPE_CHECKING:
@@ -44,9 +45,7 @@ def sources(esp: Any) -> "list[Source]":
             if not any(_same_pair(source, other) for other in found):
                 found.append(source)
     if not found:
-        raise ChargeFitError(
-            "esp= is empty. Pass a file name, what read_esp returns, or a PySCF calculation."
-        )
+        raise InputError("esp= is empty. Pass a file name, what read_esp returns, or a PySCF calculation.")
     return found
 
 
@@ -62,7 +61,7 @@ def _unpack(item: Any) -> "list[Source]":
         return [item]
     if any(base.__module__.startswith("pyscf.") for base in type(item).__mro__):
         return [from_pyscf(item)]
-    raise ChargeFitError(
+    raise InputError(
         f"esp= takes file names, what read_esp returns, or PySCF calculations, not {type(item).__name__}."
     )
 
@@ -94,12 +93,23 @@ def _agreed(found: "Sequence[Source]", what: str, value: int | None) -> int | No
         if value is None:
             value, witness = stated, f"is in {_name(source)}"
         elif stated not in (None, value):
-            raise ChargeFitError(f"{_name(source)} has {what} {stated}, but {what} {value} {witness}.")
+            raise InputError(f"{_name(source)} has {what} {stated}, but {what} {value} {witness}.")
     return value
 
 
 def _name(source: "Source") -> str:
     return source.origin or "the potential"
+
+
+def source_name(source: Any) -> str:
+    """For the provenance, which is shared: a file's name without the user's folders."""
+    return PurePath(source.origin).name or "given"
+
+
+def same_data(first: Any, second: Any) -> bool:
+    """Whether two sources on one geometry hold the same data too."""
+    name = "values" if isinstance(first, SampledPotential) else "density_matrix"
+    return first is second or np.array_equal(getattr(first, name), getattr(second, name, ()))
 
 
 def attach(
@@ -128,7 +138,7 @@ def attach(
                 _check_total(source, numbers, coordinates, Chem.GetFormalCharge(molecule))
         except ChargeFitError as error:
             conformer = f" (conformer {index + 1})" if len(found) > 1 else ""
-            raise ChargeFitError(f"{_name(source)}{conformer}: {error}") from None
+            raise kind_of(error)(f"{_name(source)}{conformer}: {error}") from None
         attached.append(Attached(source, coordinates, order))
         # Without a geometry of its own, symmetric atoms at least keep their identity between conformers.
         poses = poses or ([coordinates * BOHR] if source.coordinates is not None else [])
@@ -139,7 +149,7 @@ def _perceive(found: "list[Source]", charge: int | None, multiplicity: int | Non
     source = next((source for source in found if source.numbers is not None), found[0])
     if source.numbers is None or source.coordinates is None:
         missing = "elements" if source.coordinates is not None else "atoms"
-        raise ChargeFitError(
+        raise InputError(
             f"{_name(source)} holds no {missing}. Give the molecule too, as in "
             "'assign molecule.mol2 --esp FILE' or fit_charges(molecule, esp=...)."
         )
@@ -157,7 +167,7 @@ def _perceive(found: "list[Source]", charge: int | None, multiplicity: int | Non
             origin=source.origin,
         )
     except ChargeFitError as error:
-        raise ChargeFitError(f"{_name(source)}: {error}") from None
+        raise kind_of(error)(f"{_name(source)}: {error}") from None
 
 
 def _check_state(
@@ -165,12 +175,12 @@ def _check_state(
 ) -> None:
     witness = next((_name(source) for source in found if source.charge is not None), "the charge option")
     if charge not in (None, total := Chem.GetFormalCharge(molecule)):
-        raise ChargeFitError(
+        raise InputError(
             f"The total charge is {charge} in {witness}, but the molecule's formal charges add up to {total}."
         )
     own = 1 + sum(atom.GetNumRadicalElectrons() for atom in molecule.GetAtoms())
     if asked is None and multiplicity not in (None, own):
-        raise ChargeFitError(
+        raise InputError(
             f"The multiplicity is {multiplicity} in {witness}, but the molecule's radical electrons "
             f"give {own}. If the file is right, confirm it with --multiplicity (multiplicity=)."
         )
@@ -188,7 +198,7 @@ def _total(source: SampledPotential, numbers: Sequence[int], coordinates: Array)
 def _check_total(source: SampledPotential, numbers: list[int], coordinates: Array, charge: int) -> None:
     measured = _total(source, numbers, coordinates)
     if measured is not None and not abs(measured - charge) < 0.5:
-        raise ChargeFitError(
+        raise InputError(
             f"the potential is that of a total charge of {measured:+.2f}, but the molecule's is {charge}. "
             "Correct the molecule, or give --charge and --multiplicity if its file holds no charges."
         )
@@ -197,7 +207,7 @@ def _check_total(source: SampledPotential, numbers: list[int], coordinates: Arra
 def _surrounded(source: SampledPotential, numbers: list[int], poses: list[Array], index: int) -> Array:
     """The molecule's conformer, in bohr, that the points were laid around."""
     if not poses:
-        raise ChargeFitError(
+        raise InputError(
             "the file holds no atoms, so the molecule needs the 3D coordinates of that calculation. "
             "Give it as the XYZ, SDF or mol2 file that the job was made from."
         )
@@ -223,7 +233,7 @@ def _surrounded(source: SampledPotential, numbers: list[int], poses: list[Array]
         else "Give the geometry of that calculation, in its frame: Psi4 moves a molecule unless told "
         "no_com and no_reorient."
     )
-    raise ChargeFitError(f"the points do not surround the molecule's geometry: {faults[0]}. {advice}")
+    raise InputError(f"the points do not surround the molecule's geometry: {faults[0]}. {advice}")
 
 
 def _share_on_shells(points: Array, coordinates: Array) -> float:

@@ -1,61 +1,46 @@
 """Whether quantum data from elsewhere can serve a method."""
 
-from pathlib import PurePath
-from typing import Any
-
 import numpy as np
 
 from openff_chargefit.core.potentials import SampledPotential
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import InputError, warn
 from openff_chargefit.methods import Method
-from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import Input
+from openff_chargefit.workflow.request import Request
 
 
-def check_given(given: Input, method: Method, settings: Settings) -> None:
+def check_external(given: Input, request: Request) -> None:
+    method, settings = request.method, request.settings
     for name in ("level", "solvent", "optimize"):
         if getattr(settings, name) not in (None, "auto"):
-            raise ChargeFitError(
-                f"With `esp` nothing is computed, so `{name}` would do nothing. Leave it out."
-            )
-    if method.sampling is None:
+            raise InputError(f"With `esp` nothing is computed, so `{name}` would do nothing. Leave it out.")
+    if not method.fits_quantum_data:
         return
     if method.delta is not None and len(given.solvated) != len(given.attached):
-        raise ChargeFitError(
+        raise InputError(
             f"{method.name} needs two wavefunctions of each conformer: the gas phase as `esp`, and the "
             "solvent as `solvated_esp`."
         )
     for gas, wet in zip(given.attached, given.solvated, strict=False):
         if not np.array_equal(gas.order, wet.order) or np.abs(gas.coordinates - wet.coordinates).max() > 1e-3:
-            raise ChargeFitError(
+            raise InputError(
                 "`esp` and `solvated_esp` must hold the same geometries, in one order and frame."
             )
 
     sources = [item.source for item in (*given.attached, *given.solvated)]
     sampled = [source for source in sources if isinstance(source, SampledPotential)]
     if sampled and (missing := _needs_past_points(method)):
-        raise ChargeFitError(
+        raise InputError(
             f"{method.name} needs {missing}, but {sampled[0].origin or 'esp'} holds only the potential at "
             "its own points. Give a wavefunction (fchk, Molden, wfn or wfx), or leave `esp` out."
         )
     if sampled and not any(source.volume for source in sampled):
-        for name in sorted({"points", "density", "shells", "radii"} & set(settings.given())):
+        for name in sorted({"points", "density", "shells", "radii"} & set(settings.given)):
             warn(f"The points of `esp` are used as they are, so `{name}` does nothing.")
 
 
-def source_name(source: Any) -> str:
-    """For the provenance, which is shared: a file's name without the user's folders."""
-    return PurePath(source.origin).name or "given"
-
-
-def same_data(first: Any, second: Any) -> bool:
-    """Whether two sources on one geometry hold the same data too."""
-    name = "values" if isinstance(first, SampledPotential) else "density_matrix"
-    return first is second or np.array_equal(getattr(first, name), getattr(second, name, ()))
-
-
 def _needs_past_points(method: Method) -> str | None:
-    if method.sampling and method.sampling.needs:
+    if method.sampling.needs:
         return method.sampling.needs
     if method.exact_moments != "none":
         return "the multipole moments"

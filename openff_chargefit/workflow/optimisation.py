@@ -15,7 +15,7 @@ from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import thread_count
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import ChargeFitError, ConvergenceError, warn
 from openff_chargefit.qm.cache import Cache, Entry, release
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Optimiser:
         made = [form.to_input(positions) for positions in entry["positions"]]
         for positions in made:
             if fault := _fault(molecule, positions):
-                raise ChargeFitError(
+                raise ConvergenceError(
                     f"The conformer that was made is wrong: {fault}. Give coordinates instead."
                 )
         return made, self._noted(molecule, entry["in_water"].tolist())
@@ -130,7 +130,7 @@ class Optimiser:
                 continue
             if not (fault := _fault(molecule, positions)):
                 return positions, in_water
-        raise ChargeFitError(
+        raise ConvergenceError(
             f"The optimisation changed the molecule, in implicit water too: {fault}. Check the protonation "
             "state and the formal charges, or keep the geometry as it is with optimize=None."
         )

@@ -1,5 +1,6 @@
 """Whether a fit can be trusted: what is refused, what is warned of, and the figures that a result keeps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,11 @@ import numpy as np
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import InputError, warn
 from openff_chargefit.fitting.conditioning import ILL_CONDITIONED, conditioning
 from openff_chargefit.fitting.space import Space
-from openff_chargefit.sampling.moments import Moments
-from openff_chargefit.workflow.equations import Evidence
-from openff_chargefit.workflow.rules import Columns
-from openff_chargefit.workflow.subject import Subject
+from openff_chargefit.workflow.equations import Equations
+from openff_chargefit.workflow.plan import Plan
 
 _SINGULAR = 1e11
 _MOMENT_ATOMS = 20
@@ -33,64 +32,59 @@ class Quality:
     """(atoms,)."""
 
 
-def check_beforehand(subject: Subject, layout: Columns, space: Space, labels: Indices) -> None:
-    sampling = subject.method.sampling
-    if not isinstance(sampling, Moments):
+def check_moments(plan: Plan, columns: Indices, conformers: int, space: Space, labels: Indices) -> None:
+    """Before the long work: whether one component has too many charges for the moments that are fitted."""
+    if not (rank := plan.method.sampling.fitted_rank):
         return
-    for piece in subject.pieces:
-        columns = layout.of(piece.atoms)
-        independent = len(set(labels[columns]))
-        freedom = np.linalg.matrix_rank(space.directions[columns], tol=1e-8) if space.directions.size else 0
-        conformers = subject.choice if isinstance(subject.choice, int) else len(piece.conformers)
-        if freedom > conformers * ((sampling.rank + 1) ** 2 - 1):
-            raise ChargeFitError(
-                f"The {(sampling.rank + 1) ** 2} moments up to rank {sampling.rank} cannot determine the "
-                f"charges of {independent} independent atoms. {_MOMENTS_WAY_OUT}"
-            )
-        if independent > _MOMENT_ATOMS:
-            warn(
-                f"Moments determine the charges of {independent} independent atoms poorly. {_MOMENTS_WAY_OUT}"
-            )
+    independent = len(set(labels[columns]))
+    freedom = np.linalg.matrix_rank(space.directions[columns], tol=1e-8) if space.directions.size else 0
+    if freedom > conformers * ((rank + 1) ** 2 - 1):
+        raise InputError(
+            f"The {(rank + 1) ** 2} moments up to rank {rank} cannot determine the "
+            f"charges of {independent} independent atoms. {_MOMENTS_WAY_OUT}"
+        )
+    if independent > _MOMENT_ATOMS:
+        warn(f"Moments determine the charges of {independent} independent atoms poorly. {_MOMENTS_WAY_OUT}")
 
 
-def judge(
-    subject: Subject, layout: Columns, pieces: list[Evidence], solution: Array, space: Space
-) -> Quality:
+def judge(plan: Plan, own: slice, components: Sequence[Equations], solution: Array, space: Space) -> Quality:
     error = size = 0.0
     worst, slack, drift = 1.0, np.zeros(len(solution)), np.zeros(len(solution))
-    for piece in pieces:
+    for component in components:
         # A multipole that has no direction, as on a flat amine, is zero: it is left out, not undetermined.
-        data = piece.potential
-        directions = space.directions[piece.columns] * np.reshape(data.matrix.any(axis=0), (-1, 1))
-        wanted = data.targets[:, :-1] @ piece.references[0].shares
-        squared = float(((data.matrix @ solution[piece.columns] - wanted) ** 2).sum())
+        data = component.potential
+        directions = space.directions[component.columns] * np.reshape(data.matrix.any(axis=0), (-1, 1))
+        wanted = data.targets[:, :-1] @ component.conformers[0].shares
+        squared = float(((data.matrix @ solution[component.columns] - wanted) ** 2).sum())
         error, size = error + squared, size + float((data.targets[:, -1] ** 2).sum())
-        condition, slack[piece.columns] = conditioning(data.matrix, directions, squared)
-        if piece.fitted is not data:
-            condition = conditioning(piece.fitted.matrix, directions, 0)[0]
-            residuals = wanted - data.matrix @ solution[piece.columns]
-            drift[piece.columns] = directions @ np.linalg.lstsq(data.matrix @ directions, residuals, 1e-8)[0]
+        condition, slack[component.columns] = conditioning(data.matrix, directions, squared)
+        if component.fitted is not data:
+            condition = conditioning(component.fitted.matrix, directions, 0)[0]
+            residuals = wanted - data.matrix @ solution[component.columns]
+            drift[component.columns] = (
+                directions @ np.linalg.lstsq(data.matrix @ directions, residuals, 1e-8)[0]
+            )
         worst = max(worst, condition)
 
-    atoms = atoms_of(subject.molecule)
-    charges, slack = solution[layout.all][: len(atoms)], slack[layout.all][: len(atoms)]
+    atoms = atoms_of(plan.molecule)
+    charges, slack = solution[own][: len(atoms)], slack[own][: len(atoms)]
     loosest = atom_label(atoms[int(slack.argmax())])
-    if isinstance(subject.method.sampling, Moments) and worst > ILL_CONDITIONED:
-        raise ChargeFitError(
+    if plan.method.sampling.fitted_rank and worst > ILL_CONDITIONED:
+        raise InputError(
             f"The moments cannot determine the charges (condition number {worst:.1e}): a flat or symmetric "
             f"molecule has fewer moments than independent atoms. {_MOMENTS_WAY_OUT}"
         )
-    drift = np.abs(drift[layout.all][: len(atoms)])
+    drift = np.abs(drift[own][: len(atoms)])
     if drift.max() > _MOMENT_DRIFT:
         message = (
             f"The moments determine {atom_label(atoms[int(drift.argmax())])} poorly: a fit to the potential "
             f"would move its charge by {drift.max():.1f} e. {_MOMENTS_WAY_OUT}"
         )
         if drift.max() > _ABSURD_DRIFT:
-            raise ChargeFitError(message)
+            raise InputError(message)
         warn(message)
     if worst > _SINGULAR:
-        raise ChargeFitError(
+        raise InputError(
             f"The points cannot determine the charges, least of all that of {loosest}: there are too few, or "
             "they are too alike. Raise `density`, or check `shells`, the sites or the file's points."
         )

@@ -1,6 +1,6 @@
-"""The quantum mechanical data that a fit is to reproduce. Atomic units."""
+"""Step 6: the wavefunctions of the geometries, computed here, or the data that came with them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,13 +8,18 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.potentials import SampledPotential
-from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import recorded, warn
+from openff_chargefit.core.units import BOHR, Array
+from openff_chargefit.errors import about, recorded, warn
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.qm.cache import Cache, Entry, release
-from openff_chargefit.sampling.base import Probe, Scene
+from openff_chargefit.sampling.conformer_data import ConformerData
+from openff_chargefit.workflow.components import Component, Pose
+from openff_chargefit.workflow.external import source_name
+from openff_chargefit.workflow.geometries import Geometries
+from openff_chargefit.workflow.theory import Theory
 
 if TYPE_CHECKING:
-    from openff_chargefit.qm.level import Job, Level
+    from openff_chargefit.qm.level import Job
     from openff_chargefit.qm.wavefunction import Wavefunction
 
 RECIPE = 1
@@ -22,66 +27,69 @@ RECIPE = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Reference:
-    """One conformer of one piece, in the frame of the result's conformers.
+class QuantumData:
+    geometries: Geometries
+    components: tuple[tuple[ConformerData, ...], ...]
+    """For each component, its conformers."""
+    described: tuple[dict[str, Any], ...]
+    """For the provenance."""
+    warnings: tuple[str, ...]
+    """All so far."""
 
-    Its methods give one column a phase: `resp2` has the gas and the solvent, other methods one.
-    """
+    @property
+    def all(self) -> tuple[ConformerData, ...]:
+        return tuple(data for conformers in self.components for data in conformers)
 
-    atoms: Indices
-    """The piece's atoms in the molecule."""
-    conformer: int
-    weight: float
-    """The weights of a piece's conformers add up to 1."""
-    numbers: tuple[int, ...]
-    coordinates: Array
-    shares: Array
-    """(phases,): what each counts in the result."""
-    wavefunctions: "tuple[Wavefunction, ...]" = ()
-    """One a phase, or none where `sampled` is all that there is."""
-    sampled: SampledPotential | None = None
-    order: Indices | None = None
-    """Atom i of the piece is atom order[i] of the first wavefunction."""
-    shift: float = 0.0
-    """How far along x the piece lies from the wavefunctions' frame."""
-
-    def scene(self, probe: Probe | None = None) -> Scene:
-        """`probe` has the parameters of the whole molecule."""
-        if probe is not None:
-            probe = Probe(probe.radii[self.atoms], probe.depths[self.atoms], probe.radius, probe.depth)
-        return Scene(
-            self.numbers, self.coordinates, self._electron_density if self.wavefunctions else None, probe
-        )
-
-    def potential(self, points: Array) -> Array:
-        """(points, phases)."""
-        return np.column_stack([phase.potential(self._back(points)) for phase in self.wavefunctions])
-
-    def moments(self, origin: Array, rank: int) -> Array:
-        """((rank + 1)², phases)."""
-        return np.column_stack([phase.moments(self._back(origin), rank) for phase in self.wavefunctions])
-
-    def mulliken_charges(self) -> Array:
-        """(atoms, phases)."""
-        charges = np.column_stack([phase.mulliken_charges() for phase in self.wavefunctions])
-        return charges if self.order is None else charges[self.order]
-
-    def _electron_density(self, points: Array) -> Array:
-        return self.wavefunctions[0].electron_density(self._back(points))
-
-    def _back(self, points: Array) -> Array:
-        return points - [self.shift, 0, 0]
+    @property
+    def weights(self) -> tuple[tuple[float, ...], ...]:
+        return tuple(tuple(data.weight for data in conformers) for conformers in self.components)
 
 
-def check_job(molecule: Chem.Mol, multiplicity: int, level: "Level", budget: float) -> None:
-    """Refuses a job that cannot be done, before any long work."""
-    from openff_chargefit.qm.engine.integrals import check_memory
-    from openff_chargefit.qm.level import checked_molecule
+def find_quantum_data(
+    geometries: Geometries, theory: Theory, settings: Settings, cache: Cache
+) -> QuantumData:
+    components, described = [], []
+    with about(geometries.name, notes := list(geometries.warnings)):
+        for component in geometries.components:
+            numbers, found = atomic_numbers(component.molecule), []
+            for index, pose in enumerate(component.poses):
+                coordinates = geometries.conformers[index][component.atoms] / BOHR
+                blank = ConformerData(component.atoms, index, 1.0, numbers, coordinates, theory.shares)
+                if items := pose.external[: len(theory.shares)]:
+                    found.append(_external(blank, items))
+                    described += [{"source": source_name(item.source)} for item in items]
+                    continue
+                jobs = _jobs(component, pose, theory)
+                phases = tuple(wavefunction_of(job, settings.memory_budget, cache) for job in jobs)
+                found.append(replace(blank, wavefunctions=phases, shift=component.shift / BOHR))
+                if not index:
+                    described += [{"source": "PySCF, density-fitted", **job.describe()} for job in jobs]
+            weights = component.normalised_weights(_energies(found))
+            components.append(tuple(replace(d, weight=w) for d, w in zip(found, weights, strict=True)))
+    return QuantumData(geometries, tuple(components), tuple(described), tuple(notes))
 
-    check_memory(
-        checked_molecule(level, atomic_numbers(molecule), Chem.GetFormalCharge(molecule), multiplicity),
-        budget,
-    )
+
+def _external(blank: ConformerData, items: tuple[Any, ...]) -> ConformerData:
+    if isinstance(items[0].source, SampledPotential):
+        return replace(blank, sampled=items[0].source)
+    return replace(blank, wavefunctions=tuple(item.source for item in items), order=items[0].order)
+
+
+def _jobs(component: Component, pose: Pose, theory: Theory) -> "list[Job]":
+    from openff_chargefit.qm.level import Job
+
+    numbers, charge = atomic_numbers(component.molecule), Chem.GetFormalCharge(component.molecule)
+    return [
+        Job(numbers, pose.positions / BOHR, charge, component.multiplicity, theory.parsed_level, dielectric)
+        for dielectric in theory.dielectrics
+    ]
+
+
+def _energies(conformers: list[ConformerData]) -> Array | None:
+    energies = [[phase.energy for phase in data.wavefunctions] for data in conformers]
+    if not all(phases and None not in phases for phases in energies):
+        return None
+    return np.array(energies, dtype=float) @ conformers[0].shares
 
 
 def wavefunction_of(job: "Job", budget: float, cache: Cache) -> "Wavefunction":

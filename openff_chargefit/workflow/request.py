@@ -1,45 +1,56 @@
-"""What would fail for every molecule alike is refused once, before any of them."""
+"""Step 1: a method and its options, checked. What would fail for any molecule is refused here."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from rdkit import Chem
 
 from openff_chargefit.chemistry import selections
-from openff_chargefit.errors import ChargeFitError, unknown
+from openff_chargefit.errors import ChargeFitError, kind_of
+from openff_chargefit.forcefields.smirnoff import load_force_field
 from openff_chargefit.methods import Method, configured, find_method
-from openff_chargefit.options.settings import OPTIONS, Settings
+from openff_chargefit.options.settings import Settings
+from openff_chargefit.workflow.theory import Theory
 
 
-def checked_request(method: str | Method, options: Mapping[str, Any]) -> tuple[Method, Settings]:
-    for name in sorted(set(options) - set(OPTIONS)):
-        raise unknown("option", name, (*OPTIONS, "jobs", "timeout", "executor"))
+@dataclass(frozen=True, eq=False)
+class Request:
+    method: Method
+    """With the options put into its parts."""
+    settings: Settings
+
+    @property
+    def theory(self) -> Theory:
+        return Theory.of(self.method)
+
+
+def checked_request(method: str | Method, options: Mapping[str, Any]) -> Request:
     found, settings = find_method(method), Settings.from_options(options)
-    configured(found, settings)
-    if settings.level is not None or settings.solvent is not None:
-        from openff_chargefit.qm.level import parse_level
-        from openff_chargefit.qm.solvent import dielectric_constant
+    request = Request(configured(found, settings), settings)
+    _check_values(settings)
+    if settings.esp is None:
+        request.theory.check()
+    return request
 
-        parse_level(settings.level or found.level)
-        dielectric_constant(settings.solvent)
-    for name in ("force_field", "virtual_sites"):
-        if name == "virtual_sites" or str(settings.force_field).lower().endswith(".offxml"):
-            _check_force_field(getattr(settings, name), name)
+
+def checked_settings(options: Mapping[str, Any]) -> Settings:
+    """For an entry point that serves several methods."""
+    settings = Settings.from_options(options)
+    _check_values(settings)
+    return settings
+
+
+def _check_values(settings: Settings) -> None:
+    """What an option's own check cannot look up: PySCF's names, force fields and patterns."""
+    Theory(Theory.level if settings.level is None else settings.level, settings.solvent).check()
+    if settings.virtual_sites is not None:
+        load_force_field(settings.virtual_sites, "virtual_sites")
+    if str(settings.force_field).lower().endswith(".offxml"):
+        load_force_field(settings.force_field, "force_field")
     for constraint in settings.constraints:
-        _check_pattern(constraint)
-    return found, settings
-
-
-def _check_force_field(given: Any, option: str) -> None:
-    if given is not None:
-        from openff_chargefit.forcefields.smirnoff import load_force_field
-
-        load_force_field(given, option)
-
-
-def _check_pattern(constraint: Any) -> None:
-    if isinstance(constraint.atoms, str):
-        try:
-            selections.matches(Chem.Mol(), constraint.atoms)
-        except ChargeFitError as error:
-            raise ChargeFitError(f"In {constraint!r}, {error}.") from None
+        if isinstance(constraint.atoms, str):
+            try:
+                selections.matches(Chem.Mol(), constraint.atoms)
+            except ChargeFitError as error:
+                raise kind_of(error)(f"In {constraint!r}, {error}.") from None

@@ -1,6 +1,7 @@
-"""From molecules and the user's constraints to the solver's arrays."""
+"""Step 4: from the molecules and the user's constraints to the rules that the charges must keep."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +11,13 @@ from rdkit import Chem
 from openff_chargefit.chemistry import selections
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.units import Indices
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import ChargeFitError, InputError, about, kind_of
 from openff_chargefit.fitting.solver import Problem
-from openff_chargefit.fitting.space import Rule
+from openff_chargefit.fitting.space import Rule, Space, allowed_space, labels_of
 from openff_chargefit.options.constraints import Constraint, FixedCharge, GroupSum
-from openff_chargefit.workflow.subject import Subject
+from openff_chargefit.provenance import AppliedConstraint
+from openff_chargefit.workflow.plan import Plan
+from openff_chargefit.workflow.quality import check_moments
 
 Group = list[tuple[int, int]]
 """Atoms, each as (its molecule, its index)."""
@@ -42,39 +45,78 @@ class Columns:
         return (self.start + np.flatnonzero(np.isin(self.owners[: self.charges], atoms))).tolist()
 
 
-def build_problem(
-    subjects: Sequence[Subject], shared: Sequence[Constraint]
-) -> tuple[Problem, list[Columns], list[list[dict[str, Any]]]]:
-    """The problem, each molecule's columns, and each molecule's constraints as plain data.
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One molecule of a fit."""
 
-    `shared` constraints are on all the molecules; a subject's own, in its settings, on that one.
-    """
-    layouts, kinds = _columns(subjects)
+    plan: Plan
+    columns: Columns
+    constraints: tuple[AppliedConstraint, ...]
+    warnings: tuple[str, ...]
+    """All so far."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    members: tuple[Member, ...]
+    problem: Problem
+    space: Space
+    """The charges that the rules allow."""
+    labels: Indices
+    """One a coefficient, shared by those that are made equal."""
+
+
+def rules_of(plans: Sequence[Plan], shared: Sequence[Constraint] = ()) -> Rules:
+    """`shared` constraints are on all the molecules; a plan's own, in its settings, on that one."""
+    with about_all(plans):
+        problem, layouts, applied = _problem(plans, shared)
+        space = allowed_space(problem.count, problem.final_rules(), len(plans[0].request.theory.shares))
+    labels, members = labels_of(problem.count, problem.final_rules()), []
+    for plan, columns, own in zip(plans, layouts, applied, strict=True):
+        with about(plan.name, notes := list(plan.warnings)):
+            for component in plan.components:
+                count = plan.conformers if isinstance(plan.conformers, int) else len(component.poses)
+                check_moments(plan, columns.of(component.atoms), count, space, labels)
+        members.append(Member(plan, columns, tuple(own), tuple(notes)))
+    return Rules(tuple(members), problem, space, labels)
+
+
+def about_all(plans: Sequence[Plan]) -> AbstractContextManager[None]:
+    """What goes wrong in a joint fit is no single molecule's fault."""
+    return about(plans[0].name) if len(plans) == 1 else nullcontext()
+
+
+def _problem(
+    plans: Sequence[Plan], shared: Sequence[Constraint]
+) -> tuple[Problem, list[Columns], list[list[AppliedConstraint]]]:
+    layouts, kinds = _columns(plans)
     count = len(kinds)
-    rules, records = [], [[] for _ in subjects]  # type: ignore[var-annotated]
-    for subject, layout in zip(subjects, layouts, strict=True):
-        for piece in subject.pieces:
-            total = Chem.GetFormalCharge(piece.molecule)
-            whose = (
-                f" of {subject.name}" if len(subjects) > 1 else " of a fragment" * (len(subject.pieces) > 1)
-            )
+    rules, records = [], [list[AppliedConstraint]() for _ in plans]
+    for plan, layout in zip(plans, layouts, strict=True):
+        for component in plan.components:
+            total = Chem.GetFormalCharge(component.molecule)
+            whose = f" of {plan.name}" if len(plans) > 1 else " of a fragment" * (len(plan.components) > 1)
             rules.append(
-                Rule.sums(f"the total charge{whose}, {total}", count, [layout.charges_of(piece.atoms)], total)
+                Rule.sums(
+                    f"the total charge{whose}, {total}", count, [layout.charges_of(component.atoms)], total
+                )
             )
-        if bare := [[layout.start + atom] for atom in subject.terms.uncharged]:
-            rules.append(Rule.sums(f"{subject.method.name}'s atoms without a charge", count, bare, 0))
+        if bare := [[layout.start + atom] for atom in plan.terms.uncharged]:
+            rules.append(Rule.sums(f"{plan.method.name}'s atoms without a charge", count, bare, 0))
 
     scoped = [
-        (constraint, [index]) for index, s in enumerate(subjects) for constraint in s.settings.constraints
+        (constraint, [index])
+        for index, s in enumerate(plans)
+        for constraint in s.request.settings.constraints
     ]
     for constraint, members in [
         *scoped,
-        *((constraint, list(range(len(subjects)))) for constraint in shared),
+        *((constraint, list(range(len(plans)))) for constraint in shared),
     ]:
-        groups = _groups(constraint, {index: subjects[index].molecule for index in members})
+        groups = _groups(constraint, {index: plans[index].molecule for index in members})
         rules.append(_rule(constraint, groups, layouts, count))
         for member in {member for group in groups for member, _ in group}:
-            records[member].append(_record(constraint, groups, member))
+            records[member].append(_applied(constraint, groups, member))
 
     ties: dict[Hashable, list[int]] = {}
     for column, kind in enumerate(kinds):
@@ -82,31 +124,31 @@ def build_problem(
     symmetry = Rule.equal(
         "equal charges on atoms that are equivalent by symmetry", count, list(ties.values())
     )
-    masks = {name: _mask(name, subjects, layouts, count) for name in selections.NAMED}
-    return Problem(count, subjects[0].method.stages, rules, symmetry, masks), layouts, records
+    masks = {name: _mask(name, plans, layouts, count) for name in selections.NAMED}
+    return Problem(count, plans[0].method.stages, rules, symmetry, masks), layouts, records
 
 
-def _columns(subjects: Sequence[Subject]) -> tuple[list[Columns], list[Hashable]]:
+def _columns(plans: Sequence[Plan]) -> tuple[list[Columns], list[Hashable]]:
     layouts: list[Columns] = []
     kinds: list[Hashable] = []
-    for index, subject in enumerate(subjects):
-        entries: list[tuple[int, Hashable]] = [(atom, "charge") for atom in range(len(subject.classes))]
-        if subject.sites is not None:
-            entries += zip(subject.sites.parents.tolist(), subject.sites.kinds, strict=True)
+    for index, plan in enumerate(plans):
+        entries: list[tuple[int, Hashable]] = [(atom, "charge") for atom in range(len(plan.classes))]
+        if plan.sites is not None:
+            entries += zip(plan.sites.parents.tolist(), plan.sites.kinds, strict=True)
         charges = len(entries)
-        entries += subject.terms.multipoles
+        entries += plan.terms.multipoles
         layouts.append(Columns(len(kinds), np.array([atom for atom, _ in entries]), charges))
-        kinds += [(index, subject.classes[atom], kind) for atom, kind in entries]
+        kinds += [(index, plan.classes[atom], kind) for atom, kind in entries]
     return layouts, kinds
 
 
-def _mask(name: str, subjects: Sequence[Subject], layouts: Sequence[Columns], count: int) -> Any:
+def _mask(name: str, plans: Sequence[Plan], layouts: Sequence[Columns], count: int) -> Any:
     mask = np.full(count, name == "all")
-    for subject, layout in zip(subjects, layouts, strict=True):
-        mask[layout.start + selections.NAMED[name](subject.molecule)] = True
+    for plan, layout in zip(plans, layouts, strict=True):
+        mask[layout.start + selections.NAMED[name](plan.molecule)] = True
         if name == "heavy":
             # A site lies close to its atom, and would trade large charges with it if it were not restrained.
-            mask[layout.start + len(atomic_numbers(subject.molecule)) : layout.start + layout.charges] = True
+            mask[layout.start + len(atomic_numbers(plan.molecule)) : layout.start + layout.charges] = True
     return mask
 
 
@@ -115,18 +157,18 @@ def _groups(constraint: Constraint, molecules: Mapping[int, Chem.Mol]) -> list[G
     try:
         if isinstance(atoms, Mapping):
             if (len(molecules) == 1 and set(atoms) != {0}) or max(atoms) >= len(molecules):
-                raise ChargeFitError(f"there is no molecule {max(atoms)} in this fit")
+                raise InputError(f"there is no molecule {max(atoms)} in this fit")
             members, group = list(molecules), []
             for place, selection in atoms.items():
                 found = selections.matches(molecules[members[place]], selection)
                 if not found:
-                    raise ChargeFitError(f"{selection!r} matches nothing in molecule {place}")
+                    raise InputError(f"{selection!r} matches nothing in molecule {place}")
                 group += [
                     (members[place], atom) for atom in sorted({atom for match in found for atom in match})
                 ]
             return [group]
         if len(molecules) > 1 and not isinstance(atoms, str):
-            raise ChargeFitError(
+            raise InputError(
                 "the indices do not say which molecule they mean: write {molecule's index: atoms}"
             )
         groups = [
@@ -135,9 +177,9 @@ def _groups(constraint: Constraint, molecules: Mapping[int, Chem.Mol]) -> list[G
             for match in selections.matches(molecule, atoms)
         ]
         if not groups:
-            raise ChargeFitError("the pattern matches nothing. Hydrogens are atoms here: write them as [#1]")
+            raise InputError("the pattern matches nothing. Hydrogens are atoms here: write them as [#1]")
     except ChargeFitError as error:
-        raise ChargeFitError(f"In {constraint!r}, {error}.") from None
+        raise kind_of(error)(f"In {constraint!r}, {error}.") from None
     return groups
 
 
@@ -153,16 +195,16 @@ def _rule(constraint: Constraint, groups: list[Group], layouts: Sequence[Columns
     if all(len(group) == 1 for group in columns):
         columns = [[group[0] for group in columns]]
     if len(columns[0]) == 1:
-        raise ChargeFitError(f"{constraint!r} selects only one atom, so there is nothing to make equal.")
+        raise InputError(f"{constraint!r} selects only one atom, so there is nothing to make equal.")
     return Rule.equal(repr(constraint), count, columns)
 
 
-def _record(constraint: Constraint, groups: list[Group], member: int) -> dict[str, Any]:
-    own = [[atom for other, atom in group if other == member] for group in groups]
-    return {
-        "constraint": repr(constraint),
-        "kind": type(constraint).__name__,
-        "value": getattr(constraint, "charge", getattr(constraint, "total", None)),
-        "atoms": [atoms for atoms in own if atoms],
-        "spans_molecules": any(len({other for other, _ in group}) > 1 for group in groups),
-    }
+def _applied(constraint: Constraint, groups: list[Group], member: int) -> AppliedConstraint:
+    own = [tuple(atom for other, atom in group if other == member) for group in groups]
+    return AppliedConstraint(
+        repr(constraint),
+        type(constraint).__name__,
+        getattr(constraint, "charge", getattr(constraint, "total", None)),
+        tuple(atoms for atoms in own if atoms),
+        spans_molecules=any(len({other for other, _ in group}) > 1 for group in groups),
+    )

@@ -1,29 +1,48 @@
-"""Read molecules from a file in any of the formats, one record at a time.
-
-A format is a module with `NAME`, `EXTENSIONS`, `SUPPLIES`, `recognises(head)`, `split(text)`, which cuts the
-file into records, and `parse(block, charge, multiplicity)`.
-"""
+"""Read molecules from a file in any of the formats, one record at a time."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
+from typing import Protocol
 
 from rdkit import Chem, rdBase
 
-from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.formats import quantum as esp
+from openff_chargefit.errors import ChargeFitError, InputError
+from openff_chargefit.formats import quantum
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import ac, mol2, pdb, sdf, smiles, xyz
-from openff_chargefit.formats.text import FileError, Text, is_filler, open_text
+from openff_chargefit.formats.text import FileError, Text, file_error, is_filler, open_text
 
-FORMATS: tuple[ModuleType, ...] = (mol2, sdf, ac, pdb, xyz, smiles)
+
+class MoleculeFormat(Protocol):
+    """What the module of a format has."""
+
+    @property
+    def NAME(self) -> str: ...
+
+    @property
+    def EXTENSIONS(self) -> tuple[str, ...]: ...
+
+    @property
+    def SUPPLIES(self) -> Collection[str]:
+        """What its files state, such as "charge"."""
+
+    def recognises(self, head: list[str]) -> bool:
+        """Whether a file that starts with these lines is in this format."""
+
+    def split(self, text: Text) -> Iterator[Block]:
+        """Cuts the file into records."""
+
+    def parse(self, block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol: ...
+
+
+FORMATS: tuple[MoleculeFormat, ...] = (mol2, sdf, ac, pdb, xyz, smiles)
 """From the most distinctive content to the least."""
 
 
 @dataclass(frozen=True)
-class Record:
+class FileRecord:
     """One entry of a file: its molecule, or why it could not be read."""
 
     name: str
@@ -42,13 +61,13 @@ def looks_like_file(text: str) -> bool:
     # os.path.exists, as Path.exists raises for a SMILES string that is longer than a file name may be.
     if text == "-" or (os.path.exists(text) and not os.path.isdir(text)):  # noqa: PTH110, PTH112
         return True
-    known = (".gz", *esp.EXTENSIONS, *(extension for form in FORMATS for extension in form.EXTENSIONS))
+    known = (".gz", *quantum.EXTENSIONS, *(extension for form in FORMATS for extension in form.EXTENSIONS))
     return text.lower().endswith(known) or text.startswith(("./", "../", "/", "~"))
 
 
 def read_molecules(
     source: str | Path, *, charge: int | None = None, multiplicity: int | None = None
-) -> Iterator[Record]:
+) -> Iterator[FileRecord]:
     """The records of a file, or of standard input for "-", as they are read.
 
     `charge` and `multiplicity` supply what the format lacks. A record that cannot be read carries its error;
@@ -63,12 +82,12 @@ def read_molecules(
             raise FileError(f"{text.name}: the file holds no molecules.")
 
 
-def _format(text: Text) -> ModuleType:
+def _format(text: Text) -> MoleculeFormat:
     if all(map(is_filler, text.head)) and len(text.head) < 1000:
         return smiles
-    if quantum := esp.recognise(text.head):
+    if found := quantum.recognise(text.head):
         raise FileError(
-            f"{text.name} holds quantum chemistry results ({quantum.NAME}), not a list of molecules. "
+            f"{text.name} holds quantum chemistry results ({found.NAME}), not a list of molecules. "
             "Pass it with --esp, or as esp=read_esp(path)."
         )
     suffix = _plain(text.name).suffix.lower()
@@ -88,24 +107,26 @@ def _format(text: Text) -> ModuleType:
 
 
 def _record(
-    form: ModuleType, block: Block, number: int, charge: int | None, multiplicity: int | None
-) -> Record:
+    form: MoleculeFormat, block: Block, number: int, charge: int | None, multiplicity: int | None
+) -> FileRecord:
     fallback = _plain(block.text.name).stem + (f"_{number}" if number > 1 else "")
     try:
         with rdBase.BlockLogs():
             molecule = form.parse(block, charge, multiplicity)
         if "charge" in form.SUPPLIES and charge not in (None, total := Chem.GetFormalCharge(molecule)):
-            raise ChargeFitError(
+            raise InputError(
                 f"the formal charges add up to {total:+}, but the total charge is given as {charge:+}. "
                 "Correct the structure or the charge."
             )
     except FileError as error:
-        return Record(block.title or fallback, error=error)
+        return FileRecord(block.title or fallback, error=error)
     # RDKit reports a broken invariant as RuntimeError, and a failed sanitisation as ValueError.
     except (ChargeFitError, RuntimeError, ValueError) as error:
-        return Record(block.title or fallback, error=block.line(0).error(str(error)))
+        return FileRecord(
+            block.title or fallback, error=file_error(str(block.line(0).error(str(error))), error)
+        )
     molecule.SetProp("_Name", block.title)
     if molecule.HasProp("_smiles"):
         fallback = molecule.GetProp("_smiles")
         molecule.ClearProp("_smiles")
-    return Record(block.title or fallback, molecule)
+    return FileRecord(block.title or fallback, molecule)

@@ -8,7 +8,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.chemistry.perception import assign_stereo, covalent_radii, label
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import InputError, warn
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.text import MAX_ATOMS, Line, Text, is_filler, shown
@@ -88,15 +88,15 @@ def _molecule(table: str) -> Chem.Mol:
     if molecule is None:
         raw = Chem.MolFromMolBlock(table, sanitize=False)
         if raw is not None and (problems := Chem.DetectChemistryProblems(raw)):
-            raise ChargeFitError(
+            raise InputError(
                 f"the structure is not valid (atoms count from 0): {problems[0].Message().strip()}. "
                 "Check its bond orders and formal charges."
             )
-        raise ChargeFitError("RDKit cannot read the atoms, bonds or properties of this record.")
+        raise InputError("RDKit cannot read the atoms, bonds or properties of this record.")
     if 0 in (numbers := atomic_numbers(molecule)):
-        raise ChargeFitError(f"atom {numbers.index(0) + 1} is a query or an R group, not an element.")
+        raise InputError(f"atom {numbers.index(0) + 1} is a query or an R group, not an element.")
     if any(bond.HasQuery() or not bond.GetBondType() for bond in _bonds(molecule)):
-        raise ChargeFitError("a bond is a query or has no order. Give every bond its order.")
+        raise InputError("a bond is a query or has no order. Give every bond its order.")
     return molecule
 
 

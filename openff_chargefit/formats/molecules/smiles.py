@@ -10,7 +10,7 @@ from itertools import islice
 from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.molecule import from_smiles
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.text import FileError, Text, is_filler, shown
 
@@ -180,11 +180,11 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
     assert isinstance(block, _Row)
     layout = block.layout
     if not layout.names and _ATOM.fullmatch(block.lines[0]):
-        raise ChargeFitError("this is an atom's position, not a SMILES string. Save a geometry as XYZ.")
+        raise InputError("this is an atom's position, not a SMILES string. Save a geometry as XYZ.")
     try:
         cells = _cells("\n".join(block.lines), layout.delimiter, len(layout.names))
     except csv.Error as error:
-        raise ChargeFitError(f"the row's quotes do not pair up, or a cell is too long ({error}).") from None
+        raise InputError(f"the row's quotes do not pair up, or a cell is too long ({error}).") from None
     smiles = cells[layout.column] if layout.column < len(cells) else ""
     others = {i: cell for i, cell in enumerate(cells) if i != layout.column}
     named = [i for i, name in enumerate(layout.names) if _key(name) and _NAME_COLUMN.fullmatch(_key(name))]
@@ -193,14 +193,14 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
         named = list(others)[:1]
     block.title = next((" ".join(others[i].split()) for i in named if others.get(i)), "")
     if layout.delimiter and layout.names and any(cells[len(layout.names) :]):
-        raise ChargeFitError(
+        raise InputError(
             f"the row has {len(cells)} cells and the header {len(layout.names)}. "
             f"Put quotes around a cell that holds {layout.delimiter!r}."
         )
     if not smiles:
-        raise ChargeFitError("the row has no SMILES string.")
+        raise InputError("the row has no SMILES string.")
     if not re.fullmatch(r"[!-~]+(\s+\|[^|]*\|)?", smiles):  # RDKit would stop there, with half a molecule
-        raise ChargeFitError(f"the SMILES string {shown(smiles)} holds a space or a non-ASCII character.")
+        raise InputError(f"the SMILES string {shown(smiles)} holds a space or a non-ASCII character.")
     molecule = from_smiles(smiles)
     molecule.SetProp("_smiles", smiles)
     for i, name in enumerate(layout.names):

@@ -1,16 +1,13 @@
-"""Read potentials and wavefunctions that other programs wrote.
-
-A format is a module with `NAME`, `EXTENSIONS`, `SUPPLIES`, `recognises(head)` and `read(text)`.
-"""
+"""Read potentials and wavefunctions that other programs wrote."""
 
 import os
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR
-from openff_chargefit.errors import ChargeFitError, unknown
+from openff_chargefit.errors import ChargeFitError, InputError, unknown
 from openff_chargefit.formats.quantum import (
     cube,
     espgen,
@@ -28,7 +25,28 @@ from openff_chargefit.formats.text import FileError, Text, is_filler, open_text
 if TYPE_CHECKING:
     from openff_chargefit.qm.wavefunction import Wavefunction
 
-FORMATS: tuple[ModuleType, ...] = (
+
+class QuantumFormat(Protocol):
+    """What the module of a format has."""
+
+    @property
+    def NAME(self) -> str: ...
+
+    @property
+    def EXTENSIONS(self) -> tuple[str, ...]: ...
+
+    @property
+    def SUPPLIES(self) -> Collection[str]:
+        """What its files hold."""
+
+    def recognises(self, head: list[str]) -> bool:
+        """Whether a file that starts with these lines is in this format."""
+
+    def read(self, text: Text) -> "Sequence[SampledPotential | Wavefunction | psi4.Half]":
+        """One item a conformer."""
+
+
+FORMATS: tuple[QuantumFormat, ...] = (
     gaussian_esp,
     fchk,
     molden,
@@ -52,7 +70,7 @@ _OTHER_OUTPUT = {
 }
 
 
-def recognise(head: list[str]) -> ModuleType | None:
+def recognise(head: list[str]) -> QuantumFormat | None:
     """The format of a file that starts with these lines."""
     return next((form for form in FORMATS if form.recognises(head)), None)
 
@@ -85,12 +103,10 @@ def read_esp(
     """
     if grid_unit not in _UNITS:
         raise unknown("grid_unit", grid_unit, _UNITS)
-    items = []
+    items: list[SampledPotential | Wavefunction | psi4.Half] = []
     for source in (path, *more):
         if not isinstance(source, str | Path | os.PathLike):
-            raise ChargeFitError(
-                f"read_esp takes file names, each as an argument, not {type(source).__name__}."
-            )
+            raise InputError(f"read_esp takes file names, each as an argument, not {type(source).__name__}.")
         with open_text(source) as text:
             items += _format(text).read(text)
     halves = [item for item in items if isinstance(item, psi4.Half)]
@@ -104,7 +120,7 @@ def read_esp(
     return tuple(results)
 
 
-def _format(text: Text) -> ModuleType:
+def _format(text: Text) -> QuantumFormat:
     if form := recognise(text.head):
         return form
     if all(map(is_filler, text.head)):

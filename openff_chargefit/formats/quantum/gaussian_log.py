@@ -106,7 +106,7 @@ def _table(text: Text, rules: int) -> _Rows:
 
 def _check_size(text: Text, rows: _Rows, limit: int) -> None:
     if len(rows) > limit:
-        raise text.error(f"a table has more than {limit:,} rows.")
+        raise text.past_limit(f"a table has more than {limit:,} rows.")
 
 
 def _charges(text: Text) -> _Rows:

@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.formats.text import FileError, Text
+from openff_chargefit.formats.text import FileError, Text, file_error
 
 SUPPLIES = ("wavefunction", "coordinates", "elements", "charge")
 
@@ -39,7 +39,7 @@ def load(name: str, text: Text, lines: Iterator[str]) -> Any:
     except FileError:
         raise
     except ChargeFitError as error:
-        raise FileError(f"{text.name}: {error}") from None
+        raise file_error(f"{text.name}: {error}", error) from None
     except Exception as error:  # IOData's parsers let through whatever a damaged file provokes
         cause = str(error.args[0]) if error.args else ""
         if isinstance(error, StopIteration):
@@ -60,4 +60,4 @@ def convert(text: Text, data: Any, **stated: Any) -> list[Any]:
     try:
         return [from_iodata(data, text.name, **stated)]
     except ChargeFitError as error:
-        raise FileError(f"{text.name}: {error}") from None
+        raise file_error(f"{text.name}: {error}", error) from None

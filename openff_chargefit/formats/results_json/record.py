@@ -1,6 +1,5 @@
 """A result's record as plain data, and back. docs/outputs.md describes the entries."""
 
-import json
 import math
 from typing import Any
 
@@ -8,13 +7,15 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atomic_numbers
+from openff_chargefit.chemistry.tables import plain_molecule, restored_molecule
 from openff_chargefit.core.json_values import entries, indices, numbers, typed
+from openff_chargefit.core.potentials import RADIAL_GRID
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.formats.results_json.molecule import plain_molecule, restored_molecule
+from openff_chargefit.errors import InputError
 from openff_chargefit.models.basis import Basis, Distribution
 from openff_chargefit.models.multipoles import Multipoles
-from openff_chargefit.models.screening import RADIAL_GRID, Screening
+from openff_chargefit.models.screening import Screening
+from openff_chargefit.provenance import FitDetails, Provenance
 from openff_chargefit.result import Record
 
 _REQUIRED = ("name", "charges", "rrms", "condition_number", "slack", "molecule", "conformers", "provenance")
@@ -25,7 +26,7 @@ _SUM_TOLERANCE = 1e-6
 
 
 def plain_data(record: Record) -> dict[str, Any]:
-    """Everything but the quantum data. Two results are equal if these are."""
+    """Everything but the quantum data."""
     bases = [distribution.basis for distribution in record.distributions]
     first, coefficients = bases[0], record.distributions[0].coefficients.tolist()
     atoms, charges = record.molecule.GetNumAtoms(), len(first.centres)
@@ -60,7 +61,7 @@ def plain_data(record: Record) -> dict[str, Any]:
             "dipoles": [own.dipoles.tolist() for own in terms],
             "quadrupoles": [own.quadrupoles.tolist() for own in terms],
         }
-    return data | {"provenance": json.loads(record.provenance)}
+    return data | {"provenance": record.provenance.to_plain()}
 
 
 def _plain_figure(value: float | None) -> float | str | None:
@@ -83,8 +84,12 @@ def restored_record(data: Any) -> Record:
         positions = numbers(sites["positions_bohr"], "the sites' positions", frames, len(parents), 3)
         coefficients.append(numbers(sites["charges"], "the sites' charges", len(parents)))
     carried = np.bincount(np.append(np.arange(atoms), parents), np.concatenate(coefficients)).astype(float)
-    _check_provenance(data["provenance"], molecule, coefficients[0], carried)
-    _check_sites(data["provenance"]["fit"].get("virtual_sites", []), np.concatenate(coefficients)[atoms:])
+    provenance = Provenance.from_plain(data["provenance"])
+    _check_charges(provenance.fit, molecule, coefficients[0], carried)
+    # A simulation takes the sites from the provenance.
+    stated = [site.charge for site in provenance.fit.virtual_sites or ()]
+    if stated != np.concatenate(coefficients)[atoms:].tolist():
+        raise InputError("the sites' charges are not those of the provenance")
 
     multipoles: list[Multipoles | None] = [None] * frames
     if data["multipoles"] is not None:
@@ -98,7 +103,7 @@ def restored_record(data: Any) -> Record:
     joined, slack = np.concatenate(coefficients), data["slack"]
     if slack is not None:
         if len(typed(slack, list, "slack")) != atoms or None in slack:
-            raise ChargeFitError(f"slack must be {atoms} numbers")
+            raise InputError(f"slack must be {atoms} numbers")
         slack = np.array([_figure(value, "each slack") for value in slack])
     return Record(
         typed(data["name"], str, "the name"),
@@ -108,7 +113,7 @@ def restored_record(data: Any) -> Record:
             Distribution(Basis.on_atoms(xyz / BOHR, screening, own).with_sites(off_atoms, parents), joined)
             for xyz, own, off_atoms in zip(conformers, multipoles, positions, strict=True)
         ),
-        json.dumps(data["provenance"]),
+        provenance,
         _figure(data["rrms"], "rrms"),
         _figure(data["condition_number"], "condition_number"),
         slack,
@@ -125,7 +130,7 @@ def _screening(data: Any, molecule: Chem.Mol) -> Screening:
     exponents = numbers(data["exponents"], "the exponents", len(elements))
     pairs = set(zip(elements, exponents.tolist(), strict=True))
     if len(pairs) > len(set(elements)) or exponents.min() < 0:
-        raise ChargeFitError("each element must have one exponent, which is not negative")
+        raise InputError("each element must have one exponent, which is not negative")
     if data["neutral_atoms"] is None:
         return Screening(elements, exponents, None)
     needed = [str(number) for number, exponent in pairs if number > 1 and exponent]
@@ -137,29 +142,16 @@ def _screening(data: Any, molecule: Chem.Mol) -> Screening:
     )
 
 
-def _check_sites(described: Any, charges: Array) -> None:
-    """A simulation takes the sites from the provenance."""
-    stated = [typed(site, dict, "a site").get("charge") for site in typed(described, list, "virtual_sites")]
-    if stated != charges.tolist():
-        raise ChargeFitError("the sites' charges are not those of the provenance")
-
-
-def _check_provenance(provenance: Any, molecule: Chem.Mol, own: Array, carried: Array) -> None:
-    """The charges must be such as the fit that it describes can give. `carried` includes the sites'."""
-    typed(typed(provenance, dict, "the provenance").get("method"), str, "the provenance's method")
-    for key, kind in (("settings", dict), ("warnings", list), ("fit", dict)):
-        typed(provenance.get(key), kind, f"the provenance's {key}")
-    fit = provenance["fit"]
-    apart = typed(fit.get("fragments_apart"), bool, "the provenance's fragments_apart")
-    for piece in Chem.GetMolFrags(molecule) if apart else [range(len(own))]:
+def _check_charges(fit: FitDetails, molecule: Chem.Mol, own: Array, carried: Array) -> None:
+    """The charges must be such as the fit can give. `carried` includes the sites'."""
+    for piece in Chem.GetMolFrags(molecule) if fit.fragments_apart else [range(len(own))]:
         total = sum(molecule.GetAtomWithIdx(atom).GetFormalCharge() for atom in piece)
         if abs((found := carried[list(piece)].sum()) - total) > _SUM_TOLERANCE:
-            raise ChargeFitError(f"the charges add up to {found:.6f}, but the formal charges to {total}")
-    for rule in typed(fit.get("constraints", []), list, "the constraints"):
-        kind = typed(typed(rule, dict, "a constraint").get("kind"), str, "a constraint's kind")
-        for group in typed(rule.get("atoms"), list, "a constraint's atoms"):
-            atoms = indices(group, "a constraint's atoms", len(own))
-            if kind == "FixedCharge" or (kind == "GroupSum" and not rule.get("spans_molecules")):
-                held = own[atoms] if kind == "FixedCharge" else carried[atoms].sum()
-                if np.any(abs(held - numbers(rule.get("value"), "a constraint's value")) > _SUM_TOLERANCE):
-                    raise ChargeFitError(f"the charges break the fit's {kind} on atoms {atoms.tolist()}")
+            raise InputError(f"the charges add up to {found:.6f}, but the formal charges to {total}")
+    for rule in fit.constraints or ():
+        for group in rule.atoms:
+            atoms = indices(list(group), "a constraint's atoms", len(own))
+            if rule.kind == "FixedCharge" or (rule.kind == "GroupSum" and not rule.spans_molecules):
+                held = own[atoms] if rule.kind == "FixedCharge" else carried[atoms].sum()
+                if np.any(abs(held - numbers(rule.value, "a constraint's value")) > _SUM_TOLERANCE):
+                    raise InputError(f"the charges break the fit's {rule.kind} on atoms {atoms.tolist()}")

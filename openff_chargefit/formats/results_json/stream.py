@@ -80,7 +80,7 @@ class JsonStream:
         """At least doubles what is unread."""
         lines, size = [self._buffer[self._position :]], 0
         if len(lines[0]) > MAX_VALUE:
-            raise self._text.error(f"a result is longer than the limit of {MAX_VALUE:,} characters.")
+            raise self._text.past_limit(f"a result is longer than the limit of {MAX_VALUE:,} characters.")
         for line in self._text:
             lines.append(line + "\n")
             if (size := size + len(line) + 1) > max(len(lines[0]), 1 << 16):

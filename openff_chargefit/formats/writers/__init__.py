@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
 
-from openff_chargefit.errors import ChargeFitError, about
+from openff_chargefit.core.checks import refusal
+from openff_chargefit.errors import ChargeFitError, InputError, about
 from openff_chargefit.formats.writers.base import Result, Writer
 from openff_chargefit.formats.writers.csv import CsvWriter
 from openff_chargefit.formats.writers.destination import check_destination, replacing, writing
@@ -14,7 +15,6 @@ from openff_chargefit.formats.writers.mol2 import Mol2Writer
 from openff_chargefit.formats.writers.offxml import OffxmlWriter
 from openff_chargefit.formats.writers.sdf import SdfWriter
 from openff_chargefit.methods import Method, find_method
-from openff_chargefit.options.checks import refusal
 
 WRITERS: dict[str, type[Writer]] = {
     ".sdf": SdfWriter,
@@ -30,14 +30,12 @@ def check_output(path: str | os.PathLike[str], method: str | Method, *, residues
     name, kind = _checked(path)
     method = find_method(method)
     if method.model.has_multipoles and not kind.keeps_multipoles:
-        raise ChargeFitError(
+        raise InputError(
             f"{name} holds only charges, but those of {method.name!r} go with atomic dipoles and "
             "quadrupoles, and would be wrong alone. Use the method 'mame-charges', or write a .json file."
         )
     if residues and kind is SdfWriter:
-        raise ChargeFitError(
-            f"{name}: SDF cannot hold a residue's open bonds. Write mol2, OFFXML, CSV or JSON."
-        )
+        raise InputError(f"{name}: SDF cannot hold a residue's open bonds. Write mol2, OFFXML, CSV or JSON.")
 
 
 def write_results(
@@ -57,7 +55,7 @@ def write_results(
     with closing(kind()) as writer, replacing(name) as write:
         for result in results:
             if not isinstance(result, Result):
-                raise ChargeFitError(f"Only results can be written, not {result!r}. Leave failures out.")
+                raise InputError(f"Only results can be written, not {result!r}. Leave failures out.")
             try:
                 with writing(name), about(result.name):
                     text = writer.add(result)
@@ -80,7 +78,7 @@ def _checked(path: str | os.PathLike[str]) -> tuple[str, type[Writer]]:
         raise refusal("path", path, "a file's name")
     suffix = Path(name.lower().removesuffix(".gz")).suffix
     if suffix not in WRITERS or name.endswith(("/", os.sep)):
-        raise ChargeFitError(
+        raise InputError(
             f"The extension of {name!r} names no format. Use one of {', '.join(WRITERS)}, with or without "
             ".gz."
         )

@@ -2,39 +2,34 @@
 
 import re
 from collections.abc import Iterable
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
-from rdkit import Chem
 
-from openff_chargefit.chemistry.charged import PROVENANCE_TAG
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import warn
-from openff_chargefit.residues import ResidueResult
-from openff_chargefit.result import ChargeResult, Record
+from openff_chargefit.residues import ResidueResult, Result
+from openff_chargefit.result import Record
 
-Result = ChargeResult | ResidueResult
-
-CONFORMERS_TAG = "chargefit_other_conformers"
-
-_STALE = re.compile(rf"(atom\.\w?prop\.)?PartialCharge|{PROVENANCE_TAG}|{CONFORMERS_TAG}", re.IGNORECASE)
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
 
 
-class Writer:
+class Writer(Protocol):
     """The text of one file, piece by piece. A result that is refused leaves the writer as it was."""
 
     head: ClassVar[str] = ""
     keeps_multipoles: ClassVar[bool] = False
 
     def add(self, result: Result) -> str:
-        raise NotImplementedError
+        """The text that this result adds to the file."""
+        ...
 
     def finish(self) -> Iterable[str]:
         return ()
 
     def close(self) -> None:
         """Let go of what was held, finished or not."""
+        return None
 
 
 def record_of(result: Result) -> Record:
@@ -55,18 +50,6 @@ def point_charges(record: Record) -> Array:
             "potential worse than a fit without sites. Write OFFXML or JSON to keep them."
         )
     return charges
-
-
-def tags_of(molecule: Chem.Mol) -> dict[str, str]:
-    """The input's tags, without those of an earlier fit."""
-    tags = {}
-    for name in molecule.GetPropNames():
-        if not _STALE.fullmatch(name):
-            try:
-                tags[name] = molecule.GetProp(name)
-            except UnicodeDecodeError as error:  # RDKit's own reader passes a legacy file's bytes on
-                tags[name] = error.object.decode("cp1252", "replace")
-    return tags
 
 
 def one_line(text: str) -> str:

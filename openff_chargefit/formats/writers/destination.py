@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 
 
 @contextmanager
@@ -17,7 +17,7 @@ def writing(name: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise ChargeFitError(
+        raise InputError(
             f"{name} cannot be written: {error.strerror or error}. Nothing was changed."
         ) from None
 
@@ -26,15 +26,11 @@ def check_destination(name: str) -> None:
     with writing(name):
         target = _target(name)
         if not target.parent.is_dir():
-            raise ChargeFitError(
-                f"{name} cannot be written: there is no folder {target.parent}. Make it first."
-            )
+            raise InputError(f"{name} cannot be written: there is no folder {target.parent}. Make it first.")
         if os.path.lexists(target) and not target.is_file():
-            raise ChargeFitError(
-                f"{name} cannot be written: it is not an ordinary file. Choose another name."
-            )
+            raise InputError(f"{name} cannot be written: it is not an ordinary file. Choose another name.")
         if target.exists() and not os.access(target, os.W_OK):
-            raise ChargeFitError(f"{name} cannot be written: it is read-only. Choose another name.")
+            raise InputError(f"{name} cannot be written: it is read-only. Choose another name.")
         with suppress(FileNotFoundError):
             target.stat()  # fails for a name that is too long
         # Only trying tells: os.access says yes to root, and on many network drives.

@@ -1,6 +1,5 @@
 """SMIRNOFF library charges, to load after a force field: `ForceField(sage, this_file)`."""
 
-import json
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,8 +11,8 @@ from rdkit import Chem
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError, warn
-from openff_chargefit.forcefields.sites import bare_charges, fitted_sites
+from openff_chargefit.errors import InputError, warn
+from openff_chargefit.forcefields.sites import bare_charges, with_charges
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of
 from openff_chargefit.formats.writers.offxml_sites import site_entries
 from openff_chargefit.formats.writers.smirks import Identity, Pattern, fitted_isomer
@@ -38,11 +37,11 @@ class OffxmlWriter(Writer):
     def add(self, result: Result) -> str:
         record = record_of(result)
         charges, name = record.carried_charges(), one_line(record.name)
-        sites = fitted_sites(json.loads(record.provenance))
+        sites = with_charges(record.provenance.fit.virtual_sites)
         if any(
             a.GetNumRadicalElectrons() and not is_metal(a.GetAtomicNum()) for a in atoms_of(record.molecule)
         ):
-            raise ChargeFitError("OpenFF has no radicals, so no pattern can match one. Write mol2 or JSON.")
+            raise InputError("OpenFF has no radicals, so no pattern can match one. Write mol2 or JSON.")
         isomer = fitted_isomer(record.molecule, record.conformers)
         # In a topology, each fragment of a salt is a molecule of its own.
         pieces = [result.atoms] if isinstance(result, ResidueResult) else Chem.GetMolFrags(isomer)
@@ -89,7 +88,7 @@ class OffxmlWriter(Writer):
 def _check_piece(molecule: Chem.Mol, atoms: tuple[int, ...], charges: Array) -> None:
     formal = sum(molecule.GetAtomWithIdx(atom).GetFormalCharge() for atom in atoms)
     if abs((total := charges[list(atoms)].sum()) - formal) > 1e-5:
-        raise ChargeFitError(
+        raise InputError(
             f"The fragments were fitted as one complex, and one has a charge of {total:.3f}. OpenFF takes "
             "them as separate molecules: fit each on its own, or give each a GroupSum."
         )
@@ -107,7 +106,7 @@ def _is_new(identity: Identity, others: list[tuple[Identity, str]]) -> bool:
     ]
     for other, name in rivals:
         if np.abs(np.subtract(other.charges, identity.charges)).max() > 1e-5:
-            raise ChargeFitError(
+            raise InputError(
                 f"The file already has other charges for the same structure, from {name}, and a force field "
                 "can hold only one set. Write them to separate files, or fit the conformers together."
             )

@@ -10,7 +10,7 @@ from xml.sax.saxutils import quoteattr
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.sites import Site, oriented
 from openff_chargefit.formats.writers.smirks import Pattern
 
@@ -34,7 +34,7 @@ def site_entries(pattern: Pattern, sites: Sequence[tuple[Site, float]]) -> str:
         if not places or any(
             t is None or t[0].shape != site.shape or abs(t[1] - charge) > 1e-5 for t in twins
         ):
-            raise ChargeFitError(
+            raise InputError(
                 f"A SMIRKS pattern cannot tell the virtual site on atom {site.atoms[0]} from another that "
                 "differs. Fit with symmetrize=True, or write SDF or JSON."
             )

@@ -1,6 +1,5 @@
 """Charges in a fixed number of decimals that still add up."""
 
-import json
 from collections import Counter, defaultdict
 from decimal import Decimal
 
@@ -20,18 +19,14 @@ _REACH = 48
 def rounded_charges(result: Result) -> list[Decimal]:
     """The charges of `written_atoms(result)`."""
     record, atoms = record_of(result), written_atoms(result)
-    fit, charges = json.loads(record.provenance)["fit"], point_charges(record)
-    rules = [rule for rule in fit.get("constraints", []) if rule["kind"] == "FixedCharge"]
-    fixed = {float(charges[atom]) for rule in rules for group in rule["atoms"] for atom in group}
+    fit, charges = record.provenance.fit, point_charges(record)
+    rules = [rule for rule in fit.constraints or () if rule.kind == "FixedCharge"]
+    fixed = {float(charges[atom]) for rule in rules for group in rule.atoms for atom in group}
     decimals = next(
-        (
-            d
-            for d in range(DECIMALS, _MOST_DECIMALS)
-            if all(round(r["value"], d) == r["value"] for r in rules)
-        ),
+        (d for d in range(DECIMALS, _MOST_DECIMALS) if all(round(r.value or 0, d) == r.value for r in rules)),
         _MOST_DECIMALS,
     )
-    pieces = list(map(np.array, Chem.GetMolFrags(record.molecule))) if fit["fragments_apart"] else [atoms]
+    pieces = list(map(np.array, Chem.GetMolFrags(record.molecule))) if fit.fragments_apart else [atoms]
     units = np.zeros(len(charges), dtype=np.int64)
     for piece, own in zip(pieces, balanced([charges[p] for p in pieces], fixed, decimals), strict=True):
         units[piece] = own

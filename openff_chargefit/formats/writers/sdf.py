@@ -6,17 +6,10 @@ from collections.abc import Iterable
 
 from rdkit import Chem, rdBase
 
-from openff_chargefit.chemistry.charged import CHARGES_TAG, PROVENANCE_TAG
+from openff_chargefit.chemistry.charged import CHARGES_TAG, CONFORMERS_TAG, PROVENANCE_TAG, tags_of
 from openff_chargefit.chemistry.molecule import with_conformers
-from openff_chargefit.errors import ChargeFitError, warn
-from openff_chargefit.formats.writers.base import (
-    CONFORMERS_TAG,
-    Result,
-    Writer,
-    one_line,
-    point_charges,
-    tags_of,
-)
+from openff_chargefit.errors import InputError, warn
+from openff_chargefit.formats.writers.base import Result, Writer, one_line, point_charges
 from openff_chargefit.residues import ResidueResult
 
 _WIDTH = 190
@@ -28,7 +21,7 @@ _JSON_PIECE = re.compile(r'(?:"(?:[^"\\]|\\.)*"|[^ "])+')
 class SdfWriter(Writer):
     def add(self, result: Result) -> str:
         if isinstance(result, ResidueResult):
-            raise ChargeFitError(
+            raise InputError(
                 "SDF cannot hold a residue's open bonds. Write mol2, OFFXML, CSV or JSON, or write `.capped`."
             )
         record = result._record

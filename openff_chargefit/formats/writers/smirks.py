@@ -17,7 +17,7 @@ from rdkit.Chem import rdqueries
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import InputError, LimitError, warn
 
 MAX_ATOMS = 1000
 """The patterns of a molecule grow with the square of its size."""
@@ -31,7 +31,7 @@ _MOST_MATCHES = 500
 def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
     """A copy with the stereochemistry that was fitted, as far as it bears on charges and OpenFF keeps it."""
     if molecule.GetNumAtoms() > MAX_ATOMS:
-        raise ChargeFitError(
+        raise LimitError(
             f"{molecule.GetNumAtoms():,} atoms are past the limit of {MAX_ATOMS:,} for a SMIRKS pattern. "
             "Write SDF, and pass the molecule to create_interchange."
         )
@@ -73,7 +73,7 @@ def _keep_matchable_centres(isomer: Chem.Mol, possible: list[tuple[int, ...]]) -
             if len({ranks[other.GetIdx()] for other in atom.GetNeighbors()}) == atom.GetDegree():
                 continue
             if index not in bridgeheads:
-                raise ChargeFitError(
+                raise InputError(
                     f"OpenFF's patterns lose the pseudo-asymmetric centre at {atom_label(atom)}, so they "
                     "would charge another diastereomer too. Write SDF, and pass the molecule to "
                     "create_interchange."
@@ -136,7 +136,7 @@ class Pattern:
         for atoms in self.classes.values():
             if np.ptp(charges[atoms]) > 1e-5:
                 low, high = (atom_label(self._atom(atoms[f(charges[atoms])])) for f in (np.argmin, np.argmax))
-                raise ChargeFitError(
+                raise InputError(
                     f"A SMIRKS pattern cannot tell {low} from {high}, whose charges differ. "
                     "Fit with symmetrize=True, or write SDF, mol2 or JSON."
                 )
@@ -148,7 +148,7 @@ class Pattern:
         found = {frozenset(match[place] for place in places) for match in matches}
         if not found or (self._context and found != {frozenset(tagged)}):
             what = "the residue from its caps" if found else "this stereoisomer"
-            raise ChargeFitError(f"No SMIRKS pattern picks out {what}. Write mol2 or JSON.")
+            raise InputError(f"No SMIRKS pattern picks out {what}. Write mol2 or JSON.")
 
     def identity(self, charges: Array) -> Identity:
         graph, isomer = Chem.MolToSmiles(self._plain_graph), ""

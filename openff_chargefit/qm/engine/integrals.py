@@ -13,7 +13,7 @@ from pyscf import df, gto
 
 from openff_chargefit.core.threads import in_threads, thread_count
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import LimitError
 from openff_chargefit.qm.engine.auxiliary import Auxiliary, auxiliary_basis
 from openff_chargefit.qm.engine.storage import Single, Storage, release
 from openff_chargefit.qm.engine.three_centre import PAIRS_AT_ONCE, Pairs
@@ -46,7 +46,7 @@ def check_memory(mol: gto.Mole, budget: float) -> None:
     """`budget` is in bytes."""
     needed = working_memory(mol)
     if needed > budget:
-        raise ChargeFitError(
+        raise LimitError(
             f"The calculation needs {needed / 1e9:.2f} GB of memory even with its integrals on disk, past "
             f"the limit of {budget / 1e9:.2g} GB. Raise `max_memory`, or choose a smaller basis."
         )

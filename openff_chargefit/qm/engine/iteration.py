@@ -81,6 +81,7 @@ def iterate(field: Any, rough: Any, tolerance: float, sharpen: Callable[[], bool
             if gradient < tolerance:
                 field.converged = True
                 field.e_tot = field.energy_elec(density, core, potential)[0] + field.energy_nuc()
+        progress.log.info("%s: SCF cycle %d, gradient %.1e", name, cycle + 1, np.linalg.norm(errors[-1]))
         weights = _pulay_weights(errors)
         fock = sum(
             (weight * step.rough_fock for weight, step in zip(weights, steps, strict=True)), correction

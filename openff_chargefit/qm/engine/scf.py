@@ -11,7 +11,7 @@ from pyscf.scf import stability
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
-from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.errors import ConvergenceError, LimitError, warn
 from openff_chargefit.qm.engine.fock import FockBuilder
 from openff_chargefit.qm.engine.functional import accelerate
 from openff_chargefit.qm.engine.integrals import auxiliary_basis, working_memory
@@ -35,10 +35,10 @@ def run_scf(job: Job, budget: float) -> Wavefunction:
     mol = job.molecule()
     mol.max_memory = budget / 2e6
     try:
-        with native_threads(thread_count()):
+        with native_threads(thread_count()), progress.timed(f"the SCF at {job.level}"):
             field = _solve(mol, job, budget)
     except MemoryError:
-        raise ChargeFitError(
+        raise LimitError(
             "The machine ran out of memory. Lower `max_memory` to keep integrals on disk."
         ) from None
     density = np.asarray(field.make_rdm1())
@@ -81,6 +81,7 @@ def _solve(mol: gto.Mole, job: Job, budget: float) -> Any:
                 field.grids = rough.grids
             return _stable(field, job)
     del field, rough, builder
+    progress.log.info("%s: the fast SCF did not converge, so a second-order one is run", job.level)
     return _stable(_second_try(mol, job, None), job)
 
 
@@ -146,7 +147,7 @@ def _second_try(mol: gto.Mole, job: Job, density: Any) -> Any:
     field.max_cycle = _CYCLES
     field.kernel(dm0=density)
     if not field.converged:
-        raise ChargeFitError(
+        raise ConvergenceError(
             f"The SCF at {job.level} did not converge, also not with level shifts and second-order steps. "
             "Check the geometry, the charge and `multiplicity`; a `solvent` or another `level` may help."
         )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import ChargeFitError, LimitError
 
 Single = NDArray[np.float32]
 
@@ -76,7 +76,7 @@ def _on_disk(rows: int, width: int) -> Single:
 
 
 def _no_room(size: float) -> ChargeFitError:
-    return ChargeFitError(
+    return LimitError(
         f"{size / 1e9:.1f} GB of integrals fit neither in the memory limit nor in {tempfile.gettempdir()}. "
         "Raise `max_memory`, or point TMPDIR at a larger disk."
     )

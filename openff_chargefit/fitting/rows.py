@@ -10,7 +10,7 @@ from openff_chargefit.core.units import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Rows:
     """For any x, |matrix @ x - targets|² is that of the rows that it was made from."""
 
     matrix: Array
@@ -19,7 +19,7 @@ class Block:
     """(rows, phases): one column for each of the potentials that are fitted on these points."""
 
     @classmethod
-    def from_rows(cls, rows: Iterable[tuple[Array, Array]]) -> "Block":
+    def from_rows(cls, rows: Iterable[tuple[Array, Array]]) -> "Rows":
         # QR keeps the digits that the normal equations would lose.
         triangle: Any = None
         for matrix, targets in rows:
@@ -29,13 +29,13 @@ class Block:
         return cls(triangle[:, : matrix.shape[1]], triangle[:, matrix.shape[1] :])
 
     @classmethod
-    def combined(cls, blocks: Sequence["Block"], weights: Iterable[float]) -> "Block":
+    def combined(cls, blocks: Sequence["Rows"], weights: Iterable[float]) -> "Rows":
         """Each weight multiplies its block's squared residuals."""
         factors = np.sqrt(list(weights))
         return cls.from_rows((f * b.matrix, f * b.targets) for b, f in zip(blocks, factors, strict=True))
 
     @classmethod
-    def placed(cls, blocks: Sequence["Block"], columns: Sequence[Indices], count: int) -> "Block":
+    def placed(cls, blocks: Sequence["Rows"], columns: Sequence[Indices], count: int) -> "Rows":
         """One block over `count` coefficients, from blocks over some of them."""
         matrices = [np.zeros((len(block.matrix), count)) for block in blocks]
         for matrix, block, own in zip(matrices, blocks, columns, strict=True):

@@ -4,11 +4,11 @@ from typing import Any
 
 from rdkit import Chem, rdBase
 
+from openff_chargefit.chemistry.charged import tags_of
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
 from openff_chargefit.core.json_values import chosen, entries, indices, typed, whole
-from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.formats.writers.base import tags_of
+from openff_chargefit.errors import InputError
 
 
 def _by_name(kind: Any, prefix: str = "") -> dict[str, Any]:
@@ -102,10 +102,10 @@ def restored_molecule(data: Any) -> Chem.Mol:
         with rdBase.BlockLogs():
             molecule = _built(data)
     except (ValueError, RuntimeError, OverflowError) as error:
-        raise ChargeFitError(f"the molecule is not valid ({' '.join(str(error).split())[:120]})") from None
+        raise InputError(f"the molecule is not valid ({' '.join(str(error).split())[:120]})") from None
     for atom in atoms_of(molecule):
         if atom.GetTotalNumHs():
-            raise ChargeFitError(f"{atom_label(atom)} has too few bonds for its element and formal charge")
+            raise InputError(f"{atom_label(atom)} has too few bonds for its element and formal charge")
     return molecule
 
 
@@ -115,12 +115,12 @@ def _built(data: dict[str, Any]) -> Chem.Mol:
         molecule.AddAtom(_restored_atom(row, f"atom {index}"))
     count = molecule.GetNumAtoms()
     if not count:
-        raise ChargeFitError("the molecule has no atoms")
+        raise InputError("the molecule has no atoms")
     for index, row in enumerate(typed(data["bonds"], list, "the bonds")):
         entries(row, f"bond {index}", ("atoms", "order"), ("stereo",))
         ends = indices(row["atoms"], f"the atoms of bond {index}", count).tolist()
         if len(ends) != 2 or ends[0] == ends[1] or molecule.GetBondBetweenAtoms(*ends):
-            raise ChargeFitError(f"bond {index} must join two atoms that no other bond joins")
+            raise InputError(f"bond {index} must join two atoms that no other bond joins")
         molecule.AddBond(*ends, chosen(row["order"], f"the order of bond {index}", _ORDERS))
     Chem.SanitizeMol(molecule, Chem.SANITIZE_ALL ^ Chem.SANITIZE_FINDRADICALS)
 

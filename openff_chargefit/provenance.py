@@ -1,0 +1,137 @@
+"""Everything that decided a result. It is a typed value here, and JSON only in files and on molecules."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from openff_chargefit.core.json_values import numbers, typed
+from openff_chargefit.errors import InputError
+from openff_chargefit.forcefields.sites import FittedSite
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class AppliedConstraint:
+    """A user's constraint, as it fell on one molecule."""
+
+    constraint: str
+    kind: str
+    """Its class's name."""
+    value: float | None
+    atoms: tuple[tuple[int, ...], ...]
+    """One group a match."""
+    spans_molecules: bool
+
+
+@dataclass(frozen=True)
+class LennardJones:
+    """Each atom's, in Å and kJ/mol. The probe's are among the settings."""
+
+    rmin_half: tuple[float, ...]
+    epsilon: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class FitDetails:
+    """A nested tuple has an entry for each component, then for each conformer. `None` is not written."""
+
+    fragments_apart: bool
+    """Whether the components of a salt were computed apart."""
+    optimised_in_water: tuple[tuple[bool, ...], ...] | None = None
+    constraints: tuple[AppliedConstraint, ...] | None = None
+    exact_moments: tuple[tuple[str, ...], ...] | None = None
+    points: tuple[tuple[int, ...], ...] | None = None
+    types: tuple[str, ...] | None = None
+    """GDAC's."""
+    weights: tuple[tuple[float, ...], ...] | None = None
+    fitted_with: tuple[str, ...] | None = None
+    """The other molecules of a joint fit."""
+    virtual_sites: tuple[FittedSite, ...] | None = None
+    lennard_jones: LennardJones | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """The fields are the keys of the JSON form, in its order."""
+
+    format_version: int = FORMAT_VERSION
+    method: str
+    citation: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Each option that the method takes, with its default filled in."""
+    parts: Mapping[str, Any] = field(default_factory=dict)
+    quantum: tuple[Mapping[str, Any], ...] = ()
+    """Each component's SCF jobs, or the files that were fitted."""
+    fit: FitDetails
+    warnings: tuple[str, ...] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def fitted_files(self) -> list[str]:
+        """The names of the `esp` that was fitted. GDAC takes only its geometry from there."""
+        names = [*(self.settings.get("esp") or ()), *(self.settings.get("solvated_esp") or ())]
+        return names if self.parts else []
+
+    def to_json(self) -> str:
+        data = asdict(self)
+        data["fit"] = {name: value for name, value in data["fit"].items() if value is not None}
+        return json.dumps(data, allow_nan=False)
+
+    def to_plain(self) -> dict[str, Any]:
+        return json.loads(self.to_json())
+
+    @classmethod
+    def from_json(cls, text: Any) -> "Provenance":
+        try:
+            return cls.from_plain(json.loads(text))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the provenance is not JSON ({error})") from None
+
+    @classmethod
+    def from_plain(cls, data: Any) -> "Provenance":
+        typed(data, dict, "the provenance")
+        for key, kind in (("method", str), ("settings", dict), ("warnings", list), ("fit", dict)):
+            typed(data.get(key), kind, f"the provenance's {key}")
+        if typed(data.get("format_version", 1), int, "the provenance's format_version") > FORMAT_VERSION:
+            raise InputError("the provenance is of a later release. Upgrade openff-chargefit")
+        return _built(cls, {**data, "fit": _details(data["fit"])}, "the provenance")
+
+
+def _details(data: dict[str, Any]) -> FitDetails:
+    typed(data.get("fragments_apart"), bool, "the provenance's fragments_apart")
+    data = dict(data)
+    if "constraints" in data:
+        data["constraints"] = list(map(_constraint, typed(data["constraints"], list, "the constraints")))
+    if "virtual_sites" in data:
+        sites = typed(data["virtual_sites"], list, "virtual_sites")
+        data["virtual_sites"] = [_built(FittedSite, site, "a site") for site in sites]
+        for site in data["virtual_sites"]:
+            numbers([site.charge, site.parent_charge], "a site's charges", 2)
+    if "lennard_jones" in data:
+        terms = data["lennard_jones"] = _built(LennardJones, data["lennard_jones"], "lennard_jones")
+        count = len(terms.epsilon) if isinstance(terms.epsilon, tuple) else 1
+        numbers([terms.rmin_half, terms.epsilon], "lennard_jones", 2, count)
+    return _built(FitDetails, data, "the provenance's fit")
+
+
+def _constraint(data: Any) -> AppliedConstraint:
+    typed(typed(data, dict, "a constraint").get("kind"), str, "a constraint's kind")
+    for group in typed(data.get("atoms"), list, "a constraint's atoms"):
+        typed(group, list, "a constraint's atoms")
+    return _built(AppliedConstraint, data, "a constraint")
+
+
+def _built(kind: Any, data: Any, what: str) -> Any:
+    """Keys that it does not know are a later release's additions, and decide nothing here."""
+    typed(data, dict, what)
+    try:
+        return kind(**{f.name: _tuples(data[f.name]) for f in fields(kind) if f.name in data})
+    except TypeError:
+        missing = next(f.name for f in fields(kind) if f.name not in data)
+        raise InputError(f"{what} lacks the entry {missing!r}") from None
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value

@@ -1,0 +1,154 @@
+"""Several methods on one wavefunction, scored on the same points."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from openff_chargefit.chemistry.molecule import atomic_numbers
+from openff_chargefit.core import progress
+from openff_chargefit.errors import ChargeFitError, ChargeFitWarning, InputError, about, warn
+from openff_chargefit.methods import Method
+from openff_chargefit.options.help import shows_options
+from openff_chargefit.options.settings import Settings
+from openff_chargefit.options.table import FitOptions
+from openff_chargefit.qm.cache import Cache
+from openff_chargefit.report import compared_methods
+from openff_chargefit.report.comparison import Comparison
+from openff_chargefit.report.surface import surface_of
+from openff_chargefit.result import ChargeResult
+from openff_chargefit.scoring import held_out
+from openff_chargefit.scoring.diagnostics import measured
+from openff_chargefit.scoring.recomputed import files_name, reference_name
+from openff_chargefit.scoring.scorer import SHELL, Scorer, Weighting
+from openff_chargefit.workflow.equalisation import equalised, typed
+from openff_chargefit.workflow.fit import fit
+from openff_chargefit.workflow.geometries import Geometries, find_geometries, without_repeats
+from openff_chargefit.workflow.inputs import read_input
+from openff_chargefit.workflow.plan import Plan, plan_fit
+from openff_chargefit.workflow.quantum_data import QuantumData, find_quantum_data
+from openff_chargefit.workflow.request import Request, checked_request, checked_settings
+from openff_chargefit.workflow.rules import rules_of
+
+
+@dataclass(frozen=True, eq=False)
+class _Shared:
+    """The steps that the methods have in common."""
+
+    plan: Plan
+    geometries: Geometries
+    """With any turned repeats, which a method with a fixed grid counts."""
+    data: QuantumData
+    cache: Cache
+
+
+@shows_options
+def compare(
+    molecule: Any, methods: Iterable[str | Method] | None = None, **options: Unpack[FitOptions]
+) -> Comparison:
+    """Run the methods, by default all but `resp2`, on one wavefunction. See docs/judging.md.
+
+    The molecule and the options are those of `fit_charges`. Each method gets the options that it takes.
+    """
+    settings, chosen = checked_settings(options), compared_methods.chosen_methods(methods)
+    own = compared_methods.own_settings(chosen, settings)
+    shared = _shared(molecule, settings, compared_methods.shared_request(chosen, settings))
+    name = shared.plan.name
+    with about(name):
+        references = [held_out.for_scoring(data) for data in shared.data.all]
+
+    results, skipped = {}, {}
+    for method in chosen:
+        progress.report(f"running {method.name}")
+        try:
+            # The provenance keeps the warnings, and each is issued once, with the names of its methods.
+            with warnings.catch_warnings(action="ignore", category=ChargeFitWarning):
+                results[method.name] = _fitted(checked_request(method, own[method.name].given), shared)
+        except ChargeFitError as error:
+            skipped[method.name] = str(error).removeprefix(f"{name}: ")
+
+    with about(name, issued := list(shared.data.warnings)):
+        if not results:
+            reasons = " ".join(f"{method}: {reason}" for method, reason in skipped.items())
+            raise InputError(f"None of the methods could be run. {reasons}")
+        records = {method: result._record for method, result in results.items()}
+        _pass_warnings_on(results, issued)
+        recorded = (Weighting.recorded(record.provenance) for record in records.values())
+        weighting = next(filter(None, recorded), None)
+        scorer = Scorer(references, weighting or Weighting.generic(atomic_numbers(shared.plan.molecule)))
+    files = [item.source.origin or "given" for item in shared.plan.input.attached]
+    source = files_name(files) if files else str(shared.plan.request.theory)
+    scores = {method: measured(record, scorer, source) for method, record in records.items()}
+    notes = list(_notes(results, scorer, source))
+    if (dipole := next(iter(scores.values())).reference_dipole) is not None:
+        notes.insert(0, f"The wavefunction's dipole is {np.linalg.norm(dipole):.3f} D.")
+    surface = surface_of(references, records)
+    return Comparison(name, source, results, scores, skipped, tuple(notes), tuple(issued), _surface=surface)
+
+
+def _shared(molecule: Any, settings: Settings, request: Request) -> _Shared:
+    plan, cache = plan_fit(read_input(molecule, settings), request), Cache(settings.cache_folder)
+    geometries = find_geometries(plan, cache)
+    data = find_quantum_data(without_repeats(geometries, any_frame=True), request.theory, settings, cache)
+    return _Shared(plan, geometries, data, cache)
+
+
+def _fitted(request: Request, shared: _Shared) -> ChargeResult:
+    theory, data = shared.plan.request.theory, shared.data
+    if not request.method.fits_quantum_data:
+        request = replace(request, method=replace(request.method, level=theory.level))
+        plan, model = typed(plan_fit(shared.plan.input, request, like=shared.plan))
+        return equalised(plan, model, data.geometries, data.weights)
+    plan = plan_fit(shared.plan.input, request, like=shared.plan)
+    if plan.optimize == "qm" and request.theory.level != theory.level:
+        raise InputError(
+            "Its geometry is not the one that is scored. Optimise first, and pass the result as `conformers`."
+        )
+    rules = rules_of([plan])
+    geometries = without_repeats(shared.geometries, any_frame=request.method.sampling.frame_free)
+    if request.theory != theory or len(geometries.conformers) != len(data.geometries.conformers):
+        data = find_quantum_data(geometries, request.theory, request.settings, shared.cache)
+    return fit(rules, [held_out.for_fitting(data)])[0]
+
+
+def _pass_warnings_on(results: dict[str, ChargeResult], issued: list[str]) -> None:
+    owners: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for message in result._record.provenance.warnings:
+            if message not in issued:
+                owners.setdefault(message, []).append(name)
+    for message, names in owners.items():
+        warn(f"{', '.join(names)}: {message}")
+
+
+def _notes(results: dict[str, ChargeResult], scorer: Scorer, source: str) -> Iterable[str]:
+    if scorer.complete:
+        yield (
+            f"The RRMS is on {scorer.points:,} points between {SHELL[0]} and {SHELL[1]} van der Waals "
+            "radii, to which no method was fitted."
+        )
+        yield f"The Boltzmann weights come from {scorer.weighting.probe.source}."
+    else:
+        yield (
+            f"Only the potential at given points is known, so one in {held_out.ONE_IN} was kept out of "
+            f"every fit, and the RRMS is on {scorer.points:,} of those. So the charges are not quite "
+            "those of the whole file."
+        )
+    if any(reference.sampled and not reference.sampled.volume for reference in scorer.references):
+        yield "Every method was fitted on the file's points, so those that differ only in their points agree."
+    if len({reference.atoms[0] for reference in scorer.references}) > 1:
+        yield (
+            "The fragments are computed and scored apart. The dipole of the whole depends on where they were "
+            "put, but its error does not."
+        )
+    if (count := 1 + max(reference.conformer for reference in scorer.references)) > 1:
+        yield f"The errors cover {count} conformers, weighted as in the fits. The dipole is the first's."
+    for name, result in results.items():
+        provenance = result._record.provenance
+        if provenance.settings.get("delta") is not None:
+            yield (
+                f"{name} was fitted to other wavefunctions ({reference_name(provenance)}). Its errors show "
+                f"how far it lies from {source}, not how well it fits."
+            )

@@ -1,0 +1,94 @@
+"""Charges for a residue of a chain, from a fit of its capped form."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.caps import (
+    BACKBONE,
+    Caps,
+    backbone_atoms,
+    classes_apart,
+    default_caps,
+    given_caps,
+)
+from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core.checks import is_number, refusal
+from openff_chargefit.errors import InputError, about, warn
+from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
+from openff_chargefit.residues import ResidueResult
+from openff_chargefit.workflow.inputs import Input
+from openff_chargefit.workflow.pipeline import run
+from openff_chargefit.workflow.request import Request
+
+DEFAULT_CONFORMERS = 3
+
+
+def fit_capped(given: Input, request: Request, caps: Any, backbone: Any) -> ResidueResult:
+    molecule, settings, changes = given.molecule, request.settings, dict[str, Any]()
+    with about(given.name, notes := list(given.warnings)):
+        found = default_caps(molecule) if caps is None else given_caps(molecule, caps)
+        constraints: list[Constraint] = [GroupSum(cap, 0) for cap in found]
+        constraints += _fixed_backbone(molecule, found, backbone)
+    if settings.symmetrize:
+        classes = equivalence_classes(molecule)
+        finer = classes_apart(molecule, classes, found)
+        # In a chain, a side chain that mirrors a cap has no twin.
+        if finer.max() > classes.max():
+            ties = [np.flatnonzero(finer == label).tolist() for label in range(finer.max() + 1)]
+            constraints += [EqualCharges(tie) for tie in ties if len(tie) > 1]
+            changes["symmetrize"] = False
+    if settings.conformers is None and not given.attached:
+        changes["conformers"] = DEFAULT_CONFORMERS
+    settings = settings.changed(constraints=[*constraints, *settings.constraints], **changes)
+    (result,) = run([(replace(given, warnings=tuple(notes)), replace(request, settings=settings))])
+    return ResidueResult(result, found)
+
+
+def check_request(request: Request) -> None:
+    method, settings = request.method, request.settings
+    if not method.fits_quantum_data:
+        raise InputError(
+            f"The method {method.name!r} fits nothing, so it cannot keep the caps neutral. Use 'resp'."
+        )
+    if method.model.has_multipoles:
+        raise InputError(
+            f"A residue holds only charges, but those of {method.name!r} go with atomic dipoles and "
+            "quadrupoles. Use the method 'mame-charges'."
+        )
+    if settings.virtual_sites is not None:
+        raise InputError(
+            "A residue holds charges only on atoms. For `virtual_sites`, use fit_charges with a GroupSum a "
+            "cap."
+        )
+
+
+def _fixed_backbone(molecule: Chem.Mol, caps: Caps, backbone: Any) -> list[Constraint]:
+    if backbone is None:
+        return []
+    if not isinstance(backbone, Mapping) or not all(map(is_number, backbone.values())):
+        raise refusal("backbone", backbone, 'a dict of charges, such as {"N": -0.4157, "H": 0.2719}')
+    atoms = backbone_atoms(molecule, caps)
+    for name in backbone:
+        if name not in BACKBONE:
+            raise InputError(
+                f"{name!r} is not a backbone atom: choose from {', '.join(BACKBONE)}. "
+                "Fix any other with constraints=[FixedCharge(...)]."
+            )
+        if not atoms[name]:
+            like = ", as in proline" * (name == "H")
+            raise InputError(f"This residue has no backbone {name}{like}. Leave it out of `backbone`.")
+    outside = {atom for cap in caps for atom in cap}
+    for end, names in (("N", {"N", "H"}), ("C", {"C", "O"})):
+        around = {
+            other.GetIdx() for atom in atoms[end] for other in molecule.GetAtomWithIdx(atom).GetNeighbors()
+        }
+        if (fixed := sorted(names & set(backbone))) and not around & outside:
+            warn(
+                f"`backbone` fixes {' and '.join(fixed)} at the free {end} terminus, where a peptide bond's "
+                "charges do not belong. Leave them out unless they are a terminus's."
+            )
+    return [FixedCharge(atoms[name], charge) for name, charge in backbone.items()]

@@ -1,0 +1,183 @@
+"""What is computed as a whole: the molecule, or each ion of a salt. With its spin, and the user's poses."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.coordinates import checked_coordinates, has_geometry
+from openff_chargefit.chemistry.elements import is_transition_metal
+from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of
+from openff_chargefit.core.lengths import in_angstrom
+from openff_chargefit.core.units import BOHR, BOLTZMANN, Array, Indices
+from openff_chargefit.errors import InputError, LimitError, warn
+from openff_chargefit.options.settings import Settings
+from openff_chargefit.workflow.inputs import Input
+
+MAX_MADE_ATOMS = 300
+_NOBLE_CORES = (18, 36, 54, 86)
+_ROOM_TEMPERATURE = 298.15
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """One conformer of one component."""
+
+    positions: Array
+    """(atoms, 3), Å."""
+    weight: float | None = None
+    """If the user gave one."""
+    in_water: bool = False
+    """Whether it was optimised in implicit water."""
+    external: tuple[Any, ...] = ()
+    """Its `Attached` data from `esp`, then from `solvated_esp`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    atoms: Indices
+    molecule: Chem.Mol
+    multiplicity: int
+    poses: tuple[Pose, ...] = ()
+    boltzmann: bool = False
+    """Whether the poses' energies decide their weights."""
+    shift: float = 0.0
+    """How far along x it lies from its poses in the result's conformers, Å."""
+
+    def normalised_weights(self, energies: Array | None = None) -> tuple[float, ...]:
+        """`energies` are the poses', in hartree, if they are known."""
+        weights = np.array([1.0 if pose.weight is None else pose.weight for pose in self.poses])
+        if self.boltzmann:
+            if energies is None:
+                raise InputError(
+                    "Boltzmann weights need each conformer's SCF energy, which is not known here. "
+                    "Give `conformer_weights` as numbers."
+                )
+            weights = np.exp((energies.min() - energies) / (BOLTZMANN * _ROOM_TEMPERATURE))
+        return tuple((weights / weights.sum()).tolist())
+
+
+def chosen_conformers(given: Input, settings: Settings, *, own_by_default: bool) -> int | str:
+    """The `conformers` option with its default filled in: a count, "input", "esp" or "given"."""
+    asked = settings.conformers
+    if given.attached:
+        if asked is not None and not isinstance(asked, str):
+            raise InputError("The geometries of `esp` are the conformers. Leave `conformers` out.")
+        return "esp"
+    if asked is not None:
+        return asked if isinstance(asked, int | str) else "given"
+    metal = any(is_transition_metal(atom.GetAtomicNum()) for atom in atoms_of(given.molecule))
+    return "input" if (own_by_default or metal) and has_geometry(given.molecule) else 1
+
+
+def components_of(given: Input, conformers: int | str, settings: Settings) -> tuple[Component, ...]:
+    """Checked. They have no poses yet if `conformers` is a count."""
+    molecule, weights = given.molecule, settings.conformer_weights
+    boltzmann = weights == "boltzmann"
+    if isinstance(conformers, int):
+        apart = _apart(molecule, given.multiplicity)
+        if isinstance(weights, tuple):
+            raise InputError("`conformer_weights` as numbers need your own conformers. Use 'boltzmann'.")
+        return tuple(replace(component, boltzmann=boltzmann) for component in apart)
+    poses = _own_poses(given, conformers, settings)
+    multiplicity = multiplicity_of(molecule, given.multiplicity)
+    if isinstance(weights, tuple):
+        if len(weights) != len(poses):
+            raise InputError(f"`conformer_weights` has {len(weights)} numbers for {len(poses)} conformers.")
+        poses = [replace(pose, weight=weight) for pose, weight in zip(poses, weights, strict=True)]
+    return (Component(np.arange(molecule.GetNumAtoms()), molecule, multiplicity, tuple(poses), boltzmann),)
+
+
+def _own_poses(given: Input, source: str, settings: Settings) -> list[Pose]:
+    molecule = given.molecule
+    if source == "esp":
+        return [
+            Pose(item.coordinates * BOHR, external=(item, *given.solvated[index : index + 1]))
+            for index, item in enumerate(given.attached)
+        ]
+    if source == "given":
+        return [
+            Pose(checked_coordinates(molecule, in_angstrom(xyz), f"Conformer {index}"))
+            for index, xyz in enumerate(settings.conformers)
+        ]
+    if not molecule.GetNumConformers():
+        raise InputError("conformers='input', but the molecule has no coordinates. Leave `conformers` out.")
+    return [
+        Pose(checked_coordinates(molecule, own.GetPositions(), f"Conformer {index}", drawn=not own.Is3D()))
+        for index, own in enumerate(molecule.GetConformers())
+    ]
+
+
+def multiplicity_of(molecule: Chem.Mol, stated: int | None) -> int:
+    """The multiplicity of something that is computed as a whole, checked against its electrons."""
+    atoms, charge = atoms_of(molecule), Chem.GetFormalCharge(molecule)
+    electrons = sum(atomic_numbers(molecule)) - charge
+    if electrons <= 0:
+        raise InputError(f"A charge of {charge:+} leaves no electrons, so there is nothing to compute.")
+    metals = [atom for atom in atoms if is_transition_metal(atom.GetAtomicNum())]
+    multiplicity = stated or 1 + sum(atom.GetNumRadicalElectrons() for atom in atoms)
+    if stated is None and metals:
+        # RDKit's radical electrons say nothing about a d shell.
+        multiplicity = 1 + electrons % 2
+        if open_shells := [atom for atom in metals if not _has_closed_shell(atom)]:
+            warn(
+                f"The spin state of {atom_label(open_shells[0])} cannot be told from its bonds: the lowest "
+                f"multiplicity, {multiplicity}, is assumed. Give `multiplicity`."
+            )
+    if (electrons + multiplicity) % 2 == 0 or multiplicity > electrons + 1:
+        raise InputError(
+            f"Charge {charge} and multiplicity {multiplicity} are impossible: {electrons} electrons need an "
+            f"{'even' if electrons % 2 else 'odd'} multiplicity of at most {electrons + 1}. "
+            "Correct `multiplicity` or the formal charges."
+        )
+    return multiplicity
+
+
+def separated(molecule: Chem.Mol) -> list[tuple[Any, Chem.Mol]]:
+    """The atoms of each component, in rising order, and the component as a molecule."""
+    if len(Chem.GetMolFrags(molecule)) == 1:
+        return [(np.arange(molecule.GetNumAtoms()), molecule)]
+    atoms: list[tuple[int, ...]] = []
+    fragments = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=atoms)
+    return [(np.array(own), fragment) for own, fragment in zip(atoms, fragments, strict=True)]
+
+
+def _has_closed_shell(atom: Chem.Atom) -> bool:
+    electrons = atom.GetAtomicNum() - atom.GetFormalCharge()
+    return electrons in _NOBLE_CORES or electrons in (28, 46, 78) or atom.GetAtomicNum() in (30, 48, 80)
+
+
+def _apart(molecule: Chem.Mol, stated: int | None) -> list[Component]:
+    fragments = separated(molecule)
+    for _, fragment in fragments:
+        if fragment.GetNumAtoms() > MAX_MADE_ATOMS:
+            raise LimitError(
+                f"{fragment.GetNumAtoms():,} atoms are past the limit of {MAX_MADE_ATOMS} for making a "
+                "conformer. Fit capped residues with fit_residue, or give coordinates and use the method "
+                "'gdac'."
+            )
+        for atom in atoms_of(fragment):
+            if atom.GetDegree() and is_transition_metal(atom.GetAtomicNum()):
+                raise InputError(
+                    f"The graph does not say how the ligands lie around {atom.GetSymbol()}. "
+                    "Give the complex with its 3D coordinates, and `multiplicity`."
+                )
+    # A multiplicity that is given belongs to the one fragment that can have unpaired electrons.
+    open_shells = [
+        index
+        for index, (_, fragment) in enumerate(fragments)
+        if any(
+            a.GetNumRadicalElectrons() or is_transition_metal(a.GetAtomicNum()) for a in atoms_of(fragment)
+        )
+    ]
+    if len(fragments) > 1 and len(open_shells) != 1 and (stated or 1) != 1:
+        raise InputError(
+            f"The fragments are computed apart, and it is not clear which has multiplicity {stated}. "
+            "Fit each on its own, or give coordinates for the complex."
+        )
+    owner = open_shells[0] if len(open_shells) == 1 else 0 if len(fragments) == 1 else None
+    return [
+        Component(atoms, fragment, multiplicity_of(fragment, stated if owner in (index, None) else None))
+        for index, (atoms, fragment) in enumerate(fragments)
+    ]

@@ -1,0 +1,112 @@
+"""Step 7: solve for the charges of all the molecules of one fit, and make their results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from openff_chargefit.core import progress
+from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.errors import about
+from openff_chargefit.fitting.moments import moment_rules
+from openff_chargefit.fitting.rows import Rows
+from openff_chargefit.fitting.solver import Problem, solve
+from openff_chargefit.fitting.space import Space
+from openff_chargefit.models.basis import Distribution
+from openff_chargefit.result import ChargeResult, Record
+from openff_chargefit.workflow import quality
+from openff_chargefit.workflow.equations import Equations, equations_of
+from openff_chargefit.workflow.quantum_data import QuantumData
+from openff_chargefit.workflow.recording import provenance_of
+from openff_chargefit.workflow.rules import Member, Rules, about_all
+
+
+@dataclass(frozen=True, eq=False)
+class _Sampled:
+    """One molecule, ready for the solver."""
+
+    member: Member
+    data: QuantumData
+    equations: tuple[Equations, ...]
+    """One a component."""
+    exact_moments: tuple[tuple[str, ...], ...]
+    warnings: tuple[str, ...]
+
+
+def fit(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
+    """`data` has an entry for each member of `rules`."""
+    problem, space, sampled = rules.problem, rules.space, []
+    for member, own in zip(rules.members, data, strict=True):
+        plan = member.plan
+        with about(plan.name, notes := list(dict.fromkeys((*member.warnings, *own.warnings)))):
+            with progress.timed("the potential"):
+                equations = tuple(
+                    equations_of(plan, own.geometries, conformers, member.columns.of(conformers[0].atoms))
+                    for conformers in own.components
+                )
+            problem, space, exact = _with_moments(
+                problem, space, plan.method.exact_moments, equations, rules.labels
+            )
+        sampled.append(_Sampled(member, own, equations, exact, tuple(notes)))
+    progress.report("fitting")
+    with about_all([member.plan for member in rules.members]), progress.timed("the fit"):
+        solution = _solve(problem, sampled)
+    names = [member.plan.name for member in rules.members]
+    return [
+        _result(one, solution, space, (*names[:index], *names[index + 1 :]))
+        for index, one in enumerate(sampled)
+    ]
+
+
+def _with_moments(
+    problem: Problem, space: Space, wanted: str, components: Sequence[Equations], labels: Indices
+) -> tuple[Problem, Space, tuple[tuple[str, ...], ...]]:
+    imposed = []
+    for component in components:
+        rules: dict[str, Any] = {}
+        if wanted != "none":
+            data = component.moments(len(set(labels[component.columns])))
+            rules, space = moment_rules(data, wanted, space)
+            problem = replace(problem, rules=[*problem.rules, *rules.values()])
+        imposed.append(tuple(rules))
+    return problem, space, tuple(imposed)
+
+
+def _solve(problem: Problem, sampled: Sequence[_Sampled]) -> Array:
+    """(coefficients, phases)."""
+    components = [equations for one in sampled for equations in one.equations]
+    phases = len(components[0].conformers[0].shares)
+    rows = [Rows(own.fitted.matrix, own.fitted.targets[:, :phases]) for own in components]
+    mulliken = np.zeros((problem.count, phases))
+    if any(stage.restraint and stage.restraint.target == "mulliken" for stage in problem.stages):
+        for one in sampled:
+            for data in one.data.all:
+                mulliken[one.member.columns.start + data.atoms] += data.weight * data.mulliken_charges()
+    return solve(problem, Rows.placed(rows, [own.columns for own in components], problem.count), mulliken)
+
+
+def _result(one: _Sampled, solution: Array, space: Space, others: tuple[str, ...]) -> ChargeResult:
+    plan, columns, geometries = one.member.plan, one.member.columns, one.data.geometries
+    # Written so that a charge that is the same in both phases keeps its last digit.
+    mixed = solution[:, 0] + plan.request.theory.shares[-1] * (solution[:, -1] - solution[:, 0])
+    coefficients = mixed[columns.all]
+    with about(plan.name, notes := list(one.warnings)):
+        judged = quality.judge(plan, columns.all, one.equations, mixed, space)
+        models = tuple(Distribution(plan.basis(xyz), coefficients) for xyz in geometries.conformers)
+    provenance = provenance_of(
+        plan,
+        geometries,
+        notes,
+        one.data.described,
+        constraints=one.member.constraints,
+        exact_moments=one.exact_moments,
+        points=tuple(own.points for own in one.equations),
+        weights=one.data.weights,
+        fitted_with=others,
+        virtual_sites=plan.sites and plan.sites.fitted(coefficients[: columns.charges]),
+    )
+    figures = judged.rrms, judged.condition_number, judged.slack
+    return ChargeResult(
+        Record(plan.name, plan.molecule, geometries.conformers, models, provenance, *figures, one.data.all)
+    )

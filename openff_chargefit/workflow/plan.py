@@ -1,0 +1,110 @@
+"""Step 3: everything about one molecule's fit that can be settled, or refused, before the long work."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.lone_pairs import lone_pairs
+from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core.units import BOHR, Array, Indices
+from openff_chargefit.errors import about
+from openff_chargefit.forcefields.lennard_jones import find_probe
+from openff_chargefit.forcefields.sites import Sites, find_sites
+from openff_chargefit.methods import Method
+from openff_chargefit.models.basis import Basis
+from openff_chargefit.models.charges import Model, Skeleton, Terms
+from openff_chargefit.options.settings import Settings
+from openff_chargefit.sampling.base import Probe
+from openff_chargefit.workflow.components import Component, chosen_conformers, components_of
+from openff_chargefit.workflow.external_checks import check_external
+from openff_chargefit.workflow.inputs import Input
+from openff_chargefit.workflow.request import Request
+from openff_chargefit.workflow.theory import Theory
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    input: Input
+    request: Request
+    conformers: int | str
+    """How many to make, or where they come from: "input", "esp" or "given"."""
+    optimize: str | None
+    components: tuple[Component, ...]
+    classes: Indices
+    """A label for each atom, shared by those that get one charge."""
+    terms: Terms
+    probe: Probe | None
+    sites: Sites | None
+    warnings: tuple[str, ...]
+    """All so far."""
+
+    @property
+    def name(self) -> str:
+        return self.input.name
+
+    @property
+    def molecule(self) -> Chem.Mol:
+        return self.input.molecule
+
+    @property
+    def method(self) -> Method:
+        return self.request.method
+
+    def basis(self, positions: Array) -> Basis:
+        """The model on a conformer, (atoms, 3) in Å."""
+        basis = self.terms.basis(positions / BOHR)
+        if self.sites is None:
+            return basis
+        return basis.with_sites(self.sites.positions(positions) / BOHR, self.sites.parents)
+
+
+def plan_fit(given: Input, request: Request, like: Plan | None = None) -> Plan:
+    """With `like`, the plan is for the geometries of that one."""
+    method, settings, molecule = request.method, request.settings, given.molecule
+    with about(given.name, notes := list(given.warnings)):
+        if like is None:
+            conformers = chosen_conformers(given, settings, own_by_default=not method.fits_quantum_data)
+            default = "xtb" if isinstance(conformers, int) else None
+            optimize = default if settings.optimize == "auto" else settings.optimize
+            components = components_of(given, conformers, settings)
+        else:
+            conformers, optimize, components = like.conformers, like.optimize, like.components
+        if given.attached:
+            check_external(given, request)
+        elif method.fits_quantum_data or optimize == "qm":
+            check_size(components, request.theory, settings)
+
+        classes = equivalence_classes(molecule) if settings.symmetrize else np.arange(molecule.GetNumAtoms())
+        terms = method.model.terms(skeleton_of(molecule, method.model), classes)
+        source = method.sampling.lennard_jones
+        probe = None if source is None else find_probe(molecule, *source)
+        sites = None if settings.virtual_sites is None else find_sites(molecule, settings.virtual_sites)
+    return Plan(given, request, conformers, optimize, components, classes, terms, probe, sites, tuple(notes))
+
+
+def check_size(components: Sequence[Component], theory: Theory, settings: Settings) -> None:
+    """Refuses an SCF that cannot be done."""
+    from openff_chargefit.qm.engine.integrals import check_memory
+    from openff_chargefit.qm.level import checked_molecule
+
+    for component in components:
+        numbers, charge = atomic_numbers(component.molecule), Chem.GetFormalCharge(component.molecule)
+        mol = checked_molecule(theory.parsed_level, numbers, charge, component.multiplicity)
+        check_memory(mol, settings.memory_budget)
+
+
+def skeleton_of(molecule: Chem.Mol, model: Model) -> Skeleton:
+    """What the model wants to know of the molecule."""
+    skeleton = Skeleton(atomic_numbers(molecule))
+    if model.has_multipoles:
+        ranks = equivalence_classes(molecule)
+        neighbours = tuple(tuple(o.GetIdx() for o in atom.GetNeighbors()) for atom in atoms_of(molecule))
+        skeleton = Skeleton(skeleton.numbers, neighbours, ranks.tolist(), lone_pairs(molecule, ranks))
+    if needed := model.neutral_atoms_needed(skeleton.numbers):
+        from openff_chargefit.qm.atoms import neutral_atom
+
+        skeleton = replace(skeleton, neutral_atoms={number: neutral_atom(number) for number in needed})
+    return skeleton
