@@ -66,7 +66,7 @@ def test_every_method_shares_one_geometry_and_one_scf(scfs):
 @pytest.mark.parametrize("name", ["water", "methane", "ethylene"])
 def test_no_method_is_fitted_on_a_scoring_point(name):
     record = fit_charges(geometry(name), conformers="input", level="hf/sto-3g")._record
-    scene = record.references[0].scene(Weighting.generic(record.references[0].numbers).probe)
+    scene = record.quantum[0].scene(Weighting.generic(record.quantum[0].numbers).probe)
     tree = KDTree(scoring_nodes(scene)[0])
     for method in METHODS.values():
         if method.fits_quantum_data:
