@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -13,6 +14,39 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+
+
+FROM_CONDA = "Create and activate the conda environment of environment.yml."
+FROM_ELSEWHERE = {"ssconvert": "Install Gnumeric, for example with `apt-get install gnumeric`."}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Count a skipped test as a failure.")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for name in [name for mark in item.iter_markers("programs") for name in mark.args]:
+            if not shutil.which(name):
+                remedy = FROM_ELSEWHERE.get(name, FROM_CONDA)
+                item.add_marker(pytest.mark.skip(reason=f"`{name}` is not on PATH. {remedy}"))
+
+
+def forbid_skip(report, config):
+    if config.getoption("--no-skips") and report.skipped and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"--no-skips forbids this. {report.longrepr[2]}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    return forbid_skip((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report(collector):
+    """A whole file can skip itself, and would hide the tests in it."""
+    return forbid_skip((yield), collector.config)
 
 
 def pytest_configure(config):

@@ -183,7 +183,11 @@ def test_other_lennard_jones_terms_than_those_of_the_fit_warn():
 
 
 @pytest.mark.parametrize(
-    ("generator", "name"), [(GAFFTemplateGenerator, "gaff-2.11"), (SMIRNOFFTemplateGenerator, "openff-2.2.1")]
+    ("generator", "name"),
+    [
+        pytest.param(GAFFTemplateGenerator, "gaff-2.11", marks=pytest.mark.programs("antechamber")),
+        (SMIRNOFFTemplateGenerator, "openff-2.2.1"),
+    ],
 )
 def test_template_generators_pass_the_charges_on(methanol, generator, name):
     field = app.ForceField()

@@ -4,7 +4,6 @@ import csv
 import gzip
 import json
 import shlex
-import shutil
 import subprocess
 from decimal import Decimal
 from xml.etree import ElementTree
@@ -108,6 +107,7 @@ def test_awkward_names_and_tags_break_no_format(tmp_path):
 
 
 @pytest.mark.parametrize("group", GROUPS)
+@pytest.mark.programs("antechamber", "tleap")
 def test_mol2_is_read_by_rdkit_antechamber_and_tleap(tmp_path, group):
     result = made_up(embedded(group), name="a long name " * 30)
     result.write(tmp_path / "a.mol2")
@@ -133,6 +133,7 @@ def test_mol2_is_read_by_rdkit_antechamber_and_tleap(tmp_path, group):
         assert [(atom.name, Decimal(str(atom.charge))) for atom in atoms] == list(by_tleap.items())
 
 
+@pytest.mark.programs("antechamber", "tleap")
 def test_mol2_keeps_the_names_types_and_residue_of_a_gaff_file(tmp_path):
     made_up(geometry("acetate")).write(tmp_path / "a.mol2")
     run(tmp_path, "antechamber -i a.mol2 -fi mol2 -o b.mol2 -fo mol2 -at gaff2 -rn ACT")
@@ -153,6 +154,7 @@ def test_mol2_keeps_the_names_types_and_residue_of_a_gaff_file(tmp_path):
     assert np.allclose([atom.charge for atom in topology.atoms], result.charges, atol=4e-6, rtol=0)
 
 
+@pytest.mark.programs("tleap")
 def test_mol2_keeps_pdb_residues_and_puts_added_hydrogens_in_them(tmp_path):
     peptide = Chem.AddHs(Chem.MolFromSequence("GA"))
     for atom in peptide.GetAtoms():
@@ -180,7 +182,7 @@ def test_csv_guards_names_but_not_charges(tmp_path):
     assert np.allclose([float(row["charge"]) for row in rows[:3]], results[0].charges, atol=2e-6, rtol=0)
 
 
-@pytest.mark.skipif(not shutil.which("ssconvert"), reason="needs Gnumeric")
+@pytest.mark.programs("ssconvert")
 def test_a_spreadsheet_takes_names_as_text_and_charges_as_numbers(tmp_path):
     results = [made_up("O", name=name) for name in FORMULAS]
     write_results(tmp_path / "a.csv", results)

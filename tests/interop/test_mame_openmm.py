@@ -129,7 +129,7 @@ def test_the_manuals_way_into_a_system_runs_a_simulation_that_conserves_energy()
     system = ForceField("openff_unconstrained-2.2.0.offxml").create_openmm_system(
         charged.to_topology(), charge_from_molecules=[charged]
     )
-    manual = (Path(__file__).parents[1] / "docs" / "mame.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "mame.md").read_text(encoding="utf-8")
     exec(
         re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[1],
         {"openmm": openmm, "system": system, "result": result},

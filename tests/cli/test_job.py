@@ -11,7 +11,7 @@ from support import geometry
 from openff_chargefit import ChargeFitError, ChargeResult, EqualCharges, FixedCharge, fit_charges
 from openff_chargefit.cli.job_file import MAX_SIZE, read_job
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 HEAD = "format_version = 1\n"
 PAIR = HEAD + '[[molecule]]\nsmiles = "O"\nname = "water"\n[[molecule]]\nsmiles = "N"\n'
 SIGMA_HOLE = """<SMIRNOFF version="0.3" aromaticity_model="OEAroModel_MDL">

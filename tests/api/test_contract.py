@@ -140,6 +140,6 @@ def test_names_ignore_case():
 
 
 def test_docs_list_the_table():
-    page = (Path(__file__).parents[1] / "docs" / "methods.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
     for method in METHODS.values():
         assert f"| `{method.name}` | {method.summary} | {method.citation} |" in page

@@ -12,7 +12,7 @@ import pytest
 from pyscf import cc, dft, gto, mcscf, mp, scf
 from pyscf.tools import molden, wfn_format
 from sample_files import REFERENCE, needs_reference, smiles, write
-from test_read_text import SAVED, damaged
+from saved_text import SAVED, damaged
 
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
 from openff_chargefit.formats.quantum import read_esp

@@ -67,6 +67,7 @@ def test_conformers_without_atoms_find_their_records(tmp_path):
         free_fit(other, esp=esp)
 
 
+@pytest.mark.programs("antechamber")
 def test_resp_amber_is_antechambers(tmp_path):
     path = write(tmp_path, "a.gesp", POTENTIALS["job.gesp"])
     command = "antechamber -i a.gesp -fi gesp -o a.mol2 -fo mol2 -c resp"

@@ -7,6 +7,7 @@ import pydoc
 from dataclasses import dataclass
 
 import pytest
+from support import geometry
 
 import openff_chargefit as package
 from openff_chargefit import (
@@ -24,7 +25,6 @@ from openff_chargefit.cli import main
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.parts import MerzKollman, Method, OuterScreening
 from openff_chargefit.provenance import Provenance
-from support import geometry
 
 ENTRY_POINTS = {
     "fit_charges": lambda **options: fit_charges("CO", **options),

@@ -65,6 +65,7 @@ def test_resp_amber_gives_the_stored_ambertools_charges(molecule, density):
 @pytest.mark.parametrize(
     ("smiles", "count"), [("C", 1), ("C=O", 1), ("C[N+](=O)[O-]", 1), ("C[NH3+]", 1), ("CS", 1), ("CCO", 2)]
 )
+@pytest.mark.programs("antechamber", "respgen", "resp")
 def test_resp_amber_equals_the_real_resp(smiles, count, tmp_path):
     molecule = embedded(smiles)
     conformers = [turned(positions(embedded(smiles, seed)), seed) for seed in range(1, count + 1)]

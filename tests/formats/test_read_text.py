@@ -1,11 +1,9 @@
 """However a file was saved, it reads the same; however it was damaged, the error is ours."""
 
-import codecs
 import contextlib
 import gzip
 import io
 import random
-import re
 import sys
 import tracemalloc
 from itertools import islice
@@ -24,29 +22,12 @@ from sample_files import (
     smiles,
     write,
 )
+from saved_text import SAVED, damaged
 
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
 from openff_chargefit.formats.molecules import read_molecules
 from openff_chargefit.formats.quantum import read_esp
 from openff_chargefit.formats.text import MAX_LINE, numbers
-
-SAVED = {
-    "bom": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 big-endian": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
-    "windows": lambda text: text.replace("\n", "\r\n"),
-    "old mac": lambda text: text.replace("\n", "\r"),
-    "gzip": lambda text: gzip.compress(text.encode()),
-    "no last line end": lambda text: text.rstrip("\n"),
-    "blank lines around": lambda text: f"\n\n{text}\n\n",
-    "trailing spaces": lambda text: text.replace("\n", "  \n"),
-    "comment above": lambda text: "# from the shared drive\n" + text,
-    "title above": lambda text: "Results of Monday\n" + text,
-    "pasted": lambda text: f"```\n{text}```\n",
-    "coloured": lambda text: text.replace("methanol", "\x1b[32mmethanol\x1b[0m"),
-    "tabs": lambda text: re.sub(" {2,}", "\t", text),
-}
 
 
 @pytest.mark.filterwarnings("ignore:.*taken as a title")
@@ -147,45 +128,6 @@ def test_large_files_are_not_held_in_memory(tmp_path):
     assert peak_memory(lambda: read_esp(log)) < log.stat().st_size / 4
     sdf = write(tmp_path, "big.sdf", MOLECULES["methanol.sdf"] * 10_000)
     assert peak_memory(lambda: list(islice(read_molecules(sdf), 3))) < sdf.stat().st_size / 4
-
-
-_INSERTS = [
-    "*****",
-    "-",
-    ".",
-    "\n",
-    " ",
-    "9" * 12,
-    "nan",
-    "1e308",
-    "é",
-    "²",
-    '"',
-    "0",
-    "-1",
-    "\t",
-    "Xx",
-    "$$$$\n",
-]
-
-
-def damaged(text, generator):
-    lines = text.splitlines(keepends=True)
-    # Headers have most of the structure, so half of the damage goes there.
-    at = generator.randrange(len(text) if generator.random() < 0.5 else min(len(text), 600))
-    row = text.count("\n", 0, at)
-    words = re.split(r"(\s+)", lines[row])
-    words[generator.randrange(len(words))] = generator.choice(_INSERTS)
-    return generator.choice(
-        [
-            text[:at],
-            text[:at] + generator.choice(_INSERTS) + text[at + generator.randrange(8) :],
-            text[:at] + text[at + generator.randrange(1, 40) :],
-            "".join(lines[:row] + lines[row + 1 :]),
-            "".join(lines[: row + 1] + lines[row:]),
-            "".join(lines[:row] + words + lines[row + 1 :]),
-        ]
-    )
 
 
 @pytest.mark.filterwarnings("ignore::openff_chargefit.errors.ChargeFitWarning")

@@ -136,6 +136,7 @@ def test_a_file_of_all_its_residues_charges_a_peptide_with_sage_alone(tmp_path):
     assert np.allclose(charges, whole.charges, atol=1e-12)
 
 
+@pytest.mark.programs("antechamber", "tleap")
 def test_tleap_builds_a_peptide_from_the_mol2(tmp_path):
     made_up(embedded("CC(=O)NC(C)(C)C(=O)NC")).write(tmp_path / "a.mol2")
     command = "antechamber -i a.mol2 -fi mol2 -o b.mol2 -fo mol2 -at amber -rn AIB"

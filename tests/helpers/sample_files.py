@@ -9,7 +9,7 @@ from rdkit import Chem
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.formats.molecules import read_molecules
 
-REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference" / "files"
+REFERENCE = Path(__file__).resolve().parents[3] / "shared" / "reference" / "files"
 needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="no files from other programs")
 
 SYMBOLS = ["C", "O", "H", "H", "H", "H"]

@@ -7,7 +7,8 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 from scipy.spatial.transform import Rotation
 
-DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "tests" / "data"
 LEVELS = ("hf_6-31gd", "b3lyp_6-31gd", "b3lyp_6-31gdp", "m062x_6-31gd")
 
 
