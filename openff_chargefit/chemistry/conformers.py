@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 from rdkit import Chem, rdBase
 from rdkit.Chem import rdDistGeom, rdForceFieldHelpers, rdMolDescriptors, rdMolTransforms, rdPartialCharges
+
+# RDKit 2025.3 can return a force field or MMFF's properties only once this module has defined their classes.
+from rdkit.ForceField import rdForceField  # noqa: F401
 from scipy.spatial.distance import pdist, squareform
 
 from openff_chargefit.chemistry.coordinates import changed_bond
