@@ -1,0 +1,126 @@
+"""Fails if a program written for the released commit could break: python .ci/check_interface.py COMMIT
+
+Private modules may move, so this compares only the supported names, wherever each is defined, the classes
+that they return, the options of a fit, and the command line.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import griffe
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = "openff_chargefit"
+DOCUMENTED_PATHS = ("gdac.GdacModel", "interop.updates.ChargeUpdater", "cli.main")
+# The options hide behind **options, so they are read from the class that declares them.
+RELEASED_OPTIONS, CURRENT_OPTIONS = "settings.Settings", "options.table.FitOptions"
+
+# Typer builds the flags at run time, where griffe cannot see them.
+LIST_COMMAND_LINE = """
+import json, typer
+from openff_chargefit.cli import app
+
+def walk(command, name):
+    yield name, "a command"
+    arguments = [p for p in command.params if p.param_type_name == "argument"]
+    for p in command.params:
+        for word in [f"argument {arguments.index(p) + 1}"] if p in arguments else p.opts + p.secondary_opts:
+            many = p.multiple or p.nargs == -1
+            kind = "a switch" if getattr(p, "is_flag", False) else "many values" if many else "one value"
+            yield f"{name} {word}", kind + ", required" * p.required
+    for word, child in getattr(command, "commands", {}).items():
+        yield from walk(child, f"{name} {word}")
+
+print(json.dumps(dict(walk(typer.main.get_command(app), "openff-chargefit"))))
+"""
+
+
+def find(package: griffe.Module, path: str) -> Any:
+    """The definition that a dotted path leads to, or None."""
+    try:
+        found = package[path]
+        return found.final_target if found.is_alias else found
+    except (KeyError, griffe.AliasResolutionError):
+        return None
+
+
+def returned_classes(package: griffe.Module, owner: Any) -> Iterator[griffe.Class]:
+    """Our classes that a function returns, or that the public members of a class give."""
+    members = [m for m in owner.all_members.values() if m.is_public] if owner.is_class else [owner]
+    for member in members:
+        annotation = getattr(member, "annotation", None)
+        for word in annotation.iterate(flat=True) if isinstance(annotation, griffe.Expr) else ():
+            if isinstance(word, griffe.ExprName) and word.canonical_path.startswith(f"{PACKAGE}."):
+                found = find(package, word.canonical_path.removeprefix(f"{PACKAGE}."))
+                if found is not None and found.is_class:
+                    yield found
+
+
+def supported(package: griffe.Module) -> griffe.Module:
+    """The supported interface as one flat module, which is what griffe can compare."""
+    exported = [*map(str, package.exports), *DOCUMENTED_PATHS]
+    parts = [f"parts.{name}" for name in package["parts"].exports]
+    members = {path: found for path in exported + parts if (found := find(package, path)) is not None}
+    owners = [members[path] for path in exported if path in members]
+    for owner in owners:
+        for returned in returned_classes(package, owner):
+            if returned not in members.values():
+                # Users receive these, and never make one.
+                returned.members.pop("__init__", None)
+                members[returned.name] = returned
+                owners.append(returned)
+    flat = griffe.Module(PACKAGE)
+    for name, member in members.items():
+        member.public = True
+        flat.members[name] = member
+    return flat
+
+
+def python_breaks(released: Path, current: Path) -> Iterator[str]:
+    old, new = (griffe.load(PACKAGE, search_paths=[p], try_relative_path=False) for p in (released, current))
+    for breakage in griffe.find_breaking_changes(supported(old), supported(new)):
+        # To griffe, an attribute's value is the code that computes it.
+        if breakage.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE:
+            parameter = f"({breakage.old_value.name})" if type(breakage.old_value) is griffe.Parameter else ""
+            yield f"{breakage.obj.path}{parameter}: {breakage.kind.value}"
+    for option in list(old[RELEASED_OPTIONS].parameters)[1:]:
+        if option.name not in new[CURRENT_OPTIONS].attributes:
+            yield f"{option.name}=: Option was removed"
+
+
+def command_line(tree: Path) -> dict[str, str]:
+    return json.loads(subprocess.check_output([sys.executable, "-c", LIST_COMMAND_LINE], cwd=tree))
+
+
+def command_line_breaks(released: Path, current: Path) -> Iterator[str]:
+    old, new = command_line(released), command_line(current)
+    for word, kind in old.items():
+        if word not in new:
+            yield f"{word}: Removed"
+        elif new[word] not in (kind, kind.removesuffix(", required")):
+            yield f"{word}: Was {kind}, and is now {new[word]}"
+    for word, kind in new.items():
+        added_to_old_command = word not in old and word.split(" argument ")[0].split(" -")[0] in old
+        if added_to_old_command and kind.endswith("required"):
+            yield f"{word}: Added as required"
+
+
+def main(commit: str) -> None:
+    archive = subprocess.run(["git", "archive", commit, PACKAGE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"The released commit {commit} is not in this clone. Get it with `git fetch --unshallow`.")
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        breaks = [*python_breaks(Path(folder), ROOT), *command_line_breaks(Path(folder), ROOT)]
+    if breaks:
+        sys.exit("\n  ".join([f"These changes break programs written for {commit}:", *breaks]))
+    print(f"The public interface of {commit} is intact.")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
