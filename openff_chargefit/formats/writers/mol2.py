@@ -54,8 +54,9 @@ class Mol2Writer(Writer):
             f"{numbers[place]:>6} {place[0]:<8} {root:5} TEMP 0 **** **** 0 ROOT"
             for place, root in roots.items()
         ]
-        # Without this section RDKit guesses the formal charges from the types.
+        # Without this section RDKit guesses the formal charges from the types. Before 2026.09 it reads
+        # only a bare number here, and ignores the form N=1.
         lines.append("@<TRIPOS>UNITY_ATOM_ATTR")
         for atom in [atom for atom in atoms if atom.GetFormalCharge()] or atoms[:1]:
-            lines += [f"{serials[atom.GetIdx()]} 1", f"AtomExpr {atom.GetSymbol()}={atom.GetFormalCharge()}"]
+            lines += [f"{serials[atom.GetIdx()]} 1", f"AtomExpr {atom.GetFormalCharge():+}"]
         return "\n".join(lines) + "\n"
