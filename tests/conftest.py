@@ -16,6 +16,8 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+pytest.register_assert_rewrite("example_checks")
+
 FROM_CONDA = "Create and activate the conda environment of environment.yml."
 FROM_ELSEWHERE = {"ssconvert": "Install Gnumeric, for example with `apt-get install gnumeric`."}
 
@@ -50,11 +52,25 @@ def pytest_make_collect_report(collector):
 
 
 def pytest_configure(config):
-    """One cache for the whole run, so that a molecule's SCF is done once. Workers inherit it."""
+    """The shared cache, for the tests that ask for it and for modules' fixtures. Workers inherit it."""
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory(prefix="chargefit-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["OPENFF_CHARGEFIT_CACHE"] = folder.name
+
+
+@pytest.fixture(autouse=True)
+def own_cache(request, tmp_path_factory):
+    """A test starts with an empty cache, so that what it computes does not depend on the tests before it.
+
+    One that looks only at results may save time with the marker `shared_cache`. That never holds for a
+    test that patches the code or reads the log: it could spoil an entry, or tell a hit from a computation.
+    """
+    watches = {"monkeypatch", "caplog"} & set(request.fixturenames)
+    with pytest.MonkeyPatch.context() as patch:
+        if watches or not request.node.get_closest_marker("shared_cache"):
+            patch.setenv("OPENFF_CHARGEFIT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture

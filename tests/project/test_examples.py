@@ -4,7 +4,9 @@ import re
 import runpy
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import example_checks
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -25,9 +27,11 @@ EXAMPLES = [
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_example(example, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(example)])
-    runpy.run_path(str(example), run_name="__main__")
+    check = getattr(example_checks, example.stem, None)
+    assert check, f"Say in tests/helpers/example_checks.py what {example.name} must show."
+    variables = runpy.run_path(str(example), run_name="__main__")
     printed = capsys.readouterr().out
-    assert re.search(r"\d", printed)
+    check(SimpleNamespace(**variables), printed)
     assert not re.search(r"\bnan\b", printed)
 
 

@@ -1,4 +1,4 @@
-"""The quick part of docs/validation.md. The bounds are what a separate implementation reached."""
+"""The quick part of docs/validation.md. Each bound is the difference stated there, rounded up."""
 
 import numpy as np
 import pytest
@@ -9,22 +9,32 @@ from validation.geometries import geometry
 
 
 def test_baylys_butane():
-    assert bayly.butane().largest < 0.03
+    assert bayly.butane().largest < 0.008
 
 
 def test_baylys_methanol_on_another_geometry():
-    assert bayly.methanol().largest < 0.07
+    assert bayly.methanol().largest < 0.055
 
 
-@pytest.mark.parametrize("name", ["methane", "water", "ammonia", "formaldehyde", "methanethiol"])
-def test_sigfridsson_and_rydes_table(name):
+@pytest.mark.parametrize(
+    ("name", "bound"),
+    [
+        ("methane", 0.01),
+        ("water", 0.015),
+        ("ammonia", 0.015),
+        ("formaldehyde", 0.025),
+        ("methanethiol", 0.025),
+    ],
+)
+def test_sigfridsson_and_rydes_table(name, bound):
+    """The table has two decimals, so 0.005 e of each bound is its rounding."""
     bow, chelmo = np.abs(sigfridsson.compared(name, ("CHELP-BOW", "CHELMO"))[0].differences).max(axis=0)
-    assert bow < 0.04
-    assert chelmo < 0.05
+    assert bow < bound
+    assert chelmo < bound
 
 
 def test_wang_and_truhlars_formamide():
-    assert wang.formamide().largest < 0.03
+    assert wang.formamide().largest < 0.025
 
 
 def test_screening_lowers_the_error_of_the_inner_layers():

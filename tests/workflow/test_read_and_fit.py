@@ -100,8 +100,17 @@ def test_a_wavefunction_serves_every_method(water, method):
     result = fit_charges(path, method, **options)
     direct = fit_charges("O", method, esp=calculation, **options)
     np.testing.assert_allclose(result.charges, direct.charges, atol=1e-6)
-    if method != "gdac":  # which takes only the geometry
-        np.testing.assert_allclose(result.dipole, calculation.dip_moment(verbose=0), atol=0.15)
+    # Water's one free charge cannot give both its dipole and its quadrupole. MAME's multipoles can.
+    bound = 0.005 if method == "mame" else 0.07
+    if not method.startswith("gdac"):  # which takes only the geometry
+        np.testing.assert_allclose(result.dipole, calculation.dip_moment(verbose=0), atol=bound)
+
+
+@pytest.mark.parametrize("method", ["resp", "mk", "chelpg", "chelmo", "ods"])
+def test_an_exact_dipole_is_the_files(water, method):
+    calculation, path = water
+    result = fit_charges(path, method, exact_moments="dipole")
+    np.testing.assert_allclose(result.dipole, calculation.dip_moment(verbose=0), atol=1e-5)
 
 
 @needs_reference
