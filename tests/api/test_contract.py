@@ -12,6 +12,8 @@ from support import embedded, geometry, positions, turned
 from openff_chargefit import ChargeFitError, FixedCharge, GroupSum, fit_charges
 from openff_chargefit.methods import METHODS
 
+pytestmark = pytest.mark.shared_cache
+
 FITTED = [name for name, method in METHODS.items() if method.fits_quantum_data]
 every_method = pytest.mark.parametrize("method", METHODS)
 every_fit = pytest.mark.parametrize("method", FITTED)
@@ -56,6 +58,7 @@ def test_far_potential_is_that_of_charge_and_dipole(method):
 
 
 @every_method
+@pytest.mark.slow
 def test_several_conformers_give_one_fit_and_a_repeat_changes_nothing(method):
     molecule = embedded("CCO")
     first = positions(molecule)

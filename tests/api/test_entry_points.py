@@ -74,6 +74,7 @@ def test_a_users_part_may_have_a_field_with_an_options_name():
         OuterScreening(scale=500)
 
 
+@pytest.mark.slow
 def test_gdac_records_the_level_that_it_optimises_at():
     result = fit_charges("O", "gdac", optimize="qm", level="hf/sto-3g")
     assert result.provenance["settings"]["level"] == "hf/sto-3g"
@@ -98,12 +99,14 @@ def test_a_file_past_a_limit_is_a_limit_error(tmp_path):
         fit_charges(path)
 
 
+@pytest.mark.slow
 def test_a_failure_keeps_its_kind_on_the_way_back_from_a_worker():
     failures = list(fit_many(["C(", "CO"], jobs=1, max_memory=1e-6))
     assert [type(failure.error) for failure in failures] == [InputError, LimitError]
 
 
 @pytest.mark.parametrize("jobs", [None, 1])
+@pytest.mark.slow
 def test_the_log_shows_cycles_timings_and_cache_hits(jobs, caplog, tmp_path):
     with caplog.at_level(logging.INFO, "openff_chargefit"):
         list(fit_many(["O", "O"], jobs=jobs, cache=tmp_path))
@@ -120,6 +123,7 @@ def test_verbose_prints_the_log(flags, capsys):
 
 
 @pytest.mark.parametrize("method", ["resp", "chelp-bow", "gdac"])
+@pytest.mark.filterwarnings("ignore:.*No `force_field` was given")
 def test_the_typed_provenance_is_the_json(method):
     result = fit_charges("CO", method)
     assert Provenance.from_plain(result.provenance).to_plain() == result.provenance

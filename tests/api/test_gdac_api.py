@@ -17,6 +17,7 @@ from openff_chargefit.gdac import GdacModel
     ("name", "total", "ions", "doubtful"),
     [("T4-protein", 8, {"N4", "C4", "C5"}, "Arg+"), ("MainChain_HIP", 1, {"C6"}, "His+")],
 )
+@pytest.mark.slow
 def test_a_pdb_file_agrees_with_openffs_reading_of_it(name, total, ions, doubtful):
     toolkit = pytest.importorskip("openff.toolkit")
     path = toolkit.utils.get_data_file_path(f"proteins/{name}.pdb")
@@ -48,6 +49,7 @@ def test_a_halogen_is_named_with_a_method_that_covers_it():
         fit_charges("CCCl", "gdac")
 
 
+@pytest.mark.slow
 def test_pyscf_is_not_imported():
     script = """
 import sys

@@ -104,6 +104,7 @@ def test_one_smiles_string_is_not_taken_letter_by_letter():
 
 
 @pytest.mark.parametrize("in_workers", [False, True])
+@pytest.mark.slow
 def test_every_kind_of_item_keeps_its_place(in_workers, executor, tmp_path):
     (path := tmp_path / "two.smi").write_text("O water\nC1CC ring\nN ammonia\n")
     implicit = Chem.MolFromSmiles("CO implicit")
@@ -154,6 +155,7 @@ def test_a_workers_warnings_reach_the_caller(executor):
         assert failed(fit_many(["CC=CC", "O"], "gdac", executor, optimize=None)) == ["CC=CC"]
 
 
+@pytest.mark.slow
 def test_an_endless_library_is_read_only_a_little_ahead(executor):
     counter, water = itertools.count(), geometry("water")
     found = fit_many((water for _ in counter), "gdac", executor)
@@ -212,6 +214,7 @@ def test_an_unexpected_exception_costs_only_its_molecule(monkeypatch):
     assert "N: Unexpected ZeroDivisionError" in str(found[1].error)
 
 
+@pytest.mark.slow
 def test_a_time_out_on_an_executor_costs_only_its_molecule(stuck, executor):
     found = list(fit_many([named("a"), stuck, named("b")], "gdac", executor, timeout=2))
     assert [outcome.name for outcome in found] == ["a", "stuck", "b"]
@@ -219,6 +222,7 @@ def test_a_time_out_on_an_executor_costs_only_its_molecule(stuck, executor):
     assert "Timed out after 2 s" in str(found[1].error)
 
 
+@pytest.mark.slow
 def test_a_time_out_stops_native_code_and_leaves_no_process():
     before, steps = workers(), []
     with progress.listening(steps.append):
@@ -229,6 +233,7 @@ def test_a_time_out_stops_native_code_and_leaves_no_process():
 
 
 @pytest.mark.parametrize(("number", "cause"), [(signal.SIGKILL, "SIGKILL"), (signal.SIGSEGV, "signal 11")])
+@pytest.mark.slow
 def test_a_dead_worker_costs_only_its_molecule(stuck, executor, tmp_path, monkeypatch, number, cause):
     monkeypatch.chdir(tmp_path)  # for any core dump
 
@@ -251,6 +256,7 @@ def test_a_worker_that_died_while_idle_is_no_molecules_fault(executor, tmp_path,
     assert failed(fit_many([named("b")], "gdac", executor)) == []
 
 
+@pytest.mark.slow
 def test_a_broken_process_pool_costs_nothing():
     names = [f"m{index}" for index in range(40)]
     with ProcessPoolExecutor(1) as pool:
@@ -278,6 +284,7 @@ def test_workers_share_the_cores_and_the_memory():
         assert 100 * Share.among(100, Settings()).memory * 1e9 < psutil.virtual_memory().total
 
 
+@pytest.mark.slow
 def test_closing_the_iterator_ends_busy_workers_and_each_had_its_share(stuck):
     before = workers()
     with using_threads(4), closing(fit_many([named("a"), stuck, stuck], "gdac", jobs=2)) as found:
@@ -287,6 +294,7 @@ def test_closing_the_iterator_ends_busy_workers_and_each_had_its_share(stuck):
     assert workers() == before
 
 
+@pytest.mark.slow
 def test_a_script_that_has_no_main_guard_has_used_openmp_and_ends_early(tmp_path, stuck):
     (script := tmp_path / "script.py").write_text(
         "import sys\n"

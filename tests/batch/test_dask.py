@@ -13,6 +13,8 @@ from openff_chargefit import ChargeResult, fit_charges, fit_many
 from openff_chargefit.batch.items import Item
 from openff_chargefit.batch.shares import Share
 
+pytestmark = pytest.mark.slow
+
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 

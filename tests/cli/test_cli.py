@@ -179,6 +179,7 @@ def test_the_default_cache_is_the_users(tmp_path, monkeypatch):
     assert len(list(tmp_path.glob("**/openff-chargefit/*/*/*.npz"))) == 2
 
 
+@pytest.mark.slow
 def test_a_library_is_written_in_order_without_its_bad_record(tmp_path):
     names = [f"m{index}" for index in range(6)]
     (tmp_path / "in.sdf").write_text("".join([*map(record, names[:2]), BROKEN, *map(record, names[2:])]))
@@ -220,6 +221,7 @@ def test_a_force_field_that_is_read_is_not_overwritten(tmp_path):
     assert status == 1 and "would be lost" in err
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_it_quietly(tmp_path):
     (tmp_path / "in.sdf").write_text(record("water") * 2000)
     with subprocess.Popen(
@@ -233,6 +235,7 @@ def test_a_closed_pipe_ends_it_quietly(tmp_path):
     assert run.returncode == 141
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_and_a_pipe_the_table(tmp_path):
     (tmp_path / "in.sdf").write_text(record("[/red]") * 3)
     ours, theirs = pty.openpty()

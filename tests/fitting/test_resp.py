@@ -12,6 +12,8 @@ from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.sampling.base import Scene
 from openff_chargefit.sampling.shells import MerzKollman
 
+pytestmark = pytest.mark.shared_cache
+
 REFERENCE = list(Chem.SDMolSupplier(str(DATA / "amber_resp.sdf"), removeHs=False))
 
 
@@ -75,6 +77,7 @@ def test_resp_amber_equals_the_real_resp(smiles, count, tmp_path):
 
 
 @pytest.mark.parametrize("smiles", ["CC(C)O", "CC(C)(C)C"])
+@pytest.mark.slow
 def test_pose_and_numbering_change_no_charge(smiles):
     molecule = embedded(smiles)
     charges = fit_charges(molecule, conformers="input").charges
@@ -85,6 +88,7 @@ def test_pose_and_numbering_change_no_charge(smiles):
         assert moved.charges == pytest.approx(charges[order], abs=0.003)
 
 
+@pytest.mark.slow
 def test_resp_is_the_classical_fits_mean_over_orientations():
     molecule = geometry("methanol")
     frames = [turned(positions(molecule), seed) for seed in range(12)]

@@ -79,6 +79,7 @@ def test_harmonic_fit_is_ridge_regression_towards_its_target(seed, count, streng
 
 
 @given(seeds, sizes, totals)
+@pytest.mark.slow
 def test_order_of_atoms_and_points_does_not_matter(seed, count, total):
     matrix, values = system(seed, count)
     atoms, points = (np.random.default_rng(seed).permutation(size) for size in matrix.shape[::-1])
@@ -88,6 +89,7 @@ def test_order_of_atoms_and_points_does_not_matter(seed, count, total):
 
 
 @given(seeds, sizes, st.integers(1, 200))
+@pytest.mark.slow
 def test_streamed_rows_keep_every_residual(seed, count, step):
     matrix, values = system(seed, count)
     block = Rows.from_rows(

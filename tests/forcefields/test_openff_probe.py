@@ -13,6 +13,8 @@ from openff_chargefit import ChargeFitError, ChargeFitWarning, fit_charges
 from openff_chargefit.chemistry.molecule import from_smiles
 from openff_chargefit.forcefields.lennard_jones import find_probe
 
+pytestmark = pytest.mark.shared_cache
+
 TIP3P = pytest.approx((1.7683, 0.6364), abs=1e-4)
 METHANOL = geometry("methanol")
 
@@ -44,6 +46,7 @@ def methanol():
 @pytest.mark.parametrize(
     "smiles", ["Oc1ccccc1Br", "c1c[nH]c[nH+]1", "O=c1cccc[nH]1", "[O-]C(=O)C[N+](=O)[O-]", "CS(=O)CC#C"]
 )
+@pytest.mark.slow
 def test_smirnoff_terms_are_those_that_reach_openmm(smiles):
     molecule = from_smiles(smiles)
     system = interchange_of(Molecule.from_rdkit(molecule, allow_undefined_stereo=True)).to_openmm()

@@ -261,6 +261,7 @@ def test_file_names_are_told_from_smiles():
     assert not any(map(looks_like_file, ["CCO", "C/C=C/C", "[Na+].[Cl-]", "C" * 5000]))
 
 
+@pytest.mark.slow
 def test_reading_loads_neither_pyscf_nor_openff(tmp_path):
     paths = [str(write(tmp_path, name, text)) for name, text in MOLECULES.items()]
     code = (

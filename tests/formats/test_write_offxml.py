@@ -138,6 +138,7 @@ def test_diastereomers_and_the_ions_of_a_salt_keep_their_own_charges(tmp_path):
     assert np.array_equal(matched(path, openff("C[NH3+]")), salt.charges[[0, 1, *range(4, 10)]])
 
 
+@pytest.mark.slow
 def test_loading_and_writing_import_neither_openff_nor_pyscf(tmp_path):
     script = """
 import sys

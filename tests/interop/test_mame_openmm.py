@@ -13,6 +13,8 @@ from support import embedded, geometry, positions, turned
 from openff_chargefit import ChargeFitError, ChargeResult, fit_charges
 from openff_chargefit.core.units import BOHR, HARTREE
 
+pytestmark = pytest.mark.shared_cache
+
 POINTS = np.random.default_rng(0).normal(scale=4, size=(30, 3))
 # The frames do not depend on the level, so the cheapest serves.
 QUICK = {"conformers": "input", "level": "hf/sto-3g"}

@@ -10,6 +10,8 @@ from support import embedded, geometry, positions, turned
 from openff_chargefit import ChargeFitError, ChargeFitWarning, ChargeResult, create_interchange, fit_charges
 from openff_chargefit.forcefields.sites import find_sites
 
+pytestmark = pytest.mark.shared_cache
+
 HALOGEN = ("BondCharge", "[#17,#35:1]-[*:2]", "all_permutations", 1.2, "")
 PYRIDINE = ("DivalentLonePair", "[#6:2]:[#7X2:1]:[#6:3]", "once", 0.4, 'outOfPlaneAngle="0 * degree"')
 ETHER = ("DivalentLonePair", "[*:2]-[#8X2:1]-[*:3]", "all_permutations", 0.7, 'outOfPlaneAngle="54 * degree"')
@@ -78,6 +80,7 @@ def test_sites_lie_where_openmm_puts_them(smiles, site, count):
 
 
 @pytest.mark.parametrize(("smiles", "sign"), [("Brc1ccccc1", 1), ("c1ccncc1", -1)])
+@pytest.mark.slow
 def test_a_sigma_hole_and_a_lone_pair_lower_the_error(smiles, sign):
     molecule = embedded(smiles)
     plain = fit_charges(molecule, conformers="input")
@@ -88,6 +91,7 @@ def test_a_sigma_hole_and_a_lone_pair_lower_the_error(smiles, sign):
     assert_holds(create_interchange([SAGE, ALL], result.to_openff(), [result]).to_openmm(), result)
 
 
+@pytest.mark.filterwarnings("ignore:.*This format has no virtual sites")
 def test_a_molecule_carries_its_sites_through_an_sdf_file(formamide, tmp_path):
     oxygen = formamide.provenance["fit"]["virtual_sites"][0]["atoms"][0]
     folded = charges_of(formamide.to_openff())

@@ -14,6 +14,8 @@ from support import geometry
 from openff_chargefit import ChargeFitError, ChargeFitWarning, assign_charges, create_interchange, fit_charges
 from openff_chargefit.chemistry.charged import CHARGES_TAG, PROVENANCE_TAG
 
+pytestmark = pytest.mark.shared_cache
+
 R, S = "C[C@@H](N)O", "C[C@H](N)O"
 
 

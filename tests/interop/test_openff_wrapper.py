@@ -153,6 +153,7 @@ for route in (
 """
 
 
+@pytest.mark.slow
 def test_without_the_stack_every_route_gives_the_install_command():
     run = subprocess.run([sys.executable, "-c", WITHOUT_THE_STACK], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

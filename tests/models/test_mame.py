@@ -26,6 +26,8 @@ from openff_chargefit.models.multipoles import Multipoles
 from openff_chargefit.sampling.isodensity import Isodensity
 from openff_chargefit.workflow.plan import skeleton_of
 
+pytestmark = pytest.mark.shared_cache
+
 
 def mame(name, **options):
     return fit_charges(geometry(name), "mame", **{"conformers": "input", **options})
@@ -134,6 +136,7 @@ def test_the_dipole_includes_the_atomic_dipoles():
 
 
 @pytest.mark.parametrize("name", ["methanol", "methylamine", "methanethiol", "dimethyl_sulfoxide"])
+@pytest.mark.slow
 def test_multipoles_beat_charges_and_free_dipoles_beat_those_on_bonds(name):
     charges = fit_charges(geometry(name), "mame-charges", conformers="input")
     free = mame(name, hydrogen_dipoles="free", symmetrize=False)

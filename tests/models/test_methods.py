@@ -16,6 +16,8 @@ from openff_chargefit.methods import METHODS
 from openff_chargefit.models.screening import penetration
 from openff_chargefit.qm.atoms import neutral_atom
 
+pytestmark = pytest.mark.shared_cache
+
 BOHR = 0.529177210544
 
 
@@ -76,6 +78,7 @@ def test_ill_conditioned_fit_warns():
         )
 
 
+@pytest.mark.slow
 def test_chelp_bow_equals_the_papers_random_points(methanol):
     """Eqs. 10 to 15 written out, on quasi-random points in a box."""
     molecule, field = methanol
@@ -100,6 +103,7 @@ def test_chelp_bow_equals_the_papers_random_points(methanol):
     )
 
 
+@pytest.mark.slow
 def test_chelp_bow_is_converged_and_takes_its_options():
     molecule, method = geometry("butane"), METHODS["chelp-bow"]
 
@@ -171,6 +175,7 @@ def test_moment_that_cannot_be_exact_is_refused():
         fit_charges("O", "mk", exact_moments="quadrupole")
 
 
+@pytest.mark.slow
 def test_slight_asymmetry_does_not_fool_the_rank():
     molecule = geometry("imidazole")
     noisy = positions(molecule) + np.random.default_rng(0).normal(scale=0.002, size=(9, 3))
@@ -187,6 +192,7 @@ def test_chelmo_warns_of_many_atoms_and_refuses_too_many(no_long_work):
         fit_charges("CCCCCCCC", "chelmo", symmetrize=False)
 
 
+@pytest.mark.slow
 def test_chelmo_warns_when_it_strays_from_the_potential():
     molecule = embedded("CCC(C)CCO")
     options = {"conformers": "input", "level": "hf/sto-3g", "symmetrize": False}
@@ -196,6 +202,7 @@ def test_chelmo_warns_when_it_strays_from_the_potential():
     assert np.abs(strayed - fit_charges(molecule, "mk", **options).charges).max() > 0.5
 
 
+@pytest.mark.slow
 def test_chelmo_refuses_absurd_charges():
     with pytest.raises(ChargeFitError, match=r"moments determine atom .* poorly"):
         fit_charges(embedded("CC(=O)Nc1ccc(O)cc1"), "chelmo", conformers="input", level="hf/sto-3g")
@@ -240,6 +247,7 @@ def test_neutral_atom_is_as_large_as_pyscfs_rohf_atom(number, unpaired):
 
 
 @pytest.mark.parametrize(("method", "scale"), [("ods", 1.4), ("fds", 1.6)])
+@pytest.mark.slow
 def test_screened_result_has_exponents_and_electrons(method, scale):
     result = fit_charges("CBr", method)
     assert result.zeta == pytest.approx([0.87 * scale, 2.93 * scale * BOHR / 1.85, 1.32, 1.32, 1.32])

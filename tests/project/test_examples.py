@@ -17,7 +17,10 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-MARKS = {"template_generators": pytest.mark.programs("antechamber")}
+MARKS = {
+    "gdac_protein": pytest.mark.filterwarnings("ignore:.*initial charges for guanidinium"),
+    "template_generators": pytest.mark.programs("antechamber"),
+}
 EXAMPLES = [
     pytest.param(path, id=path.stem, marks=MARKS.get(path.stem, ()))
     for path in sorted((ROOT / "examples").glob("*.py"))
@@ -25,6 +28,7 @@ EXAMPLES = [
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
+@pytest.mark.slow
 def test_example(example, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(example)])
     check = getattr(example_checks, example.stem, None)

@@ -7,6 +7,8 @@ from openff_chargefit import fit_charges
 from validation import bayly, sigfridsson, wang
 from validation.geometries import geometry
 
+pytestmark = [pytest.mark.slow, pytest.mark.shared_cache]
+
 
 def test_baylys_butane():
     assert bayly.butane().largest < 0.008

@@ -75,6 +75,7 @@ def test_another_release_of_pyscf_does_not_use_the_wavefunction(tmp_path, work, 
     assert work == ["optimise_xtb", "run_scf", "run_scf"]
 
 
+@pytest.mark.slow
 def test_a_cut_or_a_changed_byte_is_recomputed_or_harmless(tmp_path):
     assert recalled(tmp_path)
     assert not recalled(tmp_path)
@@ -155,6 +156,7 @@ def test_a_folder_that_cannot_be_written_costs_only_a_warning(tmp_path):
     assert blocked.read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_library_writes_only_where_it_is_told(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("OPENFF_CHARGEFIT_CACHE")
@@ -169,6 +171,7 @@ def test_the_library_writes_only_where_it_is_told(tmp_path, monkeypatch):
     assert len(entries(tmp_path / "told")) == 2
 
 
+@pytest.mark.slow
 def test_processes_that_write_and_read_the_same_entries_at_once(tmp_path):
     program = """
 import sys, numpy as np
@@ -195,6 +198,7 @@ for key in range(150):
         )
 
 
+@pytest.mark.slow
 def test_after_ctrl_c_and_kill_9_the_same_command_carries_on_to_the_same_output(tmp_path):
     (tmp_path / "in.smi").write_text("O\nN\nC\nC=O\nCO\nCN\nCF\nNO\nOO\nC#N\n")
 

@@ -86,6 +86,7 @@ def run_with_steps(job, memory=MEMORY):
         pytest.param(job_of(((30,), [(0, 0, 0)]), charge=2), id="Zn2+"),
     ],
 )
+@pytest.mark.slow
 def test_fast_path_agrees_with_exact_integrals(job):
     wavefunction, steps = run_with_steps(job)
     assert "second-order" not in steps

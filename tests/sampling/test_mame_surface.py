@@ -12,6 +12,8 @@ from openff_chargefit.sampling import isodensity
 from openff_chargefit.sampling.base import Scene
 from openff_chargefit.sampling.isodensity import Isodensity
 
+pytestmark = pytest.mark.shared_cache
+
 
 def surface(density, nuclei=((0, 0, 0),), f=1e-4):
     """Points and areas, in bohr and bohr²."""

@@ -20,6 +20,8 @@ from openff_chargefit.qm.engine import scf
 from openff_chargefit.scoring.points import scoring_nodes
 from openff_chargefit.scoring.scorer import Weighting
 
+pytestmark = pytest.mark.shared_cache
+
 SMALL = {"level": "hf/3-21g"}
 
 

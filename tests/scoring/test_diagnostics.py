@@ -15,6 +15,8 @@ from openff_chargefit import ChargeFitWarning, ChargeResult, FixedCharge, fit_ch
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR, DEBYE
 
+pytestmark = pytest.mark.shared_cache
+
 CRC = {"H": 1.10, "C": 1.70, "O": 1.52}
 SMALL = {"level": "hf/3-21g"}
 

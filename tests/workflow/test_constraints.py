@@ -8,6 +8,8 @@ from support import embedded, geometry, positions
 
 from openff_chargefit import ChargeFitError, EqualCharges, FixedCharge, GroupSum, fit_charges, fit_together
 
+pytestmark = pytest.mark.shared_cache
+
 
 def rotamers():
     """Ethanol, anti and eclipsed."""

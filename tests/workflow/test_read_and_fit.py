@@ -94,6 +94,7 @@ def water(tmp_path_factory):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:.*No `force_field` was given")
 def test_a_wavefunction_serves_every_method(water, method):
     calculation, path = water
     options = {"solvated_esp": path} if method == "resp2" else {}

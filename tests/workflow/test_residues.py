@@ -27,6 +27,8 @@ from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.fitting.space import class_means
 from openff_chargefit.formats.molecules import read_molecules
 
+pytestmark = pytest.mark.shared_cache
+
 # Cornell and others, J. Am. Chem. Soc. 117, 5179 (1995), as in ff94 to ff14SB.
 AMBER = {"N": -0.4157, "H": 0.2719, "C": 0.5973, "O": -0.5679}
 GLYCINE = "CC(=O)NCC(=O)NC"
@@ -102,6 +104,7 @@ def test_csv_has_the_residue_alone(tmp_path, fluoroglycine):
 
 
 @pytest.mark.parametrize("sage", ["openff-2.2.1.offxml", "openff-2.3.0.offxml"])
+@pytest.mark.slow
 def test_offxml_charges_the_residue_in_a_peptide_beside_ff14sb(tmp_path, fluoroglycine, sage):
     fluoroglycine.write(path := tmp_path / "a.offxml")
     chain = from_smiles("CC(=O)" + "N[C@@H](F)C(=O)" + "N[C@@H](C)C(=O)" + "N[C@@H](F)C(=O)" + "NC")
@@ -112,6 +115,7 @@ def test_offxml_charges_the_residue_in_a_peptide_beside_ff14sb(tmp_path, fluorog
     assert charges.sum() == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_file_of_all_its_residues_charges_a_peptide_with_sage_alone(tmp_path):
     pieces = [
         "[NH3+]CC(=O)",
