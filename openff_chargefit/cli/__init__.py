@@ -12,10 +12,12 @@ from openff_chargefit.cli.assign import assign
 from openff_chargefit.cli.compare import compare
 from openff_chargefit.cli.flags import spread_files
 from openff_chargefit.cli.methods import methods
+from openff_chargefit.cli.plain_help import PlainCommand, PlainGroup
 from openff_chargefit.cli.run import run
 from openff_chargefit.cli.terminal import guarded
 
 app = typer.Typer(
+    cls=PlainGroup,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -39,7 +41,7 @@ def _root(
 
 
 for _command in (assign, run, compare, methods):
-    app.command()(guarded(_command))
+    app.command(cls=PlainCommand)(guarded(_command))
 app.add_typer(cache.app, name="cache")
 
 

@@ -7,10 +7,13 @@ from typing import Annotated
 import typer
 
 from openff_chargefit.cli.flags import default_cache
+from openff_chargefit.cli.plain_help import PlainCommand, PlainGroup
 from openff_chargefit.cli.terminal import guarded, plain, show
 from openff_chargefit.options.table import CACHE_VARIABLE
 
-app = typer.Typer(help="Show the size of the cache of geometries and wavefunctions, or clear it.")
+app = typer.Typer(
+    cls=PlainGroup, help="Show the size of the cache of geometries and wavefunctions, or clear it."
+)
 
 FolderFlag = Annotated[
     str | None,
@@ -25,7 +28,7 @@ def _default(context: typer.Context, folder: FolderFlag = None) -> None:
         info(context=context)
 
 
-@app.command()
+@app.command(cls=PlainCommand)
 @guarded
 def info(context: typer.Context, folder: FolderFlag = None) -> None:
     """Show where the cache is, and its size."""
@@ -33,7 +36,7 @@ def info(context: typer.Context, folder: FolderFlag = None) -> None:
     show(f"{plain(path)}: {_contents(path)}")
 
 
-@app.command()
+@app.command(cls=PlainCommand)
 @guarded
 def clear(context: typer.Context, folder: FolderFlag = None) -> None:
     """Delete the cache's entries. Any other file in its folder stays."""
