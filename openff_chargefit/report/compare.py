@@ -147,6 +147,11 @@ def _notes(results: dict[str, ChargeResult], scorer: Scorer, source: str) -> Ite
         yield f"The errors cover {count} conformers, weighted as in the fits. The dipole is the first's."
     for name, result in results.items():
         provenance = result._record.provenance
+        if any(stage["restraint"] for stage in provenance.parts.get("stages", ())):
+            yield (
+                f"{name} is restrained, which raises its RRMS on purpose. It gives up a little of the fit so "
+                "that poorly determined charges stay moderate and depend less on the conformer."
+            )
         if provenance.settings.get("delta") is not None:
             yield (
                 f"{name} was fitted to other wavefunctions ({reference_name(provenance)}). Its errors show "

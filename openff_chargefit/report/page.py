@@ -66,7 +66,7 @@ def _scores(comparison: "Comparison") -> str:
     cells = zip(*(_score_cells(column, comparison) for column in columns), strict=True)
     meanings = " ".join(f"<b>{_title(column)}</b>: {column.meaning}." for column in columns)
     return (
-        "<p>Shorter bars are better, and the least error of each column is bold.</p>"
+        "<p>Shorter bars are better, and the smallest error in each column is bold.</p>"
         '<p class="aside narrow">The table scrolls sideways.</p>'
         + _table(["Method", *head], zip(map(escape, scores), cells, strict=True))
         + f'<p class="aside">{meanings}</p>'
@@ -85,7 +85,7 @@ def _score_cells(column: Column, comparison: "Comparison") -> list[str]:
     known = [value for value in values if value is not None]
     return [
         f'<td class="bar{" best" * (value == min(known))}" '
-        f'style="background-size:{100 * (value or 0) / (max(known) or 1):.0f}% 70%">{text}</td>'
+        f'style="background-size:{100 * (value or 0) / (max(known) or 1):.0f}% 3px">{text}</td>'
         for value, text in zip(values, texts, strict=True)
     ]
 
@@ -123,10 +123,10 @@ def _charges(comparison: "Comparison") -> str:
         f"{POORLY_DETERMINED} e before the error is 1% higher.</p>"
     )
     return (
+        "<p>Each disc gives an atom's element, its index counted from 0, and its charge in e.</p>"
         f"<div>{rings * any(loose.values())}{_legend(charge_legend())}"
         f"{_grid(cards, max(180, 0.95 * structure.width + 18))}</div>"
         "<details><summary>The charges as a table, by atom index</summary>"
-        f'<div class="scroll">{structure.with_indices()}</div>'
         f"{_table(['Atom', *map(escape, charges)], rows)}</details>"
     )
 

@@ -1,4 +1,4 @@
-"""A molecule drawn flat, each atom a disc that holds its symbol and its charge."""
+"""A molecule drawn flat, each atom a disc that holds its symbol, its index from 0 and its charge."""
 
 from collections.abc import Collection
 from html import escape
@@ -44,10 +44,6 @@ class Structure:
         ]
         return self._picture(label, discs)
 
-    def with_indices(self) -> str:
-        discs = [self._disc(atom, str(atom.GetIdx()), "#fff", INK) for atom in atoms_of(self._molecule)]
-        return self._picture("The atoms' indices", discs)
-
     def _picture(self, label: str, discs: list[str]) -> str:
         lines = []
         for bond in self._molecule.GetBonds():
@@ -62,14 +58,13 @@ class Structure:
         # Any smaller, and the figures could not be read: its box scrolls instead.
         return svg(self.width, self.height, escape(label), body, f"min-width:{0.72 * self.width:.0f}px")
 
-    def _disc(
-        self, atom: Chem.Atom, text: str, fill: str, ink: str, ringed: bool = False, tip: str = ""
-    ) -> str:
+    def _disc(self, atom: Chem.Atom, text: str, fill: str, ink: str, ringed: bool, tip: str) -> str:
         x, y = self.positions[atom.GetIdx()]
         return (
             f'<g transform="translate({x:.1f} {y:.1f})" fill="{ink}"><title>{atom_label(atom)} {tip}</title>'
             f'<circle r="{_RADIUS:g}" fill="{fill}" stroke="#98a2ad"/>{_RING * ringed}'
-            f'<text y="-4" font-weight="700">{atom.GetSymbol()}</text>'
+            f'<text y="-4" font-weight="700">{atom.GetSymbol()}'
+            f'<tspan font-size="10" font-weight="400" dx="1">{atom.GetIdx()}</tspan></text>'
             f'<text y="8.5" font-size="11">{text}</text></g>'
         )
 

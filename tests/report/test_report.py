@@ -56,6 +56,26 @@ def test_the_page_holds_every_methods_figures(comparison, page):
     assert [name for name, row in rows.items() if "best" in row[1].classes] == ["mame"]
 
 
+def test_the_page_says_which_methods_pay_for_a_restraint(page):
+    assert re.findall(r"(\S+) is restrained, which raises", " ".join(page.xpath("//li/text()"))) == ["resp"]
+
+
+def test_the_drawings_number_the_atoms_as_the_table_does(comparison, page):
+    labels = page.xpath("//details//tbody/tr/th/text()")
+    assert [int(label.split()[1]) for label in labels] == list(range(6))
+    for name in comparison.results:
+        discs = picture(page, f"Charges by {name}").xpath(".//g[circle]")
+        assert [" ".join(disc.find("text").itertext()) for disc in discs] == labels
+
+
+def test_the_bars_lie_below_the_digits(page):
+    style = page.findtext(".//style")
+    padding = int(re.search(r"td\.bar\) > \* { padding-bottom: (\d+)px", style)[1])
+    drop = int(re.search(r"bottom -(\d+)px;\s+background-origin: content-box", style)[1])
+    (height,) = {re.search(r"% (\d+)px$", bar.get("style"))[1] for bar in page.find_class("bar")}
+    assert int(height) <= drop <= padding
+
+
 def test_a_curve_is_the_logarithm_of_the_layer_errors(comparison, page):
     lines = picture(page, "Error of ods against layer").findall("polyline")
     assert len(lines) == len(comparison.scores)
@@ -137,7 +157,8 @@ def test_the_smallest_molecules_have_a_page(smiles):
 )
 def test_no_atom_hides_another(smiles):
     structure = Structure(Chem.AddHs(Chem.MolFromSmiles(smiles)))
-    radius = min(map(float, html.fromstring(structure.with_indices()).xpath("//circle/@r")))
+    drawing = structure.with_charges(np.zeros(len(structure.positions)), "")
+    radius = min(map(float, html.fromstring(drawing).xpath("//circle/@r")))
     assert pdist(structure.positions).min() > 2 * radius
 
 
