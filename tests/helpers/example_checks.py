@@ -111,7 +111,7 @@ def simulate_drug(script, printed):
 
 
 def template_generators(script, printed):
-    fitted, gaff, sage = rows(printed)
+    fitted, gaff, sage = (numbers(line.split(maxsplit=1)[1]) for line in printed.splitlines())
     assert len(fitted) == 12 and fitted == gaff == sage
 
 

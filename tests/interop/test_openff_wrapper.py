@@ -13,6 +13,8 @@ from openff_chargefit.methods import METHODS
 
 @pytest.fixture(autouse=True)
 def clean_registry():
+    # A wrapper that an earlier test left as garbage would count as a second one, and warn.
+    gc.collect()
     yield
     for wrapper in GLOBAL_TOOLKIT_REGISTRY.registered_toolkits:
         if isinstance(wrapper, ChargeFitToolkitWrapper):
@@ -94,7 +96,6 @@ def test_use_conformers_are_fitted_together_and_not_kept():
 
 
 def test_interchange_does_not_keep_the_charges_of_earlier_options(sage):
-    gc.collect()
     molecule = Molecule.from_smiles("CO")
     for level in ("hf/sto-3g", "hf/3-21g"):
         register(level=level)
