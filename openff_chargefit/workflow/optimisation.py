@@ -1,5 +1,6 @@
 """Geometries (Å) that are made or optimised here. Bonds and stereochemistry never change unnoticed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,10 @@ from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import thread_count
-from openff_chargefit.core.units import BOHR, Array
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, ConvergenceError, warn
 from openff_chargefit.qm.cache import Cache, Entry, release
+from openff_chargefit.workflow.landscapes import Landscape, QmLandscape, XtbLandscape
 
 if TYPE_CHECKING:
     from openff_chargefit.qm.level import Level
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
 RECIPE = 1
 """Part of the cache's key. Raise it with any change that gives other geometries."""
 _SPARE_TRIES = 2
-_WATER = 78.3553
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,11 @@ class Optimiser:
         """Up to `count` conformers from the graph, and whether each was optimised in water."""
         form = canonical_form(molecule)
         key = {"smiles": form.smiles, "count": count, **self._key(multiplicity)}
-        entry = self.cache.recall("geometry", key, lambda: self._make(form.molecule(), multiplicity, count))
+
+        def descend(entry: Entry) -> Entry:
+            return self._distinct_minima(form.molecule(), multiplicity, entry)
+
+        entry = self._recall(key, lambda: self._make(form.molecule(), multiplicity, count), descend)
         made = [form.to_input(positions) for positions in entry["positions"]]
         for positions in made:
             if fault := _fault(molecule, positions):
@@ -65,14 +70,30 @@ class Optimiser:
                 positions, in_water = self._relax(settle_stereo(molecule, start), multiplicity, start)
                 return {"positions": positions, "in_water": in_water}
 
-            return self.cache.recall(
-                "geometry", {**graph, "start": start.tolist(), **self._key(multiplicity)}, compute
-            )
+            def descend(found: Entry) -> Entry:
+                positions, in_water = self._minimum(
+                    settle_stereo(molecule, start), multiplicity, found["positions"], bool(found["in_water"])
+                )
+                return {"positions": positions, "in_water": in_water}
+
+            key = {**graph, "start": start.tolist(), **self._key(multiplicity)}
+            return self._recall(key, compute, descend)
 
         entries = [entry(start) for start in starts]
         return [e["positions"] for e in entries], self._noted(
             molecule, [bool(e["in_water"]) for e in entries]
         )
+
+    def _recall(
+        self, key: dict[str, Any], stationary: Callable[[], Entry], descend: Callable[[Entry], Entry]
+    ) -> Entry:
+        """An entry without the mark `minimum`, as release 0.1 wrote them, may hold a saddle point."""
+        if self.kind is None:
+            return self.cache.recall("geometry", key, stationary)
+        entry = self.cache.recall("geometry", key, lambda: {**descend(stationary()), "minimum": True})
+        if "minimum" in entry:
+            return entry
+        return self.cache.recall("geometry", {**key, "minimum": True}, lambda: descend(entry))
 
     def _key(self, multiplicity: int) -> dict[str, Any]:
         level = str(self.level) if self.kind == "qm" else None
@@ -117,40 +138,67 @@ class Optimiser:
         _, made, solvated = zip(*sorted(found, key=lambda item: item[0])[:count], strict=True)
         return {"positions": np.array(made), "in_water": np.array(solvated)}
 
+    def _distinct_minima(self, molecule: Chem.Mol, multiplicity: int, entry: Entry) -> Entry:
+        """Two saddle points can lead down to one minimum."""
+        classes = equivalence_classes(molecule)
+        made: list[Array] = []
+        solvated: list[bool] = []
+        failures: list[ChargeFitError] = []
+        for start, wet in zip(entry["positions"], entry["in_water"].tolist(), strict=True):
+            try:
+                positions, in_water = self._minimum(molecule, multiplicity, start, wet)
+            except ChargeFitError as error:
+                failures.append(error)
+                continue
+            if conformers.is_new(molecule, positions, made, classes):
+                made.append(positions)
+                solvated.append(in_water)
+        if not made:
+            raise failures[0]
+        return {"positions": np.array(made), "in_water": np.array(solvated)}
+
     def _relax(self, molecule: Chem.Mol, multiplicity: int, start: Array) -> tuple[Array, bool]:
+        """The nearest stationary point, and whether it is that in water."""
         if self.kind is None or len(start) == 1:
             return start, False
-        for in_water in (True,) if conformers.is_zwitterion(molecule) else (False, True):
-            try:
-                positions = self._minimum(molecule, multiplicity, start, in_water)
-            except ChargeFitError:
-                # A highly charged anion may have no stable state in the gas phase.
-                if in_water or not Chem.GetFormalCharge(molecule):
-                    raise
-                continue
-            if not (fault := _fault(molecule, positions)):
-                return positions, in_water
-        raise ConvergenceError(
-            f"The optimisation changed the molecule, in implicit water too: {fault}. Check the protonation "
-            "state and the formal charges, or keep the geometry as it is with optimize=None."
+        return _intact(
+            molecule,
+            conformers.is_zwitterion(molecule),
+            lambda wet: self._landscape(molecule, multiplicity, wet).stationary(start),
         )
 
-    def _minimum(self, molecule: Chem.Mol, multiplicity: int, start: Array, in_water: bool) -> Array:
-        numbers, charge = atomic_numbers(molecule), Chem.GetFormalCharge(molecule)
+    def _minimum(
+        self, molecule: Chem.Mol, multiplicity: int, stationary: Array, in_water: bool
+    ) -> tuple[Array, bool]:
+        def find(wet: bool) -> Array:
+            landscape = self._landscape(molecule, multiplicity, wet)
+            return landscape.minimum(stationary if wet == in_water else landscape.stationary(stationary))
+
+        return _intact(molecule, in_water, find)
+
+    def _landscape(self, molecule: Chem.Mol, multiplicity: int, in_water: bool) -> Landscape:
         if self.kind == "xtb":
-            from openff_chargefit.qm.xtb import optimise_xtb
-
-            progress.report("optimising with GFN2-xTB")
-            hessian = conformers.model_hessian(molecule, start)
-            return BOHR * optimise_xtb(
-                numbers, start / BOHR, charge, multiplicity, water=in_water, hessian=hessian
-            )
-        from openff_chargefit.qm.level import Job
-        from openff_chargefit.qm.optimiser import optimise_qm
-
+            return XtbLandscape(molecule, multiplicity, in_water)
         assert self.level is not None
-        job = Job(numbers, start / BOHR, charge, multiplicity, self.level, _WATER if in_water else None)
-        return BOHR * optimise_qm(job, self.budget)
+        return QmLandscape(molecule, multiplicity, in_water, self.level, self.budget)
+
+
+def _intact(molecule: Chem.Mol, only_water: bool, find: Callable[[bool], Array]) -> tuple[Array, bool]:
+    """What `find` gives in the gas phase, or else in water, with the molecule's bonds and stereochemistry."""
+    for in_water in (True,) if only_water else (False, True):
+        try:
+            positions = find(in_water)
+        except ChargeFitError:
+            # A highly charged anion may have no stable state in the gas phase.
+            if in_water or not Chem.GetFormalCharge(molecule):
+                raise
+            continue
+        if not (fault := _fault(molecule, positions)):
+            return positions, in_water
+    raise ConvergenceError(
+        f"The optimisation changed the molecule, in implicit water too: {fault}. Check the protonation "
+        "state and the formal charges, or keep the geometry as it is with optimize=None."
+    )
 
 
 def _fault(molecule: Chem.Mol, positions: Array) -> str | None:

@@ -1,0 +1,147 @@
+"""A molecule's energy as its atoms move, and the way from a start to a true minimum."""
+
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.conformers import model_hessian
+from openff_chargefit.chemistry.molecule import atomic_numbers
+from openff_chargefit.chemistry.stiffness import stiffness
+from openff_chargefit.core import progress
+from openff_chargefit.core.threads import native_threads, thread_count
+from openff_chargefit.core.units import BOHR, Array
+from openff_chargefit.errors import ConvergenceError
+from openff_chargefit.qm.curvature import Surface, way_down
+
+if TYPE_CHECKING:
+    from openff_chargefit.qm.level import Job, Level
+
+_WATER = 78.3553
+_PUSH = 0.5
+"""Bohr: how far the atom that moves most is pushed off a saddle point."""
+_LOWER = 2e-6
+"""Hartree: a smaller gain does not show that the start was a saddle point."""
+_DESCENTS = 20
+_TIGHT = 3e-5
+"""Hartree/bohr. At the usual tolerance, a methyl group would stay wherever it was pushed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape(ABC):
+    """Its public methods take and return ångström. The others work in bohr."""
+
+    molecule: Chem.Mol
+    multiplicity: int
+    in_water: bool
+
+    @abstractmethod
+    def stationary(self, start: Array) -> Array:
+        """Where the optimiser stops. From a symmetric start, that can be a saddle point."""
+
+    def minimum(self, stationary: Array) -> Array:
+        """`stationary` itself if it is a minimum, else the minimum below it."""
+        if len(stationary) < 3:
+            return stationary
+        table = Chem.GetPeriodicTable()
+        masses = np.array([table.GetAtomicWeight(number) for number in atomic_numbers(self.molecule)])
+        found, positions = stationary, stationary / BOHR
+        surface = self._surface(positions)
+        with self._threads():
+            energy, gradient = surface(positions)
+            for _ in range(_DESCENTS):
+                progress.report("checking that the geometry is a minimum")
+                model = stiffness(self.molecule, positions)
+                motion = way_down(surface, positions, gradient, model, masses, self._probes())
+                if motion is None:
+                    return found
+                positions = self._descend(surface, positions + _PUSH * motion)
+                before, (energy, gradient) = energy, surface(positions)
+                if energy > before - _LOWER:
+                    return found
+                found = BOHR * positions
+        raise ConvergenceError(
+            "The optimisation went from one saddle point to another, and found no minimum. "
+            "Give coordinates, with optimize=None."
+        )
+
+    @abstractmethod
+    def _threads(self) -> AbstractContextManager[Any]: ...
+
+    @abstractmethod
+    def _probes(self) -> int:
+        """How many gradients the search for a downward curvature may take."""
+
+    @abstractmethod
+    def _surface(self, positions: Array) -> Surface:
+        """Precise enough for differences of gradients."""
+
+    @abstractmethod
+    def _descend(self, surface: Surface, start: Array) -> Array: ...
+
+
+class XtbLandscape(Landscape):
+    def stationary(self, start: Array) -> Array:
+        from openff_chargefit.qm.xtb import optimise_xtb
+
+        progress.report("optimising with GFN2-xTB")
+        hessian = model_hessian(self.molecule, start)
+        surface = self._surface(start / BOHR, accuracy=1.0)
+        with self._threads():
+            return BOHR * optimise_xtb(surface, start / BOHR, hessian)
+
+    def _threads(self) -> AbstractContextManager[Any]:
+        # Threads would sum in an order that varies, and the minimum would not be the same every time.
+        return native_threads(1)
+
+    def _probes(self) -> int:
+        return 24 if self.molecule.GetNumAtoms() <= 20 else 12
+
+    def _surface(self, positions: Array, accuracy: float = 0.05) -> Surface:
+        from openff_chargefit.qm.xtb import xtb_surface
+
+        numbers, charge = atomic_numbers(self.molecule), Chem.GetFormalCharge(self.molecule)
+        return xtb_surface(
+            numbers, positions, charge, self.multiplicity, water=self.in_water, accuracy=accuracy
+        )
+
+    def _descend(self, surface: Surface, start: Array) -> Array:
+        from openff_chargefit.qm.xtb import optimise_xtb
+
+        return optimise_xtb(surface, start, stiffness(self.molecule, start), _TIGHT)
+
+
+@dataclass(frozen=True, eq=False)
+class QmLandscape(Landscape):
+    level: "Level"
+    budget: float
+
+    def stationary(self, start: Array) -> Array:
+        from openff_chargefit.qm.optimiser import optimise_qm
+
+        return BOHR * optimise_qm(self._job(start / BOHR), self.budget)
+
+    def _threads(self) -> AbstractContextManager[Any]:
+        return native_threads(thread_count())
+
+    def _probes(self) -> int:
+        return 12
+
+    def _surface(self, positions: Array) -> Surface:
+        from openff_chargefit.qm.surface import qm_surface
+
+        return qm_surface(self._job(positions), self.budget)
+
+    def _descend(self, surface: Surface, start: Array) -> Array:
+        return self.stationary(BOHR * start) / BOHR
+
+    def _job(self, positions: Array) -> "Job":
+        from openff_chargefit.qm.level import Job
+
+        numbers, charge = atomic_numbers(self.molecule), Chem.GetFormalCharge(self.molecule)
+        return Job(
+            numbers, positions, charge, self.multiplicity, self.level, _WATER if self.in_water else None
+        )

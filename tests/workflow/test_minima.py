@@ -1,0 +1,66 @@
+"""A geometry that is optimised here is a minimum, however symmetric its start."""
+
+import numpy as np
+import pytest
+from rdkit import Chem
+
+from openff_chargefit import fit_charges
+from openff_chargefit.chemistry.molecule import with_conformers
+from openff_chargefit.qm import xtb
+from openff_chargefit.qm.cache import Cache
+from openff_chargefit.workflow.optimisation import Optimiser
+from validation.minima import lowest_frequency, prepared
+
+FLAT = np.array([[0, 0, 0], [1, 0, 0], [-0.5, 0.75**0.5, 0], [-0.5, -(0.75**0.5), 0]])
+
+
+def made(smiles, folder=None):
+    return Optimiser("xtb", None, 1e9, Cache(folder)).made(*prepared(smiles), 1)[0][0]
+
+
+def height(positions):
+    """Of the first atom above the plane of the next three."""
+    normal = np.cross(*(positions[2:4] - positions[1]))
+    return abs((positions[0] - positions[1]) @ normal) / np.linalg.norm(normal)
+
+
+@pytest.mark.parametrize("smiles", ["FS(F)(F)F", "Nc1ncon1", "F[C](F)F", "C[C]=O", "[CH3-]", "[CH]=C"])
+def test_a_symmetric_start_ends_at_a_minimum_and_always_the_same(smiles):
+    positions = made(smiles)
+    assert lowest_frequency(*prepared(smiles), positions) > 50
+    assert np.array_equal(positions, made(smiles))
+
+
+def test_the_sulfur_of_sf4_has_the_charge_of_the_seesaw():
+    """The flat saddle point gives +1.311."""
+    assert fit_charges("FS(F)(F)F").charges[1] == pytest.approx(0.586, abs=0.005)
+
+
+@pytest.mark.parametrize("optimize", ["xtb", "qm"])
+def test_the_users_flat_ammonia_becomes_a_pyramid(optimize):
+    flat = with_conformers(Chem.AddHs(Chem.MolFromSmiles("N")), [FLAT])
+    result = fit_charges(flat, conformers="input", optimize=optimize, level="hf/sto-3g")
+    assert height(result.conformers[0]) == pytest.approx(0.38, abs=0.06)  # Experiment's, Å.
+
+
+def test_linear_water_bends():
+    water = Chem.AddHs(Chem.MolFromSmiles("O"))
+    line = np.array([[0, 0, 0], [1.0, 0, 0], [-1.0, 0, 0]])
+    (found,), _ = Optimiser("xtb", None, 1e9, Cache()).optimised(water, 1, [line])
+    assert np.linalg.norm(found[1] - found[2]) == pytest.approx(1.51, abs=0.05)  # Experiment's, Å.
+
+
+def test_unchecked_entries_of_the_cache_serve_unless_they_are_saddle_points(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            Optimiser, "_recall", lambda self, key, make, _: self.cache.recall("geometry", key, make)
+        )
+        methanol, anion = made("CO", tmp_path), made("[CH3-]", tmp_path)
+    assert height(anion) < 0.01
+    fresh = made("[CH3-]")
+    monkeypatch.setattr(Optimiser, "_make", lambda *_: pytest.fail("The entry did not serve."))
+    assert np.array_equal(made("CO", tmp_path), methanol)
+    assert np.array_equal(made("[CH3-]", tmp_path), fresh)
+    assert height(fresh) > 0.2
+    monkeypatch.setattr(xtb, "xtb_surface", lambda *_, **__: pytest.fail("It was checked again."))
+    assert np.array_equal(made("[CH3-]", tmp_path), fresh)
