@@ -3,11 +3,9 @@
 import os
 from dataclasses import dataclass
 
-from openff_chargefit.chemistry.caps import (
-    Caps,
-)
+from openff_chargefit.chemistry.caps import Caps
 from openff_chargefit.core.units import Array
-from openff_chargefit.result import ChargeResult
+from openff_chargefit.result import ChargeResult, Geometry
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,11 +37,11 @@ class ResidueResult:
         charges.flags.writeable = False
         return charges
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: str | os.PathLike[str], geometry: Geometry | None = None) -> None:
         """Write the file whole or not at all. The extension picks the format: offxml, mol2, json or csv."""
         from openff_chargefit.formats.writers import write_results
 
-        write_results(path, [self])
+        write_results(path, [self], geometry=geometry)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "ResidueResult":

@@ -3,17 +3,18 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, is_dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.charged import attach_charges
 from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
+from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.chemistry.tables import plain_molecule
 from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.units import BOHR, DEBYE, Array
-from openff_chargefit.errors import InputError, about
+from openff_chargefit.errors import InputError, about, unknown
 from openff_chargefit.forcefields.molecules import attach_to_openff, from_rdkit
 from openff_chargefit.models.basis import Distribution
 from openff_chargefit.provenance import Provenance
@@ -22,6 +23,14 @@ from openff_chargefit.sampling.conformer_data import ConformerData
 if TYPE_CHECKING:
     from openff_chargefit.scoring.diagnostics import Diagnostics
 
+Geometry = Literal["input", "fitted"]
+
+
+def checked_geometry(geometry: Any) -> Geometry | None:
+    if geometry is not None and not (isinstance(geometry, str) and geometry in get_args(Geometry)):
+        raise unknown("geometry", geometry, get_args(Geometry))
+    return geometry  # type: ignore[return-value]
+
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -29,9 +38,9 @@ class Record:
 
     name: str
     molecule: Chem.Mol
-    """With the input's name and tags. Its conformers are not used."""
+    """With the input's name, tags and coordinates."""
     conformers: tuple[Array, ...]
-    """Å."""
+    """Those that were fitted, Å."""
     distributions: tuple[Distribution, ...]
     """One a conformer, with the same coefficients."""
     provenance: Provenance
@@ -42,14 +51,32 @@ class Record:
     """What was fitted, which neither a file nor a pickle keeps."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # RDKit's own pickle drops names and tags.
-        packed = with_conformers(self.molecule, []).ToBinary(Chem.PropertyPickleOptions.AllProps)
-        return _unpacked, (packed, {**self.__dict__, "molecule": None, "quantum": ()})
+        # RDKit's own pickle drops names and tags, and rounds coordinates to single precision.
+        kept = Chem.PropertyPickleOptions.AllProps | Chem.PropertyPickleOptions.CoordsAsDouble
+        return _unpacked, (self.molecule.ToBinary(kept), {**self.__dict__, "molecule": None, "quantum": ()})
+
+    @property
+    def input_conformers(self) -> tuple[Array, ...]:
+        """Å. Empty if the input had no 3D coordinates."""
+        return poses_of(self.molecule)
+
+    def conformers_for(self, geometry: Geometry | None) -> tuple[Array, ...]:
+        """Å. `None` stands for the input's if it had any, else those that were fitted."""
+        own = () if checked_geometry(geometry) == "fitted" else self.input_conformers
+        if geometry == "input" and not own:
+            raise InputError(
+                "The result has no input coordinates: its input was SMILES or a 2D drawing, or it was stored "
+                "by release 0.1.0. Use geometry='fitted' (--geometry fitted)."
+            )
+        # A molecule that was read from several quantum files has only the first one's coordinates.
+        first_of_fitted = len(own) == 1 and np.array_equal(own[0], self.conformers[0])
+        return self.conformers if not own or first_of_fitted else own
 
     def content(self) -> list[Any]:
         """Everything but the quantum data, as plain values. Two results are equal if these are."""
         arrays = (self.conformers, self.distributions, self.rrms, self.condition_number, self.slack)
-        return [self.name, plain_molecule(self.molecule), self.provenance.to_plain(), _plain(arrays)]
+        molecule = plain_molecule(self.molecule), _plain(self.input_conformers)
+        return [self.name, *molecule, self.provenance.to_plain(), _plain(arrays)]
 
     def attach_to(self, molecule: Any) -> None:
         """Put the charges and the provenance on an RDKit or an OpenFF molecule of the same atoms."""
@@ -181,17 +208,20 @@ class ChargeResult:
 
         return diagnose(self._record)
 
-    def to_rdkit(self) -> Chem.Mol:
-        """A charged copy of the molecule, with the conformers that were fitted."""
-        copy = with_conformers(self._record.molecule, self._record.conformers)
+    def to_rdkit(self, *, geometry: Geometry = "fitted") -> Chem.Mol:
+        """A charged copy of the molecule, with the conformers that were fitted, or with the input's."""
+        with about(self.name):
+            copy = with_conformers(self._record.molecule, self._record.conformers_for(geometry))
         self._record.attach_to(copy)
         return copy
 
-    def to_openff(self) -> Any:
-        """A charged OpenFF `Molecule`, with the conformers that were fitted."""
+    def to_openff(self, *, geometry: Geometry = "fitted") -> Any:
+        """A charged OpenFF `Molecule`, with the conformers that were fitted, or with the input's."""
         self._record.carried_charges()
         with about(self.name):
-            molecule = from_rdkit(with_conformers(self._record.molecule, self._record.conformers))
+            molecule = from_rdkit(
+                with_conformers(self._record.molecule, self._record.conformers_for(geometry))
+            )
         self._record.attach_to(molecule)
         return molecule
 
@@ -202,11 +232,14 @@ class ChargeResult:
         with about(self.name):
             return amoeba_force(self._record.molecule, self._first)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write an sdf, mol2, offxml, json or csv file, by its extension, whole or not at all."""
+    def write(self, path: str | os.PathLike[str], geometry: Geometry | None = None) -> None:
+        """Write an sdf, mol2, offxml, json or csv file, by its extension, whole or not at all.
+
+        SDF and mol2 get the input's 3D coordinates if it had any, unless `geometry` is "fitted".
+        """
         from openff_chargefit.formats.writers import write_results
 
-        write_results(path, [self])
+        write_results(path, [self], geometry=geometry)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "ChargeResult":

@@ -18,6 +18,13 @@ OutputFlag = Annotated[
         help="Write a file instead of the table: .sdf, .mol2, .offxml, .json or .csv.",
     ),
 ]
+GeometryFlag = Annotated[
+    str | None,
+    typer.Option(
+        metavar="input|fitted",
+        help="The coordinates in an SDF or mol2 file. Default: the input's, if it has 3D coordinates.",
+    ),
+]
 JobsFlag = Annotated[
     int | None,
     typer.Option(
@@ -47,6 +54,7 @@ def assign(
         str, typer.Option("--method", "-m", metavar="METHOD", help="The command 'methods' lists them.")
     ] = "resp",
     output: OutputFlag = None,
+    geometry: GeometryFlag = None,
     jobs: JobsFlag = None,
     timeout: TimeoutFlag = None,
     scheduler: SchedulerFlag = None,
@@ -56,4 +64,4 @@ def assign(
     """Fit charges, and print them or write them to a file."""
     from openff_chargefit.cli.library import fit_library
 
-    fit_library(inputs or [], method, options, output, jobs, timeout, scheduler)
+    fit_library(inputs or [], method, options, output, geometry, jobs, timeout, scheduler)

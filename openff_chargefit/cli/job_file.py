@@ -15,6 +15,7 @@ from openff_chargefit.formats.text import open_text, shown
 from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import OPTIONS
+from openff_chargefit.result import checked_geometry
 
 FORMAT_VERSION = 1
 MAX_SIZE = 2_000_000
@@ -27,7 +28,7 @@ _CONSTRAINTS: dict[str, tuple[type[Constraint], tuple[str, ...]]] = {
 }
 _OPTIONS = tuple(name for name in OPTIONS if name != "constraints")
 _ANYWHERE = ("smiles", "file", *_CONSTRAINTS, *_OPTIONS)
-_TOP = ("format_version", "method", "output", "molecule", "residue", *_ANYWHERE)
+_TOP = ("format_version", "method", "output", "geometry", "molecule", "residue", *_ANYWHERE)
 
 Table = dict[str, Any]
 
@@ -54,6 +55,7 @@ class JobFile:
     residue: dict[str, Any] | None
     """The further arguments of `fit_residue`, if the inputs are capped residues."""
     output: Path | None
+    geometry: str | None
 
 
 def read_job(source: str | os.PathLike[str]) -> JobFile:
@@ -118,7 +120,8 @@ def _job(top: Table, folder: Path) -> JobFile:
         _within("[residue]", _check_keys, residue, ("caps", "backbone"))
     output = _path(folder, _text(top, "output")) if "output" in top else None
     method = _text(top, "method") if "method" in top else "resp"
-    return JobFile(method, _options(top, folder, names), inputs, tuple(members), residue, output)
+    geometry = checked_geometry(top.get("geometry"))
+    return JobFile(method, _options(top, folder, names), inputs, tuple(members), residue, output, geometry)
 
 
 def _within(place: str, read: Any, *arguments: Any) -> Any:

@@ -21,17 +21,19 @@ from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.request import checked_request
 
 
-def fit_joint(job: JobFile, options: dict[str, Any], path: Path | None) -> None:
+def fit_joint(job: JobFile, options: dict[str, Any], path: Path | None, geometry: str | None) -> None:
     sources = [member.source for member in job.members]
-    output = Output(path, find_method(job.method), sources, [options, *(m.options for m in job.members)])
+    output = Output(
+        path, geometry, find_method(job.method), sources, [options, *(m.options for m in job.members)]
+    )
     with Progress() as progress:
         results = fit_together([(_molecule(m), m.options) for m in job.members], job.method, **options)
         output.deliver(map(_renamed, results, job.members), progress)
 
 
-def fit_residues(job: JobFile, options: dict[str, Any], path: Path | None) -> None:
+def fit_residues(job: JobFile, options: dict[str, Any], path: Path | None, geometry: str | None) -> None:
     method, settings = find_method(job.method), checked_request(job.method, options).settings
-    output = Output(path, method, job.inputs, [options], residues=True)
+    output = Output(path, geometry, method, job.inputs, [options], residues=True)
 
     def outcomes() -> Iterator[ResidueResult | ChargeFailure]:
         for entry in entries_of_inputs(job.inputs, settings):

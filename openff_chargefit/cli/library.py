@@ -26,13 +26,14 @@ def fit_library(
     method: str,
     options: dict[str, Any],
     path: Path | None,
+    geometry: str | None,
     jobs: int | None,
     timeout: float | None,
     scheduler: str | None,
 ) -> None:
     found, settings = find_method(method), checked_request(method, options).settings
     entries = entries_of_inputs(inputs, settings)
-    output = Output(path, found, inputs, [options])
+    output = Output(path, geometry, found, inputs, [options])
     with Progress() as progress, _cluster(scheduler) if scheduler else nullcontext() as executor:
         first, entries = peeked(entries, 2)
         if len(first) > 1:

@@ -19,6 +19,7 @@ from openff_chargefit.formats.writers import check_output, write_results
 from openff_chargefit.methods import Method
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.residues import Result
+from openff_chargefit.result import checked_geometry
 
 _FILE_OPTIONS = [name for name, option in OPTIONS.items() if option.paths not in (None, "folder")]
 
@@ -29,6 +30,7 @@ class Output:
     def __init__(
         self,
         path: Path | None,
+        geometry: str | None,
         method: Method,
         inputs: Sequence[Any],
         options: Iterable[Mapping[str, Any]],
@@ -36,6 +38,7 @@ class Output:
         residues: bool = False,
     ) -> None:
         self._path, self._seen, self._failed = path, 0, 0
+        self._geometry = checked_geometry(geometry)
         self._replaces_input = path is not None and any(_is_same(given, path) for given in inputs)
         if path is None:
             return
@@ -73,7 +76,9 @@ class Output:
         tell_error(error)
 
     def _write(self, path: Path, results: Iterator[Result]) -> int:
-        return write_results(path, results, on_refusal=lambda _, error: self._fail(error))
+        return write_results(
+            path, results, geometry=self._geometry, on_refusal=lambda _, error: self._fail(error)
+        )
 
     def _replace(self, path: Path, results: Iterator[Result]) -> None:
         """The input is replaced only if every record is in the output."""

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from openff_chargefit.cli.assign import JobsFlag, OutputFlag, SchedulerFlag, TimeoutFlag
+from openff_chargefit.cli.assign import GeometryFlag, JobsFlag, OutputFlag, SchedulerFlag, TimeoutFlag
 from openff_chargefit.cli.flags import default_cache, with_fit_flags
 from openff_chargefit.errors import InputError
 from openff_chargefit.options.table import OPTIONS
@@ -16,6 +16,7 @@ _IN_THE_FILE = [name for name, option in OPTIONS.items() if option.changes_numbe
 def run(
     file: Annotated[str, typer.Argument(metavar="JOB", help="A TOML file.", show_default=False)],
     output: OutputFlag = None,
+    geometry: GeometryFlag = None,
     jobs: JobsFlag = None,
     timeout: TimeoutFlag = None,
     scheduler: SchedulerFlag = None,
@@ -29,12 +30,13 @@ def run(
 
     job = read_job(file)
     options, output = {"cache": default_cache(), **job.options, **options}, output or job.output
+    geometry = job.geometry if geometry is None else geometry
     if not job.members and job.residue is None:
-        fit_library(job.inputs, job.method, options, output, jobs, timeout, scheduler)
+        fit_library(job.inputs, job.method, options, output, geometry, jobs, timeout, scheduler)
     elif (jobs, timeout, scheduler) != (None, None, None):
         raise InputError(
             "A joint fit or a residue runs in this process, on all cores. "
             "Leave out --jobs, --timeout and --scheduler."
         )
     else:
-        (fit_joint if job.members else fit_residues)(job, options, output)
+        (fit_joint if job.members else fit_residues)(job, options, output, geometry)

@@ -142,7 +142,7 @@ def test_a_file_that_another_program_saved_again_loads(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("resp", '"format_version": 1', '"format_version": 2', "version 2.*Upgrade"),
+        ("resp", '"format_version": 1', '"format_version": 99', "version 99.*Upgrade"),
         ("resp", '"format": "openff', '"format": "other', "not a JSON file of results"),
         ("resp", ", 0.4\n", ", 0.5\n", "add up to 0.1"),
         ("resp", ", 0.4\n", "\n", "charges must be 6 finite numbers"),

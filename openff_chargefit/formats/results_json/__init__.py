@@ -17,7 +17,7 @@ from openff_chargefit.residues import ResidueResult, Result
 from openff_chargefit.result import ChargeResult
 
 FORMAT = "openff-chargefit results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _Kind = TypeVar("_Kind", ChargeResult, ResidueResult)
 
@@ -27,9 +27,9 @@ def load_results(path: str | os.PathLike[str]) -> Generator[Result, None, None]:
     if not isinstance(path, str | os.PathLike):
         raise refusal("path", path, "a file's name")
     with open_text(path) as text:
-        for number, data in enumerate(_stored(text), 1):
+        for number, (version, data) in enumerate(_stored(text), 1):
             try:
-                result = _restored(data)
+                result = _restored(_migrated(data, version))
             except ChargeFitError as error:
                 raise FileError(
                     f"{text.name}, result {number}: {str(error).rstrip('.')}. "
@@ -53,7 +53,8 @@ def load_one(path: str | os.PathLike[str], kind: type[_Kind]) -> _Kind:
     return results[0]
 
 
-def _stored(text: Text) -> Iterator[Any]:
+def _stored(text: Text) -> Iterator[tuple[int, Any]]:
+    """Each result's data, after the file's format version."""
     stream, header, waiting = JsonStream(text), dict[str, Any](), []
     if stream.peek() != "{":
         raise _foreign(text)
@@ -67,13 +68,13 @@ def _stored(text: Text) -> Iterator[Any]:
         header[key] = []
         if header.keys() >= {"format", "format_version"}:
             _check_header(text, header)
-            yield from (stream.value() for _ in stream.members("[", "]"))
+            yield from ((header["format_version"], stream.value()) for _ in stream.members("[", "]"))
         else:  # another program has put the version last
             waiting = stream.value()
     if stream.peek():
         raise stream.damaged("it goes on after its end")
     _check_header(text, header)
-    yield from waiting
+    yield from ((header["format_version"], data) for data in waiting)
 
 
 def _check_header(text: Text, header: dict[str, Any]) -> None:
@@ -95,6 +96,13 @@ def _foreign(text: Text) -> FileError:
         "results, "
         'as written by .write("name.json").'
     )
+
+
+def _migrated(data: Any, version: int) -> Any:
+    """A result's data in today's format."""
+    if version < 2:
+        data = {"input_conformers": [], **typed(data, dict, "the result")}
+    return data
 
 
 def _restored(data: Any) -> Result:

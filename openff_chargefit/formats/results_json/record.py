@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.molecule import atomic_numbers
+from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
 from openff_chargefit.chemistry.tables import plain_molecule, restored_molecule
 from openff_chargefit.core.json_values import entries, indices, numbers, typed
 from openff_chargefit.core.potentials import RADIAL_GRID
@@ -18,7 +18,8 @@ from openff_chargefit.models.screening import Screening
 from openff_chargefit.provenance import FitDetails, Provenance
 from openff_chargefit.result import Record
 
-_REQUIRED = ("name", "charges", "rrms", "condition_number", "slack", "molecule", "conformers", "provenance")
+_REQUIRED = ("name", "charges", "rrms", "condition_number", "slack", "molecule", "provenance")
+_GEOMETRIES = ("conformers", "input_conformers")
 _EXTRAS = ("sites", "screening", "multipoles")
 """Written as null where the model has none, so that a lost one shows."""
 _NOT_FINITE = ("inf", "nan")
@@ -38,6 +39,7 @@ def plain_data(record: Record) -> dict[str, Any]:
         "slack": None if record.slack is None else [_plain_figure(value) for value in record.slack],
         "molecule": plain_molecule(record.molecule),
         "conformers": [positions.tolist() for positions in record.conformers],
+        "input_conformers": [positions.tolist() for positions in record.input_conformers],
         **dict.fromkeys(_EXTRAS),
     }
     # These stay in atomic units, since converting there and back would change the last digit.
@@ -70,10 +72,12 @@ def _plain_figure(value: float | None) -> float | str | None:
 
 
 def restored_record(data: Any) -> Record:
-    entries(data, "the result", _REQUIRED + _EXTRAS, ["caps"])
+    entries(data, "the result", _REQUIRED + _GEOMETRIES + _EXTRAS, ["caps"])
     molecule = restored_molecule(data["molecule"])
     atoms, frames = molecule.GetNumAtoms(), len(typed(data["conformers"], list, "the conformers"))
     conformers = numbers(data["conformers"], "the conformers", max(frames, 1), atoms, 3)
+    if poses := typed(data["input_conformers"], list, "the input's conformers"):
+        molecule = with_conformers(molecule, numbers(poses, "the input's conformers", len(poses), atoms, 3))
     coefficients = [numbers(data["charges"], "the charges", atoms)]
     screening = _screening(data["screening"], molecule) if data["screening"] is not None else None
 

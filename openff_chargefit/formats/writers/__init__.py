@@ -15,6 +15,7 @@ from openff_chargefit.formats.writers.mol2 import Mol2Writer
 from openff_chargefit.formats.writers.offxml import OffxmlWriter
 from openff_chargefit.formats.writers.sdf import SdfWriter
 from openff_chargefit.methods import Method, find_method
+from openff_chargefit.result import Geometry, checked_geometry
 
 WRITERS: dict[str, type[Writer]] = {
     ".sdf": SdfWriter,
@@ -42,10 +43,12 @@ def write_results(
     path: str | os.PathLike[str],
     results: Iterable[Result],
     *,
+    geometry: Geometry | None = None,
     on_refusal: Callable[[Result, ChargeFitError], None] | None = None,
 ) -> int:
     """Write results as they come, and count them. Without any, or on failure, the path is left as it was.
 
+    SDF and mol2 get each input's 3D coordinates if it had any, unless `geometry` is "fitted".
     A result that the format cannot hold raises, or is left out and passed to `on_refusal`.
     """
     name, kind = _checked(path)
@@ -53,6 +56,7 @@ def write_results(
         raise refusal("results", results, "a list of results")
     count = 0
     with closing(kind()) as writer, replacing(name) as write:
+        writer.geometry = checked_geometry(geometry)
         for result in results:
             if not isinstance(result, Result):
                 raise InputError(f"Only results can be written, not {result!r}. Leave failures out.")

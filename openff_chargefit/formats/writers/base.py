@@ -9,7 +9,7 @@ import numpy as np
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import warn
 from openff_chargefit.residues import ResidueResult, Result
-from openff_chargefit.result import Record
+from openff_chargefit.result import Geometry, Record
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
 
@@ -19,6 +19,8 @@ class Writer(Protocol):
 
     head: ClassVar[str] = ""
     keeps_multipoles: ClassVar[bool] = False
+    geometry: Geometry | None = None
+    """Which coordinates to write, in a format that holds one set."""
 
     def add(self, result: Result) -> str:
         """The text that this result adds to the file."""

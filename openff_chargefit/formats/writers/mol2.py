@@ -1,10 +1,11 @@
-"""Tripos mol2: one record a result, on its first conformer."""
+"""Tripos mol2: one record a result, on the first conformer of its geometry."""
 
 import re
 
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of, written_atoms
 from openff_chargefit.formats.writers.labels import atom_labels, word
 from openff_chargefit.formats.writers.rounding import rounded_charges
+from openff_chargefit.formats.writers.structure import written_conformers
 from openff_chargefit.formats.writers.sybyl import sybyl_types
 from openff_chargefit.residues import ResidueResult
 
@@ -13,6 +14,7 @@ class Mol2Writer(Writer):
     def add(self, result: Result) -> str:
         record, indices = record_of(result), written_atoms(result).tolist()
         charges, labels = rounded_charges(result), atom_labels(result)
+        positions = written_conformers(record, self.geometry)[0]
         atoms = [record.molecule.GetAtomWithIdx(index) for index in indices]
         serials = {index: serial for serial, index in enumerate(indices, 1)}
         types, all_bonds = sybyl_types(record.molecule)
@@ -42,7 +44,7 @@ class Mol2Writer(Writer):
         for atom, label, charge in zip(atoms, labels, charges, strict=True):
             index = atom.GetIdx()
             given = word(atom.GetProp("_TriposAtomType")) if atom.HasProp("_TriposAtomType") else ""
-            position = " ".join(f"{value:10.4f}" for value in record.conformers[0][index])
+            position = " ".join(f"{value:10.4f}" for value in positions[index])
             lines.append(
                 f"{serials[index]:7} {label.name:<8} {position} {given or types[index]:<6} "
                 f"{numbers[label.place]:>4} {label.residue:<8} {charge:10f}"

@@ -1,4 +1,4 @@
-"""SDF: one record a result, on its first conformer."""
+"""SDF: one record a result, on the first conformer of its geometry."""
 
 import json
 import re
@@ -10,6 +10,7 @@ from openff_chargefit.chemistry.charged import CHARGES_TAG, CONFORMERS_TAG, PROV
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, point_charges
+from openff_chargefit.formats.writers.structure import written_conformers
 from openff_chargefit.residues import ResidueResult
 
 _WIDTH = 190
@@ -25,13 +26,14 @@ class SdfWriter(Writer):
                 "SDF cannot hold a residue's open bonds. Write mol2, OFFXML, CSV or JSON, or write `.capped`."
             )
         record = result._record
+        conformers = written_conformers(record, self.geometry)
         tags = [(_name(name), _value(name, value)) for name, value in tags_of(record.molecule).items()]
         tags.append((CHARGES_TAG, _wrapped(map(repr, point_charges(record).tolist()))))
         tags.append((PROVENANCE_TAG, _json(result.provenance)))
-        if len(record.conformers) > 1:
-            tags.append((CONFORMERS_TAG, _json([xyz.round(4).tolist() for xyz in record.conformers[1:]])))
+        if len(conformers) > 1:
+            tags.append((CONFORMERS_TAG, _json([xyz.round(4).tolist() for xyz in conformers[1:]])))
 
-        molecule = with_conformers(record.molecule, record.conformers[:1])
+        molecule = with_conformers(record.molecule, conformers[:1])
         molecule.SetProp("_Name", _escaped(one_line(record.name)))
         for header in ("_MolFileInfo", "_MolFileComments"):
             molecule.ClearProp(header)
