@@ -1,7 +1,7 @@
 """Stereochemistry: what is undefined, and whether a geometry agrees with what is defined."""
 
 import numpy as np
-from rdkit import Chem
+from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, with_conformers
 from openff_chargefit.core.units import Array
@@ -15,10 +15,29 @@ _SIDES = {
 }
 
 
+def _potential_stereo(molecule: Chem.Mol) -> list[Chem.StereoInfo]:
+    """RDKit 2025.3 overlooks a ring's cis and trans centres when their hydrogens are atoms of the graph."""
+    found = list(Chem.FindPotentialStereo(Chem.Mol(molecule)))
+    if rdBase.rdkitVersion >= "2025.09":
+        return found
+    heavy = Chem.Mol(molecule)
+    for atom in heavy.GetAtoms():
+        atom.SetIntProp("index", atom.GetIdx())
+    heavy = Chem.RemoveHs(heavy, updateExplicitCount=True, sanitize=False)
+    heavy.UpdatePropertyCache(strict=False)
+    known = {element.centeredOn for element in found if element.type == Chem.StereoType.Atom_Tetrahedral}
+    for element in Chem.FindPotentialStereo(heavy):
+        if element.type == Chem.StereoType.Atom_Tetrahedral:
+            element.centeredOn = heavy.GetAtomWithIdx(element.centeredOn).GetIntProp("index")
+            if element.centeredOn not in known:
+                found.append(element)
+    return found
+
+
 def undefined_stereo(molecule: Chem.Mol) -> list[tuple[int, ...]]:
     """The atom of each undefined centre, and the two atoms of each undefined double bond."""
     undefined: list[tuple[int, ...]] = []
-    for element in Chem.FindPotentialStereo(Chem.Mol(molecule)):
+    for element in _potential_stereo(molecule):
         if element.specified == Chem.StereoSpecified.Specified:
             continue
         if element.type == Chem.StereoType.Atom_Tetrahedral:
