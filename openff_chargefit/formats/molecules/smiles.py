@@ -3,37 +3,53 @@
 import csv
 import re
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
+from statistics import multimode
 
-from rdkit import Chem, rdBase
+from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import from_smiles
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats.blocks import Block
+from openff_chargefit.formats.molecules import columns
+from openff_chargefit.formats.molecules.columns import Column, is_smiles
 from openff_chargefit.formats.text import FileError, Text, is_filler, shown
 
 NAME = "SMILES or CSV"
 EXTENSIONS = (".smi", ".smiles", ".ism", ".can", ".cxsmiles", ".csv", ".tsv", ".txt")
 SUPPLIES = ("bonds", "charge")
 
-_DELIMITERS = "\t,;|"
+_DELIMITERS = (",", ";", None, "\t", "|")
+"""`None` is white space. Where two find the same SMILES strings, the earlier is taken."""
 _SEARCHED = 100
 """Lines in which the header is looked for, and over which a quoted cell may run."""
-_SMILES_COLUMNS = ("isomericsmiles", "smiles", "canonicalsmiles", "smi")
 _ATOM = re.compile(r"\s*[A-Za-z]{1,2}(\s+-?\d*\.\d+){3}\s*")
-_NAME_COLUMN = re.compile(r"(mol|molecule|compound|cmpd|ligand)?(name|title|id|)")
 
 
 @dataclass(frozen=True)
 class _Layout:
     delimiter: str | None
-    """`None` for white space."""
     column: int = 0
     names: tuple[str, ...] = ()
     skipped: int = 0
     """Lines above the data."""
+    width: int = 0
+    """Cells in a row."""
+    doubt: str = ""
+    """Why the column cannot be trusted."""
+
+    @cached_property
+    def naming(self) -> list[int]:
+        """The columns that can name a row, best first."""
+        named = columns.naming(self.names, self.column)
+        plain = not self.names or self.delimiter is None or len(self.names) == 2
+        return named or ([int(self.column == 0)] if plain else [])
+
+    def cell(self, line: str) -> str:
+        return "".join(_cells_or_none(line, self.delimiter, len(self.names))[self.column :][:1])
 
 
 @dataclass
@@ -43,18 +59,18 @@ class _Row(Block):
 
 def recognises(head: list[str]) -> bool:
     """Almost any text has a word that passes for SMILES, so without a header most rows must have one."""
-    layout = _layout(head)
-    if layout is None or layout.names:
+    layout = _layout(head, _DELIMITERS)
+    if layout is None or columns.by_header(layout.names):
         return layout is not None
-    rows = [line for line in head[:_SEARCHED] if not is_filler(line) and not _is_title(line)]
-    cells = [_cells_or_none(row, layout.delimiter)[layout.column :][:1] for row in rows]
-    found = sum(any(map(_is_smiles, cell)) for cell in cells)
-    return 2 * found >= len(rows) and not any(map(_ATOM.fullmatch, rows))
+    lines = [line for line in head[layout.skipped : _SEARCHED] if not is_filler(line)]
+    found = sum(is_smiles(layout.cell(line)) for line in lines)
+    failed = sum(not is_smiles(layout.cell(line)) and not _is_title(line) for line in lines)
+    return found >= failed and not any(map(_ATOM.fullmatch, lines))
 
 
-def has_column(head: list[str]) -> bool:
+def has_column(head: list[str], delimiters: Sequence[str | None] = _DELIMITERS) -> bool:
     """Whether any column holds a SMILES string."""
-    return _layout(head) is not None
+    return _layout(head, delimiters) is not None
 
 
 def _cells(text: str, delimiter: str | None, count: int = 2) -> list[str]:
@@ -76,104 +92,141 @@ def _cells_or_none(text: str, delimiter: str | None, count: int = 2) -> list[str
         return []
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+def _layout(head: list[str], delimiters: Sequence[str | None]) -> _Layout | None:
+    lines = head[:_SEARCHED]
+    return _under_header(lines, delimiters) or _by_content(lines, delimiters)
 
 
-def _is_smiles(cell: str) -> bool:
-    if not re.fullmatch(r"[!-~]{1,5000}(\s+\|[^|]*\|)?", cell):
-        return False
-    with rdBase.BlockLogs():
-        return Chem.MolFromSmiles(cell, sanitize=False) is not None
+def _several(candidates: Sequence[object]) -> str:
+    return (
+        f"several columns may hold the molecules ({', '.join(map(str, candidates))}). "
+        "Name just one of them 'smiles' in a header."
+    )
 
 
-def _header(line: str, skipped: int) -> _Layout | None:
+def _header(line: str, skipped: int, delimiters: Sequence[str | None]) -> _Layout | None:
     line = line.lstrip("# ")
-    for delimiter in [*sorted((d for d in _DELIMITERS if d in line), key=line.count, reverse=True), None]:
+    marks = sorted((mark for mark in delimiters if mark and mark in line), key=line.count, reverse=True)
+    for delimiter in [*marks, None if None in delimiters else delimiters[0]]:
         names = _cells_or_none(line, delimiter, _SEARCHED)
-        keys = [_key(name) for name in names]
-        columns = [keys.index(key) for key in _SMILES_COLUMNS if key in keys][:1]
-        if columns := columns or [i for i, key in enumerate(keys) if "smiles" in key]:
-            return _Layout(delimiter, columns[0], tuple(names), skipped)
+        if found := columns.by_header(names):
+            doubt = _several([shown(names[i]) for i in found]) if len(found) > 1 else ""
+            # "CCO from_smiles" is a row, and "N,SMILES" a header.
+            exact = columns.key(names[found[0]]) in columns.SMILES_HEADERS
+            if exact or not any(is_smiles(name) and not columns.is_flag(name) for name in names):
+                return _Layout(delimiter, found[0], tuple(names), skipped, len(names), doubt)
     return None
 
 
-def _layout(head: list[str]) -> _Layout | None:
-    """Find the first line with a SMILES string, under the last line before it that can be a header."""
+def _under_header(lines: list[str], delimiters: Sequence[str | None]) -> _Layout | None:
+    """The last header above the first SMILES string in the column that it names."""
     header = None
-    for index, line in enumerate(head[:_SEARCHED]):
-        if not is_filler(line):
-            if header:
-                cells = _cells_or_none(line, header.delimiter, len(header.names))
-                if any(map(_is_smiles, cells[header.column : header.column + 1])):
-                    if header.delimiter is None and is_filler(head[header.skipped - 1]):
-                        return _Layout(None)  # a comment that mentions SMILES
-                    return header
-            if not (header and header.delimiter) and (bare := _bare(line, head[index:_SEARCHED])):
-                return bare
-        candidate = _header(line, index + 1)
+    for index, line in enumerate(lines):
+        if header and not is_filler(line) and is_smiles(header.cell(line)):
+            if header.delimiter is None and is_filler(lines[header.skipped - 1]):
+                return None  # a comment that mentions SMILES
+            found = tuple(filter(is_smiles, map(header.cell, lines[index:])))
+            exact = columns.key(header.names[header.column]) in columns.SMILES_HEADERS
+            # As under "Has SMILES".
+            return header if exact or not all(map(columns.is_flag, found)) else None
+        candidate = _header(line, index + 1, delimiters)
         if candidate and (not header or candidate.delimiter or not header.delimiter):
             header = candidate
-    return header if header and (header.delimiter or len(header.names) < 3) else None
-
-
-def _bare(line: str, following: list[str]) -> _Layout | None:
-    """The layout of a file without a header, if `line` is one of its rows."""
-    if "smiles" in line.lower() and any(_key(cell) in _SMILES_COLUMNS for cell in re.split(r"[\s,;]", line)):
+    if header and header.delimiter is None and (header.width > 2 or _by_content(lines, delimiters)):
         return None
-    if _is_smiles(_cells(line, None)[0]) and "\t" not in line:
-        return _Layout(None)
-    for delimiter in _DELIMITERS:
-        cells = _cells_or_none(line, delimiter)[:_SEARCHED]
-        if len(cells) > 1 and any(map(_is_smiles, cells)):
-            rows = [_cells_or_none(row, delimiter) for row in following[:20]]
-            votes = [sum(_is_smiles(row[i]) for row in rows if i < len(row)) for i in range(len(cells))]
-            column = votes.index(max(votes))
-            return _Layout(None if delimiter == "\t" and column == 0 else delimiter, column)
-    return None
+    return header
+
+
+def _by_content(lines: list[str], delimiters: Sequence[str | None]) -> _Layout | None:
+    """The layout of a file in which no header says `smiles`."""
+    rows = {number: line for number, line in enumerate(lines, 1) if not is_filler(line)}
+    layouts: dict[Column, _Layout] = {}
+    for delimiter in delimiters:
+        table = {number: _cells_or_none(line, delimiter)[:_SEARCHED] for number, line in rows.items()}
+        widest = max(map(len, table.values()), default=0)
+        if delimiter and widest < 2 and len(delimiters) > 1:
+            continue
+        for index in range(widest if delimiter else min(widest, 1)):
+            valid = {n: cells for n, cells in table.items() if any(map(is_smiles, cells[index:][:1]))}
+            if not valid:
+                continue
+            width = min(multimode(map(len, valid.values())))
+            above = max((number for number in table if number < min(valid)), default=0)
+            names = table.get(above, [])
+            headed = delimiter and len(names) >= max(width, 2) and _is_title(names[index])
+            names, skipped = (names, above) if headed else ([], 0)
+            found = tuple(cells[index] for cells in valid.values())
+            column = Column(delimiter, index, found, names[index] if names else "")
+            layouts[column] = _Layout(delimiter, index, tuple(names), skipped, len(names) or width)
+    chosen = columns.by_content(list(layouts))
+    if not chosen:
+        return None
+    first, doubt = chosen[0], ""
+    if len(chosen) > 1:
+        doubt = _several(chosen)
+    elif first.holds_flags and columns.key(first.header) not in columns.STRUCTURE_HEADERS:
+        cells = [layouts[first].cell(line) for line in rows.values()]
+        flags = first.header or len(set(first.found)) < len(first.found) or {"Y", "Yes", "T"} & set(cells)
+        words = (word for line in rows.values() for word in line.split()[1:])
+        rival = any(is_smiles(word) and not columns.is_flag(word) for word in words)
+        if all(map(columns.is_flag, first.found)) and (flags if first.delimiter else rival):
+            doubt = (
+                f"{first} looks like flags, not molecules. Name the molecules' column 'smiles' in a header."
+            )
+    return replace(layouts[first], doubt=doubt)
 
 
 def _is_title(line: str) -> bool:
     """Whether a line starts with a word, rather than with a mistyped SMILES string."""
-    word = re.match(r"\W*([^\W\d_]+)[:,;]*(\s|,|;|$)", line)
-    return bool(word and len(set(word[1].lower()) - set("bcnopsfilrh")) > 1)
+    word = re.match(r"\W*([^\W\d_]+)[:,;]*(\s|,|;|_|$)", line)
+    return bool(word and len(set(word[1].lower()) - set("bcnopsfilrh")) > 1) or line.lower() == "mol"
 
 
-def split(text: Text) -> Iterator[Block]:
-    layout = _layout(text.head) or _Layout(None)
-    if len(several := [name for name in layout.names if "smiles" in _key(name)]) > 1 and (
-        [_key(name) for name in layout.names].count(key := _key(layout.names[layout.column])) > 1
-        or key not in _SMILES_COLUMNS
-    ):
-        raise FileError(
-            f"{text.name}, line {layout.skipped}: several columns may hold the molecules "
-            f"({', '.join(map(shown, several))}). Name just one of them 'smiles'."
-        )
+def split(text: Text, delimiters: Sequence[str | None] = _DELIMITERS) -> Iterator[Block]:
+    layout = _layout(text.head, delimiters) or _Layout(None)
+    if layout.doubt:
+        raise FileError(f"{text.name}, line {max(layout.skipped, 1)}: {layout.doubt}")
+    _notice_skipped(text, layout)
     lines = islice(enumerate(text, 1), layout.skipped, None)
     waiting: deque[tuple[int, str]] = deque()
     started = bool(layout.names)
     while item := (waiting.popleft() if waiting else next(lines, None)):
         number, line = item
-        # In a table, "#12" can be a name.
         cells = _cells_or_none(line, layout.delimiter, len(layout.names))
-        named = layout.column > 0 and any(map(_is_smiles, cells[layout.column :][:1]))
-        if (is_filler(line) and not named) or not line.strip(_DELIMITERS + ' "'):
+        # In a table, "#12" can be a name.
+        if (is_filler(line) and not (layout.column and is_smiles(layout.cell(line)))) or not line.strip(
+            '\t,;| "'
+        ):
             continue
         if layout.names and tuple(cells) == layout.names:  # tables that were joined
             continue
-        if not started and _is_title(line) and not any(map(_is_smiles, cells)):
-            text.notice(f"line {number}, {shown(line)}, was taken as a title.")
-            continue
+        if not started and not is_smiles(cell := layout.cell(line)):
+            lone = layout.delimiter and sum(map(bool, cells)) == 1 and (not cell or " " in cell)
+            if lone or _is_title(cell or line):
+                text.notice(f"line {number}, {shown(line)}, was taken as a title.")
+                continue
         started = True
         row = [line]
         if not cells:  # a quoted cell with line breaks, or a stray quote that must not swallow other rows
             waiting.extend(islice(lines, _SEARCHED - len(waiting)))
             for count in range(1, len(waiting) + 1):
                 joined = [line, *(later for _, later in islice(waiting, count))]
-                if len(_cells_or_none("\n".join(joined), layout.delimiter)) == len(layout.names) > 0:
+                if len(_cells_or_none("\n".join(joined), layout.delimiter)) == layout.width > 0:
                     row = [line, *(waiting.popleft()[1] for _ in range(count))]
                     break
         yield _Row(text, number, row, layout=layout)
+
+
+def _notice_skipped(text: Text, layout: _Layout) -> None:
+    """No line that may be a molecule is left out without a word."""
+    above = text.head[: max(layout.skipped - 1, 0)]
+    for number, line in enumerate(above, 1):
+        if not is_filler(line) and is_smiles(layout.cell(line)):
+            text.notice(f"line {number}, {shown(line)}, is above the header and was taken as a title.")
+    if layout.names and not columns.by_header(layout.names):
+        name = layout.names[layout.column]
+        if columns.key(name) not in columns.STRUCTURE_HEADERS:
+            text.notice(f"line {layout.skipped} was taken as the header, and {shown(name)} read as SMILES.")
 
 
 def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:
@@ -187,15 +240,13 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
         raise InputError(f"the row's quotes do not pair up, or a cell is too long ({error}).") from None
     smiles = cells[layout.column] if layout.column < len(cells) else ""
     others = {i: cell for i, cell in enumerate(cells) if i != layout.column}
-    named = [i for i, name in enumerate(layout.names) if _key(name) and _NAME_COLUMN.fullmatch(_key(name))]
-    named.sort(key=lambda i: _key(layout.names[i]).endswith("id"))
-    if not named and (not layout.names or layout.delimiter is None or len(layout.names) == 2):
-        named = list(others)[:1]
-    block.title = next((" ".join(others[i].split()) for i in named if others.get(i)), "")
-    if layout.delimiter and layout.names and any(cells[len(layout.names) :]):
+    block.title = next((" ".join(others[i].split()) for i in layout.naming if others.get(i)), "")
+    # The commas of "N,N,N-trimethylglycine" move an N into the column.
+    moved = len(cells) > layout.width and columns.is_flag(smiles) and any(map(is_smiles, others.values()))
+    if layout.delimiter and (moved or ((layout.names or layout.column) and any(cells[layout.width :]))):
         raise InputError(
-            f"the row has {len(cells)} cells and the header {len(layout.names)}. "
-            f"Put quotes around a cell that holds {layout.delimiter!r}."
+            f"the row has {len(cells)} cells and the {'header' if layout.names else 'others'} "
+            f"{layout.width}. Put quotes around a cell that holds {layout.delimiter!r}."
         )
     if not smiles:
         raise InputError("the row has no SMILES string.")
