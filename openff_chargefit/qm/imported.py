@@ -8,11 +8,17 @@ from scipy import sparse
 
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ConvergenceError, InputError, LimitError
+from openff_chargefit.qm.cores import nuclear_charges
 from openff_chargefit.qm.wavefunction import Wavefunction
 
 _ELECTRONS = 2e-3
 """Tolerance of the electron count, plus 1e-4 of it: Molden files can have as few as six digits."""
 _MAX_FUNCTIONS = 20_000
+
+
+def check_size(functions: int) -> None:
+    if functions > _MAX_FUNCTIONS:
+        raise LimitError(f"the basis has {functions:,} functions; up to {_MAX_FUNCTIONS:,} are read.")
 
 
 def _mole(basis: Any, symbols: list[str], coordinates: Array) -> tuple[gto.Mole, sparse.csr_array]:
@@ -25,8 +31,7 @@ def _mole(basis: Any, symbols: list[str], coordinates: Array) -> tuple[gto.Mole,
 
     basis = convert_to_segmented(basis)
     shells = basis.shells
-    if basis.nbasis > _MAX_FUNCTIONS:
-        raise LimitError(f"the basis has {basis.nbasis:,} functions; up to {_MAX_FUNCTIONS:,} are read.")
+    check_size(basis.nbasis)
     for shell in shells:
         usable = (
             np.all((shell.exponents > 1e-8) & (shell.exponents < 1e13)) and 0 < abs(shell.coeffs).max() < 1e20
@@ -65,16 +70,19 @@ def overlap(basis: Any, coordinates: Array) -> Array:
 
 
 def from_iodata(
-    data: Any, origin: str, charge: int | None = None, multiplicity: int | None = None
+    data: Any, origin: str, field: str, charge: int | None = None, multiplicity: int | None = None
 ) -> Wavefunction:
-    """The wavefunction in an `IOData`, with the `charge` and `multiplicity` that its file states, if any."""
+    """The wavefunction in an `IOData`, with the `charge` and `multiplicity` that its file states, if any.
+
+    `field` says where its format holds the nuclear charges.
+    """
     from iodata.periodic import num2sym
 
     numbers, nuclear = data.atnums, np.asarray(data.atcorenums)
     for index, (number, core) in enumerate(zip(numbers, nuclear, strict=True)):
         if number not in num2sym or not 0 < core <= number or core % 1:
             raise InputError(
-                f"atom {index + 1} is a ghost atom, or has an impossible nuclear charge. "
+                f"atom {index} is a ghost atom, or has an impossible nuclear charge. "
                 "Run the calculation on the molecule alone."
             )
     mol, expansion = _mole(data.obasis, [num2sym[number] for number in numbers], data.atcoords)
@@ -94,7 +102,7 @@ def from_iodata(
             if key != "scf" or abs(np.vdot(stored, metric) - electrons) < _ELECTRONS:
                 density = stored
     _check_count(density, metric, electrons)
-    _check_cores(mol, density, nuclear)
+    nuclear = nuclear_charges(mol, density, nuclear, charge, field)
     total = round(nuclear.sum() - electrons)
     if charge not in (None, total):
         raise InputError(f"the total charge is stated as {charge:+}, but the orbitals leave {total:+}.")
@@ -116,20 +124,6 @@ def _check_count(density: Array, metric: Array, electrons: float) -> None:
             f"the density holds {found:.4f} electrons instead of {electrons:.0f}, "
             "so the orbitals do not belong to this basis set and geometry."
         )
-
-
-def _check_cores(mol: gto.Mole, density: Array, nuclear: Array) -> None:
-    """Refuse an ECP that the file does not declare, which would add its core to the total charge."""
-    values = mol.eval_gto("GTOval", mol.atom_coords())
-    at_nuclei = np.einsum("ai,ai->a", values @ density, values)
-    for index, number in enumerate(mol.atom_charges()):
-        # A filled 1s shell gives 2Z³/π at the nucleus; even a minimal basis gives half of that.
-        if number > 2 and nuclear[index] == number and at_nuclei[index] < 0.05 * number**3:
-            raise InputError(
-                f"atom {index + 1} ({mol.atom_pure_symbol(index)}) has no core electrons, but its full "
-                "nuclear charge. With an ECP, the file must give the atomic number less the core electrons: "
-                "in Molden's [Atoms] section, that is the third column."
-            )
 
 
 def from_pyscf(calculation: Any) -> Wavefunction:

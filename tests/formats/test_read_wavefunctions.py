@@ -79,7 +79,7 @@ def test_an_ecp_reduces_the_nucleus_but_not_the_element(tmp_path, iodide):
         assert (found.numbers, found.charge) == ((53, 1), 0)
         expected = pyscf_potential(iodide.mol, iodide.make_rdm1())
         np.testing.assert_allclose(found.potential(POINTS), expected, atol=1e-6)
-    with pytest.raises(ChargeFitError, match=r"atom 1 \(I\) has no core electrons"):
+    with pytest.raises(ChargeFitError, match=r"atom 0 \(I\) has no core electrons"):
         read_esp(write(tmp_path, "b.molden", undeclared))
 
 
@@ -94,7 +94,7 @@ def test_an_ecp_in_a_wfn_file(tmp_path, iodide):
     expected = pyscf_potential(iodide.mol, iodide.make_rdm1())
     np.testing.assert_allclose(found.potential(POINTS), expected, atol=1e-6)
     full = re.sub(r"CHARGE = +7\.0", "CHARGE = 53.0", (tmp_path / "a.wfn").read_text())
-    with pytest.raises(ChargeFitError, match=r"atom 1 \(I\) has no core electrons"):
+    with pytest.raises(ChargeFitError, match=r"atom 0 \(I\) has no core electrons"):
         read_esp(write(tmp_path, "b.wfn", full))
 
 

@@ -14,7 +14,9 @@ from openff_chargefit.formats.quantum import (
     fchk,
     gaussian_esp,
     gaussian_log,
+    mkl,
     molden,
+    mwfn,
     orca_vpot,
     psi4,
     wfn,
@@ -52,6 +54,8 @@ FORMATS: tuple[QuantumFormat, ...] = (
     molden,
     wfn,
     wfx,
+    mwfn,
+    mkl,
     gaussian_log,
     cube,
     espgen,
@@ -97,9 +101,9 @@ def read_esp(
     """Read finished quantum chemistry, for the `esp=` option: one item a conformer, in the files' order.
 
     The format is recognised from the content: Gaussian logs and ESP files, Amber's espgen format,
-    orca_vpot output, potential cubes, fchk, Molden, wfn and wfx. Of Psi4's `grid.dat` and `grid_esp.dat`
-    give both, or either if they lie side by side. `grid_unit`, "angstrom" or "bohr", is the unit of
-    `grid.dat`, which Psi4 takes from its molecule.
+    orca_vpot output, potential cubes, fchk, Molden, wfn, wfx, mwfn and mkl. Of Psi4's `grid.dat` and
+    `grid_esp.dat` give both, or either if they lie side by side. `grid_unit`, "angstrom" or "bohr", is the
+    unit of `grid.dat`, which Psi4 takes from its molecule.
     """
     if grid_unit not in _UNITS:
         raise unknown("grid_unit", grid_unit, _UNITS)

@@ -33,7 +33,7 @@ def read(text: Text) -> "list[Wavefunction]":
     if correlated and "post_scf_ao" not in data.one_rdms:
         text.notice(f"the {scalars['method']} job saved only its SCF density. Density=Current saves its own.")
     stated = {key.lower(): int(scalars[key]) for key in ("Charge", "Multiplicity") if key in scalars}
-    return wavefunctions.convert(text, data, **stated)
+    return wavefunctions.convert(text, data, "correct the field 'Nuclear charges'", **stated)
 
 
 def _lines(text: Text, scalars: dict[str, str]) -> Iterator[str]:

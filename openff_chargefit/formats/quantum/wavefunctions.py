@@ -1,10 +1,13 @@
 """What the wavefunction formats share: IOData's parsers, fed from our text reader, with our errors."""
 
 import importlib.util
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.formats.text import FileError, Text, file_error
@@ -24,18 +27,38 @@ def _parser(name: str) -> ModuleType:
     # It tells Molden's dialects apart by up to six overlap matrices in pure Python, which take minutes for
     # a drug-sized molecule. Its warnings only name the dialect, or a section that it skips.
     vars(module).update(compute_overlap=overlap, warn=lambda *args, **kwargs: None)
+    if name == "molden":
+        vars(module).update(_fix_obasis_orca=partial(_unnormalised, module._fix_obasis_orca))
     return module
 
 
-def load(name: str, text: Text, lines: Iterator[str]) -> Any:
+def _unnormalised(for_orca: Callable[[Any], Any], basis: Any) -> Any:
+    """Like ORCA, xtb gives coefficients of unnormalised primitives, but its d shells are Cartesian."""
+    from iodata.overlap import gob_cart_normalization
+
+    basis = for_orca(basis)
+    for shell in basis.shells:
+        if (shell.angmoms[0], shell.kinds[0]) == (2, "c"):
+            shell.coeffs[:, 0] /= gob_cart_normalization(shell.exponents, np.array([2, 0, 0]))
+    return basis
+
+
+def load(name: str, text: Text, lines: Iterator[str], called: str = "") -> Any:
     """The `IOData` for `lines`, which come from `text`, in IOData's format `name`."""
     from iodata import IOData
     from iodata.utils import LineIterator
 
     source = LineIterator(text.name)
     source.fh = (line + "\n" for line in lines)
-    try:
+    with explained(called or name, text):
         return IOData(**_parser(name).load_one(source))
+
+
+@contextmanager
+def explained(name: str, text: Text) -> Iterator[None]:
+    """Turn whatever IOData raises into an error that names the file."""
+    try:
+        yield
     except FileError:
         raise
     except ChargeFitError as error:
@@ -53,11 +76,11 @@ def load(name: str, text: Text, lines: Iterator[str]) -> Any:
         ) from error
 
 
-def convert(text: Text, data: Any, **stated: Any) -> list[Any]:
-    """The checked `Wavefunction` for `data`, with the file's name on any error."""
+def convert(text: Text, data: Any, field: str, **stated: Any) -> list[Any]:
+    """The checked `Wavefunction` for `data`. `field` tells a user where the nuclear charges are."""
     from openff_chargefit.qm.imported import from_iodata
 
     try:
-        return [from_iodata(data, text.name, **stated)]
+        return [from_iodata(data, text.name, field, **stated)]
     except ChargeFitError as error:
         raise file_error(f"{text.name}: {error}", error) from None

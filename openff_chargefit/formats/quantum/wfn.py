@@ -29,7 +29,7 @@ def read(text: Text) -> "list[Wavefunction]":
     nuclear_charges: list[float] = []
     data = wavefunctions.load("wfn", text, _lines(text, nuclear_charges))
     data.atcorenums = np.array(nuclear_charges)  # IOData skips them, but an ECP reduces them
-    return wavefunctions.convert(text, data)
+    return wavefunctions.convert(text, data, "correct the atom's CHARGE")
 
 
 def _lines(text: Text, nuclear_charges: list[float]) -> Iterator[str]:

@@ -23,7 +23,8 @@ def recognises(head: list[str]) -> bool:
 def read(text: Text) -> "list[Wavefunction]":
     stated: dict[str, int] = {}
     data = wavefunctions.load("wfx", text, _lines(text, stated))
-    return wavefunctions.convert(text, data, multiplicity=data.extra.get("spin_multi"), **stated)
+    field = "correct <Nuclear Charges>"
+    return wavefunctions.convert(text, data, field, multiplicity=data.extra.get("spin_multi"), **stated)
 
 
 def _lines(text: Text, stated: dict[str, int]) -> Iterator[str]:
