@@ -10,6 +10,8 @@ from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.sites import FittedSite
 
 FORMAT_VERSION = 1
+KEPT_TOLERANCE = 0.01
+"""e. How far from its formal charge a molecule may be whose charges were all kept."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,17 @@ class LennardJones:
 
 
 @dataclass(frozen=True)
+class FragmentUse:
+    """Where one of a result's fragments went."""
+
+    smiles: str
+    copies: int
+    """How often it or its mirror image occurs."""
+    atoms: tuple[int, ...]
+    """The molecule's atoms whose charges come from it. One that two fragments list has their mean."""
+
+
+@dataclass(frozen=True)
 class FitDetails:
     """A nested tuple has an entry for each component, then for each conformer. `None` is not written."""
 
@@ -50,6 +63,8 @@ class FitDetails:
     """The other molecules of a joint fit."""
     virtual_sites: tuple[FittedSite, ...] | None = None
     lennard_jones: LennardJones | None = None
+    fragments: tuple[FragmentUse, ...] | None = None
+    """`None` for a molecule that was fitted whole."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +124,11 @@ def _details(data: dict[str, Any]) -> FitDetails:
         data["virtual_sites"] = [_built(FittedSite, site, "a site") for site in sites]
         for site in data["virtual_sites"]:
             numbers([site.charge, site.parent_charge], "a site's charges", 2)
+    if "fragments" in data:
+        uses = typed(data["fragments"], list, "the provenance's fragments")
+        data["fragments"] = [_built(FragmentUse, use, "a fragment") for use in uses]
+        for use in uses:
+            typed(use["atoms"], list, "a fragment's atoms")
     if "lennard_jones" in data:
         terms = data["lennard_jones"] = _built(LennardJones, data["lennard_jones"], "lennard_jones")
         count = len(terms.epsilon) if isinstance(terms.epsilon, tuple) else 1

@@ -16,7 +16,7 @@ from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.units import BOHR, DEBYE, Array
 from openff_chargefit.errors import InputError, about, unknown
 from openff_chargefit.forcefields.molecules import attach_to_openff, from_rdkit
-from openff_chargefit.models.basis import Distribution
+from openff_chargefit.models.basis import Basis, Distribution
 from openff_chargefit.provenance import Provenance
 from openff_chargefit.sampling.conformer_data import ConformerData
 
@@ -40,15 +40,16 @@ class Record:
     molecule: Chem.Mol
     """With the input's name, tags and coordinates."""
     conformers: tuple[Array, ...]
-    """Those that were fitted, Å."""
+    """Those that were fitted, Å. None, if the fragments had conformers of their own."""
     distributions: tuple[Distribution, ...]
-    """One a conformer, with the same coefficients."""
+    """One a conformer, with the same coefficients. Without a conformer, one whose centres are NaN."""
     provenance: Provenance
     rrms: float | None = None
     condition_number: float | None = None
     slack: Array | None = None
     quantum: tuple[ConformerData, ...] = ()
     """What was fitted, which neither a file nor a pickle keeps."""
+    fragments: "tuple[ChargeResult, ...]" = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # RDKit's own pickle drops names and tags, and rounds coordinates to single precision.
@@ -60,23 +61,36 @@ class Record:
         """Å. Empty if the input had no 3D coordinates."""
         return poses_of(self.molecule)
 
+    def placed(self) -> tuple[Array, Distribution]:
+        """The first conformer (Å) and the model on it. Where none was fitted, the input's serves."""
+        if self.conformers:
+            return self.conformers[0], self.distributions[0]
+        for positions in self.input_conformers:
+            return positions, Distribution(
+                Basis.on_atoms(positions / BOHR), self.distributions[0].coefficients
+            )
+        raise InputError(
+            f"{self.name}: It was fitted in fragments and came without 3D coordinates, so it has no "
+            "conformer to put its charges on. Fit a molecule that has coordinates, or see its `fragments`."
+        )
+
     def conformers_for(self, geometry: Geometry | None) -> tuple[Array, ...]:
         """Å. `None` stands for the input's if it had any, else those that were fitted."""
-        own = () if checked_geometry(geometry) == "fitted" else self.input_conformers
+        own = () if checked_geometry(geometry) == "fitted" and self.conformers else self.input_conformers
         if geometry == "input" and not own:
             raise InputError(
                 "The result has no input coordinates: its input was SMILES or a 2D drawing, or it was stored "
                 "by release 0.1.0. Use geometry='fitted' (--geometry fitted)."
             )
         # A molecule that was read from several quantum files has only the first one's coordinates.
-        first_of_fitted = len(own) == 1 and np.array_equal(own[0], self.conformers[0])
+        first_of_fitted = len(own) == 1 and np.array_equal(own, self.conformers[:1])
         return self.conformers if not own or first_of_fitted else own
 
     def content(self) -> list[Any]:
         """Everything but the quantum data, as plain values. Two results are equal if these are."""
         arrays = (self.conformers, self.distributions, self.rrms, self.condition_number, self.slack)
         molecule = plain_molecule(self.molecule), _plain(self.input_conformers)
-        return [self.name, *molecule, self.provenance.to_plain(), _plain(arrays)]
+        return [self.name, *molecule, self.provenance.to_plain(), _plain(arrays), self.fragments]
 
     def attach_to(self, molecule: Any) -> None:
         """Put the charges and the provenance on an RDKit or an OpenFF molecule of the same atoms."""
@@ -137,19 +151,25 @@ class ChargeResult:
 
     @property
     def conformers(self) -> tuple[Array, ...]:
-        """The geometries that were fitted, each (atoms, 3), Å."""
+        """The geometries that were fitted, each (atoms, 3), Å. Empty if only fragments had conformers."""
         return tuple(map(_frozen, self._record.conformers))
 
     @property
+    def fragments(self) -> "tuple[ChargeResult, ...]":
+        """The fit of each distinct capped fragment. Empty for a molecule that was fitted whole."""
+        return self._record.fragments
+
+    @property
     def rrms(self) -> float | None:
-        """The rms error of the potential over its rms, on the fit's own points. `None` for `gdac`."""
+        """The potential's rms error over its rms, on the fit's points. `None` for `gdac` and fragments."""
         return self._record.rrms
 
     @property
     def dipole(self) -> Array:
         """(3,), debye: of the model on the first conformer, about the centre of nuclear charge."""
-        centre = np.average(self._record.conformers[0], axis=0, weights=atomic_numbers(self._record.molecule))
-        return _frozen(DEBYE * self._first.moments(centre / BOHR, 1)[[2, 3, 1]])
+        positions, model = self._record.placed()
+        centre = np.average(positions, axis=0, weights=atomic_numbers(self._record.molecule))
+        return _frozen(DEBYE * model.moments(centre / BOHR, 1)[[2, 3, 1]])
 
     @property
     def provenance(self) -> dict[str, Any]:
@@ -197,7 +217,7 @@ class ChargeResult:
         if positions.shape[-1:] != (3,) or not np.isfinite(positions).all():
             raise InputError("The points must be finite numbers of shape (points, 3), in ångström.")
         with np.errstate(divide="ignore", invalid="ignore"):
-            potential = self._first.potential(positions.reshape(-1, 3) / BOHR)
+            potential = self._record.placed()[1].potential(positions.reshape(-1, 3) / BOHR)
         if not np.isfinite(potential).all():
             raise InputError("A point lies on an atom, where the potential is infinite.")
         return potential.reshape(positions.shape[:-1])
@@ -265,6 +285,8 @@ class ChargeResult:
 
     def __repr__(self) -> str:
         error = "" if self.rrms is None else f", RRMS {self.rrms:.3f}"
+        if count := len(self.fragments):
+            error = f", from {count} fragment{'s' * (count > 1)}"
         return f"<ChargeResult of {self.name}: {self.method}, {self._atoms} atoms{error}>"
 
     def _repr_html_(self) -> str:

@@ -1,5 +1,6 @@
 """One form of a molecule that is the same however its atoms were numbered."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,17 +22,24 @@ class Canonical:
     """The SMILES is the input's mirror image: enantiomers share a form, and so get the same charges."""
 
     def molecule(self) -> Chem.Mol:
-        parameters = Chem.SmilesParserParams()
-        parameters.removeHs = False
-        return Chem.MolFromSmiles(self.smiles, parameters)
+        return from_explicit_smiles(self.smiles)
 
     def to_input(self, positions: Array) -> Array:
         """Coordinates of the canonical molecule, as coordinates of the input."""
         return (-1 if self.mirrored else 1) * positions[np.argsort(self.order)]
 
 
-def canonical_form(molecule: Chem.Mol) -> Canonical:
-    """Renumbering would not do: the order of the bonds reaches RDKit's embedding too."""
+def from_explicit_smiles(smiles: str) -> Chem.Mol:
+    parameters = Chem.SmilesParserParams()
+    parameters.removeHs = False
+    return Chem.MolFromSmiles(smiles, parameters)
+
+
+def canonical_form(molecule: Chem.Mol, marks: Sequence[int] | None = None) -> Canonical:
+    """Renumbering would not do: the order of the bonds reaches RDKit's embedding too.
+
+    `marks` tell atoms apart, and stand in the SMILES as isotopes.
+    """
     forms = []
     for mirrored in (False, True):
         copy = Chem.RWMol(molecule)
@@ -39,7 +47,7 @@ def canonical_form(molecule: Chem.Mol) -> Canonical:
         copy.SetStereoGroups([])
         for atom in atoms_of(copy):
             atom.SetAtomMapNum(0)
-            atom.SetIsotope(0)
+            atom.SetIsotope(marks[atom.GetIdx()] if marks else 0)
             if mirrored:
                 atom.InvertChirality()
         # OpenFF and RDKit disagree about what is aromatic.

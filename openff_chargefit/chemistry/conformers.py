@@ -1,5 +1,6 @@
 """Conformers (Å) made from the graph, ranked as ELF does: the electrostatically least-interacting first."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from rdkit.Chem import rdDistGeom, rdForceFieldHelpers, rdMolDescriptors, rdMolT
 from rdkit.ForceField import rdForceField  # noqa: F401
 from scipy.spatial.distance import pdist, squareform
 
+from openff_chargefit.chemistry.backbones import Torsion, backbone_torsions
 from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, conformers_of, with_conformers
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
@@ -28,8 +30,13 @@ _DONOR = Chem.MolFromSmarts("[#7,#8]-[#1]")
 _ACCEPTOR = Chem.MolFromSmarts("[#8&!+,#7&X1,#7&X2&!+,$([NX3;!$(N-[*]=,:[*]);!+]),#16&-]")
 
 
-def ranked_conformers(molecule: Chem.Mol, wanted: int, threads: int = 1) -> tuple[Chem.Mol, list[Array]]:
-    """Conformers of one stereoisomer, best first, and the molecule with that stereochemistry."""
+def ranked_conformers(
+    molecule: Chem.Mol, wanted: int, threads: int = 1, backbone: str | None = None
+) -> tuple[Chem.Mol, list[Array]]:
+    """Conformers of one stereoisomer, best first, and the molecule with that stereochemistry.
+
+    `backbone` names a shape that all its amino acids are held in.
+    """
     if molecule.GetNumAtoms() == 1:
         return molecule, [np.zeros((1, 3))]
     if undefined_stereo(molecule):
@@ -38,7 +45,7 @@ def ranked_conformers(molecule: Chem.Mol, wanted: int, threads: int = 1) -> tupl
 
     rotors = rdMolDescriptors.CalcNumRotatableBonds(Chem.RemoveAllHs(molecule))
     rotors += len(molecule.GetSubstructMatches(_DONOR)) + rdMolDescriptors.CalcNumAliphaticRings(molecule)
-    conformers, strain = _relaxed(molecule, min(4 + 6 * rotors, 40) + 10 * (wanted - 1), threads)
+    conformers, strain = _relaxed(molecule, min(4 + 6 * rotors, 40) + 10 * (wanted - 1), threads, backbone)
 
     magnitudes = np.abs(_rough_charges(molecule))
     apart = squareform(Chem.GetDistanceMatrix(molecule), checks=False) > 2
@@ -114,7 +121,9 @@ def model_hessian(molecule: Chem.Mol, positions: Array) -> Array | None:
     return (hessian + hessian.T) / 2 if np.isfinite(hessian).all() else None
 
 
-def _relaxed(molecule: Chem.Mol, count: int, threads: int) -> tuple[list[Array], Array]:
+def _relaxed(
+    molecule: Chem.Mol, count: int, threads: int, backbone: str | None = None
+) -> tuple[list[Array], Array]:
     """Embedded conformers, relaxed without electrostatics so that none folds up, and their energies."""
     work = with_conformers(molecule, [])
     parameters = rdDistGeom.ETKDGv3()
@@ -130,8 +139,16 @@ def _relaxed(molecule: Chem.Mol, count: int, threads: int) -> tuple[list[Array],
         for conformer in work.GetConformers():
             for acid in work.GetSubstructMatches(_ACID):
                 rdMolTransforms.SetDihedralDeg(conformer, *acid, 0.0)
+        torsions = (
+            backbone_torsions(work, conformers_of(work)[0], backbone)
+            if backbone and work.GetNumConformers()
+            else []
+        )
+        for conformer in work.GetConformers():
+            for atoms, angle in torsions:
+                rdMolTransforms.SetDihedralDeg(conformer, *atoms, angle)
         embedded, typed = conformers_of(work), Chem.Mol(work)
-        field = _force_field(typed) if embedded else None
+        field = _force_field(typed, torsions) if embedded else None
         if field is None:
             relaxed, energies = embedded, [0.0] * len(embedded)
         else:
@@ -156,15 +173,21 @@ def _relaxed(molecule: Chem.Mol, count: int, threads: int) -> tuple[list[Array],
     )
 
 
-def _force_field(molecule: Chem.Mol) -> Any:
+def _force_field(molecule: Chem.Mol, held: Sequence[Torsion] = ()) -> Any:
     """MMFF94 without electrostatics, else UFF, which has B and Se, else None. Typing changes the molecule."""
     if rdForceFieldHelpers.MMFFHasAllMoleculeParams(molecule):
         properties = rdForceFieldHelpers.MMFFGetMoleculeProperties(molecule, mmffVariant="MMFF94s")
         properties.SetMMFFEleTerm(False)
-        return rdForceFieldHelpers.MMFFGetMoleculeForceField(molecule, properties)
-    if rdForceFieldHelpers.UFFHasAllMoleculeParams(molecule):
-        return rdForceFieldHelpers.UFFGetMoleculeForceField(molecule)
-    return None
+        field = rdForceFieldHelpers.MMFFGetMoleculeForceField(molecule, properties)
+        hold = field.MMFFAddTorsionConstraint
+    elif rdForceFieldHelpers.UFFHasAllMoleculeParams(molecule):
+        field = rdForceFieldHelpers.UFFGetMoleculeForceField(molecule)
+        hold = field.UFFAddTorsionConstraint
+    else:
+        return None
+    for atoms, angle in held:
+        hold(*atoms, False, angle - 1, angle + 1, 0.1)
+    return field
 
 
 def _rough_charges(molecule: Chem.Mol) -> Array:

@@ -1,6 +1,6 @@
 """From a list of indices, a SMARTS pattern or a name to the atoms that it means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from rdkit import Chem, rdBase
@@ -46,3 +46,11 @@ def matches(molecule: Chem.Mol, selection: str | tuple[int, ...]) -> list[tuple[
     if len(found) >= _MAX_MATCHES:
         raise LimitError(f"{selection!r} has more than the limit of {_MAX_MATCHES:,} matches")
     return sorted({tuple(sorted([match[index] for index in mapped] or match)) for match in found})
+
+
+def atom_ranges(atoms: Iterable[int]) -> str:
+    """For a message, such as "0-5, 9"."""
+    ordered = np.array(sorted(atoms))
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    shown = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:12]]
+    return ", ".join(shown + ["..."] * (len(runs) > 12))

@@ -1,5 +1,7 @@
 """Which atoms must share a charge, and which RESP fits again in its second stage."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 from rdkit import Chem
 from scipy.sparse import coo_array
@@ -10,12 +12,13 @@ from openff_chargefit.chemistry.molecule import atoms_of, bonded_pairs
 from openff_chargefit.core.units import Indices
 
 
-def equivalence_classes(molecule: Chem.Mol) -> Indices:
+def equivalence_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) -> Indices:
     """One label an atom, shared by atoms that are equivalent by symmetry or resonance.
 
     The graph is ranked without bond orders, formal charges, isotopes or stereochemistry, since a Lewis
     structure would split a carboxylate's oxygens. So that this merges nothing that differs, each atom keeps
     the net charge and the unpaired electrons of the conjugated system that it lies in, and a metal its own.
+    Atoms with different `marks` are not equivalent.
     """
     atoms, bonds = atoms_of(molecule), np.array(bonded_pairs(molecule), dtype=np.intp).reshape(-1, 2)
     conjugated = np.array([_can_resonate(atom) for atom in atoms])
@@ -26,12 +29,18 @@ def equivalence_classes(molecule: Chem.Mol) -> Indices:
     # Ranking refines by neighbours, which alone cannot tell one ring from another of a different size.
     size, rings = np.bincount(fragment)[fragment], molecule.GetRingInfo()
 
-    kinds: dict[tuple[float, ...], int] = {}
+    kinds: dict[Hashable, int] = {}
     skeleton = Chem.RWMol(molecule)
     skeleton.RemoveAllConformers()
     Chem.RemoveStereochemistry(skeleton)
     for index, atom in enumerate(atoms_of(skeleton)):
-        kind = (charge[index], radicals[index], size[index], rings.MinAtomRingSize(index))
+        kind = (
+            charge[index],
+            radicals[index],
+            size[index],
+            rings.MinAtomRingSize(index),
+            marks and marks[index],
+        )
         atom.SetIsotope(kinds.setdefault(kind, len(kinds) + 1))
         atom.SetAtomMapNum(0)
         atom.SetFormalCharge(0)

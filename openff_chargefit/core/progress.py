@@ -25,6 +25,29 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
+class Counted(str):
+    """A step that is one of a known number, for a bar."""
+
+    done: int
+    total: int
+
+
+@contextmanager
+def counting(noun: str, done: int, total: int) -> Iterator[None]:
+    """The steps of the block are those of one among `total` things."""
+    outer = _listener.get()
+
+    def listener(step: str) -> None:
+        counted = Counted(", ".join(filter(None, [f"{noun} {done + 1:,} of {total:,}", step])))
+        counted.done, counted.total = done, total
+        if outer:
+            outer(counted)
+
+    with listening(listener):
+        listener("")
+        yield
+
+
 @contextmanager
 def timed(step: str) -> Iterator[None]:
     start = time.perf_counter()

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -118,13 +120,13 @@ def checked_molecule(level: Level, numbers: tuple[int, ...], charge: int, multip
     if len(numbers) > MAX_ATOMS:
         raise LimitError(
             f"{len(numbers):,} atoms are past the limit of {MAX_ATOMS} for quantum chemistry. "
-            "Fit capped residues with fit_residue, or use the method 'gdac'."
+            "Use 'resp' with fragments=True, or the method 'gdac'."
         )
     mol = Job(numbers, np.outer(np.arange(len(numbers)), [3.0, 0, 0]), charge, multiplicity, level).molecule()
     if mol.nao > MAX_FUNCTIONS:
         raise LimitError(
             f"{level} needs {mol.nao:,} basis functions here, past the limit of {MAX_FUNCTIONS:,}. "
-            "Choose a smaller basis, or fit the molecule in capped pieces."
+            "Choose a smaller basis, or use 'resp' with fragments=True."
         )
     if mol.nelec[0] > mol.nao:
         raise InputError(
@@ -132,6 +134,14 @@ def checked_molecule(level: Level, numbers: tuple[int, ...], charge: int, multip
             "Correct them, or choose a larger basis."
         )
     return mol
+
+
+def count_functions(level: Level, numbers: Sequence[int]) -> int:
+    def of_element(number: int) -> int:
+        shells = {symbol(number): _load(level.basis_for(number), number)}
+        return gto.M(atom=symbol(number), basis=shells, spin=number % 2, cart=level.cartesian, verbose=0).nao
+
+    return sum(count * of_element(number) for number, count in Counter(numbers).items())
 
 
 def _check_functional(name: str) -> None:

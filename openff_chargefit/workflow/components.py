@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.backbones import backbone_angles
 from openff_chargefit.chemistry.coordinates import checked_coordinates, has_geometry
 from openff_chargefit.chemistry.elements import is_transition_metal
 from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of
@@ -59,10 +60,10 @@ class Component:
 
 
 def chosen_conformers(given: Input, settings: Settings, *, own_by_default: bool) -> int | str:
-    """The `conformers` option with its default filled in: a count, "input", "esp" or "given"."""
+    """The `conformers` option with its default filled in: a count, "backbones", "input", "esp" or "given"."""
     asked = settings.conformers
     if given.attached:
-        if asked is not None and not isinstance(asked, str):
+        if asked is not None and (not isinstance(asked, str) or is_made(asked)):
             raise InputError("The geometries of `esp` are the conformers. Leave `conformers` out.")
         return "esp"
     if asked is not None:
@@ -71,16 +72,24 @@ def chosen_conformers(given: Input, settings: Settings, *, own_by_default: bool)
     return "input" if (own_by_default or metal) and has_geometry(given.molecule) else 1
 
 
+def is_made(conformers: int | str) -> bool:
+    return isinstance(conformers, int) or conformers == "backbones"
+
+
 def components_of(given: Input, conformers: int | str, settings: Settings) -> tuple[Component, ...]:
-    """Checked. They have no poses yet if `conformers` is a count."""
+    """Checked. They have no poses yet if `conformers` are to be made."""
     molecule, weights = given.molecule, settings.conformer_weights
     boltzmann = weights == "boltzmann"
-    if isinstance(conformers, int):
+    if conformers == "backbones" and not backbone_angles(molecule):
+        raise InputError(
+            "conformers='backbones' needs an α-amino acid with a peptide bond outside rings. Give a count."
+        )
+    if is_made(conformers):
         apart = _apart(molecule, given.multiplicity)
         if isinstance(weights, tuple):
             raise InputError("`conformer_weights` as numbers need your own conformers. Use 'boltzmann'.")
         return tuple(replace(component, boltzmann=boltzmann) for component in apart)
-    poses = _own_poses(given, conformers, settings)
+    poses = own_poses(given, conformers, settings)
     multiplicity = multiplicity_of(molecule, given.multiplicity)
     if isinstance(weights, tuple):
         if len(weights) != len(poses):
@@ -89,7 +98,7 @@ def components_of(given: Input, conformers: int | str, settings: Settings) -> tu
     return (Component(np.arange(molecule.GetNumAtoms()), molecule, multiplicity, tuple(poses), boltzmann),)
 
 
-def _own_poses(given: Input, source: str, settings: Settings) -> list[Pose]:
+def own_poses(given: Input, source: int | str, settings: Settings) -> list[Pose]:
     molecule = given.molecule
     if source == "esp":
         return [
@@ -154,8 +163,7 @@ def _apart(molecule: Chem.Mol, stated: int | None) -> list[Component]:
         if fragment.GetNumAtoms() > MAX_MADE_ATOMS:
             raise LimitError(
                 f"{fragment.GetNumAtoms():,} atoms are past the limit of {MAX_MADE_ATOMS} for making a "
-                "conformer. Fit capped residues with fit_residue, or give coordinates and use the method "
-                "'gdac'."
+                "conformer. Use 'resp' with fragments=True, or give coordinates and use the method 'gdac'."
             )
         for atom in atoms_of(fragment):
             if atom.GetDegree() and is_transition_metal(atom.GetAtomicNum()):

@@ -6,6 +6,7 @@ import numpy as np
 from rdkit import Chem
 from scipy.spatial.distance import pdist
 
+from openff_chargefit.chemistry.backbones import SHAPES, backbone_angles
 from openff_chargefit.chemistry.coordinates import has_geometry
 from openff_chargefit.chemistry.molecule import atom_label, conformers_of, name_of
 from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
@@ -13,7 +14,7 @@ from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import about, warn
 from openff_chargefit.qm.cache import Cache
-from openff_chargefit.workflow.components import Component, Pose
+from openff_chargefit.workflow.components import Component, Pose, is_made
 from openff_chargefit.workflow.external import same_data
 from openff_chargefit.workflow.optimisation import Optimiser
 from openff_chargefit.workflow.plan import Plan
@@ -66,9 +67,11 @@ def without_repeats(geometries: Geometries, *, any_frame: bool) -> Geometries:
 
 def _poses(component: Component, conformers: int | str, optimiser: Optimiser) -> tuple[Pose, ...]:
     molecule, multiplicity = component.molecule, component.multiplicity
-    if isinstance(conformers, int):
-        made = optimiser.made(_settled(molecule), multiplicity, conformers)
-        return tuple(Pose(positions, in_water=wet) for positions, wet in zip(*made, strict=True))
+    if is_made(conformers):
+        isomer, count = _settled(molecule), conformers if isinstance(conformers, int) else 1
+        shapes = SHAPES if conformers == "backbones" and backbone_angles(molecule) else [None]
+        made = [replace(optimiser, backbone=shape).made(isomer, multiplicity, count) for shape in shapes]
+        return tuple(Pose(xyz, in_water=wet) for own in made for xyz, wet in zip(*own, strict=True))
     optimised = optimiser.optimised(molecule, multiplicity, [pose.positions for pose in component.poses])
     return tuple(
         replace(pose, positions=positions, in_water=wet)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.backbones import backbone_torsions, torsion_penalty
 from openff_chargefit.chemistry.conformers import model_hessian
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.chemistry.stiffness import stiffness
@@ -26,6 +27,8 @@ _PUSH = 0.5
 _LOWER = 2e-6
 """Hartree: a smaller gain does not show that the start was a saddle point."""
 _DESCENTS = 20
+_SPRING = 0.3
+"""Hartree/radian²: it holds a backbone angle to about 2°."""
 _TIGHT = 3e-5
 """Hartree/bohr. At the usual tolerance, a methyl group would stay wherever it was pushed."""
 
@@ -112,6 +115,23 @@ class XtbLandscape(Landscape):
         from openff_chargefit.qm.xtb import optimise_xtb
 
         return optimise_xtb(surface, start, stiffness(self.molecule, start), _TIGHT)
+
+
+@dataclass(frozen=True, eq=False)
+class BackboneLandscape(XtbLandscape):
+    """With springs that hold φ and ψ, since neither shape is a minimum of a lone residue."""
+
+    shape: str
+
+    def _surface(self, positions: Array, accuracy: float = 0.05) -> Surface:
+        free = super()._surface(positions, accuracy)
+        torsions = backbone_torsions(self.molecule, positions, self.shape)
+
+        def held(positions: Array) -> tuple[float, Array]:
+            (energy, gradient), (penalty, pull) = free(positions), torsion_penalty(torsions, positions)
+            return energy + _SPRING * penalty, gradient + _SPRING * pull
+
+        return held
 
 
 @dataclass(frozen=True, eq=False)

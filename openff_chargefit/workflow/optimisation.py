@@ -18,7 +18,7 @@ from openff_chargefit.core.threads import thread_count
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, ConvergenceError, warn
 from openff_chargefit.qm.cache import Cache, Entry, release
-from openff_chargefit.workflow.landscapes import Landscape, QmLandscape, XtbLandscape
+from openff_chargefit.workflow.landscapes import BackboneLandscape, Landscape, QmLandscape, XtbLandscape
 
 if TYPE_CHECKING:
     from openff_chargefit.qm.level import Level
@@ -35,6 +35,8 @@ class Optimiser:
     level: "Level | None"
     budget: float
     cache: Cache
+    backbone: str | None = None
+    """A shape that the amino acids of the conformers that it makes are held in."""
 
     def made(self, molecule: Chem.Mol, multiplicity: int, count: int) -> tuple[list[Array], list[bool]]:
         """Up to `count` conformers from the graph, and whether each was optimised in water."""
@@ -99,6 +101,7 @@ class Optimiser:
         level = str(self.level) if self.kind == "qm" else None
         used = {"xtb": ["tblite"], "qm": ["pyscf", "geometric"]}.get(self.kind or "", [])
         key = {"multiplicity": multiplicity, "optimize": self.kind, "level": level, "recipe": RECIPE}
+        key |= {"backbone": self.backbone} if self.backbone else {}
         return key | {package: release(package) for package in ("rdkit", *used)}
 
     def _noted(self, molecule: Chem.Mol, in_water: list[bool]) -> list[bool]:
@@ -108,7 +111,7 @@ class Optimiser:
 
     def _make(self, molecule: Chem.Mol, multiplicity: int, count: int) -> Entry:
         progress.report("making conformers")
-        molecule, candidates = conformers.ranked_conformers(molecule, count, thread_count())
+        molecule, candidates = conformers.ranked_conformers(molecule, count, thread_count(), self.backbone)
         classes = equivalence_classes(molecule)
         tried: list[Array] = []
         found: list[tuple[int, Array, bool]] = []
@@ -177,6 +180,8 @@ class Optimiser:
         return _intact(molecule, in_water, find)
 
     def _landscape(self, molecule: Chem.Mol, multiplicity: int, in_water: bool) -> Landscape:
+        if self.backbone:
+            return BackboneLandscape(molecule, multiplicity, in_water, self.backbone)
         if self.kind == "xtb":
             return XtbLandscape(molecule, multiplicity, in_water)
         assert self.level is not None

@@ -18,7 +18,7 @@ from openff_chargefit.models.basis import Basis
 from openff_chargefit.models.charges import Model, Skeleton, Terms
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.sampling.base import Probe
-from openff_chargefit.workflow.components import Component, chosen_conformers, components_of
+from openff_chargefit.workflow.components import Component, chosen_conformers, components_of, is_made
 from openff_chargefit.workflow.external_checks import check_external
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.request import Request
@@ -30,7 +30,7 @@ class Plan:
     input: Input
     request: Request
     conformers: int | str
-    """How many to make, or where they come from: "input", "esp" or "given"."""
+    """How many to make, or where they come from: "backbones", "input", "esp" or "given"."""
     optimize: str | None
     components: tuple[Component, ...]
     classes: Indices
@@ -67,7 +67,7 @@ def plan_fit(given: Input, request: Request, like: Plan | None = None) -> Plan:
     with about(given.name, notes := list(given.warnings)):
         if like is None:
             conformers = chosen_conformers(given, settings, own_by_default=not method.fits_quantum_data)
-            default = "xtb" if isinstance(conformers, int) else None
+            default = "xtb" if is_made(conformers) else None
             optimize = default if settings.optimize == "auto" else settings.optimize
             components = components_of(given, conformers, settings)
         else:

@@ -75,7 +75,7 @@ def rules_of(plans: Sequence[Plan], shared: Sequence[Constraint] = ()) -> Rules:
     for plan, columns, own in zip(plans, layouts, applied, strict=True):
         with about(plan.name, notes := list(plan.warnings)):
             for component in plan.components:
-                count = plan.conformers if isinstance(plan.conformers, int) else len(component.poses)
+                count = plan.conformers if isinstance(plan.conformers, int) else len(component.poses) or 1
                 check_moments(plan, columns.of(component.atoms), count, space, labels)
         members.append(Member(plan, columns, tuple(own), tuple(notes)))
     return Rules(tuple(members), problem, space, labels)
@@ -84,6 +84,11 @@ def rules_of(plans: Sequence[Plan], shared: Sequence[Constraint] = ()) -> Rules:
 def about_all(plans: Sequence[Plan]) -> AbstractContextManager[None]:
     """What goes wrong in a joint fit is no single molecule's fault."""
     return about(plans[0].name) if len(plans) == 1 else nullcontext()
+
+
+def applied_to(molecule: Chem.Mol, constraint: Constraint) -> AppliedConstraint:
+    """Where a constraint falls on a molecule that is fitted alone."""
+    return _applied(constraint, _groups(constraint, {0: molecule}), 0)
 
 
 def _problem(

@@ -15,8 +15,8 @@ from openff_chargefit.errors import InputError
 from openff_chargefit.models.basis import Basis, Distribution
 from openff_chargefit.models.multipoles import Multipoles
 from openff_chargefit.models.screening import Screening
-from openff_chargefit.provenance import FitDetails, Provenance
-from openff_chargefit.result import Record
+from openff_chargefit.provenance import KEPT_TOLERANCE, FitDetails, Provenance
+from openff_chargefit.result import ChargeResult, Record
 
 _REQUIRED = ("name", "charges", "rrms", "condition_number", "slack", "molecule", "provenance")
 _GEOMETRIES = ("conformers", "input_conformers")
@@ -63,6 +63,8 @@ def plain_data(record: Record) -> dict[str, Any]:
             "dipoles": [own.dipoles.tolist() for own in terms],
             "quadrupoles": [own.quadrupoles.tolist() for own in terms],
         }
+    if record.fragments:
+        data["fragments"] = [plain_data(fragment._record) for fragment in record.fragments]
     return data | {"provenance": record.provenance.to_plain()}
 
 
@@ -71,11 +73,20 @@ def _plain_figure(value: float | None) -> float | str | None:
     return None if value is None else float(value) if math.isfinite(value) else str(float(value))
 
 
-def restored_record(data: Any) -> Record:
-    entries(data, "the result", _REQUIRED + _GEOMETRIES + _EXTRAS, ["caps"])
+def restored_record(data: Any, *, is_fragment: bool = False) -> Record:
+    entries(
+        data, "the result", _REQUIRED + _GEOMETRIES + _EXTRAS, [] if is_fragment else ["caps", "fragments"]
+    )
     molecule = restored_molecule(data["molecule"])
     atoms, frames = molecule.GetNumAtoms(), len(typed(data["conformers"], list, "the conformers"))
-    conformers = numbers(data["conformers"], "the conformers", max(frames, 1), atoms, 3)
+    provenance = Provenance.from_plain(data["provenance"])
+    fragments = typed(data.get("fragments", []), list, "the fragments")
+    if len(fragments) != len(provenance.fit.fragments or ()):
+        raise InputError("the fragments are not those of the provenance")
+    if unplaced := not frames and provenance.fit.fragments is not None:
+        frames, conformers = 1, np.full((1, atoms, 3), np.nan)
+    else:
+        conformers = numbers(data["conformers"], "the conformers", max(frames, 1), atoms, 3)
     if poses := typed(data["input_conformers"], list, "the input's conformers"):
         molecule = with_conformers(molecule, numbers(poses, "the input's conformers", len(poses), atoms, 3))
     coefficients = [numbers(data["charges"], "the charges", atoms)]
@@ -88,7 +99,6 @@ def restored_record(data: Any) -> Record:
         positions = numbers(sites["positions_bohr"], "the sites' positions", frames, len(parents), 3)
         coefficients.append(numbers(sites["charges"], "the sites' charges", len(parents)))
     carried = np.bincount(np.append(np.arange(atoms), parents), np.concatenate(coefficients)).astype(float)
-    provenance = Provenance.from_plain(data["provenance"])
     _check_charges(provenance.fit, molecule, coefficients[0], carried)
     # A simulation takes the sites from the provenance.
     stated = [site.charge for site in provenance.fit.virtual_sites or ()]
@@ -112,7 +122,7 @@ def restored_record(data: Any) -> Record:
     return Record(
         typed(data["name"], str, "the name"),
         molecule,
-        tuple(conformers),
+        () if unplaced else tuple(conformers),
         tuple(
             Distribution(Basis.on_atoms(xyz / BOHR, screening, own).with_sites(off_atoms, parents), joined)
             for xyz, own, off_atoms in zip(conformers, multipoles, positions, strict=True)
@@ -121,6 +131,7 @@ def restored_record(data: Any) -> Record:
         _figure(data["rrms"], "rrms"),
         _figure(data["condition_number"], "condition_number"),
         slack,
+        fragments=tuple(ChargeResult(restored_record(own, is_fragment=True)) for own in fragments),
     )
 
 
@@ -148,9 +159,14 @@ def _screening(data: Any, molecule: Chem.Mol) -> Screening:
 
 def _check_charges(fit: FitDetails, molecule: Chem.Mol, own: Array, carried: Array) -> None:
     """The charges must be such as the fit can give. `carried` includes the sites'."""
+    uses = [indices(list(use.atoms), "a fragment's atoms", len(own)) for use in fit.fragments or ()]
+    fitted = {atom for atoms in uses for atom in atoms.tolist()}
     for piece in Chem.GetMolFrags(molecule) if fit.fragments_apart else [range(len(own))]:
         total = sum(molecule.GetAtomWithIdx(atom).GetFormalCharge() for atom in piece)
-        if abs((found := carried[list(piece)].sum()) - total) > _SUM_TOLERANCE:
+        all_kept = fit.fragments is not None and fitted.isdisjoint(piece)
+        if abs((found := carried[list(piece)].sum()) - total) > (
+            KEPT_TOLERANCE if all_kept else _SUM_TOLERANCE
+        ):
             raise InputError(f"the charges add up to {found:.6f}, but the formal charges to {total}")
     for rule in fit.constraints or ():
         for group in rule.atoms:

@@ -1,0 +1,131 @@
+"""A molecule as plain lists, with the bonds at which it may be cut."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.backbones import peptide_bonds
+from openff_chargefit.chemistry.elements import covalent_radius, is_metal
+from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.core.units import Array
+
+LARGEST_WHOLE_RING = 8
+_DONORS = frozenset({7, 8, 9, 15, 16, 17, 34, 35, 53})
+_CONTACT = 1.3
+"""A donor within this multiple of the covalent radii is a metal's ligand."""
+
+Pair = tuple[int, int]
+
+
+def pair(first: int, second: int) -> Pair:
+    return (first, second) if first < second else (second, first)
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    numbers: list[int]
+    formal_charges: list[int]
+    neighbours: list[list[int]]
+    """By bonds, and by `contacts`."""
+    cuts: frozenset[Pair]
+    """The bonds at which a fragment may end."""
+    links: frozenset[Pair]
+    """Peptide bonds. They part cores, but lie whole in each fragment."""
+    contacts: frozenset[Pair]
+    """Between a metal and a ligand that the molecule does not bond to it."""
+
+    @cached_property
+    def piece_of(self) -> dict[int, list[int]]:
+        return {atom: piece for piece in self.parts(range(len(self.numbers)), self.cuts) for atom in piece}
+
+    def parts(self, atoms: Iterable[int], without: Collection[Pair] = ()) -> list[list[int]]:
+        return connected_parts(self.neighbours, atoms, without)
+
+    def heavy(self, atoms: Iterable[int]) -> int:
+        return sum(self.numbers[atom] > 1 for atom in atoms)
+
+    def border(self, atoms: Collection[int]) -> list[Pair]:
+        """The bonds that leave the atoms, as (inner, outer)."""
+        inside = set(atoms)
+        return [(atom, other) for atom in atoms for other in self.neighbours[atom] if other not in inside]
+
+    def is_saturated(self, atom: int) -> bool:
+        return _is_saturated(self.numbers[atom], self.neighbours[atom])
+
+
+def connected_parts(
+    neighbours: Sequence[Sequence[int]], atoms: Iterable[int], without: Collection[Pair] = ()
+) -> list[list[int]]:
+    """The groups of these atoms that hold together without some bonds, each in rising order."""
+    left, parts = set(atoms), []
+    for start in sorted(left):
+        if start in left:
+            left.remove(start)
+            part = [start]
+            for atom in part:
+                for other in neighbours[atom]:
+                    if other in left and pair(atom, other) not in without:
+                        left.remove(other)
+                        part.append(other)
+            parts.append(sorted(part))
+    return parts
+
+
+def graph_of(molecule: Chem.Mol, contacts: Collection[Pair] = ()) -> Graph:
+    atoms = atoms_of(molecule)
+    numbers, formal = [atom.GetAtomicNum() for atom in atoms], [atom.GetFormalCharge() for atom in atoms]
+    neighbours = [[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms]
+    for first, second in contacts:
+        neighbours[first].append(second)
+        neighbours[second].append(first)
+
+    rings = [ring for ring in molecule.GetRingInfo().AtomRings() if len(ring) <= LARGEST_WHOLE_RING]
+    in_ring = {pair(ring[place - 1], atom) for ring in rings for place, atom in enumerate(ring)}
+    metals = [index for index, number in enumerate(numbers) if is_metal(number)]
+    # No bond of these is cut: it would change a charge, a spin or a ligand, or leave a single heavy atom.
+    held = {*metals, *(donor for metal in metals for donor in neighbours[metal])}
+    held |= {
+        index
+        for index, atom in enumerate(atoms)
+        if formal[index]
+        or atom.GetNumRadicalElectrons()
+        or numbers[index] == 1
+        or sum(numbers[other] > 1 for other in neighbours[index]) < 2
+    }
+    # A bond of a saturated atom is single, and lies in no conjugated group.
+    cuts = {
+        pair(index, other)
+        for index, around in enumerate(neighbours)
+        if _is_saturated(numbers[index], around) and index not in held
+        for other in around
+        if other not in held
+    }
+    links = {link for link in peptide_bonds(molecule) if held.isdisjoint(link)}
+    return Graph(
+        numbers,
+        formal,
+        neighbours,
+        frozenset(cuts - in_ring),
+        frozenset(links - in_ring),
+        frozenset(contacts),
+    )
+
+
+def metal_contacts(molecule: Chem.Mol, positions: Array) -> list[Pair]:
+    """(metal, donor) for the ligands that the coordinates (Å) show, and the bonds do not."""
+    numbers = [atom.GetAtomicNum() for atom in atoms_of(molecule)]
+    donors = np.array([index for index, number in enumerate(numbers) if number in _DONORS], dtype=np.intp)
+    radii = np.array([covalent_radius(numbers[donor]) for donor in donors])
+    contacts = []
+    for metal in (index for index, number in enumerate(numbers) if is_metal(number)):
+        distances = np.linalg.norm(positions[donors] - positions[metal], axis=1)
+        near = donors[distances < _CONTACT * (radii + covalent_radius(numbers[metal]))].tolist()
+        contacts += [(metal, donor) for donor in near if not molecule.GetBondBetweenAtoms(metal, donor)]
+    return contacts
+
+
+def _is_saturated(number: int, neighbours: Sequence[int]) -> bool:
+    return number in (6, 14) and len(neighbours) == 4
