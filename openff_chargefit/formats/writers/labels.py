@@ -25,7 +25,7 @@ class Label:
 
 
 def atom_labels(result: Result) -> list[Label]:
-    """For `written_atoms(result)`. Names that are made here are unique in their residue."""
+    """For `written_atoms(result)`. Names are unique in their residue."""
     molecule = record_of(result).molecule
     atoms = [molecule.GetAtomWithIdx(index) for index in written_atoms(result).tolist()]
     plain, wished = Label("", "MOL", "1"), dict[int, str]()
@@ -44,7 +44,7 @@ def atom_labels(result: Result) -> list[Label]:
     uses = Counter((label.place, label.name) for label in labels)
     counts: Counter[tuple[object, str]] = Counter()
     for index, (atom, label) in enumerate(zip(atoms, labels, strict=True)):
-        if label.name and (uses[label.place, label.name] == 1 or atom.HasProp("_TriposAtomName")):
+        if label.name and uses[label.place, label.name] == 1:
             continue
         name, symbol = wished.get(atom.GetIdx(), ""), atom.GetSymbol()
         while not name or uses[label.place, name]:

@@ -49,6 +49,12 @@ class Mol2Writer(Writer):
                 f"{serials[index]:7} {label.name:<8} {position} {given or types[index]:<6} "
                 f"{numbers[label.place]:>4} {label.residue:<8} {charge:10f}"
             )
+        # Without this section, readers guess the formal charges from the types. Open Babel reads `charge`,
+        # and only before the bonds. RDKit reads `AtomExpr`, and before 2026.09 only as a bare number.
+        lines.append("@<TRIPOS>UNITY_ATOM_ATTR")
+        for atom in [atom for atom in atoms if atom.GetFormalCharge()] or atoms[:1]:
+            formal = atom.GetFormalCharge()
+            lines += [f"{serials[atom.GetIdx()]} 2", f"charge {formal}", f"AtomExpr {formal:+}"]
         lines.append("@<TRIPOS>BOND")
         lines += [f"{serial:6} {i:5} {j:5} {kind}" for serial, (i, j, kind) in enumerate(bonds, 1)]
         lines.append("@<TRIPOS>SUBSTRUCTURE")
@@ -56,9 +62,4 @@ class Mol2Writer(Writer):
             f"{numbers[place]:>6} {place[0]:<8} {root:5} TEMP 0 **** **** 0 ROOT"
             for place, root in roots.items()
         ]
-        # Without this section RDKit guesses the formal charges from the types. Before 2026.09 it reads
-        # only a bare number here, and ignores the form N=1.
-        lines.append("@<TRIPOS>UNITY_ATOM_ATTR")
-        for atom in [atom for atom in atoms if atom.GetFormalCharge()] or atoms[:1]:
-            lines += [f"{serials[atom.GetIdx()]} 1", f"AtomExpr {atom.GetFormalCharge():+}"]
         return "\n".join(lines) + "\n"

@@ -10,6 +10,7 @@ from openff_chargefit.chemistry.charged import CHARGES_TAG, CONFORMERS_TAG, PROV
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, point_charges
+from openff_chargefit.formats.writers.spins import with_fitted_spins
 from openff_chargefit.formats.writers.structure import written_conformers
 from openff_chargefit.residues import ResidueResult
 
@@ -41,6 +42,7 @@ class SdfWriter(Writer):
             # A double bond without stereochemistry would be written crossed, which OpenFF refuses.
             Chem.AssignStereochemistryFrom3D(molecule)
             table = Chem.MolToMolBlock(molecule)
+        table = with_fitted_spins(table, molecule, record.provenance.settings.get("multiplicity"))
         data = "".join(f">  <{name}>\n{value}\n\n" if value else f">  <{name}>\n\n" for name, value in tags)
         return f"{table}{data}$$$$\n"
 
