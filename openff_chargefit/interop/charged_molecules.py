@@ -1,5 +1,7 @@
 """The charged molecules that are to go into a system, in one checked form."""
 
+import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,8 +14,12 @@ from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.molecules import from_rdkit
 from openff_chargefit.forcefields.sites import Site, with_charges
+from openff_chargefit.formats.molecules import FileRecord, read_molecules
+from openff_chargefit.formats.molecules.partial_charges import read_charged_molecules
+from openff_chargefit.formats.results_json import load_results
 from openff_chargefit.provenance import Provenance
 from openff_chargefit.result import ChargeResult
+from openff_chargefit.workflow.inputs import means_file
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +60,59 @@ class ChargedMolecule:
         )
 
 
-def charged_molecule_of(given: Any) -> ChargedMolecule:
+def charged_molecules_of(given: Any) -> Iterator[ChargedMolecule]:
+    """One, or each that an SDF, mol2 or JSON file holds."""
+    if not means_file(given) and not (isinstance(given, str) and _is_results_file(given)):
+        yield _charged_molecule_of(given)
+    else:
+        read = load_results if _is_results_file(given) else read_charged_molecules
+        yield from map(_charged_molecule_of, read(given))
+
+
+def molecules_in(path: Any) -> list[Any]:
+    """A file's molecules for a topology: a salt as its ions, with coordinates and any partial charges."""
+    try:
+        whole = list(charged_molecules_of(path))
+    except InputError:  # It has no charges, or the next line fails too.
+        if _is_results_file(path):
+            raise
+        whole = [_uncharged(record) for record in read_molecules(path)]
+    return [_carrying_charges(part) for molecule in whole for part in molecule.fragments()]
+
+
+def _uncharged(record: FileRecord) -> ChargedMolecule:
+    if record.molecule is None:
+        raise record.error or InputError(f"{record.name} cannot be read.")
+    with about(record.name):
+        molecule = from_rdkit(record.molecule)
+    return ChargedMolecule(record.name, molecule, np.zeros(molecule.n_atoms), (), None, None)
+
+
+def _carrying_charges(part: ChargedMolecule) -> Any:
+    from openff.toolkit import Quantity
+
+    if part.charges.any():
+        part.molecule.partial_charges = Quantity(part.charges, "elementary_charge")
+    return part.molecule
+
+
+def _is_results_file(path: Any) -> bool:
+    return os.fsdecode(path).lower().endswith((".json", ".json.gz"))
+
+
+def _charged_molecule_of(given: Any) -> ChargedMolecule:
     """From an OpenFF or RDKit molecule with charges, or a result."""
     if isinstance(given, ChargeResult):
-        name, given = given.name, given.to_openff()
+        name, given = (
+            given.name,
+            given.to_openff(geometry="input" if given._record.input_conformers else "fitted"),
+        )
     elif isinstance(given, Chem.Mol) or is_openff(given):
         name = name_of(given)
     else:
         raise InputError(
-            f"`charged_molecules` holds {given!r:.200}. It takes charged OpenFF or RDKit molecules, and "
-            "results."
+            f"`charged_molecules` holds {given!r:.200}. It takes charged OpenFF or RDKit molecules, "
+            "results, and their SDF, mol2 or JSON files."
         )
     with about(name):
         if isinstance(given, Chem.Mol):

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,8 @@ from openff_chargefit.forcefields.imports import require
 from openff_chargefit.forcefields.lennard_jones import smirnoff_table, water_oxygen
 from openff_chargefit.forcefields.sites import Site, bare_charges, matched_sites, oriented, shape_of
 from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
-from openff_chargefit.interop.charged_molecules import ChargedMolecule, charged_molecule_of
+from openff_chargefit.interop.charged_molecules import ChargedMolecule, charged_molecules_of, molecules_in
+from openff_chargefit.workflow.inputs import means_file
 
 _SAME = 1e-5
 """e. A file's last digit may differ by less."""
@@ -48,15 +49,15 @@ class _Placed:
 def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) -> Any:
     """The system of a SMIRNOFF force field (or its file name) and an OpenFF `Topology` (or its molecules).
 
-    Every copy of each of `charged_molecules` (OpenFF or RDKit molecules, or results) gets its charges, on
-    atoms and virtual sites, or an error says why not. The force field charges the rest.
+    Every copy of each of `charged_molecules` (OpenFF or RDKit molecules, results, or their files) gets its
+    charges, on atoms and virtual sites, or an error says why not. The force field charges the rest.
     """
     require("openff.interchange", "create_interchange")
     force_field, source = load_force_field(force_field, "force_field")
     topology = _as_topology(topology)
     if isinstance(charged_molecules, str) or not isinstance(charged_molecules, Iterable):
         charged_molecules = [charged_molecules]
-    presets = [charged_molecule_of(given) for given in charged_molecules]
+    presets = [preset for given in charged_molecules for preset in charged_molecules_of(given)]
     if not presets:
         raise refusal("charged_molecules", presets, "a list of at least one charged molecule")
 
@@ -74,6 +75,7 @@ def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) 
     interchange = _built(force_field, topology, list(placed.values()), others)
     _charge_sites(interchange, placed.values())
     _check_arrival(interchange, placed.values())
+    _warn_of_replaced_charges(interchange, topology, placed)
     return interchange
 
 
@@ -82,10 +84,12 @@ def _as_topology(given: Any) -> Any:
 
     if isinstance(given, Topology):
         return given
-    molecules = [given] if is_openff(given) else given
-    if not isinstance(molecules, list | tuple) or not all(map(is_openff, molecules)):
-        raise refusal("topology", given, "an OpenFF Topology, or a list of OpenFF molecules")
-    return Topology.from_molecules(list(molecules))
+    molecules = []
+    for item in given if isinstance(given, list | tuple) else [given]:
+        if not is_openff(item) and not means_file(item):
+            raise refusal("topology", given, "an OpenFF Topology, or a list of OpenFF molecules or files")
+        molecules += [item] if is_openff(item) else molecules_in(item)
+    return Topology.from_molecules(molecules)
 
 
 def _find(preset: ChargedMolecule, topology: Any, **criteria: bool) -> tuple[int, dict[int, int]] | None:
@@ -217,6 +221,32 @@ def _warn_of_stereoisomers(placed: Iterable[_Placed], others: list[Any]) -> None
                 )
 
 
+def _warn_of_replaced_charges(interchange: Any, topology: Any, listed: Container[int]) -> None:
+    """Of molecules that are not listed, though they carry charges in the topology."""
+    charges, molecules = _atom_charges(interchange), list(topology.molecules)
+    starts = np.cumsum([0] + [molecule.n_atoms for molecule in molecules])
+    for first, group in topology.identical_molecule_groups.items():
+        for index, _ in () if first in listed else group:
+            if (own := molecules[index].partial_charges) is None or not own.m.any():
+                continue
+            gap = np.abs(own.m_as("elementary_charge") - charges[starts[index] : starts[index + 1]]).max()
+            if gap > _SAME:
+                warn(
+                    f"{name_of(molecules[index])} has partial charges in the topology, but is not in "
+                    f"`charged_molecules`, so the force field's replace them. They differ by up to "
+                    f"{gap:.2g} e. List it to keep its own."
+                )
+                break
+
+
+def _atom_charges(interchange: Any) -> Array:
+    charges = np.full(interchange.topology.n_atoms, np.nan)
+    for key, charge in interchange["Electrostatics"].charges.items():
+        if key.atom_indices is not None:
+            charges[key.atom_indices[0]] = charge.m
+    return charges
+
+
 def _built(force_field: Any, topology: Any, placed: list[_Placed], others: list[Any]) -> Any:
     from openff.interchange import Interchange
     from openff.toolkit import Molecule, Quantity
@@ -262,12 +292,8 @@ def _check_arrival(interchange: Any, placed: Iterable[_Placed]) -> None:
     if "Electrostatics" not in interchange.collections:
         raise InputError("The force field has no Electrostatics section, so the system holds no charges.")
     sites = _fitted_site_charges(interchange, placed)
-    atoms, worst = np.full(interchange.topology.n_atoms, np.nan), 0.0
-    for key, charge in interchange["Electrostatics"].charges.items():
-        if key.atom_indices is not None:
-            atoms[key.atom_indices[0]] = charge.m
-        elif key in sites:
-            worst = max(worst, abs(charge.m - sites[key]))
+    atoms, charges = _atom_charges(interchange), interchange["Electrostatics"].charges
+    worst = max((abs(charge.m - sites[key]) for key, charge in charges.items() if key in sites), default=0.0)
     for item in placed:
         if worst > 1e-9 or not np.allclose(
             atoms[item.copies], bare_charges(item.charges, item.sites), 0, 1e-9

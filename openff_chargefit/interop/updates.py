@@ -1,7 +1,7 @@
 """New charges for a running OpenMM context."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 from openmm import unit
 
 from openff_chargefit.errors import InputError
+from openff_chargefit.interop.charged_forces import charged_forces
 
 # OpenMM drops an exception whose charge product and ε are both 0, and refuses an update that changes
 # which are dropped. This product, in e², has no energy and survives single precision.
 _ALMOST_ZERO = 1e-30
-_CHARGE_NAMES = {"q", "qq", "charge", "chargeprod", "chargeproduct", "charge_product"}
 
 
 class ChargeUpdater:
     """Sets the charges of some particles, in an OpenMM `Context` and in its `System`.
 
-    The `NonbondedForce` with its 1-4 exceptions is updated, and so is a generalised Born force.
+    The `NonbondedForce` with its 1-4 exceptions is updated, and so is a generalised Born force. If one lies
+    inside a `CustomCVForce` or an `ATMForce`, each update rebuilds the context, which is slow.
 
     `topology` is the OpenMM `Topology`, whose bonds tell the 1-4 pairs: a charge product of zero looks
     like an exclusion. `atoms` are the particles that take the charges, in their order (default: all of
@@ -37,7 +38,8 @@ class ChargeUpdater:
         system = context.getSystem()
         self._context = context
         self._atoms = _particles(system, topology, atoms)
-        self._force, self._solvents = _charged_forces(system)
+        forces = charged_forces(system)
+        self._force, self._solvents, self._nested = forces.nonbonded, forces.solvents, forces.nested
         self._pairs = _one_four_pairs(self._force, topology, set(self._atoms))
         self._scale = self._present_scale() if scale_14 is None else scale_14
 
@@ -71,7 +73,7 @@ class ChargeUpdater:
                 index, i, j, self._scale * one * other or _ALMOST_ZERO, sigma, epsilon
             )
             revived = revived or not (old or epsilon)
-        if revived:
+        if revived or self._nested:
             self._context.reinitialize(preserveState=True)
             return
         for changed in (force, *(solvent for solvent, _ in self._solvents)):
@@ -118,57 +120,6 @@ def _particles(system: Any, topology: Any, atoms: Iterable[int] | None) -> list[
                 "what it should carry. Leave its molecule out of atoms=, or use a force field without it."
             )
     return [int(atom) for atom in chosen]
-
-
-def _charged_forces(system: Any) -> tuple[Any, list[tuple[Any, Callable[[int, float], None]]]]:
-    """The one `NonbondedForce`, and each implicit solvent with a function that sets a particle's charge."""
-    nonbonded, solvents = [], []
-    for force in system.getForces():
-        if isinstance(force, openmm.NonbondedForce):
-            nonbonded.append(force)
-        elif isinstance(force, openmm.GBSAOBCForce | openmm.CustomGBForce):
-            solvents.append((force, _solvent_setter(force)))
-        elif isinstance(force, openmm.AmoebaMultipoleForce | openmm.DrudeForce) or _charge_column(force) >= 0:
-            raise InputError(
-                f"The system's {type(force).__name__} holds charges too, and would keep the old ones. Use "
-                "a system with one NonbondedForce for them (in Interchange, combine_nonbonded_forces=True)."
-            )
-    if len(nonbonded) != 1:
-        raise InputError(f"Updating charges needs one NonbondedForce; the system has {len(nonbonded)}.")
-    (force,) = nonbonded
-    offsets = [
-        *map(force.getParticleParameterOffset, range(force.getNumParticleParameterOffsets())),
-        *map(force.getExceptionParameterOffset, range(force.getNumExceptionParameterOffsets())),
-    ]
-    if any(offset[2] for offset in offsets):
-        raise InputError(
-            "The NonbondedForce has charge offsets, which would be added to the new charges. "
-            "Use a system without them."
-        )
-    return force, solvents
-
-
-def _charge_column(force: Any) -> int:
-    """Which per-particle or per-bond parameter of a custom force is named like a charge; -1 for none."""
-    for kind in ("Particle", "Bond"):
-        for column in range(getattr(force, f"getNumPer{kind}Parameters", int)()):
-            if getattr(force, f"getPer{kind}ParameterName")(column).lower() in _CHARGE_NAMES:
-                return column
-    return -1
-
-
-def _solvent_setter(force: Any) -> Callable[[int, float], None]:
-    custom = isinstance(force, openmm.CustomGBForce)
-    column = _charge_column(force) if custom else 0
-    if column < 0:
-        raise InputError("The system's CustomGBForce has no parameter named 'charge' or 'q' to update.")
-
-    def setter(atom: int, charge: float) -> None:
-        values = list(force.getParticleParameters(atom))
-        values[column] = charge
-        force.setParticleParameters(atom, *([values] if custom else values))
-
-    return setter
 
 
 def _one_four_pairs(force: Any, topology: Any, atoms: set[int]) -> list[int]:
