@@ -47,11 +47,9 @@ class Dispatcher:
                 self._fill()
                 if self._slots and self._slots[0].outcome is not None:
                     yield _delivered(self._slots.popleft())
-                elif self._pool.is_closed():
-                    # Dask leaves some futures unfinished for ever when it loses its scheduler.
-                    for future in self._running:
-                        future.cancel()
                 else:
+                    for future in self._running:
+                        self._pool.end_if_lost(future)
                     # With a limit, since a future that is cancelled from outside wakes nobody.
                     wait(self._running, timeout=1, return_when=FIRST_COMPLETED)
             if self._input_error is not None:
@@ -123,8 +121,6 @@ class Dispatcher:
                 self._submit([slot])
         elif (slot := slots[0]).packed:
             detail = f": {error}" if str(error) else ""
-            if self._pool.is_closed():
-                error, detail = ConnectionError(), ": the Dask client is closed, or has lost its scheduler"
             slot.outcome = failure(
                 slot.packed[0], f"The executor lost the task ({type(error).__name__}{detail})."
             )

@@ -7,6 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Unpack
 
+from openff_chargefit.batch.dask_pool import DaskPool, is_dask
 from openff_chargefit.batch.dispatch import Dispatcher
 from openff_chargefit.batch.items import Entry, Item, entries_of
 from openff_chargefit.batch.outcomes import Outcome, attempt
@@ -68,7 +69,8 @@ def fit_many(
         return _in_workers(entries, int(jobs or 1), settings, request, timeout, start)
     size = local_size(executor)
     share = Share.among(size, settings) if size else Share(None, settings.max_memory)
-    return Dispatcher(entries, GivenPool(Plan(request, share, timeout, start), executor, jobs)).outcomes()
+    pool = DaskPool if is_dask(executor) else GivenPool
+    return Dispatcher(entries, pool(Plan(request, share, timeout, start), executor, jobs)).outcomes()
 
 
 def _here(

@@ -2,10 +2,9 @@
 
 import pickle
 import sys
-import time
 import uuid
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
 from contextvars import Context, copy_context
 from queue import SimpleQueue
 from threading import Thread
@@ -26,7 +25,6 @@ class OwnPool:
         self.plan, self.size = plan, size
         self._tasks: SimpleQueue[tuple[Future[list[bytes]], list[Packed], Context] | None] = SimpleQueue()
         self._threads: dict[Worker, Thread] = {}
-        self._closed = False
 
     def submit(self, items: list[Packed]) -> Future[list[bytes]]:
         if len(self._threads) < self.size:
@@ -38,11 +36,10 @@ class OwnPool:
         self._tasks.put((future, items, copy_context()))
         return future
 
-    def is_closed(self) -> bool:
-        return self._closed
+    def end_if_lost(self, future: Future[list[bytes]]) -> None:
+        pass
 
     def close(self) -> None:
-        self._closed = True
         for worker in self._threads:
             worker.stop()
             self._tasks.put(None)
@@ -65,25 +62,21 @@ class GivenPool:
 
     def __init__(self, plan: Plan, executor: Executor, size: int | None) -> None:
         self.plan, self._executor = plan, executor
-        self._client: Any = getattr(executor, "_client", None)
         self._given = size or local_size(executor)
-        self._counted, self._asked = _UNKNOWN_SIZE, -float("inf")
 
     @property
     def size(self) -> int:
-        """A Dask cluster is asked now and then, since it grows as a queue starts its jobs."""
-        if self._given is None and time.monotonic() > self._asked + 5:
-            self._asked = time.monotonic()
-            with suppress(Exception):
-                self._counted = max(2, sum(self._client.nthreads().values()))
-        return self._given or self._counted
+        return self._given or _UNKNOWN_SIZE
 
     def submit(self, items: list[Packed]) -> Future[list[bytes]]:
-        # Without the random part, Dask would take a second try for the task that it has given up on.
-        return self._executor.submit(fit_chunk, pickle.dumps((uuid.uuid4().bytes, self.plan, items)))
+        return self._executor.submit(fit_chunk, self._task(items))
 
-    def is_closed(self) -> bool:
-        return getattr(self._client, "status", None) == "closed"
+    def _task(self, items: list[Packed]) -> bytes:
+        # Without the random part, Dask would take a second try for the task that it has given up on.
+        return pickle.dumps((uuid.uuid4().bytes, self.plan, items))
+
+    def end_if_lost(self, future: Future[list[bytes]]) -> None:
+        """Fails a task that would stay pending for ever."""
 
     def close(self) -> None:
         pass

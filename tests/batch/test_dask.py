@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+from concurrent.futures import CancelledError
 
 import pytest
 from command_line import cli
@@ -60,6 +61,46 @@ def test_killing_a_worker_in_mid_run_loses_nothing(client):
     assert [result.name for result in found] == [f"m{index}" for index in range(400)]
     assert all(result.charges.tolist() == expected[index % 3] for index, result in enumerate(found))
     assert found[-1].to_rdkit().GetIntProp("row") == 399
+
+
+def test_a_restart_in_mid_run_loses_nothing(client):
+    found = []
+    for outcome in fit_many(library(100), "gdac", client.get_executor()):
+        found.append(outcome)
+        if len(found) == 20:
+            client.restart()
+    assert [result.name for result in found] == [f"m{index}" for index in range(100)]
+    assert all(isinstance(outcome, ChargeResult) for outcome in found)
+
+
+def test_a_result_that_is_lost_while_it_is_fetched_is_fitted_again(client, monkeypatch):
+    """The moment at which a restart leaves a future of Dask's own executor pending."""
+    fetch = client._gather
+
+    async def lost_once(*arguments, **options):
+        monkeypatch.setattr(client, "_gather", fetch)
+        raise CancelledError
+
+    monkeypatch.setattr(client, "_gather", lost_once)
+    assert [type(outcome) for outcome in fit_many(library(2), "gdac", client.get_executor())] == [
+        ChargeResult
+    ] * 2
+
+
+def test_a_restart_from_which_no_worker_returns_fails_the_rest_by_name(monkeypatch):
+    monkeypatch.setattr("openff_chargefit.batch.dask_pool.WORKERS_RETURN", 0.1)
+    with (
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+
+        def molecules():
+            yield from library(2)
+            client.restart()
+
+        found = list(fit_many(molecules(), "gdac", client.get_executor()))
+    assert [failure.name for failure in found] == ["m0", "m1"]
+    assert all("no worker came back" in str(failure.error) for failure in found)
 
 
 def test_a_task_keeps_within_its_dask_workers_memory(client):
