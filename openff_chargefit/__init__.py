@@ -1,20 +1,29 @@
 """RESP and other partial charges for RDKit, OpenFF and OpenMM."""
 
+# `python -m` runs this with the current folder first on the path, so it imports only what is loaded by then.
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
 from openff_chargefit._version import __version__
-from openff_chargefit.errors import ChargeFitError, ChargeFitWarning, ConvergenceError, InputError, LimitError
-from openff_chargefit.options.constraints import EqualCharges, FixedCharge, GroupSum
 
+TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from openff_chargefit.api import assign_charges, fit_charges, fit_residue, fit_together
     from openff_chargefit.batch import ChargeFailure, fit_many
+    from openff_chargefit.errors import (
+        ChargeFitError,
+        ChargeFitWarning,
+        ConvergenceError,
+        InputError,
+        LimitError,
+    )
     from openff_chargefit.formats.quantum import read_esp
     from openff_chargefit.formats.results_json import load_results
     from openff_chargefit.formats.writers import write_results
     from openff_chargefit.interop.systems import create_interchange
     from openff_chargefit.interop.wrapper import ChargeFitToolkitWrapper, register
+    from openff_chargefit.options.constraints import EqualCharges, FixedCharge, GroupSum
     from openff_chargefit.report.compare import compare
     from openff_chargefit.residues import ResidueResult
     from openff_chargefit.result import ChargeResult
@@ -22,8 +31,16 @@ if TYPE_CHECKING:
 # Each is imported when it is first used, so that importing the package costs nothing.
 _HOMES = {
     "ChargeFailure": "batch",
+    "ChargeFitError": "errors",
     "ChargeFitToolkitWrapper": "interop.wrapper",
+    "ChargeFitWarning": "errors",
     "ChargeResult": "result",
+    "ConvergenceError": "errors",
+    "EqualCharges": "options.constraints",
+    "FixedCharge": "options.constraints",
+    "GroupSum": "options.constraints",
+    "InputError": "errors",
+    "LimitError": "errors",
     "ResidueResult": "residues",
     "assign_charges": "api",
     "compare": "report.compare",
@@ -66,7 +83,9 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
+    if name == "errors":
+        return import_module(f"{__name__}.errors")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -17,21 +17,28 @@ import time
 import weakref
 from dataclasses import dataclass, field
 from multiprocessing import Pipe
+from pathlib import Path
 from typing import Any
 
 from openff_chargefit.batch.outcomes import failure
 from openff_chargefit.batch.shares import Share
 from openff_chargefit.core import progress
+from openff_chargefit.core.environment import pyscf_configuration
 from openff_chargefit.errors import ChargeFitError, LimitError
 
-# Ctrl-C is for the caller, which then ends its workers.
+# Ctrl-C is for the caller, which then ends its workers. The package is the caller's, wherever that lies.
 _PROGRAM = """
-import signal, sys
+import importlib, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
-sys.path[:] = sys.argv[3:]
+sys.path[:] = sys.argv[3:4]
+import openff_chargefit
+sys.path[:] = sys.argv[4:]
 from openff_chargefit.batch.child import serve
 serve(int(sys.argv[1]), int(sys.argv[2]))
 """
+# Without -P, a signal.py in the current folder would be run in the place of Python's.
+_PYTHON = (sys.executable, "-P", "-c", _PROGRAM)
+_PACKAGE_FOLDER = str(Path(__file__).absolute().parents[2])
 _BLAS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 Packed = tuple[str, bytes]
@@ -67,12 +74,17 @@ class _Process:
         self._output = tempfile.TemporaryFile("a+b")  # noqa: SIM115 - closed by `end`
         with theirs:
             self.popen = subprocess.Popen(
-                [sys.executable, "-c", _PROGRAM, str(theirs.fileno()), str(self.owner), *_search_path()],
+                [*_PYTHON, str(theirs.fileno()), str(self.owner), _PACKAGE_FOLDER, *_search_path()],
                 stdin=subprocess.DEVNULL,
                 stdout=self._output,
                 stderr=self._output,
                 pass_fds=[theirs.fileno()],
-                env={**os.environ, **dict.fromkeys(_BLAS, "1"), "OMP_NUM_THREADS": str(threads)},
+                env={
+                    **os.environ,
+                    **pyscf_configuration(),
+                    **dict.fromkeys(_BLAS, "1"),
+                    "OMP_NUM_THREADS": str(threads),
+                },
             )
         self.end = weakref.finalize(self, _end, self.owner, self.popen, self.connection, self._output)
 
@@ -117,7 +129,9 @@ class _Process:
 
 
 def _search_path() -> list[str]:
-    return [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
+    """The caller's. If that has the current folder it comes last, where it can hide no other module."""
+    here = Path.cwd()
+    return sorted(map(os.path.abspath, sys.path), key=lambda entry: Path(entry).resolve() == here)
 
 
 def _end(owner: int, popen: subprocess.Popen[bytes], *files: Any) -> None:

@@ -1,5 +1,6 @@
 """The command line. Its modules import the rest of the package only once a command runs."""
 
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -15,6 +16,7 @@ from openff_chargefit.cli.methods import methods
 from openff_chargefit.cli.plain_help import PlainCommand, PlainGroup
 from openff_chargefit.cli.run import run
 from openff_chargefit.cli.terminal import guarded
+from openff_chargefit.core.environment import pyscf_configuration
 
 app = typer.Typer(
     cls=PlainGroup,
@@ -47,4 +49,5 @@ app.add_typer(cache.app, name="cache")
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs one command, and exits with its status."""
+    os.environ.update(pyscf_configuration())
     app(spread_files(sys.argv[1:] if arguments is None else arguments), prog_name="openff-chargefit")

@@ -37,6 +37,7 @@ def compare(
     options: dict[str, Any],
 ) -> None:
     """Run several methods on one wavefunction, and score them on the same points."""
+    from openff_chargefit.cli.understood import tell_understood
     from openff_chargefit.report import compare as comparing
     from openff_chargefit.report import comparison
 
@@ -47,6 +48,8 @@ def compare(
     names = [name for text in methods for name in text.replace(",", " ").split()] if methods else None
     with Progress():
         found = comparing.compare(molecule, names, **options)
+    # The methods share the molecule and its geometry. One that ran an SCF also knows the level.
+    tell_understood(max(found.results.values(), key=lambda result: result.rrms is not None))
     # The page comes first, as a reader of the table may close the pipe.
     try:
         if output is not None:

@@ -14,6 +14,7 @@ import typer
 from openff_chargefit.batch.outcomes import ChargeFailure
 from openff_chargefit.cli.table import table
 from openff_chargefit.cli.terminal import Progress, show, tell, tell_error
+from openff_chargefit.cli.understood import tell_understood
 from openff_chargefit.errors import ChargeFitError, InputError
 from openff_chargefit.formats.writers import check_output, write_results
 from openff_chargefit.methods import Method
@@ -69,6 +70,7 @@ class Output:
             if isinstance(outcome, ChargeFailure):
                 self._fail(outcome.error)
             else:
+                tell_understood(outcome)
                 yield outcome
 
     def _fail(self, error: ChargeFitError) -> None:

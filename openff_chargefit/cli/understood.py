@@ -1,0 +1,60 @@
+"""What was fitted, in words, so that a misread molecule shows at once."""
+
+from rdkit import Chem, rdBase
+from rdkit.Chem.rdMolDescriptors import CalcMolFormula
+
+from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.cli.terminal import tell
+from openff_chargefit.provenance import Provenance
+from openff_chargefit.residues import ResidueResult, Result
+from openff_chargefit.scoring.recomputed import reference_name
+
+_SOURCES = {"input": "from the input", "esp": "from the quantum data", "given": "as given"}
+_OPTIMISERS = {"xtb": "xTB", "qm": "QM"}
+_LARGEST_SMILES = 500
+"""Atoms. A larger molecule is shown as its formula."""
+
+
+def tell_understood(result: Result) -> None:
+    """One line on standard error, as standard output is read by programs."""
+    tell(understood(result))
+
+
+def understood(result: Result) -> str:
+    """The SMILES, total charge, multiplicity, level and geometry. A residue is shown with its caps."""
+    record = (result.capped if isinstance(result, ResidueResult) else result)._record
+    smiles, provenance = _smiles(record.molecule), record.provenance
+    charge = Chem.GetFormalCharge(record.molecule)
+    spare = sum(atom.GetNumRadicalElectrons() for atom in atoms_of(record.molecule))
+    facts = [
+        smiles if smiles == record.name else f"{record.name} as {smiles}",
+        f"charge {charge:+}" if charge else "charge 0",
+        f"multiplicity {provenance.settings.get('multiplicity') or 1 + spare}",
+        _level(provenance),
+        _geometry(provenance, len(record.conformers)),
+    ]
+    return f"Fitted {', '.join(facts)}"
+
+
+def _smiles(molecule: Chem.Mol) -> str:
+    if molecule.GetNumAtoms() > _LARGEST_SMILES:
+        return CalcMolFormula(molecule)
+    copy = Chem.Mol(molecule)
+    for atom in atoms_of(copy):
+        atom.SetAtomMapNum(0)
+    with rdBase.BlockLogs():
+        return Chem.MolToSmiles(Chem.RemoveHs(copy))
+
+
+def _level(provenance: Provenance) -> str:
+    if provenance.fitted_files:
+        return f"level of {reference_name(provenance)}"
+    if not provenance.settings.get("level") or provenance.fit.types:
+        return f"{provenance.method} (no SCF)"
+    return reference_name(provenance)
+
+
+def _geometry(provenance: Provenance, count: int) -> str:
+    source, optimiser = (provenance.settings.get(name) for name in ("conformers", "optimize"))
+    words = f"{'geometry' if count == 1 else f'{count} geometries'} {_SOURCES.get(str(source), 'generated')}"
+    return f"{words} ({_OPTIMISERS.get(optimiser, optimiser)}-optimised)" if optimiser else words
