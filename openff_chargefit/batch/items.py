@@ -15,7 +15,7 @@ from openff_chargefit.core.checks import refusal
 from openff_chargefit.formats.molecules import FileRecord, read_molecules
 from openff_chargefit.formats.quantum import is_quantum_file
 from openff_chargefit.options.settings import Settings
-from openff_chargefit.workflow.inputs import means_file
+from openff_chargefit.workflow.inputs import means_file, template_of
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,8 @@ def _read(source: Any, settings: Settings) -> Iterator[Entry]:
         from openff_chargefit.workflow import external
 
         charge, multiplicity = external.stated_state(external.sources(settings.esp), charge, multiplicity)
-    yield from map(_from_record, read_molecules(source, charge=charge, multiplicity=multiplicity))
+    records = read_molecules(source, charge=charge, multiplicity=multiplicity, template=template_of(settings))
+    yield from map(_from_record, records)
 
 
 def _guarded(source: Any, entries: Iterator[Entry]) -> Iterator[Entry]:

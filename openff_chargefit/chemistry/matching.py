@@ -1,15 +1,23 @@
 """Which atom of a geometry from elsewhere is which atom of a molecule."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import permutations
 
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.connectivity import Bonds, connect, covalent_radii
 from openff_chargefit.chemistry.elements import is_metal, symbol
-from openff_chargefit.chemistry.molecule import atomic_numbers, bonded_pairs
-from openff_chargefit.chemistry.perception import Bonds, connect, covalent_radii, label
+from openff_chargefit.chemistry.molecule import (
+    atom_label,
+    atomic_numbers,
+    atoms_of,
+    bonded_pairs,
+    bonds_of,
+    label,
+)
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError
 
@@ -18,10 +26,13 @@ _SAME = 0.02
 """Å within which two geometries are the same one, as files round coordinates."""
 
 
-class _Graph:
+class Skeleton:
     """Elements and covalent bonds. Bonds to metals are left out: whether one is drawn is a convention."""
 
-    def __init__(self, numbers: Sequence[int], bonds: Bonds) -> None:
+    def __init__(
+        self, numbers: Sequence[int], bonds: Bonds, name: Callable[[int], str] | None = None
+    ) -> None:
+        self.label = name or partial(label, numbers)
         self.numbers = list(numbers)
         self.bonds = {
             (min(i, j), max(i, j)) for i, j in bonds if not is_metal(numbers[i]) and not is_metal(numbers[j])
@@ -31,6 +42,14 @@ class _Graph:
             self.around[i].append(j)
             self.around[j].append(i)
         self.core = [i for i in range(len(numbers)) if not self._is_leaf(i)]
+
+    @classmethod
+    def of(cls, molecule: Chem.Mol) -> "Skeleton":
+        return cls(
+            atomic_numbers(molecule),
+            bonded_pairs(molecule),
+            lambda i: atom_label(molecule.GetAtomWithIdx(int(i))),
+        )
 
     def _is_leaf(self, atom: int) -> bool:
         return len(self.around[atom]) == 1 and len(self.around[self.around[atom][0]]) > 1
@@ -42,7 +61,7 @@ class _Graph:
             groups[self.numbers[other]].append(other)
         return groups
 
-    def skeleton(self, colours: list[int]) -> Chem.Mol:
+    def without_leaves(self, colours: list[int]) -> Chem.Mol:
         """The graph without its terminal atoms, whose permutations would multiply the matches."""
         molecule, index = Chem.RWMol(), {atom: i for i, atom in enumerate(self.core)}
         for atom in self.core:
@@ -56,10 +75,10 @@ class _Graph:
 
     def describe(self, atom: int) -> str:
         others = sorted(symbol(self.numbers[other]) for other in self.around[atom])
-        return f"{label(self.numbers, atom)}, bonded to {', '.join(others) or 'nothing'}"
+        return f"{self.label(atom)}, bonded to {', '.join(others) or 'nothing'}"
 
 
-def _formula(numbers: Sequence[int]) -> str:
+def formula(numbers: Sequence[int]) -> str:
     counts = Counter(map(symbol, numbers))
     return "".join(f"{name}{count if count > 1 else ''}" for name, count in sorted(counts.items()))
 
@@ -72,23 +91,25 @@ def match_atoms(
     The order is kept where it fits. Otherwise symmetric atoms are told apart by the molecule's
     stereochemistry, and then by `poses`, its own geometries. `numbers` is `None` if elements are unknown.
     """
-    ours = _Graph(atomic_numbers(molecule), bonded_pairs(molecule))
+    ours = Skeleton.of(molecule)
     if numbers is None:
         numbers = _elements(molecule, ours, positions, poses)
     if sorted(numbers) != sorted(ours.numbers):
         raise InputError(
-            f"the file holds {_formula(numbers)}, but the molecule is {_formula(ours.numbers)}. "
+            f"the file holds {formula(numbers)}, but the molecule is {formula(ours.numbers)}. "
             "Check the protonation, and that they belong together."
         )
-    theirs = _Graph(numbers, connect(numbers, positions))
-    stereo = _Stereo(molecule, ours)
+    theirs = Skeleton(numbers, connect(numbers, positions))
+    stereo = Stereo(molecule)
     identity = np.arange(len(positions))
     fits = ours.numbers == theirs.numbers and ours.bonds == theirs.bonds
     if fits and not stereo.conflicts(positions):
         return identity
     pose = next((p for p in poses if _congruent(p, positions) is not None), poses[0] if poses else None)
     ranked: list[tuple[int, float, int, Indices, list[int]]] = []
-    for order in _isomorphisms(ours, theirs, positions, pose):
+    for order in isomorphisms(ours, theirs):
+        if pose is not None:
+            _settle_leaves(ours, order, positions, pose)
         conflicts = stereo.conflicts(positions[order])
         misfit = 0.0 if pose is None else _misfit(pose, positions[order])
         ranked.append((len(conflicts), misfit, len(ranked), order, conflicts))
@@ -98,12 +119,12 @@ def match_atoms(
     if conflicts:
         raise InputError(
             f"the file holds another stereoisomer: the configuration at the molecule's "
-            f"{label(ours.numbers, conflicts[0])} differs. Correct the molecule's stereochemistry."
+            f"{ours.label(conflicts[0])} differs. Correct the molecule's stereochemistry."
         )
     return order
 
 
-def _colours(ours: _Graph, theirs: _Graph) -> tuple[list[int], list[int]]:
+def _colours(ours: Skeleton, theirs: Skeleton, whose: str) -> tuple[list[int], list[int]]:
     """Refine both graphs' atoms into classes together, and name the first atom that has no counterpart."""
     colours = [ours.numbers, theirs.numbers]
     while True:
@@ -125,34 +146,33 @@ def _colours(ours: _Graph, theirs: _Graph) -> tuple[list[int], list[int]]:
                 )
             )
             raise InputError(
-                f"the bonds differ: the molecule's {ours.describe(mine)}, has no counterpart with the same "
+                f"the bonds differ: {whose}'s {ours.describe(mine)}, has no counterpart with the same "
                 f"surroundings, nor has the file's {theirs.describe(other)}. "
-                "Is it another isomer or tautomer? (Atoms count from 1.)"
+                "Is it another isomer or tautomer?"
             )
         if len(names) == len(set(colours[0])):
             return refined[0], refined[1]
         colours = refined
 
 
-def _isomorphisms(ours: _Graph, theirs: _Graph, positions: Array, pose: Array | None) -> Iterator[Indices]:
-    mine, other = _colours(ours, theirs)
-    target, query = theirs.skeleton(other), ours.skeleton(mine)
+def isomorphisms(ours: Skeleton, theirs: Skeleton, whose: str = "the molecule") -> Iterator[Indices]:
+    """Their atom for each of ours. Like terminal atoms on one centre come in one order only."""
+    mine, other = _colours(ours, theirs, whose)
+    target, query = theirs.without_leaves(other), ours.without_leaves(mine)
     matches = target.GetSubstructMatches(query, uniquify=False, maxMatches=_MOST_MATCHES)
     if not matches:
-        raise InputError("the file's atoms form other rings than the molecule's.")
+        raise InputError(f"the file's atoms form other rings than {whose}'s.")
     for match in matches:
-        order = np.full(len(positions), -1)
+        order = np.full(len(ours.numbers), -1)
         order[ours.core] = np.array(theirs.core)[list(match)]
         for centre in ours.core:
             candidates = theirs.leaves(order[centre])
             for number, leaves in ours.leaves(centre).items():
                 order[leaves] = candidates[number]
-        if pose is not None:
-            _settle_leaves(ours, order, positions, pose)
         yield order
 
 
-def _settle_leaves(ours: _Graph, order: Indices, positions: Array, pose: Array) -> None:
+def _settle_leaves(ours: Skeleton, order: Indices, positions: Array, pose: Array) -> None:
     """Permute like terminal atoms, so that each stands where it does in the molecule's own geometry."""
     groups = [(centre, leaves) for centre in ours.core for leaves in ours.leaves(centre).values()]
     placed = [*ours.core, *(leaves[0] for _, leaves in groups if len(leaves) == 1)]
@@ -186,23 +206,24 @@ def _misfit(first: Array, second: Array) -> float:
     return float(np.sqrt(max((first**2).sum() + (second**2).sum() - 2 * values.sum(), 0) / len(first)))
 
 
-class _Stereo:
+class Stereo:
     """The stereochemistry that a molecule specifies, and that conformers cannot change."""
 
-    def __init__(self, molecule: Chem.Mol, graph: _Graph) -> None:
+    def __init__(self, molecule: Chem.Mol) -> None:
         signs = {Chem.ChiralType.CHI_TETRAHEDRAL_CCW: 1, Chem.ChiralType.CHI_TETRAHEDRAL_CW: -1}
         self.centres = []
-        for atom in molecule.GetAtoms():
+        for atom in atoms_of(molecule):
             index = atom.GetIdx()
             inverts = atom.GetAtomicNum() == 7 and atom.GetDegree() < 4
             # The O= and O- of a phosphate differ on paper only.
-            alike = any(len(leaves) > 1 for leaves in graph.leaves(index).values())
+            bare = [other.GetAtomicNum() for other in atom.GetNeighbors() if other.GetTotalDegree() == 1]
+            alike = len(set(bare)) < len(bare)
             if atom.GetChiralTag() in signs and atom.GetDegree() > 2 and not inverts and not alike:
                 arms = [bond.GetOtherAtomIdx(index) for bond in atom.GetBonds()][:3]
                 self.centres.append((index, arms, signs[atom.GetChiralTag()]))
         sides = {"STEREOZ": 1, "STEREOCIS": 1, "STEREOE": -1, "STEREOTRANS": -1}
         self.bonds = []
-        for bond in molecule.GetBonds():
+        for bond in bonds_of(molecule):
             ends, outer = (bond.GetBeginAtom(), bond.GetEndAtom()), list(bond.GetStereoAtoms())
             # Which C-N bond of an amidinium ion is the double one is a matter of drawing, too.
             if bond.GetStereo().name in sides and outer and not any(end.GetFormalCharge() for end in ends):
@@ -234,14 +255,14 @@ def _congruent(pose: Array, positions: Array) -> Indices | None:
     return columns if costs[rows, columns].max() < _SAME else None
 
 
-def _elements(molecule: Chem.Mol, ours: _Graph, positions: Array, poses: Sequence[Array]) -> list[int]:
+def _elements(molecule: Chem.Mol, ours: Skeleton, positions: Array, poses: Sequence[Array]) -> list[int]:
     """Elements for bare coordinates. Bond lengths alone could swap N and O, so they are never guessed."""
     if len(positions) != len(ours.numbers):
         raise InputError(f"the file has {len(positions)} atoms, but the molecule has {len(ours.numbers)}.")
     for pose in poses:
         if (like := _congruent(pose, positions)) is not None:
             return [ours.numbers[index] for index in like]
-    wrong = ours.bonds ^ _Graph(ours.numbers, connect(ours.numbers, positions)).bonds
+    wrong = ours.bonds ^ Skeleton(ours.numbers, connect(ours.numbers, positions)).bonds
     radii = covalent_radii(ours.numbers)
     for i, j in ours.bonds:
         ratio = np.linalg.norm(positions[i] - positions[j]) / (radii[i] + radii[j])
@@ -251,8 +272,8 @@ def _elements(molecule: Chem.Mol, ours: _Graph, positions: Array, poses: Sequenc
     if wrong:
         i, j = min(wrong)
         raise InputError(
-            f"the file names no elements, and in the molecule's order {label(ours.numbers, i)} and "
-            f"{label(ours.numbers, j)} would be {np.linalg.norm(positions[i] - positions[j]):.2f} Å apart, "
+            f"the file names no elements, and in the molecule's order {ours.label(i)} and "
+            f"{ours.label(j)} would be {np.linalg.norm(positions[i] - positions[j]):.2f} Å apart, "
             f"{'though they are' if (i, j) in ours.bonds else 'without being'} bonded. "
             "Give the molecule in the file's atom order, or with the file's geometry."
         )

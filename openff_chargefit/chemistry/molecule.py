@@ -1,11 +1,14 @@
 """From what a user passes to a checked RDKit molecule with all its hydrogens."""
 
+import re
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from rdkit import Chem, rdBase
 
+from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, LimitError
 
@@ -16,6 +19,10 @@ def is_openff(molecule: object) -> bool:
     # Whoever holds an OpenFF molecule has imported the toolkit, so we need not.
     module = sys.modules.get("openff.toolkit.topology.molecule")
     return module is not None and isinstance(molecule, module.FrozenMolecule)
+
+
+def is_molecule(value: object) -> bool:
+    return isinstance(value, Chem.Mol) or is_openff(value)
 
 
 def from_smiles(text: str) -> Chem.Mol:
@@ -80,7 +87,8 @@ def to_rdkit(molecule: Any) -> Chem.Mol:
         if atom.GetTotalNumHs():
             raise InputError(
                 f"{atom_label(atom)} has implicit hydrogens, which could not be given their charges. "
-                "Add them first: Chem.AddHs(molecule, addCoords=True)."
+                "Add them first: Chem.AddHs(molecule, addCoords=True). If the molecule lacks bond orders, "
+                "as one from a PDB file does, give its SMILES as `template` instead."
             )
     return copy
 
@@ -104,8 +112,40 @@ def atoms_of(molecule: Chem.Mol) -> list[Chem.Atom]:
     return [molecule.GetAtomWithIdx(index) for index in range(molecule.GetNumAtoms())]
 
 
+def bonds_of(molecule: Chem.Mol) -> list[Chem.Bond]:
+    # GetBonds() and GetBondWithIdx() walk the list from its start for every bond.
+    return [
+        bond
+        for atom in atoms_of(molecule)
+        for bond in atom.GetBonds()
+        if bond.GetBeginAtomIdx() == atom.GetIdx()
+    ]
+
+
+def atom_name(atom: Chem.Atom) -> str:
+    """From a mol2 file, a PDB file or OpenFF. Empty if it has none."""
+    if atom.HasProp("_TriposAtomName"):
+        return atom.GetProp("_TriposAtomName")
+    if (info := atom.GetPDBResidueInfo()) is not None and info.GetName().strip():
+        return info.GetName().strip()
+    return atom.GetProp("_Name") if atom.HasProp("_Name") else ""
+
+
+def _label(index: int, number: int, name: str) -> str:
+    """Every message names an atom so: counted from 0, as in tables and constraints."""
+    element, name = symbol(number), name.strip()[:20]
+    if name and not re.fullmatch(rf"{element}[0-9']*", name, re.IGNORECASE):
+        return f"atom {index} ({element}, named {name if name.isprintable() else repr(name)})"
+    return f"atom {index} ({name or element})"
+
+
 def atom_label(atom: Chem.Atom) -> str:
-    return f"atom {atom.GetIdx()} ({atom.GetSymbol()})"
+    return _label(atom.GetIdx(), atom.GetAtomicNum(), atom_name(atom))
+
+
+def label(numbers: Sequence[int], index: int, names: Sequence[str] | None = None) -> str:
+    """`atom_label` for atoms that are not yet a molecule."""
+    return _label(int(index), numbers[index], "" if names is None else names[index])
 
 
 def atomic_numbers(molecule: Chem.Mol) -> tuple[int, ...]:

@@ -16,6 +16,7 @@ from openff_chargefit.options.constraints import Constraint, EqualCharges, Fixed
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.result import checked_geometry
+from openff_chargefit.workflow.inputs import means_file
 
 FORMAT_VERSION = 1
 MAX_SIZE = 2_000_000
@@ -168,6 +169,9 @@ def _value(table: Table, name: str, folder: Path) -> Any:
     if option.paths == "force fields":
         fields = [_force_field(folder, text) for text in _texts(table, name)]
         return fields if len(fields) > 1 else fields[0]
+    if option.paths == "molecule":
+        text = _text(table, name)
+        return _path(folder, text) if means_file(text) else text
     if option.paths and value is not False:
         return _path(folder, _text(table, name))
     # TOML has no None.

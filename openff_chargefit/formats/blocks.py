@@ -1,4 +1,4 @@
-"""What the molecule formats share: a record's lines, element symbols, and the way to a molecule."""
+"""What the molecule formats share: a record's lines, and element symbols."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +10,8 @@ from openff_chargefit.formats.text import MAX_ATOMS, MAX_RECORD, Line, Text, is_
 
 ELEMENTS = {Chem.GetPeriodicTable().GetElementSymbol(z).lower(): z for z in range(1, 119)}
 """Atomic numbers by lower-case symbol."""
-HYDROGENS_ADDED = "hydrogens were missing and have been added after the other atoms. Check the protonation."
+ION_NAMES = {"sod": 11, "pot": 19, "cal": 20, "ces": 55, "lit": 3, "rub": 37, "bar": 56, "cla": 17}
+"""CHARMM's."""
 
 
 @dataclass

@@ -24,6 +24,14 @@ def conformers(name: str, value: Any) -> Any:
     return (value,) if len(getattr(value, "shape", ())) == 2 else tuple(given)
 
 
+def template(name: str, value: Any) -> Any:
+    from openff_chargefit.chemistry.molecule import is_molecule
+
+    if not (isinstance(value, str | os.PathLike) or is_molecule(value)):
+        raise refusal(name, value, "a SMILES string, an RDKit or OpenFF molecule, or a file")
+    return value
+
+
 def shells(name: str, value: Any) -> tuple[float, ...]:
     found = tuple(between(0.1, 20)(name, shell) for shell in listed(name, value, "a list of numbers"))
     if not 0 < len(found) <= 100:

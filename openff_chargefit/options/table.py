@@ -48,6 +48,19 @@ class FitOptions(TypedDict, total=False):
             per_molecule=True,
         ),
     ]
+    template: Annotated[
+        Any,
+        Option(
+            MOLECULE,
+            "A SMILES string, a molecule or a file that gives the bonds, charges and hydrogens of an input "
+            "that lacks them. The input's atoms keep their order, names and places.",
+            Flag("SMILES|FILE"),
+            checks.template,
+            scope=Scope.ALL,
+            per_molecule=True,
+            paths="molecule",
+        ),
+    ]
     conformers: Annotated[
         int | str | Iterable[Any] | None,
         Option(

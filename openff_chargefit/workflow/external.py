@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.connectivity import van_der_waals_radii
 from openff_chargefit.chemistry.matching import match_atoms
-from openff_chargefit.chemistry.perception import label, perceive, van_der_waals_radii
+from openff_chargefit.chemistry.molecule import label
+from openff_chargefit.chemistry.perception import Evidence, Given, understand
 from openff_chargefit.core.potentials import SampledPotential, depths, free_fit, thinned
 from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import ChargeFitError, InputError, kind_of, warn
@@ -158,13 +160,10 @@ def _perceive(found: "list[Source]", charge: int | None, multiplicity: int | Non
         if measured is not None and abs(measured - round(measured)) < 0.2:
             charge = round(measured)
             warn(f"{_name(source)} states no total charge; {charge} is taken from its potential.")
+    evidence = Evidence(source.numbers, source.coordinates * BOHR, all_hydrogens=True)
     try:
-        return perceive(
-            source.numbers,
-            source.coordinates * BOHR,
-            charge=charge,
-            multiplicity=multiplicity,
-            origin=source.origin,
+        return understand(
+            evidence, Given(charge, multiplicity), lambda note: warn(f"{_name(source)}: {note}")
         )
     except ChargeFitError as error:
         raise kind_of(error)(f"{_name(source)}: {error}") from None

@@ -11,12 +11,21 @@ from rdkit import Chem, rdBase
 from openff_chargefit.chemistry.molecule import (
     atomic_numbers,
     bonded_pairs,
+    from_smiles,
+    is_openff,
     name_of,
     to_rdkit,
     with_conformers,
 )
+from openff_chargefit.chemistry.perception import (
+    HYDROGENS_ADDED,
+    Evidence,
+    Given,
+    stated_multiplicity,
+    understand,
+)
 from openff_chargefit.core.units import BOHR
-from openff_chargefit.errors import InputError, about
+from openff_chargefit.errors import ChargeFitError, InputError, about, kind_of, recorded, warn
 from openff_chargefit.options.settings import Settings
 
 if TYPE_CHECKING:
@@ -33,21 +42,45 @@ class Input:
     attached: "tuple[Attached, ...]" = ()
     solvated: "tuple[Attached, ...]" = ()
     warnings: tuple[str, ...] = ()
+    template: str | None = None
+    """As SMILES."""
 
 
 def read_input(given: Any, settings: Settings) -> Input:
     notes: list[str] = []
     with about("esp" if given is None and settings.esp is not None else name_of(given), notes):
-        found = _read(given, settings)
+        template = template_of(settings)
+        found = _read(given, settings, Given(settings.charge, settings.multiplicity, template))
     named = found.molecule.HasProp("_Name") and found.molecule.GetProp("_Name").strip()
     typed = isinstance(given, str) and not means_file(given)
     return replace(
-        found, name=name_of(given if typed and not named else found.molecule), warnings=tuple(notes)
+        found,
+        name=name_of(given if typed and not named else found.molecule),
+        warnings=tuple(notes),
+        template=None if template is None else Chem.MolToSmiles(Chem.RemoveHs(template)),
     )
 
 
-def _read(given: Any, settings: Settings) -> Input:
-    esp, charge, multiplicity = settings.esp, settings.charge, settings.multiplicity
+def template_of(settings: Settings) -> Chem.Mol | None:
+    """Sanitised, with explicit hydrogens."""
+    if (given := settings.template) is None:
+        return None
+    try:
+        with recorded(notes := list[str]()):
+            if means_file(given):
+                template = _only_record(given, Given())
+            else:
+                template = to_rdkit(understand(given) if isinstance(given, Chem.Mol) else given)
+    except ChargeFitError as error:
+        raise kind_of(error)(f"In `template`: {error}") from None
+    # A template need not spell its hydrogens out.
+    for note in (note for note in notes if not note.endswith(HYDROGENS_ADDED)):
+        warn(f"In `template`: {note}")
+    return template
+
+
+def _read(given: Any, settings: Settings, options: Given) -> Input:
+    esp, charge, multiplicity = settings.esp, options.charge, options.multiplicity
     is_file = means_file(given)
     if is_file and esp is None:
         from openff_chargefit.formats.quantum import is_quantum_file
@@ -57,30 +90,47 @@ def _read(given: Any, settings: Settings) -> Input:
     if esp is None:
         if settings.solvated_esp is not None:
             raise InputError("`solvated_esp` needs the gas-phase wavefunctions too, as `esp`.")
-        molecule = _only_record(given, charge, multiplicity) if is_file else to_rdkit(given)
+        molecule = _only_record(given, options) if is_file else _from_object(given, options)
         if charge not in (None, total := Chem.GetFormalCharge(molecule)):
             raise InputError(
                 f"The formal charges add up to {total}, but `charge` is {charge}. Correct one of them."
             )
-        return Input("", molecule, multiplicity)
+        return Input("", molecule, multiplicity or stated_multiplicity(molecule))
 
     from openff_chargefit.workflow import external
 
     sources = external.sources(esp)
     stated = external.stated_state(sources, charge, multiplicity)
-    known = (
-        _only_record(given, *stated, poses=len(sources))
-        if is_file
-        else None
-        if given is None
-        else to_rdkit(given)
-    )
+    options = Given(*stated, options.template)
+    if is_file:
+        known = _only_record(given, options, poses=len(sources))
+    else:
+        known = _from_sources(sources, options) if given is None else _from_object(given, options)
+    multiplicity = multiplicity or (None if known is None else stated_multiplicity(known))
     molecule, attached = external.attach(sources, known, charge=charge, multiplicity=multiplicity)
     solvated = []
     if settings.solvated_esp is not None:
         posed = with_conformers(molecule, [item.coordinates * BOHR for item in attached])
         solvated = external.attach(settings.solvated_esp, posed, charge=stated[0], multiplicity=stated[1])[1]
-    return Input("", to_rdkit(molecule), stated[1], tuple(attached), tuple(solvated))
+    return Input("", to_rdkit(molecule), stated[1] or multiplicity, tuple(attached), tuple(solvated))
+
+
+def _from_object(given: Any, options: Given) -> Chem.Mol:
+    if options.template is not None and isinstance(given, str):
+        given = from_smiles(given)
+    elif options.template is not None and is_openff(given):
+        given = to_rdkit(given)
+    if options.template is not None and isinstance(given, Chem.Mol) and given.GetNumAtoms():
+        given = understand(given, options)
+    return to_rdkit(given)
+
+
+def _from_sources(sources: list[Any], options: Given) -> Chem.Mol | None:
+    """The template on the atoms of a calculation, or as it is if the calculation names no elements."""
+    source = next((source for source in sources if source.numbers is not None), None)
+    if options.template is None or source is None:
+        return options.template
+    return understand(Evidence(source.numbers, source.coordinates * BOHR, all_hydrogens=True), options)
 
 
 def means_file(given: Any) -> bool:
@@ -99,11 +149,13 @@ def _is_smiles(text: str) -> bool:
         return text.isascii() and len(text.split()) == 1 and Chem.MolFromSmiles(text) is not None
 
 
-def _only_record(path: Any, charge: int | None, multiplicity: int | None, poses: int = 1) -> Chem.Mol:
+def _only_record(path: Any, options: Given, poses: int = 1) -> Chem.Mol:
     """The file's molecule. Up to `poses` records may be its conformers, for potentials without atoms."""
     from openff_chargefit.formats.molecules import read_molecules
 
-    reader: Any = read_molecules(path, charge=charge, multiplicity=multiplicity)
+    reader: Any = read_molecules(
+        path, charge=options.charge, multiplicity=options.multiplicity, template=options.template
+    )
     with closing(reader):
         records = list(islice(reader, poses + 1))
     if len(records) > poses:

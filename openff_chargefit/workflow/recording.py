@@ -71,6 +71,7 @@ def _settings(plan: Plan, fit: FitDetails) -> dict[str, Any]:
         "optimize": plan.optimize,
         "charge": Chem.GetFormalCharge(plan.molecule),
         "multiplicity": 1 + sum(component.multiplicity - 1 for component in plan.components),
+        "template": plan.input.template,
         "level": None if external else method.level.lower(),
         "solvent": None if external else method.solvent,
         "delta": method.delta,

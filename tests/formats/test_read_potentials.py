@@ -189,7 +189,7 @@ def test_a_molecule_without_coordinates_is_matched_by_its_bonds():
         ("CCO", "CCN", "holds C2H6O, but the molecule is C2H7N"),
         ("CCO", "COC", r"atom \d \([CO]\), bonded to"),
         ("Oc1ccccn1", "O=c1cccc[nH]1", "tautomer"),
-        ("C[C@H](N)O", "C[C@@H](N)O", r"stereoisomer.*atom 2 \(C\)"),
+        ("C[C@H](N)O", "C[C@@H](N)O", r"stereoisomer.*atom 1 \(C\)"),
         ("C/C=C/C", "C/C=C\\C", "stereoisomer"),
     ],
 )

@@ -8,7 +8,8 @@ from typing import Protocol
 
 from rdkit import Chem, rdBase
 
-from openff_chargefit.errors import ChargeFitError, InputError
+from openff_chargefit.chemistry.perception import Evidence, Given, understand
+from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.formats import quantum
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import ac, mol2, pdb, sdf, smiles, xyz
@@ -34,7 +35,8 @@ class MoleculeFormat(Protocol):
     def split(self, text: Text) -> Iterator[Block]:
         """Cuts the file into records."""
 
-    def parse(self, block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol: ...
+    def parse(self, block: Block) -> Evidence | Chem.Mol:
+        """What the record states. An RDKit molecule states all its bond orders and formal charges."""
 
 
 FORMATS: tuple[MoleculeFormat, ...] = (mol2, sdf, ac, pdb, xyz, smiles)
@@ -66,18 +68,22 @@ def looks_like_file(text: str) -> bool:
 
 
 def read_molecules(
-    source: str | Path, *, charge: int | None = None, multiplicity: int | None = None
+    source: str | Path,
+    *,
+    charge: int | None = None,
+    multiplicity: int | None = None,
+    template: Chem.Mol | None = None,
 ) -> Iterator[FileRecord]:
     """The records of a file, or of standard input for "-", as they are read.
 
-    `charge` and `multiplicity` supply what the format lacks. A record that cannot be read carries its error;
-    a file that cannot be read raises.
+    `charge`, `multiplicity` and `template` come before what the file states. A record that cannot be read
+    carries its error; a file that cannot be read raises.
     """
     with open_text(source) as text:
         form = _format(text)
         number = 0
         for number, block in enumerate(form.split(text), 1):
-            yield _record(form, block, number, charge, multiplicity)
+            yield _record(form, block, number, Given(charge, multiplicity, template))
         if not number:
             raise FileError(f"{text.name}: the file holds no molecules.")
 
@@ -106,18 +112,18 @@ def _format(text: Text) -> MoleculeFormat:
     )
 
 
-def _record(
-    form: MoleculeFormat, block: Block, number: int, charge: int | None, multiplicity: int | None
-) -> FileRecord:
+def _notify(block: Block, number: int, message: str) -> None:
+    """What is true of many records is said once. What names an atom or a charge also names its record."""
+    specific = number > 1 and any(map(str.isdigit, message))
+    block.text.notice(f"in the record at line {block.start}, {message}" if specific else message)
+
+
+def _record(form: MoleculeFormat, block: Block, number: int, given: Given) -> FileRecord:
     fallback = _plain(block.text.name).stem + (f"_{number}" if number > 1 else "")
     try:
         with rdBase.BlockLogs():
-            molecule = form.parse(block, charge, multiplicity)
-        if "charge" in form.SUPPLIES and charge not in (None, total := Chem.GetFormalCharge(molecule)):
-            raise InputError(
-                f"the formal charges add up to {total:+}, but the total charge is given as {charge:+}. "
-                "Correct the structure or the charge."
-            )
+            stated = form.parse(block)
+        molecule = understand(stated, given, lambda message: _notify(block, number, message))
     except FileError as error:
         return FileRecord(block.title or fallback, error=error)
     # RDKit reports a broken invariant as RuntimeError, and a failed sanitisation as ValueError.

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
-from rdkit import Chem
-
+from openff_chargefit.chemistry.perception import Evidence
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import mol2
@@ -27,7 +27,7 @@ def split(text: Text) -> Iterator[Block]:
     return blocks.with_content(found, re.compile(r"\s*ATOM"))
 
 
-def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:
+def parse(block: Block) -> Evidence:
     atoms, bonds, total = [], [], None
     for line in block.content():
         text = line.text.lstrip()
@@ -42,4 +42,6 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
         elif text.startswith("ATOM"):
             raise line.error(f"expected an atom with coordinates, a charge and a type: {shown(text)}.")
     blocks.check_size(len(atoms), atoms[0].line)
-    return mol2.build(block, atoms, bonds, charge, multiplicity, total)
+    evidence = mol2.evidence_of(atoms, bonds)
+    # Antechamber writes a total of 0 wherever it was told none, so that counts no more than partial charges.
+    return replace(evidence, charge=total or None, suggested_charge=total)

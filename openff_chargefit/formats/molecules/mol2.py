@@ -1,32 +1,35 @@
-"""Tripos mol2 files, with SYBYL types or force-field types.
+"""Tripos mol2 files, with SYBYL types or force-field types."""
 
-The bonds are used but not their orders: antechamber's are unreliable, and programs disagree on how to
-write aromatic rings and delocalised ions. The hydrogens settle them.
-"""
-
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from rdkit import Chem
 
-from openff_chargefit.chemistry.perception import perceive
+from openff_chargefit.chemistry.perception import AROMATIC, Evidence, Residue
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
-from openff_chargefit.formats.text import MAX_ATOMS, Line, Text, shown
+from openff_chargefit.formats.molecules.atom_types import elements_of
+from openff_chargefit.formats.text import MAX_ATOMS, FileError, Line, Text, shown
 
 NAME = "mol2"
 EXTENSIONS = (".mol2", ".ml2")
 SUPPLIES = ("coordinates", "bonds")
 
 _START = re.compile(r"\s*@<TRIPOS>MOLECULE", re.IGNORECASE)
+_DECIMAL = re.compile(r"[-+]?(\d+\.\d*|\.\d+)([EeDd][-+]?\d+)?")
+_FORMAL_CHARGE = re.compile(
+    r"\s*(?:charge\s+|AtomExpr\s+(?:[A-Za-z]{0,2}=)?)([-+]?\d{1,2})\s*$", re.IGNORECASE
+)
+_ORDERS = {"1": 1, "2": 2, "3": 3, "am": 1, "ar": AROMATIC}
 # Neighbours, hydrogens included, that a SYBYL type stands for.
 _NEIGHBOURS = {
     **dict.fromkeys(["c.3", "n.4"], 4),
-    **dict.fromkeys(["c.2", "c.ar", "c.cat", "n.3", "n.am", "n.pl3"], 3),
-    **dict.fromkeys(["c.1", "n.2", "n.ar", "o.3", "s.3"], 2),
+    **dict.fromkeys(["c.2", "c.ar", "c.cat", "n.am", "n.pl3"], 3),
+    "c.1": 2,
+    "o.co2": 1,
 }
 
 
@@ -51,7 +54,7 @@ def split(text: Text) -> Iterator[Block]:
     return blocks.with_content(found, re.compile(r"\s*@<TRIPOS>", re.IGNORECASE))
 
 
-def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:
+def parse(block: Block) -> Evidence:
     sections: dict[str, list[Line]] = defaultdict(list)
     section = ""
     for line in block.content():
@@ -76,95 +79,80 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
                 "Is it cut short?"
             )
     atoms = [_atom(line) for line in sections["ATOM"]]
-    total = sum(atom.charge for atom in atoms)
-    stated = any(atom.charge for atom in atoms) and abs(total - round(total)) < 0.05
-    return build(block, atoms, sections["BOND"], charge, multiplicity, round(total) if stated else None)
+    evidence = evidence_of(atoms, sections["BOND"])
+    if not (marks := _formal_charges(sections["UNITY_ATOM_ATTR"])):
+        return evidence
+    evidence = replace(evidence, formal_charges=[marks.get(atom.serial, 0) for atom in atoms])
+    # Open Babel marks only the charges that it knows of, and its Gasteiger charges repeat its guess.
+    fitted = not any("GASTEIGER" in line.text.upper() for line in header[named + 1 :])
+    confirmed = fitted and evidence.partial_total == sum(marks.values())
+    return replace(evidence, all_charges=confirmed, all_hydrogens=confirmed)
 
 
 def _atom(line: Line) -> TypedAtom:
-    words = line.text.split()
-    if len(words) < 6:
+    serial, *words = line.text.split()
+    if re.search(r"\.\d+-\d", line.text):  # coordinates that ran together
+        words[1:] = re.sub(r"(?<=\d)-(?=\d+\.)", " -", " ".join(words[1:])).split()
+    # A name may hold spaces, or be blank.
+    decimal = [bool(_DECIMAL.fullmatch(word)) for word in words[:7]]
+    x = next((i for i in range(4) if decimal[i : i + 4] == [True, True, True, False]), 1)
+    if len(words) < x + 4:
         raise line.error(f"expected a number, a name, x, y, z and a type, but found {shown(line.text)}.")
-    if re.search(r"\d-\d", " ".join(words[2:4])):  # coordinates that ran together
-        words[2:] = re.sub(r"(?<=\d)-(?=\d+\.)", " -", " ".join(words[2:])).split()
-    number, residue, charge = [*words[6:9], *["1", "MOL", "0"][len(words[6:9]) :]]
-    position = line.numbers(3, " ".join(words[2:5]))
-    partial = min(max(line.numbers(1, charge)[0], -1e3), 1e3)
-    return TypedAtom(line, words[0], words[1], position, words[5], number, residue, partial)
+    position = line.numbers(3, " ".join(words[x : x + 3]))
+    kind, number, *rest = words[x + 3 :] if len(words) > x + 4 else (words[x + 3], "1")
+    # So may a residue's.
+    end = next((i for i, word in enumerate(rest) if _DECIMAL.fullmatch(word)), 1)
+    try:
+        partial = line.numbers(1, rest[end])[0] if rest[end:] else 0.0
+    except FileError:  # it is about to be replaced
+        partial = math.nan
+    name, residue = " ".join(words[:x]), " ".join(rest[:end]) or "MOL"
+    return TypedAtom(line, serial, name, position, kind, number, residue, partial)
 
 
-def _element(atom: TypedAtom, sybyl: bool, bonded: bool) -> int:
-    kind = atom.type.rstrip("+-")
-    lower = kind.lower()
-    if "." in kind:
-        return blocks.element(kind.partition(".")[0], atom.line)
-    # As force-field types, ca, na, os and HO are not calcium, sodium, osmium and holmium.
-    if lower in blocks.ELEMENTS and (sybyl or not bonded or kind.istitle() or lower[0] not in "hcnops"):
-        return blocks.ELEMENTS[lower]
-    by_name = atom.name.lower().lstrip("0123456789")[:2]
-    if lower in ("cl", "br", "si", "se") and by_name == lower:
-        return blocks.ELEMENTS[lower]
-    if lower[:1] in tuple("hcnops"):
-        return blocks.ELEMENTS[lower if lower == "cl" else lower[0]]
-    if lower in ("lp", "ep"):
-        return blocks.element(kind, atom.line)
-    return blocks.element_from_name(atom.name, atom.line)
+def _formal_charges(lines: list[Line]) -> dict[str, int]:
+    """By atom number. A line with an atom and a count comes before that atom's attributes."""
+    marks, serial = {}, ""
+    for line in lines:
+        if match := _FORMAL_CHARGE.match(line.text):
+            marks[serial] = int(match[1])
+        elif (first := line.text.split()[0]).isdigit():
+            serial = first
+    return marks
 
 
-def build(
-    block: Block,
-    atoms: list[TypedAtom],
-    bond_lines: list[Line],
-    charge: int | None,
-    multiplicity: int | None,
-    total: int | None,
-) -> Chem.Mol:
-    """The molecule for typed atoms and lines of "number, atom, atom, order". `total` is the file's charge."""
+def evidence_of(atoms: list[TypedAtom], bond_lines: list[Line]) -> Evidence:
+    """For typed atoms, and lines of "number, atom, atom, order"."""
     index = {atom.serial: i for i, atom in enumerate(atoms)}
     if len(index) != len(atoms):
         raise atoms[0].line.error("two atoms of the record have the same number.")
-    pairs = set()
+    orders: dict[tuple[int, int], float | None] = {}
     for line in bond_lines:
         words = line.text.split()
         if len(words) < 4 or words[1] == words[2] or not all(word in index for word in words[1:3]):
             raise line.error(f"expected a bond between two of the record's atoms: {shown(line.text)}.")
         if words[3].lower() != "nc":
-            pairs.add((min(index[words[1]], index[words[2]]), max(index[words[1]], index[words[2]])))
-    degree = Counter(i for pair in pairs for i in pair)
-    sybyl = any("." in atom.type for atom in atoms)
-    numbers = [_element(atom, sybyl, not pairs or degree[i] > 0) for i, atom in enumerate(atoms)]
+            first, second = sorted(index[word] for word in words[1:3])
+            orders[first, second] = _ORDERS.get(words[3].lower())
+    names, types = [atom.name for atom in atoms], [atom.type for atom in atoms]
+    positions = np.array([atom.position for atom in atoms])
+    numbers = elements_of(names, types, list(orders), positions, [atom.line for atom in atoms])
     # Amber bonds the hydrogens of a rigid water to each other.
-    pairs = {(i, j) for i, j in pairs if numbers[i] != 1 or numbers[j] != 1 or degree[i] == 1}
-    missing = _missing_hydrogens(atoms, numbers, pairs, degree) if sybyl and pairs else None
-    molecule = perceive(
+    degree = Counter(i for bond in orders for i in bond)
+    bonds = [(i, j) for i, j in orders if numbers[i] != 1 or numbers[j] != 1 or degree[i] == 1]
+    sybyl = any("." in kind for kind in types)
+    # tleap and ParmEd call every bond single.
+    ordered = (sybyl or set(orders.values()) != {1}) and (bonds or (sybyl and len(atoms) == 1))
+    return Evidence(
         numbers,
-        np.array([atom.position for atom in atoms]),
-        sorted(pairs) or None,
-        charge=charge,
-        multiplicity=multiplicity,
-        expected=None if missing else total,
-        binding=True,
-        hydrogens=missing,
-        origin=block.text.name,
+        positions,
+        bonds or None,
+        [orders[bond] for bond in bonds] if ordered else None,
+        partial_charges=[atom.charge for atom in atoms],
+        names=names,
+        residues=[Residue(atom.residue_name, atom.residue_number) for atom in atoms],
+        types=types,
+        neighbours={
+            i: _NEIGHBOURS[kind.lower()] for i, kind in enumerate(types) if kind.lower() in _NEIGHBOURS
+        },
     )
-    if missing:
-        block.text.notice(blocks.HYDROGENS_ADDED)
-    for target, atom in zip(molecule.GetAtoms(), atoms, strict=False):
-        target.SetProp("_TriposAtomName", atom.name)
-        target.SetProp("_TriposAtomType", atom.type)
-        target.SetProp("_TriposResidueName", atom.residue_name)
-        target.SetProp("_TriposResidueNumber", atom.residue_number)
-    return molecule
-
-
-def _missing_hydrogens(
-    atoms: list[TypedAtom], numbers: list[int], pairs: set[tuple[int, int]], degree: Counter[int]
-) -> list[int] | None:
-    """Hydrogens to add to each atom, if the file has none or only the polar ones."""
-    if any({numbers[i], numbers[j]} == {1, 6} for i, j in pairs):
-        return None
-    missing = [max(_NEIGHBOURS.get(atom.type.lower(), 0) - degree[i], 0) for i, atom in enumerate(atoms)]
-    on_carbon = [count * (number == 6) for count, number in zip(missing, numbers, strict=True)]
-    if not any(on_carbon):
-        return None
-    return on_carbon if 1 in numbers else missing

@@ -1,12 +1,12 @@
-"""PDB files with all their hydrogens. Each MODEL is a record."""
+"""PDB files. Each MODEL is a record."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-from rdkit import Chem
 
-from openff_chargefit.chemistry.perception import connect, perceive
+from openff_chargefit.chemistry.perception import Evidence, Residue
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.text import Line, Text, shown
@@ -36,8 +36,8 @@ def split(text: Text) -> Iterator[Block]:
     return blocks.with_content(blocks.split(text, cut), _ATOM)
 
 
-def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:
-    rows, links = [], []
+def parse(block: Block) -> Evidence:
+    rows, links = list[Line](), []
     locations: dict[str, str] = {}
     for line in block.content():
         if line.text.startswith(("COMPND", "TITLE")) and not block.title:
@@ -49,30 +49,41 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
             location = row.text[16]
             if location == " " or locations.setdefault(row.text[21:27], location) == location:
                 rows.append(row)
+                blocks.check_size(len(rows), row)
             else:
                 block.text.notice("atoms have alternate locations; the first of each residue is used.")
-    blocks.check_size(len(rows), rows[0])
     numbers = [_element(row) for row in rows]
     positions = np.array([[row.numbers(1, row.text[i : i + 8])[0] for i in (30, 38, 46)] for row in rows])
-    bonds = set(connect(numbers, positions))
-    index = {row.text[6:11].strip(): i for i, row in enumerate(rows)}
-    if len(index) == len(rows):
-        known = ([index[serial] for serial in link if serial in index] for link in links if link[0] in index)
-        bonds |= {(min(i, j), max(i, j)) for i, *others in known for j in others if i != j}
-    # Few programs fill the charge columns, and some only for ions: they can confirm a total, not give it.
-    marked = [int(row.text[79] + row.text[78]) for row in rows if re.match("[0-9][-+]", row.text[78:])]
-    molecule = perceive(
+    listed = _listed_bonds(rows, links)
+    # Open Babel, RDKit and PyMOL list a double bond twice.
+    ordered = any(times > 1 for times in listed.values())
+    marks = [re.fullmatch(r"([0-9])([-+])|([-+])([0-9])", row.text[78:80]) for row in rows]
+    return Evidence(
         numbers,
         positions,
-        sorted(bonds),
-        charge=charge,
-        multiplicity=multiplicity,
-        expected=sum(marked) if marked else None,
-        origin=block.text.name,
+        list(listed) or None,
+        [min(times, 3) for times in listed.values()] if ordered else None,
+        [int(f"{m[2] or m[3]}{m[1] or m[4]}") if m else 0 for m in marks],
+        names=[row.text[12:16] for row in rows],
+        residues=[_residue(row.text) for row in rows],
+        all_bonds=False,
     )
-    for atom, row in zip(molecule.GetAtoms(), rows, strict=True):
-        atom.SetMonomerInfo(_residue(row.text, atom.GetIdx() + 1))
-    return molecule
+
+
+def _listed_bonds(rows: list[Line], links: list[list[str]]) -> dict[tuple[int, int], int]:
+    """The bonds of the CONECT records, and how often one of their atoms lists the other."""
+    index = {row.text[6:11].strip(): i for i, row in enumerate(rows)}
+    if len(index) != len(rows):
+        return {}
+    times = Counter(
+        (index[first], index[other])
+        for first, *others in links
+        for other in others
+        if first in index and other in index and first != other
+    )
+    listed = {(min(i, j), max(i, j)): max(times[i, j], times[j, i]) for i, j in times}
+    # Records that were written twice say nothing of orders.
+    return dict.fromkeys(listed, 1) if len(links) == 2 * len(set(map(tuple, links))) else listed
 
 
 def _serials(text: str) -> list[str]:
@@ -109,21 +120,12 @@ def _element(row: Line) -> int:
     if symbol.isalpha():
         return blocks.element(symbol, row)
     ion = name.lower().rstrip("0123456789+-")
-    if ion in blocks.ELEMENTS and name.upper() == row.text[17:21].strip().upper():
-        return blocks.ELEMENTS[ion]
+    if name.upper() == row.text[17:21].strip().upper() and (
+        known := blocks.ION_NAMES.get(ion) or blocks.ELEMENTS.get(ion)
+    ):
+        return known
     return blocks.element_from_name(name, row)
 
 
-def _residue(text: str, serial: int) -> Chem.AtomPDBResidueInfo:
-    # RDKit's writer cuts names at a byte count, so they must be ASCII.
-    text = text.encode("ascii", "replace").decode()
-    number = text[22:26].strip()
-    return Chem.AtomPDBResidueInfo(
-        text[12:16],
-        serialNumber=serial,
-        residueName=text[17:21].strip().rjust(3),
-        residueNumber=int(number) if re.fullmatch(r"-?\d+", number) else 1,
-        chainId=text[21],
-        insertionCode=text[26],
-        isHeteroAtom=text.startswith("HETATM"),
-    )
+def _residue(text: str) -> Residue:
+    return Residue(text[17:21].strip(), text[22:26].strip(), text[21], text[26], text.startswith("HETATM"))

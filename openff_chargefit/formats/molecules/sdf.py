@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterator
+from itertools import dropwhile, takewhile
 
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
-from openff_chargefit.chemistry.perception import assign_stereo, covalent_radii, label
-from openff_chargefit.errors import InputError, warn
+from openff_chargefit.chemistry.connectivity import covalent_radii
+from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of, bonded_pairs, bonds_of
+from openff_chargefit.chemistry.perception import state_multiplicity
+from openff_chargefit.errors import InputError
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.text import MAX_ATOMS, Line, Text, is_filler, shown
@@ -21,6 +24,7 @@ _COUNTS = re.compile(r"\s*\d[\d\s]*V[23]000\s*$", re.IGNORECASE)
 _END = re.compile(r"\s*M\s+END", re.IGNORECASE)
 _ATOM = re.compile(r"(?:[ \d-]{4}\d\.\d{4}){3} [A-Z][a-z ][ ][ \d-]*$", re.ASCII)
 _FIELDS = re.compile(r"(?:  \d| \d\d|\d{3}){3,} *$", re.ASCII)
+_CARBON_HYDROGEN = Chem.MolFromSmarts("[#6]~[#1]")
 _TAG = re.compile(r"\s*>[^<]*<(.*)>")
 
 
@@ -46,7 +50,7 @@ def split(text: Text) -> Iterator[Block]:
     return blocks.with_content(blocks.split(text, cut), re.compile(r"\s*(?!\$\$\$\$)[^\s#`]"))
 
 
-def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:
+def parse(block: Block) -> Chem.Mol:
     lines = block.lines
     # The counts line is the fourth unless an editor added or dropped lines; old files do not mark it.
     counts = next((index for index, line in enumerate(lines) if _COUNTS.match(line)), 3)
@@ -62,46 +66,80 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
     first = block.line(counts)
     rows = [block.line(index) for index in range(counts + 1, end) if not is_filler(lines[index])]
     table = _v3000(first, rows) if "V3000" in first.text.upper() else _v2000(first, rows)
-    molecule = _molecule("\n".join(["", "", "", *table, "M  END", ""]))
+    molecule = _molecule(table)
+    _set_spin(molecule, _spin_marks(table), block)
     _set_dimension(molecule, stamp)
-    if lacking := [atom.GetIdx() for atom in atoms_of(molecule) if atom.GetTotalNumHs()]:
-        numbers = atomic_numbers(molecule)
-        # Where the carbons have theirs, a lost formal charge is as likely as a lost hydrogen.
-        if {1, 6} <= set(numbers) and all(numbers[index] != 6 for index in lacking):
-            warn(
-                f"{first.file}, line {block.start}: hydrogens were missing on {label(numbers, lacking[0])}"
-                f"{' and others' * (len(lacking) > 1)}, and have been added. "
-                "If an anion is meant, the record needs its formal charges."
-            )
-        else:
-            block.text.notice(blocks.HYDROGENS_ADDED)
-        molecule = Chem.AddHs(molecule, addCoords=True)
-    if molecule.GetNumConformers() and molecule.GetConformer().Is3D():
-        _stereo_from_coordinates(molecule)
     for name, value in _tags(lines[end + 1 :]):
         molecule.SetProp(name, value)
     return molecule
 
 
-def _molecule(table: str) -> Chem.Mol:
-    molecule = Chem.MolFromMolBlock(table, removeHs=False)
+def _molecule(table: list[str]) -> Chem.Mol:
+    """Not sanitised: whether its valences can stand is for `understand` to say."""
+    molecule = Chem.MolFromMolBlock("\n".join(["", "", "", *table, "M  END", ""]), False, False)
     if molecule is None:
-        raw = Chem.MolFromMolBlock(table, sanitize=False)
-        if raw is not None and (problems := Chem.DetectChemistryProblems(raw)):
-            raise InputError(
-                f"the structure is not valid (atoms count from 0): {problems[0].Message().strip()}. "
-                "Check its bond orders and formal charges."
-            )
         raise InputError("RDKit cannot read the atoms, bonds or properties of this record.")
     if 0 in (numbers := atomic_numbers(molecule)):
-        raise InputError(f"atom {numbers.index(0) + 1} is a query or an R group, not an element.")
-    if any(bond.HasQuery() or not bond.GetBondType() for bond in _bonds(molecule)):
+        raise InputError(f"atom {numbers.index(0)} is a query or an R group, not an element.")
+    if any(bond.HasQuery() or not bond.GetBondType() for bond in bonds_of(molecule)):
         raise InputError("a bond is a query or has no order. Give every bond its order.")
+    molecule.UpdatePropertyCache(strict=False)
     return molecule
 
 
-def _bonds(molecule: Chem.Mol) -> list[Chem.Bond]:
-    return [molecule.GetBondWithIdx(index) for index in range(molecule.GetNumBonds())]
+def _spin_marks(table: list[str]) -> dict[int, int]:
+    """The multiplicity of each atom that has one."""
+    marks = {}
+    if "V3000" in table[0]:
+        atoms = takewhile(
+            lambda row: "END ATOM" not in row, dropwhile(lambda r: "BEGIN ATOM" not in r, table)
+        )
+        for index, row in enumerate("\n".join(atoms).replace("-\nM  V30 ", "").split("\n")[1:]):
+            if match := re.search(r"\sRAD=([123])", row):
+                marks[index] = int(match[1])
+        return marks
+    count = int(table[0][:3])
+    # These lines supersede the atom block's charge code, of which 4 is a doublet.
+    if not (rows := [row for row in table[count:] if row.startswith(("M  RAD", "M  CHG"))]):
+        return {index: 2 for index, row in enumerate(table[1 : count + 1]) if row[36:39] == "  4"}
+    for words in (row.split()[3:] for row in rows if row.startswith("M  RAD")):
+        marks |= {int(atom) - 1: int(mark) for atom, mark in zip(words[::2], words[1::2], strict=False)}
+    return {atom: mark for atom, mark in marks.items() if 0 <= atom < count and 0 < mark < 4}
+
+
+def _set_spin(molecule: Chem.Mol, marks: dict[int, int], block: Block) -> None:
+    """Keep the marked radicals, and weigh those that only a valence field implies."""
+    atoms = atoms_of(molecule)
+    for index, mark in marks.items():
+        atoms[index].SetNumRadicalElectrons(1 if mark == 2 else 2)
+    fixed = [atom for atom in atoms if atom.GetNoImplicit()]
+    if fixed:
+        Chem.AssignRadicals(molecule)
+    if 1 in marks.values():
+        singlets = sum(atoms[i].GetNumRadicalElectrons() for i, mark in marks.items() if mark == 1)
+        state_multiplicity(molecule, 1 + sum(atom.GetNumRadicalElectrons() for atom in atoms) - singlets)
+    unmarked = [
+        atom
+        for atom in fixed
+        if atom.GetNumRadicalElectrons() and atom.GetIdx() not in marks and not is_metal(atom.GetAtomicNum())
+    ]
+    # Open Babel writes the valences of a structure that has lost hydrogens as if it had never had them.
+    stripped = unmarked and not molecule.HasSubstructMatch(_CARBON_HYDROGEN)
+    polar = any(atom.GetAtomicNum() == 1 for atom in atoms)
+    for atom in unmarked:
+        if not stripped or atom.GetTotalNumHs():
+            block.text.notice(
+                f"{atom_label(atom)} is not marked as a radical, but its valence makes it one. If it is an "
+                "ion, give --charge; if it lacks hydrogens, give the molecule's SMILES with --template."
+            )
+            continue
+        if polar and atom.GetAtomicNum() != 6 and atom.GetNumRadicalElectrons() == 1:
+            block.text.notice(f"{atom_label(atom)} has no hydrogen, and is taken as an anion.")
+            atom.SetFormalCharge(atom.GetFormalCharge() - 1)
+        atom.SetNumRadicalElectrons(0)
+        atom.SetNoImplicit(False)
+    if marks or unmarked:
+        molecule.UpdatePropertyCache(strict=False)
 
 
 def _integers(line: Line, least: int) -> list[int]:
@@ -123,12 +161,14 @@ def _v2000(first: Line, rows: list[Line]) -> list[str]:
     table = [f"{atoms:3}{bonds:3}  0  0  0  0  0  0  0  0999 V2000"]
     for row in rows[:atoms]:
         regular = _ATOM.match(row.text) and row.text[31:34].strip().lower() in blocks.ELEMENTS
-        table.append(row.text if regular else _atom(row))
+        text = row.text if regular else _atom(row)
+        # X-TOOL, which wrote PDBbind, fills the fields for queries, and gives neighbours as the valence.
+        table.append(text[:39] if text[42:45].strip(" 0") else text)
     for row in rows[atoms : atoms + bonds]:
         fields = _integers(row, 3)
         if not (0 < fields[0] <= atoms and 0 < fields[1] <= atoms):
             raise row.error(f"the bond names an atom that is not among the {atoms}.")
-        table.append("".join(f"{field:3}" for field in fields))
+        table.append("".join(f"{field:3}" for field in fields[:4]))
     for row in rows[atoms + bonds :]:
         words = row.text.split()
         if len(words) > 2 and words[0] == "M" and words[1] in ("CHG", "RAD", "ISO"):
@@ -179,22 +219,14 @@ def _set_dimension(molecule: Chem.Mol, stamp: str) -> None:
         conformer.Set3D(True)
     elif len(positions) > 1 and not np.ptp(positions, axis=0).any():
         molecule.RemoveAllConformers()
-    elif "2D" in stamp or any(a.GetTotalDegree() > 3 and a.GetAtomicNum() < 19 for a in molecule.GetAtoms()):
+    elif "2D" in stamp or any(a.GetTotalDegree() > 3 and a.GetAtomicNum() < 19 for a in atoms_of(molecule)):
         conformer.Set3D(False)
     else:
-        radii = covalent_radii([atom.GetAtomicNum() for atom in molecule.GetAtoms()])
-        pairs = [(bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in molecule.GetBonds()]
+        radii = covalent_radii([atom.GetAtomicNum() for atom in atoms_of(molecule)])
+        pairs = bonded_pairs(molecule)
         stretch = [np.linalg.norm(positions[i] - positions[j]) / (radii[i] + radii[j]) for i, j in pairs]
-        complete = not any(atom.GetTotalNumHs() for atom in molecule.GetAtoms())
+        complete = not any(atom.GetTotalNumHs() for atom in atoms_of(molecule))
         conformer.Set3D(("3D" in stamp or complete) and all(0.72 < ratio < 1.15 for ratio in stretch))
-
-
-def _stereo_from_coordinates(molecule: Chem.Mol) -> None:
-    for bond in _bonds(molecule):  # a crossed bond says less than the coordinates do
-        if bond.GetStereo() == Chem.BondStereo.STEREOANY:
-            bond.SetStereo(Chem.BondStereo.STEREONONE)
-            bond.SetBondDir(Chem.BondDir.NONE)
-    assign_stereo(molecule)
 
 
 def _tags(lines: list[str]) -> Iterator[tuple[str, str]]:

@@ -229,7 +229,7 @@ def _notice_skipped(text: Text, layout: _Layout) -> None:
             text.notice(f"line {layout.skipped} was taken as the header, and {shown(name)} read as SMILES.")
 
 
-def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:
+def parse(block: Block) -> Chem.Mol:
     assert isinstance(block, _Row)
     layout = block.layout
     if not layout.names and _ATOM.fullmatch(block.lines[0]):

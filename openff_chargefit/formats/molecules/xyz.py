@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-from rdkit import Chem
 
-from openff_chargefit.chemistry.perception import perceive
+from openff_chargefit.chemistry.perception import Evidence
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.text import MAX_ATOMS, Text, is_filler
@@ -40,7 +39,7 @@ def split(text: Text) -> Iterator[Block]:
     return blocks.with_content(blocks.split(text, cut), re.compile(f"{_COUNT.pattern}|{_ATOM.pattern}"))
 
 
-def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mol:
+def parse(block: Block) -> Evidence:
     rows = list(block.content())
     if _COUNT.match(block.lines[0]):
         first = rows.pop(0)
@@ -58,11 +57,8 @@ def parse(block: Block, charge: int | None, multiplicity: int | None) -> Chem.Mo
     block.text.check_last_number(rows[-1], [row.text for row in rows[:-1]])
     numbers = [blocks.element(row.text.split()[0], row) for row in rows]
     positions = np.array([row.numbers(3, " ".join(row.text.split()[1:4])) for row in rows])
-    if multiplicity is None:
-        multiplicity = _stated("mult(?:iplicity)?", block.title)
-    if charge is None:
-        charge = _stated("charge", block.title)
-    return perceive(numbers, positions, charge=charge, multiplicity=multiplicity, origin=block.text.name)
+    charge, multiplicity = (_stated(key, block.title) for key in ("charge", "mult(?:iplicity)?"))
+    return Evidence(numbers, positions, charge=charge, multiplicity=multiplicity)
 
 
 def _stated(key: str, title: str) -> int | None:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from openff_chargefit.chemistry.perception import van_der_waals_radii
+from openff_chargefit.chemistry.connectivity import van_der_waals_radii
 from openff_chargefit.core.potentials import SampledPotential, depths, free_fit, thinned
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.formats.blocks import element
