@@ -40,7 +40,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # What word processors, web pages and `cat a b` leave behind. One character for one, so columns stay.
-_TYPOGRAPHY = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"}
+TYPOGRAPHY = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"}
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 # Fortran fields run together where a minus sign fills the gap, and drop the E of a three-digit exponent.
@@ -171,7 +171,7 @@ class Text:
     def _chunks(self, stream: io.TextIOWrapper) -> Iterator[list[str]]:
         done = 0
         while True:
-            with _reading(self.name):
+            with reading(self.name):
                 chunk = stream.read(_CHUNK)
                 rest = stream.readline(MAX_LINE) if chunk else ""
             if not chunk:
@@ -198,7 +198,7 @@ class Text:
                 "text that is not UTF-8 was read as Windows-1252. If names look wrong, save as UTF-8."
             )
             line = _NOT_UTF8.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), line)
-        return line.translate(_TYPOGRAPHY)
+        return line.translate(TYPOGRAPHY)
 
     def notice(self, message: str) -> None:
         """Warn, once a file however many records it is true of."""
@@ -289,7 +289,7 @@ class Text:
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def reading(name: str) -> Iterator[None]:
     try:
         yield
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -317,7 +317,7 @@ class _Rewound(io.RawIOBase):
         return len(data)
 
 
-def _encoding(start: bytes) -> str:
+def encoding_of(start: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -334,12 +334,12 @@ def open_text(source: str | os.PathLike[str], *, quiet: bool = False) -> Iterato
     piped = str(source) == "-"
     name = "standard input" if piped else os.fspath(source)
     with ExitStack() as stack:
-        with _reading(name):
+        with reading(name):
             path = Path(source)
             raw = _Rewound(sys.stdin.buffer if piped else stack.enter_context(path.open("rb")))
             size = path.stat().st_size if not piped and path.is_file() else None
             if raw.start.startswith(b"\x1f\x8b"):
                 raw, size = _Rewound(stack.enter_context(gzip.open(io.BufferedReader(raw)))), None
-        encoding = _encoding(raw.start)
+        encoding = encoding_of(raw.start)
         errors = "surrogateescape" if encoding == "utf-8" else "replace"
         yield Text(name, io.TextIOWrapper(io.BufferedReader(raw), encoding, errors), size, quiet)

@@ -40,15 +40,15 @@ def check_destination(name: str) -> None:
 
 
 @contextmanager
-def replacing(name: str) -> Iterator[Callable[[str], None]]:
-    """Gives a function that writes text. The file appears when the block ends well, if any was written."""
+def replacing(name: str) -> Iterator[Callable[[str | bytes], None]]:
+    """Gives a function that writes. The file appears when the block ends well, if any was written."""
     target, written = _target(name), False
     temporary, stack = _beside(target), ExitStack()
 
-    def write(text: str) -> None:
+    def write(text: str | bytes) -> None:
         nonlocal written
         with writing(name):
-            stream.write(text.encode("utf-8", "replace"))
+            stream.write(text.encode("utf-8", "replace") if isinstance(text, str) else text)
         written = True
 
     try:

@@ -8,6 +8,7 @@ from rdkit import Chem
 
 from openff_chargefit.core.units import Array
 from openff_chargefit.formats.writers.base import Result, point_charges, record_of, written_atoms
+from openff_chargefit.result import Record
 
 DECIMALS = 6
 _MOST_DECIMALS = 10
@@ -20,17 +21,24 @@ def rounded_charges(result: Result) -> list[Decimal]:
     """The charges of `written_atoms(result)`."""
     record, atoms = record_of(result), written_atoms(result)
     fit, charges = record.provenance.fit, point_charges(record)
+    fixed, decimals = precision_of(record)
+    pieces = list(map(np.array, Chem.GetMolFrags(record.molecule))) if fit.fragments_apart else [atoms]
+    units = np.zeros(len(charges), dtype=np.int64)
+    for piece, own in zip(pieces, balanced([charges[p] for p in pieces], fixed, decimals), strict=True):
+        units[piece] = own
+    return [Decimal(unit).scaleb(-decimals) for unit in units[atoms].tolist()]
+
+
+def precision_of(record: Record) -> tuple[set[float], int]:
+    """The charges that rounding must not move, and the decimals that the constraints need."""
+    fit, charges = record.provenance.fit, record.carried_charges()
     rules = [rule for rule in fit.constraints or () if rule.kind == "FixedCharge"]
     fixed = {float(charges[atom]) for rule in rules for group in rule.atoms for atom in group}
     decimals = next(
         (d for d in range(DECIMALS, _MOST_DECIMALS) if all(round(r.value or 0, d) == r.value for r in rules)),
         _MOST_DECIMALS,
     )
-    pieces = list(map(np.array, Chem.GetMolFrags(record.molecule))) if fit.fragments_apart else [atoms]
-    units = np.zeros(len(charges), dtype=np.int64)
-    for piece, own in zip(pieces, balanced([charges[p] for p in pieces], fixed, decimals), strict=True):
-        units[piece] = own
-    return [Decimal(unit).scaleb(-decimals) for unit in units[atoms].tolist()]
+    return fixed, decimals
 
 
 def balanced(pieces: list[Array], fixed: set[float], decimals: int) -> list[list[int]]:

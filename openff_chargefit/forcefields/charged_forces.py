@@ -37,7 +37,7 @@ def charged_forces(system: Any) -> ChargedForces:
     """Refuses a system with charges that could not all be replaced."""
     forces = list(_with_inner(system.getForces()))
     nonbonded = [force for force, _ in forces if isinstance(force, openmm.NonbondedForce)]
-    charges = _charges(nonbonded[0]) if nonbonded else []
+    charges = particle_charges(nonbonded[0]) if nonbonded else []
     solvents, nested = [], False
     for force, inner in forces:
         if isinstance(force, openmm.GBSAOBCForce | openmm.CustomGBForce):
@@ -78,7 +78,7 @@ def _with_inner(forces: Any, inner: bool = False) -> Iterator[tuple[Any, bool]]:
             yield from _with_inner(map(force.getForce, range(force.getNumForces())), True)
 
 
-def _charges(nonbonded: Any) -> list[float]:
+def particle_charges(nonbonded: Any) -> list[float]:
     rows = map(nonbonded.getParticleParameters, range(nonbonded.getNumParticles()))
     return [row[0].value_in_unit(unit.elementary_charge) for row in rows]
 
