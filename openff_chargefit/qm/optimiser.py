@@ -18,8 +18,8 @@ from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import ConvergenceError
-from openff_chargefit.qm.engine.integrals import auxiliary_basis
-from openff_chargefit.qm.engine.scf import mean_field
+from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
+from openff_chargefit.qm.engine.fields import mean_field
 from openff_chargefit.qm.level import Job
 from openff_chargefit.qm.solvent import solvated
 
@@ -39,7 +39,9 @@ class _Gradients(Engine):
         progress.report(f"{self._job.level}: optimisation step {self._steps}")
         mol = replace(self._job, coordinates=coords.reshape(-1, 3)).molecule()
         mol.max_memory = self._budget / 2e6
-        field = solvated(mean_field(mol, self._job).density_fit(auxiliary_basis(mol)), self._job.dielectric)
+        field = solvated(
+            mean_field(mol, self._job.level).density_fit(auxiliary_basis(mol)), self._job.dielectric
+        )
         field.conv_tol, field.max_cycle = 1e-9, 100
         energy = field.kernel(dm0=self._density)
         if not field.converged:

@@ -16,6 +16,7 @@ from openff_chargefit.core.units import BOHR
 from openff_chargefit.qm.engine import scf as fast
 from openff_chargefit.qm.engine import storage
 from openff_chargefit.qm.engine.integrals import check_memory, working_memory
+from openff_chargefit.qm.engine.reaction_field import Surface
 from openff_chargefit.qm.level import Job, parse_level
 from openff_chargefit.qm.solvent import solvated
 
@@ -144,7 +145,7 @@ def test_integrals_past_the_budget_go_to_disk(monkeypatch):
     in_memory = fast.run_scf(job, MEMORY)
     blocks, on_disk = [], storage._on_disk
     monkeypatch.setattr(storage, "_on_disk", lambda *shape: blocks.append(on_disk(*shape)) or blocks[-1])
-    spilt = fast.run_scf(job, working_memory(job.molecule()))
+    spilt = fast.run_scf(job, working_memory(job.molecule()) + Surface(job.molecule()).memory)
     assert blocks
     assert all(isinstance(block.base, mmap.mmap) for block in blocks)
     assert spilt.density_matrix == pytest.approx(in_memory.density_matrix, abs=1e-5)

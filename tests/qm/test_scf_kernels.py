@@ -53,7 +53,7 @@ def test_three_centre_integrals_are_libcints(basis, cartesian, momentum):
 
 def test_coulomb_and_exchange_of_any_symmetric_matrices_are_pyscfs():
     mol = gto.M(atom=ATOMS, basis="cc-pvdz")
-    builder, reference = FockBuilder(mol, Pairs(mol), Storage(1e9)), df.DF(mol, AUXILIARY_BASIS)
+    builder, reference = FockBuilder(mol, Pairs(mol, care=0.01), Storage(1e9)), df.DF(mol, AUXILIARY_BASIS)
     densities = np.array([symmetric(mol.nao, seed) for seed in (0, 1)])
     for scale in (1, 1.01):
         expected = np.array(reference.get_jk(scale * densities))

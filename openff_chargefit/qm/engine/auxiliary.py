@@ -1,10 +1,11 @@
 """The auxiliary basis, recombined on each atom and put in order of importance.
 
 The span is that of the published basis. Functions that are orthogonal on their own atom are far better
-conditioned, and the leading ones alone give a rough exchange matrix at a third of the cost.
+conditioned, and the first tiers alone give a rough exchange matrix at a fraction of the cost.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ import scipy.linalg
 from numpy.typing import NDArray
 from pyscf import df, gto
 
-from openff_chargefit.core.units import Array
-from openff_chargefit.qm.engine.three_centre import Gaussians, Pairs, repulsion
+from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.qm.engine.kernels import LANES
+from openff_chargefit.qm.engine.three_centre import Gaussians, Pairs, polarising, repulsion
 
 AUXILIARY_BASIS = "def2-universal-jkfit"
 
-_IMPORTANT = 1e-2
+_IMPORTANCE = (0.1, 1e-2)
+"""Between the three tiers. About a seventh of the functions are in the first, and a third in two."""
 
 
 def auxiliary_basis(mol: gto.Mole) -> dict[str, Any]:
@@ -35,80 +38,89 @@ def auxiliary_basis(mol: gto.Mole) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Contraction:
-    """From the primitives of one element and angular momentum to its functions."""
+class _Group:
+    """Shells of one angular momentum, whose primitives fill the kernel's lanes."""
 
-    primitives: slice
+    gaussians: Gaussians
     weights: Array
-    """(primitives of one atom, functions)"""
-    leading: int
-    columns: tuple[slice, slice]
-    """Where the leading functions and the others go."""
+    """(primitives, radial functions), the functions by tier."""
+    tiers: list[tuple[slice, slice]]
+    """Each tier's radial functions, and the columns that they go to."""
 
 
 class Auxiliary:
-    def __init__(self, mol: gto.Mole) -> None:
-        self._mol, leading = _recombined(mol)
+    """With `omega`, the integrals are those of erf(ωr)/r."""
+
+    def __init__(self, mol: gto.Mole, omega: float = 0.0) -> None:
+        self._mol, tiers = _recombined(mol)
+        self._mol.omega = omega
         offsets = self._mol.ao_loc_nr()
-        groups: dict[int, dict[str, list[int]]] = {}
-        for shell in range(self._mol.nbas):
-            element = self._mol.atom_pure_symbol(self._mol.bas_atom(shell))
-            groups.setdefault(int(self._mol.bas_angular(shell)), {}).setdefault(element, []).append(shell)
-        self.count = int(offsets[-1])
-        self.leading = sum(
-            leading[element, momentum] * (2 * momentum + 1) * len(shells)
-            for momentum, elements in groups.items()
-            for element, shells in elements.items()
+        momenta = self._mol._bas[:, gto.ANG_OF]
+        sizes = sum(
+            (2 * m + 1) * np.bincount(own, minlength=3) for m, own in zip(momenta, tiers, strict=True)
         )
-        """How many functions come first as the important ones."""
-        self._order = np.empty(self.count, dtype=np.intp)
-        self._parts: list[tuple[Gaussians, list[_Contraction]]] = []
-        filled = [0, self.leading]
-        for momentum, elements in groups.items():
-            exponents: list[float] = []
-            centres, contractions = [], []
-            for element, shells in elements.items():
-                own, split = self._mol.bas_exp(shells[0]), leading[element, momentum]
-                scale = (np.pi / own) ** 1.5 * (-0.5 / own) ** momentum
-                weights = self._mol._libcint_ctr_coeff(shells[0]) * scale[:, None]
-                # [m, atom, function]
-                functions = offsets[shells, None] + (2 * momentum + 1) * np.arange(weights.shape[1])
-                functions = functions + np.arange(2 * momentum + 1)[:, None, None]
-                columns = []
-                for tier, some in enumerate(np.split(functions, [split], axis=2)):
-                    columns.append(slice(filled[tier], filled[tier] + some.size))
-                    self._order[columns[-1]] = some.ravel()
-                    filled[tier] += some.size
-                primitives = slice(len(exponents), len(exponents) + len(own) * len(shells))
-                contractions.append(_Contraction(primitives, weights, split, (columns[0], columns[1])))
-                centres += [self._mol.bas_coord(shell) for shell in shells for _ in own]
-                exponents += list(own) * len(shells)
-            self._parts.append((Gaussians(momentum, np.array(centres), np.array(exponents)), contractions))
+        self.edges: list[int] = [0, *np.cumsum(sizes).tolist()]
+        """Where each tier starts, and where the last ends."""
+        self._order = np.empty(offsets[-1], dtype=np.intp)
+        self._groups = []
+        filled = self.edges[:-1]
+        for shells in _packed(self._mol):
+            momentum = int(momenta[shells[0]])
+            exponents = np.concatenate([self._mol.bas_exp(shell) for shell in shells])
+            centres = [self._mol.bas_coord(shell) for shell in shells for _ in self._mol.bas_exp(shell)]
+            weights = scipy.linalg.block_diag(*map(self._mol._libcint_ctr_coeff, shells))
+            weights *= ((np.pi / exponents) ** 1.5 * (-0.5 / exponents) ** momentum)[:, None]
+            tier = np.concatenate([tiers[shell] for shell in shells])
+            by_tier = np.argsort(tier, kind="stable")
+            radial = np.concatenate([np.arange(offsets[s], offsets[s + 1], 2 * momentum + 1) for s in shells])
+            places = []
+            for index, (low, high) in enumerate(pairwise(np.searchsorted(tier[by_tier], range(4)))):
+                functions = (radial[by_tier[low:high]] + np.arange(2 * momentum + 1)[:, None]).ravel()
+                columns = slice(filled[index], filled[index] + len(functions))
+                self._order[columns], filled[index] = functions, columns.stop
+                places.append((slice(low, high), columns))
+            # Attenuating the operator is the same as widening a Gaussian.
+            exponents = 1 / (1 / exponents + omega**-2) if omega else exponents
+            gaussians = Gaussians(momentum, np.array(centres), exponents)
+            self._groups.append(_Group(gaussians, weights[:, by_tier], places))
 
     def metric(self) -> Array:
-        return self._mol.intor("int2c2e_sph", hermi=1).T[np.ix_(self._order, self._order)]
+        return self._mol.intor("int2c2e_sph", hermi=1).T.take(self._order, 0).take(self._order, 1)
 
-    def repulsion(self, pairs: Pairs, batch: slice) -> NDArray[Any]:
-        """(pairs of the batch, functions)"""
+    def repulsion(self, pairs: Pairs, batch: slice, tiers: int, precision: type[np.floating]) -> NDArray[Any]:
+        """(pairs of the batch, functions of the first `tiers`)"""
         count = batch.stop - batch.start
-        integrals = np.empty((count, self.count), pairs.precision)
-        for gaussians, contractions in self._parts:
-            raw = repulsion(pairs, batch, gaussians)
-            for contraction in contractions:
-                own = raw[:, :, contraction.primitives].reshape(-1, len(contraction.weights))
-                tiers = np.hsplit(contraction.weights, [contraction.leading])
-                for columns, weights in zip(contraction.columns, tiers, strict=True):
-                    integrals[:, columns] = (own @ weights).reshape(count, -1)
+        integrals = np.empty((count, self.edges[tiers]), precision)
+        for group in self._groups:
+            if wanted := group.tiers[tiers - 1][0].stop:
+                raw = repulsion(pairs, batch, group.gaussians)
+                found = (raw.reshape(-1, raw.shape[2]) @ group.weights[:, :wanted]).reshape(count, -1, wanted)
+                for own, columns in group.tiers[:tiers]:
+                    integrals[:, columns].reshape(found[:, :, own].shape)[:] = found[:, :, own]
         return integrals
 
 
-def _recombined(mol: gto.Mole) -> tuple[gto.Mole, dict[tuple[str, int], int]]:
-    """One shell for each atom and angular momentum, and the number of important functions in each.
+def _packed(mol: gto.Mole) -> list[list[int]]:
+    """The shells, in groups of one angular momentum with at most `LANES` primitives."""
+    groups: list[list[int]] = []
+    momenta, primitives = mol._bas[:, gto.ANG_OF], mol._bas[:, gto.NPRIM_OF]
+    for shell in np.lexsort((-primitives, momenta)).tolist():
+        for group in groups:
+            if momenta[group[0]] == momenta[shell] and primitives[[*group, shell]].sum() <= LANES:
+                group.append(shell)
+                break
+        else:
+            groups.append([shell])
+    return groups
+
+
+def _recombined(mol: gto.Mole) -> tuple[gto.Mole, list[Indices]]:
+    """One shell for each atom and angular momentum, and the tier of each of its radial functions.
 
     These are the free atom's natural auxiliary functions (Kállay, 2014).
     """
     basis: dict[str, list[Any]] = {}
-    leading = {}
+    tiers = {}
     for element, published in auxiliary_basis(mol).items():
         own = next(
             mol._basis[mol.atom_symbol(i)] for i in range(mol.natm) if mol.atom_pure_symbol(i) == element
@@ -117,9 +129,7 @@ def _recombined(mol: gto.Mole) -> tuple[gto.Mole, dict[tuple[str, int], int]]:
         metric, offsets = fitting.intor("int2c2e"), fitting.ao_loc_nr()
         products = df.incore.aux_e2(atom, fitting)
         # Polarisation functions hold few electrons, so their products with each other count for little.
-        inner = np.repeat(atom._bas[:, gto.ANG_OF], np.diff(atom.ao_loc_nr())) <= (
-            1 if gto.charge(element) < 21 else 2
-        )
+        inner = np.repeat(~polarising(atom), np.diff(atom.ao_loc_nr()))
         products = products[inner].reshape(-1, len(metric))
         importance = products.T @ products
         for momentum in np.unique(fitting._bas[:, gto.ANG_OF]).tolist():
@@ -129,10 +139,12 @@ def _recombined(mol: gto.Mole) -> tuple[gto.Mole, dict[tuple[str, int], int]]:
             values, vectors = scipy.linalg.eigh(-importance[block], metric[block])
             weights = scipy.linalg.block_diag(*map(fitting.bas_ctr_coeff, shells)) @ vectors
             exponents = np.concatenate([fitting.bas_exp(shell) for shell in shells])
-            leading[element, momentum] = int((-values > _IMPORTANT).sum())
+            tiers[element, momentum] = (-values[:, None] <= _IMPORTANCE).sum(axis=1)
             basis.setdefault(element, []).append([momentum, *np.column_stack([exponents, weights]).tolist()])
     atoms = [(mol.atom_pure_symbol(index), mol.atom_coord(index)) for index in range(mol.natm)]
-    return _bare(atoms, basis), leading
+    found = _bare(atoms, basis)
+    shells = found._bas[:, [gto.ATOM_OF, gto.ANG_OF]].tolist()
+    return found, [tiers[atoms[atom][0], momentum] for atom, momentum in shells]
 
 
 def _bare(atoms: list[Any], basis: dict[str, Any]) -> gto.Mole:

@@ -1,5 +1,7 @@
 """Coulomb and exchange matrices from the fitted integrals, in the form of PySCF's `get_jk`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -11,28 +13,27 @@ from pyscf import df, gto
 from openff_chargefit.core.threads import in_threads
 from openff_chargefit.core.units import Array
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
-from openff_chargefit.qm.engine.integrals import fitted_integrals
+from openff_chargefit.qm.engine.integrals import attenuated_integrals, fitted_integrals
 from openff_chargefit.qm.engine.storage import Single, Storage, release, times_columns, times_rows
 from openff_chargefit.qm.engine.three_centre import Pairs
+
+Factors = list[list[tuple[int, Array]]]
+"""Each density as a signed sum of CCᵀ."""
 
 
 class FockBuilder:
     def __init__(self, mol: gto.Mole, pairs: Pairs, storage: Storage) -> None:
-        self._mol, self._pairs, self._precision = mol, pairs, pairs.precision
-        self._integrals = fitted_integrals(mol, pairs, storage)
-        self._shells = []
-        for low, high in pairwise(mol.ao_loc_nr()):
-            partners = np.flatnonzero(pairs.rows[low] >= 0)
-            self._shells.append((slice(low, high), partners, pairs.rows[low:high, partners].copy()))
+        self._mol, self._pairs, self._storage, self._precision = mol, pairs, storage, pairs.precision
+        self._spaces = _Spaces()
+        tiers = fitted_integrals(mol, pairs, storage)
+        self._tiers, self._inner = [self._part(blocks) for blocks in tiers], self._part(tiers[0])
+        self._core: tuple[int, Array] | None = None
+        self._attenuated: dict[float, _Part] = {}
+        self._general: df.DF | None = None
+        self.nuclear = mol.intor_symmetric("int1e_nuc")
         # A pair that was left out still feels the nuclei. Without the electrons that cancel them, that
         # would be the largest error of the screening.
-        self._left_out = np.where(
-            pairs.rows < 0, -mol.intor_symmetric("int1e_nuc") / mol.atom_charges().sum(), 0
-        )
-        self._last_coulomb: tuple[Array, Array] | None = None
-        self._last_exchange: tuple[Array, Array] | None = None
-        self._attenuated: df.DF | None = None
-        self._spaces: SimpleQueue[NDArray[np.uint8]] = SimpleQueue()
+        self._left_out = np.where(pairs.rows < 0, -self.nuclear / mol.atom_charges().sum(), 0)
 
     def get_jk(
         self,
@@ -42,90 +43,154 @@ class FockBuilder:
         with_j: bool = True,
         with_k: bool = True,
         omega: float | None = None,
-        rough: bool = False,
+        tiers: int = 3,
     ) -> tuple[Array | None, Array | None]:
-        """A `rough` exchange matrix uses the leading auxiliary functions only."""
-        if omega or hermi != 1:
-            # The attenuated metric of a range-separated functional is singular, which PySCF's code handles.
-            if self._attenuated is None:
-                self._attenuated = df.DF(self._mol, auxiliary_basis(self._mol))
-            return self._attenuated.get_jk(dm, hermi, with_j, with_k, omega=omega)
+        """With fewer `tiers` of auxiliary functions, the matrices are rough."""
+        if hermi != 1 or (omega and with_j):
+            self._general = self._general or df.DF(self._mol, auxiliary_basis(self._mol))
+            return self._general.get_jk(dm, hermi, with_j, with_k, omega=omega)
         shape = np.shape(dm)
         densities = np.array(dm).reshape(-1, *shape[-2:])
-        coulomb = self._coulomb(densities).reshape(shape) if with_j else None
-        if not with_k:
-            return coulomb, None
+        coulomb = exchange = None
+        if with_j:
+            packed = self._pairs.pack(densities)
+            parts = [part.coulomb(packed) for part in self._tiers[: max(tiers, 2)]]
+            coulomb = self._pairs.unpack(np.sum(parts, axis=0))
+            coulomb += np.einsum("sij,ij->s", densities, self._pairs.overlap)[:, None, None] * self._left_out
+            coulomb = coulomb.reshape(shape)
+        if with_k:
+            # PySCF scales what it is given in place.
+            exchange = self._exchange(dm, omega or 0, tiers).reshape(shape).copy()
+        return coulomb, exchange
+
+    def _exchange(self, dm: Any, omega: float, tiers: int) -> Array:
         factors = density_factors(dm)
-        if not self._last_exchange or not np.array_equal(densities, self._last_exchange[0]):
-            self._last_exchange = densities, self._exchange(factors, self._integrals.leading)
-        rest = 0 if rough else self._exchange(factors, self._integrals.rest)
-        return coulomb, (self._last_exchange[1] + rest).reshape(shape)
+        if omega:
+            long_range = self._long_range(abs(omega)).exchange(factors, self._precision)
+            # A negative ω is PySCF's sign for the short range.
+            return long_range if omega > 0 else self._exchange(dm, 0, tiers) - long_range
+        first = self._tiers[0]
+        if not hasattr(dm, "mo_energy") or any(len(parts) > 1 for parts in factors):
+            exchange = first.exchange(factors, self._precision)
+        else:
+            # Core orbitals hardly change, so the roughest matrix keeps their part from the first cycle.
+            count = self._core[0] if self._core else _core_orbitals(dm.mo_energy)
+            core = [[(1, orbitals[:, :count])] for ((_, orbitals),) in factors]
+            valence = [[(1, orbitals[:, count:])] for ((_, orbitals),) in factors]
+            self._core = self._core or (count, self._inner.exchange(core, self._precision))
+            exchange = self._core[1] if tiers == 1 else self._inner.exchange(core, self._precision)
+            exchange = exchange + first.exchange(valence, self._precision)
+        return sum((part.exchange(factors, self._precision) for part in self._tiers[1:tiers]), exchange)
+
+    def forget(self) -> None:
+        """Before another SCF, so that its rounding errors do not depend on the last."""
+        self._core, self._precision = None, self._pairs.precision
+        for part in self._tiers:
+            part.forget()
 
     def sharpen(self) -> bool:
         """Build exchange in double precision from now on. False if it is already."""
-        before, self._precision, self._last_exchange = self._precision, np.float64, None
+        before, self._precision = self._precision, np.float64
         return before is not np.float64
 
-    def _coulomb(self, densities: Array) -> Array:
+    def _long_range(self, omega: float) -> "_Part":
+        if omega not in self._attenuated:
+            blocks = attenuated_integrals(self._mol, self._pairs, self._storage, omega)
+            self._attenuated[omega] = self._part(blocks)
+        return self._attenuated[omega]
+
+    def _part(self, blocks: list[Single]) -> "_Part":
+        return _Part(self._mol, self._pairs, blocks, self._spaces)
+
+
+class _Part:
+    """What some columns of B add to the matrices. It remembers its last answers."""
+
+    def __init__(self, mol: gto.Mole, pairs: Pairs, blocks: list[Single], spaces: "_Spaces") -> None:
+        self._blocks, self._spaces, self._for_changes = blocks, spaces, pairs.precision
+        self._height = len(blocks[0]) if blocks else 0
+        # The first guess has more orbitals than `working_memory` allows for at once.
+        self._size, self._most = mol.nao, max(32, *mol.nelec)
+        self._shells = []
+        for low, high in pairwise(mol.ao_loc_nr()):
+            partners = np.flatnonzero((pairs.rows[low] >= 0) & (pairs.rows[low] < self._height))
+            self._shells.append((slice(low, high), partners, pairs.rows[low:high, partners].copy()))
+        self._last_coulomb: tuple[Array, Array] | None = None
+        self._last_exchange: tuple[list[Any], Array] | None = None
+
+    def forget(self) -> None:
+        self._last_coulomb = self._last_exchange = None
+
+    def coulomb(self, packed: Array) -> Array:
         """Built from the change in the density, so that rounding errors shrink as the SCF converges."""
-        change, coulomb = densities, np.zeros_like(densities)
+        change, coulomb, last = packed, np.zeros_like(packed), self._last_coulomb
         precision: type[np.floating] = np.float64
-        last = self._last_coulomb
-        if (
-            last
-            and last[0].shape == densities.shape
-            and np.abs(densities - last[0]).sum() < np.abs(densities).sum()
-        ):
-            change, coulomb, precision = densities - last[0], last[1], self._pairs.precision
-        packed = _rounded(self._pairs.pack(change), precision)
+        if last and last[0].shape == packed.shape and np.abs(packed - last[0]).sum() < np.abs(packed).sum():
+            change, coulomb, precision = packed - last[0], last[1].copy(), self._for_changes
+        rounded = _rounded(change[:, : self._height], precision)
 
         def through(block: Single) -> Array:
-            return np.array([times_columns(block, times_rows(block, row)) for row in packed], dtype=float)
+            return np.array([times_columns(block, times_rows(block, row)) for row in rounded], dtype=float)
 
-        if packed.any():
-            parts = in_threads(through, self._integrals.leading + self._integrals.rest)
-            coulomb = coulomb + self._pairs.unpack(sum(parts, np.zeros(packed.shape)))
-            coulomb += np.einsum("sij,ij->s", change, self._pairs.overlap)[:, None, None] * self._left_out
-        self._last_coulomb = densities, coulomb
-        return coulomb.copy()
+        if rounded.any():
+            coulomb[:, : self._height] += sum(in_threads(through, self._blocks))
+        self._last_coulomb = packed, coulomb
+        return coulomb
 
-    def _exchange(self, factors: list[list[tuple[int, Array]]], blocks: list[Single]) -> Array:
-        exchange = np.zeros((len(factors), self._mol.nao, self._mol.nao))
-        # The first guess has more orbitals than `working_memory` allows for at once.
-        most = max(32, *self._mol.nelec)
+    def exchange(self, factors: Factors, precision: type[np.floating]) -> Array:
+        asked = [
+            [(sign, orbitals.astype(precision).tobytes()) for sign, orbitals in parts] for parts in factors
+        ]
+        if self._last_exchange and self._last_exchange[0] == asked:
+            return self._last_exchange[1]
+        exchange = np.zeros((len(factors), self._size, self._size))
         for total, parts in zip(exchange, factors, strict=True):
             for sign, orbitals in parts:
-                for start in range(0, orbitals.shape[1], most):
-                    total += sign * self._exchange_of(orbitals[:, start : start + most], blocks)
+                for start in range(0, orbitals.shape[1], self._most):
+                    some = _rounded(orbitals[:, start : start + self._most], precision)
+                    total += sign * self._exchange_of(some)
+        self._last_exchange = asked, exchange
         return exchange
 
-    def _exchange_of(self, orbitals: Array, blocks: list[Single]) -> Array:
+    def _exchange_of(self, orbitals: NDArray[Any]) -> Array:
         """K = XXᵀ, where X[μ, iP] = Σ_ν C[ν, i] B[μν, P] and the density is CCᵀ."""
         count, occupied = orbitals.shape
-        rounded = _rounded(orbitals, self._precision)
-        coefficients = [rounded[partners].T for _, partners, _ in self._shells]
 
         def through(block: Single) -> NDArray[Any]:
-            half, space = self._workspace((count, occupied, block.shape[1]), rounded.dtype)
-            for (functions, _, rows), local in zip(self._shells, coefficients, strict=True):
-                np.matmul(local, block.take(rows, axis=0).astype(half.dtype, copy=False), out=half[functions])
-            release(block)
-            flat = half.reshape(count, -1)
-            exchange = flat @ flat.T
-            self._spaces.put(space)
-            return exchange
+            with self._spaces.array((count, occupied, block.shape[1]), orbitals.dtype) as half:
+                for functions, partners, rows in self._shells:
+                    integrals = block.take(rows, axis=0).astype(half.dtype, copy=False)
+                    np.matmul(orbitals.take(partners, axis=0).T, integrals, out=half[functions])
+                release(block)
+                flat = half.reshape(count, -1)
+                return flat @ flat.T
 
-        return sum(in_threads(through, blocks), np.zeros((count, count)))
+        return sum(in_threads(through, self._blocks), np.zeros((count, count)))
 
-    def _workspace(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """An array, and the bytes to hand back. Fresh pages in every cycle would cost a tenth of its time."""
+
+class _Spaces:
+    """Work arrays that are used again. Fresh pages in every cycle would cost a tenth of its time."""
+
+    def __init__(self) -> None:
+        self._free: SimpleQueue[NDArray[np.uint8]] = SimpleQueue()
+
+    @contextmanager
+    def array(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Iterator[NDArray[Any]]:
         size = int(np.prod(shape)) * dtype.itemsize
         try:
-            space = self._spaces.get_nowait()
+            space = self._free.get_nowait()
         except Empty:
             space = np.empty(0, np.uint8)
         space = space if len(space) >= size else np.empty(size, np.uint8)
-        return space[:size].view(dtype).reshape(shape), space
+        yield space[:size].view(dtype).reshape(shape)
+        self._free.put(space)
+
+
+def _core_orbitals(energies: Array) -> int:
+    """How many of the lowest orbitals, of both spins, are deep and set apart from the next by a gap."""
+    levels = np.atleast_2d(energies)
+    apart = ((levels[:, :-1] < -4) & (np.diff(levels) > 1)).all(axis=0)
+    return int(np.flatnonzero(apart).max(initial=-1)) + 1
 
 
 def _rounded(values: Array, precision: type[np.floating]) -> NDArray[Any]:
@@ -133,8 +198,7 @@ def _rounded(values: Array, precision: type[np.floating]) -> NDArray[Any]:
     return np.ascontiguousarray(np.where(np.abs(values) < 1e-12, 0, values), dtype=precision)
 
 
-def density_factors(dm: Any) -> list[list[tuple[int, Array]]]:
-    """Each density as a signed sum of CCᵀ."""
+def density_factors(dm: Any) -> Factors:
     count = np.shape(dm)[-1]
     densities = np.asarray(dm).reshape(-1, count, count)
     if getattr(dm, "mo_coeff", None) is not None:
@@ -142,9 +206,7 @@ def density_factors(dm: Any) -> list[list[tuple[int, Array]]]:
         orbitals = np.reshape(dm.mo_coeff, (len(densities), count, -1))
         factors = [c[:, n > 0] * np.sqrt(n[n > 0]) for c, n in zip(orbitals, occupations, strict=True)]
         # PySCF does not always drop the orbitals from a density that it has changed.
-        if all(
-            np.allclose(c @ c.T, density, atol=1e-9) for c, density in zip(factors, densities, strict=True)
-        ):
+        if all(np.abs(c @ c.T - density).max() < 1e-8 for c, density in zip(factors, densities, strict=True)):
             return [[(1, c)] for c in factors]
     parts = []
     for values, vectors in zip(*np.linalg.eigh(densities), strict=True):

@@ -20,11 +20,27 @@ _POINTS = 8 * _TOGETHER
 _NEGLIGIBLE = 1e-7
 
 
-def accelerate(field: Any, precision: type[np.floating]) -> None:
-    """Make a Kohn-Sham mean field use `exchange_correlation`."""
-    numint = field._numint
-    if numint._xc_type(field.xc) != "HF":
-        numint.nr_rks = numint.nr_uks = partial(exchange_correlation, type(numint)(), precision)
+class Functional:
+    """One of PySCF's grids, for the mean fields that share it. It remembers its last answer."""
+
+    def __init__(self, mol: gto.Mole, level: int, precision: type[np.floating]) -> None:
+        from pyscf import dft
+
+        self.grids, self._precision, self._numint = dft.Grids(mol), precision, dft.numint.NumInt()
+        self.grids.level = level
+        self._last: tuple[Array, tuple[Array, float, Array]] | None = None
+
+    def serve(self, field: Any) -> None:
+        field.grids, field.nlcgrids.level = self.grids, min(self.grids.level, field.nlcgrids.level)
+        if self._numint._xc_type(field.xc) != "HF":
+            field._numint.nr_rks = field._numint.nr_uks = self
+
+    def __call__(self, mol: gto.Mole, grids: Any, xc: str, dm: Any, **_: Any) -> tuple[Array, float, Array]:
+        if not self._last or not np.array_equal(dm, self._last[0]):
+            self._last = np.array(dm), exchange_correlation(self._numint, self._precision, mol, grids, xc, dm)
+        electrons, energy, matrix = self._last[1]
+        # PySCF adds to the matrix in place.
+        return electrons, energy, matrix.copy()
 
 
 def exchange_correlation(

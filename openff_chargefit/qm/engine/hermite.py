@@ -30,6 +30,8 @@ class HermiteTerms:
     exponents: Array
     coefficients: Array
     """(terms, derivatives), in the order of `derivatives(order)`. The derivatives are by the centre."""
+    reaches: Array
+    """(terms,): the exponent times the squared distance, past which each acts as a point multipole."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +59,18 @@ def derivatives(order: int) -> list[tuple[int, int, int]]:
 
 
 def hermite_density(mol: gto.Mole, density_matrix: Array) -> list[HermiteTerms]:
-    found: dict[int, list[tuple[Array, Array, Array]]] = {}
+    found: dict[int, list[tuple[Array, ...]]] = {}
     for pairs in _primitive_pairs(mol):
         block = density_matrix[pairs.first[:, :, None], pairs.second[:, None, :]]
         coefficients = np.einsum("nij,nijt->nt", block, pairs.weights) * np.where(pairs.same, 1, 2)[:, None]
-        highest = pairs.highest_order(np.abs(coefficients) * pairs.sizes(1) > _NEGLIGIBLE_POTENTIAL)
+        sizes = np.abs(coefficients) * pairs.sizes(1) / _NEGLIGIBLE_POTENTIAL
+        highest = pairs.highest_order(sizes > 1)
+        # What a Gaussian's potential lacks of a multipole's falls off like the Gaussian itself.
+        reaches = np.log(sizes.sum(axis=1) + 1) + 2 + highest
         for order in np.unique(highest[highest >= 0]).tolist():
             chosen = highest == order
             part = pairs.centres[chosen], pairs.exponents[chosen], coefficients[chosen, : _count(order)]
-            found.setdefault(order, []).append(part)
+            found.setdefault(order, []).append((*part, reaches[chosen]))
     return [
         HermiteTerms(
             order, *(np.ascontiguousarray(np.concatenate(field)) for field in zip(*parts, strict=True))

@@ -25,8 +25,6 @@ _STEPS = 32
 """Rows of the Boys table for each unit of its argument."""
 _FAR = 34
 """Past this argument the Boys function is its asymptote: the Gaussian acts as a point multipole."""
-_FAR_FOR_POTENTIAL = 20
-"""No inverse metric magnifies the error of a potential."""
 
 
 @cache
@@ -111,11 +109,40 @@ def _differentiate(
 
 
 @_compiled
+def _add_multipoles(
+    order: int, terms: Indices, centres: Array, c: Array, points: Array, potential: Array
+) -> None:
+    """Distant terms of order 0, 1 or 2, which most are, each in one loop. `c` is the coefficients."""
+    for t in terms:
+        x0, y0, z0, charge = centres[t, 0], centres[t, 1], centres[t, 2], c[t, 0]
+        cx, cy, cz = (c[t, 1], c[t, 2], c[t, 3]) if order else (0.0, 0.0, 0.0)
+        xx, xy, xz, yy, yz, zz = (
+            (c[t, 4], c[t, 5], c[t, 6], c[t, 7], c[t, 8], c[t, 9])
+            if order > 1
+            else (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        )
+        for lane in range(len(potential)):
+            x, y, z = x0 - points[0, lane], y0 - points[1, lane], z0 - points[2, lane]
+            square = x * x + y * y + z * z
+            # A root in single precision and a Newton step are quicker than a root in double precision.
+            inverse = np.float64(np.float32(1) / np.sqrt(np.float32(square)))
+            inverse *= 1.5 - 0.5 * square * inverse * inverse
+            value, falling = charge, inverse * inverse
+            if order:
+                value -= (cx * x + cy * y + cz * z) * falling
+            if order > 1:
+                along = x * (xx * x + xy * y + xz * z) + y * (yy * y + yz * z) + zz * z * z
+                value += (3 * along * falling - (xx + yy + zz)) * falling
+            potential[lane] += value * inverse
+
+
+@_compiled
 def add_potential(
     order: int,
     centres: Array,
     exponents: Array,
     coefficients: Array,
+    reaches: Array,
     table: Array,
     plan: Indices,
     groups: Array,
@@ -124,20 +151,33 @@ def add_potential(
     """Adds Hermite terms of one order to potential[group, lane], at the points groups[group, axis, lane]."""
     size = groups.shape[2]
     lanes, work = np.empty((order + 8, size)), np.empty((len(plan), size))
+    distant = np.empty(len(exponents), np.intp)
     for group in range(len(groups)):
+        points, found = groups[group], potential[group]
+        low, high, count = np.empty(3), np.empty(3), 0
+        for axis in range(3):
+            low[axis], high[axis] = points[axis].min(), points[axis].max()
         for term in range(len(exponents)):
+            nearest = 0.0
+            for axis in range(3):
+                nearest += max(low[axis] - centres[term, axis], centres[term, axis] - high[axis], 0.0) ** 2
+            if order <= 2 and nearest * exponents[term] > reaches[term]:
+                distant[count] = term
+                count += 1
+                continue
             for axis in range(3):
                 centre = centres[term, axis]
                 for lane in range(size):
-                    lanes[axis, lane] = centre - groups[group, axis, lane]
+                    lanes[axis, lane] = centre - points[axis, lane]
             exponent = exponents[term]
             for lane in range(size):
                 lanes[3, lane] = exponent
-            _differentiate(order, size, float(_FAR_FOR_POTENTIAL), table, plan, lanes, work)
+            _differentiate(order, size, min(reaches[term], float(_FAR)), table, plan, lanes, work)
             for derivative in range(coefficients.shape[1]):
                 weight = coefficients[term, derivative]
                 for lane in range(size):
-                    potential[group, lane] += weight * work[derivative, lane]
+                    found[lane] += weight * work[derivative, lane]
+        _add_multipoles(order, distant[:count], centres, coefficients, points, found)
 
 
 @_compiled

@@ -8,44 +8,73 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+from pyscf import gto
 from pyscf.solvent import pcm
 from scipy.spatial.distance import cdist
 from scipy.special import erf
+from threadpoolctl import threadpool_limits
 
-from openff_chargefit.core.threads import in_threads
+from openff_chargefit.core.threads import in_threads, thread_count
 from openff_chargefit.core.units import Array
+from openff_chargefit.qm.engine.kernels import LANES
 from openff_chargefit.qm.engine.storage import Storage, release, times_columns, times_rows
 from openff_chargefit.qm.engine.three_centre import Gaussians, Pairs, repulsion
+from openff_chargefit.qm.solvent import LEBEDEV_ORDER, RADIUS_SCALE
 
-_WIDTH = 256
+_WIDTH = 4 * LANES
 _S00 = (4 * np.pi) ** -0.5
 
 
+class Surface:
+    """The cavity: Gaussian charges on its points (Lange and Herbert's SWIG, as in PySCF)."""
+
+    def __init__(self, mol: gto.Mole) -> None:
+        count = pcm.gen_grid.LEBEDEV_ORDER[LEBEDEV_ORDER]
+        surface = pcm.gen_surface(mol, rad=RADIUS_SCALE * pcm.modified_Bondi, ng=count)
+        self.points, self.widths = surface["grid_coords"], surface["charge_exp"]
+        self._exposed = surface["switch_fun"]
+        distances = cdist(mol.atom_coords(), self.points)
+        self.nuclear = mol.atom_charges() @ (erf(self.widths * distances) / distances)
+        self.memory = 8.0 * len(self.points) * (len(self.points) + 4 * _WIDTH * thread_count())
+        """Bytes, for `factor`."""
+
+    def factor(self) -> Array:
+        """The lower Cholesky factor of the charges' repulsion, made in one matrix."""
+        matrix, squares = np.zeros((len(self.points),) * 2, order="F"), self.widths**-2
+
+        def fill(low: int) -> None:
+            some = slice(low, low + _WIDTH)
+            distances = cdist(self.points[some], self.points[low:]) + 1e-30
+            reduced = distances / np.sqrt(squares[some, None] + squares[low:])
+            matrix.T[some, low:] = erf(reduced) / distances
+
+        list(in_threads(fill, range(0, len(matrix), _WIDTH)))
+        np.fill_diagonal(matrix, self.widths * np.sqrt(2 / np.pi) / self._exposed)
+        with threadpool_limits(thread_count(), "blas"):
+            return scipy.linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+
+
 class ReactionField:
-    """Stands in for the `kernel` of `solvent`, a PySCF C-PCM."""
+    """Stands in for the `kernel` of a PySCF C-PCM."""
 
-    def __init__(self, solvent: Any, pairs: Pairs, storage: Storage) -> None:
-        mol, self._pairs = solvent.mol, pairs
-        count = pcm.gen_grid.LEBEDEV_ORDER[solvent.lebedev_order]
-        surface = pcm.gen_surface(mol, rad=solvent.vdw_scale * pcm.modified_Bondi, ng=count)
-        points, widths = surface["grid_coords"], surface["charge_exp"]
-        self._scale = 1 - 1 / solvent.eps
-        self._factor = scipy.linalg.cho_factor(pcm.get_D_S(surface, with_S=True, with_D=False)[1])
-        distances = cdist(mol.atom_coords(), points)
-        self._nuclear = mol.atom_charges() @ (erf(widths * distances) / distances)
-
+    def __init__(self, surface: Surface, dielectric: float, pairs: Pairs, storage: Storage) -> None:
+        self._pairs, self._scale, self._factor = pairs, 1 - 1 / dielectric, surface.factor()
+        points, widths = surface.points, surface.widths
         self._columns = [slice(low, min(low + _WIDTH, len(points))) for low in range(0, len(points), _WIDTH)]
         self._blocks = storage.allocate(len(pairs.first), [some.stop - some.start for some in self._columns])
 
         def compute(batch: slice) -> None:
             for block, some in zip(self._blocks, self._columns, strict=True):
-                charges = Gaussians(0, points[some], widths[some] ** 2)
-                block[batch] = repulsion(pairs, batch, charges)[:, 0] / _S00
+                for low in range(some.start, some.stop, LANES):
+                    charges = Gaussians(0, points[low : low + LANES], widths[low : low + LANES] ** 2)
+                    block[batch, low - some.start :][:, :LANES] = (
+                        repulsion(pairs, batch, charges)[:, 0] / _S00
+                    )
                 release(block)
 
         list(in_threads(compute, pairs.batches))
         # Both products are taken of changes, so that rounding errors shrink as the SCF converges.
-        self._density, self._potential = np.zeros(len(pairs.first)), self._nuclear
+        self._density, self._potential = np.zeros(len(pairs.first)), surface.nuclear
         self._charges, self._matrix = np.zeros(len(points)), np.zeros(len(pairs.first))
 
     def __call__(self, dm: Any) -> tuple[float, Array]:
@@ -54,7 +83,9 @@ class ReactionField:
         if (change := (density - self._density).astype(self._pairs.precision)).any():
             electronic = in_threads(partial(times_rows, weights=change), self._blocks)
             self._potential = self._potential - np.concatenate(list(electronic))
-            charges = -self._scale * scipy.linalg.cho_solve(self._factor, self._potential)
+            charges = -self._scale * scipy.linalg.cho_solve(
+                (self._factor, True), self._potential, check_finite=False
+            )
             added = (charges - self._charges).astype(self._pairs.precision)
             parts = zip(self._blocks, [added[some] for some in self._columns], strict=True)
             self._matrix = self._matrix + sum(in_threads(lambda part: times_columns(*part), parts))

@@ -1,65 +1,90 @@
 """The self-consistent field: PySCF's mean fields on our integrals, and its own solvers as a fall-back."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
-from pyscf import gto, scf
+from pyscf import gto
 from pyscf.scf import stability
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.errors import ConvergenceError, LimitError, warn
-from openff_chargefit.qm.engine.fock import FockBuilder
-from openff_chargefit.qm.engine.functional import accelerate
-from openff_chargefit.qm.engine.integrals import auxiliary_basis, working_memory
-from openff_chargefit.qm.engine.iteration import iterate
-from openff_chargefit.qm.engine.storage import Storage
-from openff_chargefit.qm.engine.three_centre import Pairs
+from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
+from openff_chargefit.qm.engine.fields import FastFields, mean_field
 from openff_chargefit.qm.level import Job
 from openff_chargefit.qm.solvent import solvated
 from openff_chargefit.qm.wavefunction import Wavefunction
 
 GRADIENT = 3e-4
-"""The norm of the orbital gradient at which the SCF stops. Charges need no converged energy."""
+"""The norm of the orbital gradient at which a small SCF stops. Charges need no converged energy."""
 
+_LOOSEST, _PER_ORBITAL = 1e-3, 2e-5
+"""The norm grows with the molecule, at the same error in each charge."""
 _CYCLES = 50
-_ROUGH_GRID = 1
 _STABILITY_ROUNDS = 4
 
 
-def run_scf(job: Job, budget: float) -> Wavefunction:
-    """`budget` is the memory that may be used, in bytes."""
+class Shared:
+    """Keeps the integrals of one geometry and level from one medium's SCF to the next, until `close`."""
+
+    def __init__(self, solvent: bool) -> None:
+        self._solvent = solvent
+        self._fields: FastFields | None = None
+
+    def fields(self, mol: gto.Mole, job: Job, budget: float) -> FastFields:
+        self._fields = self._fields or FastFields(mol, job.level, budget, self._solvent)
+        return self._fields
+
+    def close(self) -> None:
+        if self._fields:
+            self._fields.close()
+        self._fields = None
+
+
+def run_scf(
+    job: Job, budget: float, shared: Shared | None = None, near: Wavefunction | None = None
+) -> Wavefunction:
+    """`budget` is the memory that may be used, in bytes. `near` is the result in another medium."""
+    own = Shared(job.dielectric is not None)
+    # A wavefunction does not keep the two spins apart.
+    start = near.density_matrix if near and job.multiplicity == 1 else None
+    with running(job, budget) as mol, closing(own):
+        return _wavefunction(_solve(mol, job, budget, shared or own, start))
+
+
+def run_exact_scf(job: Job, budget: float) -> Wavefunction:
+    """PySCF alone, from its own first guess: exact integrals and a tight convergence."""
+    with running(job, budget) as mol:
+        progress.report(f"{job.level}: SCF with exact integrals")
+        field = _reference(mol, job, exact=True)
+        field.kernel()
+        if not field.converged:
+            field = _second_try(mol, job, None, exact=True)
+        return _wavefunction(_stable(field, job, exact=True))
+
+
+@contextmanager
+def running(job: Job, budget: float) -> Iterator[gto.Mole]:
+    """The job's molecule, with the threads set for an SCF."""
     mol = job.molecule()
     mol.max_memory = budget / 2e6
     try:
         with native_threads(thread_count()), progress.timed(f"the SCF at {job.level}"):
-            field = _solve(mol, job, budget)
+            yield mol
     except MemoryError:
         raise LimitError(
             "The machine ran out of memory. Lower `max_memory` to keep integrals on disk."
         ) from None
-    density = np.asarray(field.make_rdm1())
+
+
+def _wavefunction(field: Any) -> Wavefunction:
+    mol, density = field.mol, np.asarray(field.make_rdm1())
     spin_square = float(field.spin_square()[0]) if mol.spin else 0.0
     return Wavefunction(
         mol, density.sum(axis=0) if mol.spin else density, float(field.e_tot), "", spin_square
     )
-
-
-def mean_field(mol: gto.Mole, job: Job) -> Any:
-    """Restricted for a singlet, otherwise unrestricted."""
-    if job.level.method == "hf":
-        field = scf.uhf.UHF(mol) if mol.spin else scf.hf.RHF(mol)
-    else:
-        from pyscf import dft
-
-        field = (dft.uks.UKS if mol.spin else dft.rks.RKS)(mol, xc=job.level.method)
-        field.grids.level = 3
-    field.chkfile, field.init_guess, field.max_cycle = None, "minao", _CYCLES
-    field.direct_scf = False
-    return field
 
 
 def warn_of_spin(wavefunction: Wavefunction) -> None:
@@ -71,49 +96,25 @@ def warn_of_spin(wavefunction: Wavefunction) -> None:
         )
 
 
-def _solve(mol: gto.Mole, job: Job, budget: float) -> Any:
-    tolerance = GRADIENT / 4 if mol.spin else GRADIENT
-    with _fast_fields(mol, job, budget) as (field, rough, builder):
-        iterate(field, rough, tolerance, builder.sharpen, str(job.level))
-        if field.converged:
-            if job.level.method != "hf":
-                # Only the sign of a curvature is wanted from here on, and the coarse grid gives that.
-                field.grids = rough.grids
-            return _stable(field, job)
-    del field, rough, builder
+def tolerance_for(mol: gto.Mole) -> float:
+    """Open shells have softer modes, along which a small gradient moves the charges further."""
+    return GRADIENT / 4 if mol.spin else max(GRADIENT, min(_PER_ORBITAL * mol.nelec[0], _LOOSEST))
+
+
+def _solve(mol: gto.Mole, job: Job, budget: float, shared: Shared, start: Any) -> Any:
+    fields = shared.fields(mol, job, budget)
+    field = fields.solve(job.dielectric, tolerance_for(mol), _CYCLES, start)
+    if field.converged:
+        # Only the sign of a curvature is wanted from here on, and the coarse grid gives that.
+        fields.coarsen(field)
+        return _stable(field, job)
+    del field, fields
+    shared.close()
     progress.log.info("%s: the fast SCF did not converge, so a second-order one is run", job.level)
     return _stable(_second_try(mol, job, None), job)
 
 
-@contextmanager
-def _fast_fields(mol: gto.Mole, job: Job, budget: float) -> Iterator[tuple[Any, Any, FockBuilder]]:
-    """The mean field on our integrals, a rough copy of it, and the builder that they share."""
-    progress.report(f"{job.level}: integrals")
-    field, rough = fields = [solvated(mean_field(mol, job), job.dielectric) for _ in range(2)]
-    pairs, storage = Pairs(mol), Storage(budget - working_memory(mol))
-    builder = FockBuilder(mol, pairs, storage)
-    field.get_jk, rough.get_jk = builder.get_jk, partial(builder.get_jk, rough=True)
-    if job.level.method != "hf":
-        rough.grids.level = rough.nlcgrids.level = _ROUGH_GRID
-        accelerate(field, pairs.precision)
-        accelerate(rough, pairs.precision)
-    if job.dielectric is not None:
-        from openff_chargefit.qm.engine.reaction_field import ReactionField
-
-        field.with_solvent.kernel = rough.with_solvent.kernel = ReactionField(
-            field.with_solvent, pairs, storage
-        )
-    try:
-        yield field, rough, builder
-    finally:
-        # The integrals go now, not when the collector gets round to PySCF's reference cycles.
-        for each in fields:
-            del each.get_jk
-            if job.dielectric is not None:
-                del each.with_solvent.kernel
-
-
-def _stable(field: Any, job: Job) -> Any:
+def _stable(field: Any, job: Job, exact: bool = False) -> Any:
     if not field.mol.spin or field.mol.nelec[0] == field.mol.nao:
         return field
     # An open shell often converges to a saddle point: an excited state, with other charges.
@@ -122,7 +123,7 @@ def _stable(field: Any, job: Job) -> Any:
         orbitals, stable = stability.uhf_internal(field, return_status=True, nroots=1, tol=1e-4)
         if stable:
             return field
-        lower = _second_try(field.mol, job, field.make_rdm1(orbitals, field.mo_occ))
+        lower = _second_try(field.mol, job, field.make_rdm1(orbitals, field.mo_occ), exact)
         # A degenerate state is flat along its rotation, which the test takes for an instability.
         if lower.e_tot > field.e_tot - 1e-4:
             return field
@@ -134,11 +135,19 @@ def _stable(field: Any, job: Job) -> Any:
     return field
 
 
-def _second_try(mol: gto.Mole, job: Job, density: Any) -> Any:
+def _reference(mol: gto.Mole, job: Job, exact: bool) -> Any:
+    """A mean field with none of our integrals."""
+    field = mean_field(mol, job.level)
+    field = solvated(field if exact else field.density_fit(auxiliary_basis(mol)), job.dielectric)
+    field.conv_tol, field.conv_tol_grad = (1e-9, GRADIENT / 30) if exact else (1e-8, GRADIENT / 10)
+    field.max_cycle, field.direct_scf = _CYCLES, exact
+    return field
+
+
+def _second_try(mol: gto.Mole, job: Job, density: Any, exact: bool = False) -> Any:
     """Double precision throughout: shifted levels to get near a solution, then second-order steps."""
     progress.report(f"{job.level}: second-order SCF")
-    field = solvated(mean_field(mol, job).density_fit(auxiliary_basis(mol)), job.dielectric)
-    field.conv_tol, field.conv_tol_grad = 1e-8, GRADIENT / 10
+    field = _reference(mol, job, exact)
     if density is None:
         field.level_shift, field.max_cycle = 0.3, _CYCLES // 2
         field.kernel()

@@ -1,51 +1,68 @@
 """Repulsion integrals (μν|P) of the pairs of basis functions that overlap, a batch of pairs at a time."""
 
-from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 from pyscf import gto, scf
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
 
 from openff_chargefit.core.units import Array
 from openff_chargefit.qm.engine.hermite import derivatives, hermite_products
-from openff_chargefit.qm.engine.kernels import LANES, add_three_centre, tables
+from openff_chargefit.qm.engine.kernels import add_three_centre, tables
 
 PAIRS_AT_ONCE = 512
 
-_SCREENING = 3e-6
+_SCREENING = 1e-5
+_STRONG = 7e-3
+"""Pairs whose weighted Schwarz bound is below this are not fitted with the last tier of functions."""
+_POLARISATION = 0.2
+"""The weight of a polarisation function in that bound: it holds few electrons. Sulfur's d holds many."""
 _INDEPENDENT = 3e-5
 """An eigenvalue of the overlap. Diffuse functions go below it."""
-_PRIMITIVE_SHARE = 1e-2
+_PRIMITIVE_SHARE = 3e-3
 """A primitive's part in a pair is dropped below this share of the pairs' threshold."""
 
 
 class Pairs:
-    """The pairs μ ≥ ν whose shells overlap, numbered so that those of two atoms are together."""
+    """The pairs μ ≥ ν whose shells overlap, the strong ones first. Those of two atoms are together."""
 
-    def __init__(self, mol: gto.Mole) -> None:
+    def __init__(self, mol: gto.Mole, care: float = 1.0) -> None:
         self.overlap = mol.intor_symmetric("int1e_ovlp")
         scale = self.overlap.diagonal() ** -0.5
         smallest = scipy.linalg.eigvalsh(self.overlap * np.outer(scale, scale), subset_by_index=(0, 0))[0]
         # A basis that is close to linear dependence magnifies what is left out or rounded.
-        threshold = _SCREENING * min(1.0, max(smallest, 1e-9) / _INDEPENDENT)
+        caution = care * min(1.0, max(smallest, 1e-9) / _INDEPENDENT)
+        threshold = _SCREENING * caution
         self.precision: type[np.floating] = np.float32 if smallest > _INDEPENDENT else np.float64
         """Enough for sums over the integrals."""
         shells = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc_nr()))
-        kept = scf.hf.RHF(mol).init_direct_scf(mol).q_cond > threshold
-        first, second = np.nonzero(np.tril(kept[np.ix_(shells, shells)]))
+        bounds = scf.hf.RHF(mol).init_direct_scf(mol).q_cond
+        first, second = np.nonzero(np.tril((bounds > threshold)[np.ix_(shells, shells)]))
+        light = mol.atom_charges() + [mol.atom_nelec_core(index) for index in range(mol.natm)] <= 10
+        weights = (
+            np.where(polarising(mol) & light[mol._bas[:, gto.ATOM_OF]], _POLARISATION, 1)
+            * scale[mol.ao_loc_nr()[:-1]]
+        )
+        strong = _spread(mol, bounds * np.outer(weights, weights) > _STRONG * caution)
+        weak = ~strong[shells[first], shells[second]]
+        self.strong = int((~weak).sum())
+        """How many pairs are strong."""
         atoms = mol._bas[shells, gto.ATOM_OF]
-        both = atoms[first] * mol.natm + atoms[second]
+        both = (weak * mol.natm + atoms[first]) * mol.natm + atoms[second]
         order = np.argsort(both, kind="stable")
         self.first, self.second = first[order], second[order]
         self.rows = np.full(self.overlap.shape, -1, dtype=np.intp)
         """[μ, ν]: the number of the pair, or -1."""
         self.rows[self.first, self.second] = self.rows[self.second, self.first] = np.arange(len(order))
         self.products = hermite_products(mol, self.rows, threshold * _PRIMITIVE_SHARE)
+        self.order = int(self.products.layout[:, 0].max())
 
         edges = np.flatnonzero(np.diff(both[order], prepend=-1, append=-1))
-        cuts = edges[np.searchsorted(edges, [*range(0, len(order), PAIRS_AT_ONCE), len(order)])]
+        cuts = edges[np.searchsorted(edges, [*range(0, len(order), PAIRS_AT_ONCE), self.strong, len(order)])]
         self.batches = [slice(low, high) for low, high in pairwise(np.unique(cuts).tolist())]
 
     def pack(self, densities: Array) -> Array:
@@ -56,39 +73,56 @@ class Pairs:
         return np.where(self.rows >= 0, values[..., self.rows], 0)
 
 
-@dataclass(frozen=True, eq=False)
-class Gaussians:
-    """Solid-harmonic derivatives S_lm(∇) of Gaussians that hold unit charge, for one l."""
+def polarising(mol: gto.Mole) -> NDArray[np.bool_]:
+    """(shells,): those past p, or past d from scandium on."""
+    numbers = np.array([gto.charge(mol.atom_pure_symbol(index)) for index in range(mol.natm)])
+    highest = np.select([numbers < 21, numbers < 57], [1, 2], 3)
+    return mol._bas[:, gto.ANG_OF] > highest[mol._bas[:, gto.ATOM_OF]]
 
-    momentum: int
-    centres: Array
-    exponents: Array
+
+def _spread(mol: gto.Mole, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """[shell, shell]: also the pairs that share a product of primitives with a chosen one."""
+    numbers: dict[tuple[int, float], int] = {}
+    uses = [
+        (shell, numbers.setdefault((mol.bas_atom(shell), exponent), len(numbers)))
+        for shell in range(mol.nbas)
+        for exponent in mol.bas_exp(shell)
+    ]
+    incidence = csr_matrix((np.ones(len(uses)), tuple(np.array(uses).T)))
+    count, family = connected_components(incidence @ incidence.T)
+    found = np.zeros((count, count), dtype=bool)
+    found[tuple(family[index] for index in np.nonzero(chosen))] = True
+    return found[np.ix_(family, family)]
+
+
+class Gaussians:
+    """Solid-harmonic derivatives S_lm(∇) of Gaussians that hold unit charge, for one l: at most `LANES`."""
+
+    def __init__(self, momentum: int, centres: Array, exponents: Array) -> None:
+        self.momentum, self.count = momentum, len(exponents)
+        # Whole vectors are quicker than a remainder.
+        self.lanes = np.resize(np.column_stack([centres, exponents]), (-(-self.count // 8) * 8, 4)).T.copy()
 
 
 def repulsion(pairs: Pairs, batch: slice, others: Gaussians) -> Array:
     """(pairs of the batch, 2l + 1, Gaussians)."""
-    products, count, components = pairs.products, len(others.exponents), 2 * others.momentum + 1
-    own = slice(*np.searchsorted(products.lowest, [batch.start, batch.stop]))
-    expansion = (
+    products, components = pairs.products, 2 * others.momentum + 1
+    own = slice(*products.lowest.searchsorted([batch.start, batch.stop]))
+    integrals = np.zeros((batch.stop - batch.start, components * others.lanes.shape[1]))
+    add_three_centre(
         products.gaussians[own],
         products.layout[own],
         products.starts,
         products.rows,
         products.weights,
+        batch.start,
+        others.momentum,
+        others.lanes,
+        _harmonics(others.momentum),
+        *tables(pairs.order + others.momentum),
+        integrals,
     )
-    plan = tables(int(products.layout[:, 0].max()) + others.momentum)
-    described = np.column_stack([others.centres, others.exponents])
-    integrals = np.empty((batch.stop - batch.start, components, count))
-    for start in range(0, count, LANES):
-        some = described[start : start + LANES]
-        # Whole vectors are quicker than a remainder.
-        lanes = np.resize(some, (-(-len(some) // 8) * 8, 4)).T.copy()
-        part = np.zeros((len(integrals), components * lanes.shape[1]))
-        add_three_centre(
-            *expansion, batch.start, others.momentum, lanes, _harmonics(others.momentum), *plan, part
-        )
-        integrals[:, :, start : start + LANES] = part.reshape(len(part), components, -1)[:, :, : len(some)]
-    return integrals
+    return integrals.reshape(len(integrals), components, -1)[:, :, : others.count]
 
 
 @cache

@@ -1,0 +1,98 @@
+"""PySCF's mean fields, and the same on our integrals."""
+
+from functools import partial
+from typing import Any
+
+from pyscf import gto, scf
+
+from openff_chargefit.core import progress
+from openff_chargefit.qm.engine.fock import FockBuilder
+from openff_chargefit.qm.engine.functional import Functional
+from openff_chargefit.qm.engine.guess import first_density
+from openff_chargefit.qm.engine.integrals import check_memory, working_memory
+from openff_chargefit.qm.engine.iteration import iterate
+from openff_chargefit.qm.engine.storage import Storage
+from openff_chargefit.qm.engine.three_centre import Pairs
+from openff_chargefit.qm.level import Level
+from openff_chargefit.qm.solvent import solvated
+
+_GRID, _ROUGH_GRID = 3, 1
+_SMALL = 150
+"""With fewer basis functions, leaving integrals out saves no time worth having."""
+
+
+def mean_field(mol: gto.Mole, level: Level) -> Any:
+    """Restricted for a singlet, otherwise unrestricted."""
+    if level.method == "hf":
+        field = scf.uhf.UHF(mol) if mol.spin else scf.hf.RHF(mol)
+    else:
+        from pyscf import dft
+
+        field = (dft.uks.UKS if mol.spin else dft.rks.RKS)(mol, xc=level.method)
+        field.grids.level = _GRID
+    field.chkfile, field.init_guess, field.direct_scf = None, "minao", False
+    return field
+
+
+class FastFields:
+    """The integrals and grids of one geometry and level, which its SCFs in any medium share.
+
+    `budget` is in bytes. `solvent` says whether a medium will be asked for, so that room is kept for it.
+    `care` scales the thresholds below which integrals are left out.
+    """
+
+    def __init__(self, mol: gto.Mole, level: Level, budget: float, solvent: bool, care: float = 1.0) -> None:
+        progress.report(f"{level}: integrals")
+        self.mol, self._level = mol, level
+        self._lent: list[Any] = []
+        self._surface, beside = None, 0.0
+        if solvent:
+            from openff_chargefit.qm.engine.reaction_field import Surface
+
+            self._surface = Surface(mol)
+            check_memory(mol, budget, beside := self._surface.memory)
+        care = min(care, 0.1) if mol.nao < _SMALL else care
+        self.pairs, self._storage = Pairs(mol, care), Storage(budget - working_memory(mol) - beside)
+        self._builder = FockBuilder(mol, self.pairs, self._storage)
+        self.core = mol.intor_symmetric("int1e_kin") + self._builder.nuclear
+        if mol.has_ecp():
+            self.core += mol.intor_symmetric("ECPscalar")
+        self._functionals = []
+        if level.method != "hf":
+            rough, full = (Functional(mol, grid, self.pairs.precision) for grid in (_ROUGH_GRID, _GRID))
+            self._functionals = [rough, rough, full]
+
+    def solve(self, dielectric: float | None, tolerance: float, cycles: int, start: Any = None) -> Any:
+        """A PySCF mean field, `converged` or not, that serves until `close`. `start` is a nearby density."""
+        fields = [solvated(mean_field(self.mol, self._level), dielectric) for _ in range(3)]
+        self._lent += fields
+        self._builder.forget()
+        for tiers, field in enumerate(fields, 1):
+            field.get_jk = partial(self._builder.get_jk, tiers=tiers)
+            field.get_hcore, field.max_cycle = lambda *_, core=self.core: core, cycles
+        for field, functional in zip(fields, self._functionals, strict=False):
+            functional.serve(field)
+        if dielectric is not None:
+            from openff_chargefit.qm.engine.reaction_field import ReactionField
+
+            assert self._surface
+            reaction = ReactionField(self._surface, dielectric, self.pairs, self._storage)
+            for field in fields:
+                field.with_solvent.kernel = reaction
+        density = first_density(fields[0]) if start is None else start
+        iterate(fields, density, start is not None, tolerance, self._builder.sharpen, str(self._level))
+        return fields[-1]
+
+    def coarsen(self, field: Any) -> None:
+        """Put a solved field on the rough grid."""
+        if self._functionals:
+            field.grids = self._functionals[0].grids
+
+    def close(self) -> None:
+        """The integrals go now, not when the collector gets round to PySCF's reference cycles."""
+        while self._lent:
+            field = self._lent.pop()
+            del field.get_jk, field.get_hcore
+            if hasattr(field, "with_solvent"):
+                vars(field.with_solvent).pop("kernel", None)
+        vars(self).pop("_builder", None)
