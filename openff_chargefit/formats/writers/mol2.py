@@ -2,6 +2,8 @@
 
 import re
 
+from rdkit import Chem
+
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of, written_atoms
 from openff_chargefit.formats.writers.labels import atom_labels, word
 from openff_chargefit.formats.writers.rounding import rounded_charges
@@ -43,18 +45,18 @@ class Mol2Writer(Writer):
         lines.append("@<TRIPOS>ATOM")
         for atom, label, charge in zip(atoms, labels, charges, strict=True):
             index = atom.GetIdx()
-            given = word(atom.GetProp("_TriposAtomType")) if atom.HasProp("_TriposAtomType") else ""
+            if atom.HasProp("_TriposAtomType"):
+                types[index] = word(atom.GetProp("_TriposAtomType")) or types[index]
             position = " ".join(f"{value:10.4f}" for value in positions[index])
             lines.append(
-                f"{serials[index]:7} {label.name:<8} {position} {given or types[index]:<6} "
+                f"{serials[index]:7} {label.name:<8} {position} {types[index]:<6} "
                 f"{numbers[label.place]:>4} {label.residue:<8} {charge:10f}"
             )
-        # Without this section, readers guess the formal charges from the types. Open Babel reads `charge`,
-        # and only before the bonds. RDKit reads `AtomExpr`, and before 2026.09 only as a bare number.
-        lines.append("@<TRIPOS>UNITY_ATOM_ATTR")
-        for atom in [atom for atom in atoms if atom.GetFormalCharge()] or atoms[:1]:
-            formal = atom.GetFormalCharge()
-            lines += [f"{serials[atom.GetIdx()]} 2", f"charge {formal}", f"AtomExpr {formal:+}"]
+        # Open Babel reads formal charges only before the bonds, where tleap allows nothing. So a file that
+        # tleap can use as it is, a residue or one with a force field's types, has them at its end.
+        sybyl = all(types[atom.GetIdx()].partition(".")[0] == atom.GetSymbol() for atom in atoms)
+        early = sybyl and not isinstance(result, ResidueResult) and any(a.GetFormalCharge() for a in atoms)
+        lines += _formal_charges(atoms) if early else []
         lines.append("@<TRIPOS>BOND")
         lines += [f"{serial:6} {i:5} {j:5} {kind}" for serial, (i, j, kind) in enumerate(bonds, 1)]
         lines.append("@<TRIPOS>SUBSTRUCTURE")
@@ -62,4 +64,15 @@ class Mol2Writer(Writer):
             f"{numbers[place]:>6} {place[0]:<8} {root:5} TEMP 0 **** **** 0 ROOT"
             for place, root in roots.items()
         ]
+        lines += [] if early else _formal_charges(atoms)
         return "\n".join(lines) + "\n"
+
+
+def _formal_charges(atoms: list[Chem.Atom]) -> list[str]:
+    """Without this section, even for a neutral molecule, RDKit guesses them from the types."""
+    lines = ["@<TRIPOS>UNITY_ATOM_ATTR"]
+    charges = [(serial, atom.GetFormalCharge()) for serial, atom in enumerate(atoms, 1)]
+    for serial, charge in [pair for pair in charges if pair[1]] or charges[:1]:
+        # Open Babel reads `charge`. RDKit reads `AtomExpr`, and before 2026.09 only as a bare number.
+        lines += [f"{serial} 2", f"charge {charge}", f"AtomExpr {charge:+}"]
+    return lines
