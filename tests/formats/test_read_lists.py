@@ -1,12 +1,14 @@
 """Which column of a list is the molecule, and which its name."""
 
+import subprocess
 from pathlib import Path
 
+import openpyxl
 import pytest
 from sample_files import smiles, write
 
-from openff_chargefit.errors import ChargeFitWarning, InputError
-from openff_chargefit.formats.molecules import read_molecules
+from openff_chargefit.errors import ChargeFitWarning, InputError, LimitError
+from openff_chargefit.formats.molecules import read_molecules, xlsx
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 TWO = [("ethanol", "CCO"), ("acetone", "CC(C)=O")]
@@ -90,3 +92,50 @@ def test_commas_in_a_name_do_not_make_ammonia(tmp_path, header):
 def test_a_title_that_could_be_a_molecule_is_pointed_out(tmp_path, text):
     with pytest.warns(ChargeFitWarning, match="line 1, 'CNS library.*title"):
         assert rows(write(tmp_path, "a.csv", text)) == TWO
+
+
+def workbook(folder, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, table in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in table:
+            sheet.append(row)
+    book.save(folder / "a.xlsx")
+    return folder / "a.xlsx"
+
+
+def test_a_workbook_is_read_like_a_table(tmp_path):
+    table = [["CNS library"], [], [None, "Catalog ID", "Active", "Structure"]]
+    table += [
+        [None, 100, "N", " CCO\n"],
+        [],
+        [None, 'N,N-"dimethyl"\namine', "N", "CNC"],
+        [None, "bad", "N", "C("],
+    ]
+    path = workbook(tmp_path, notes=[["Made on Monday"]], stock=table, more=[["CCC"]])
+    with pytest.warns(ChargeFitWarning, match="only the sheet 'stock' is read.*'more'"):
+        *good, bad = rows(path)
+    assert good == [("100", "CCO"), ('N,N-"dimethyl" amine', "CNC")]
+    assert "a.xlsx, line 7" in str(bad[1])
+
+
+@pytest.mark.programs("ssconvert")
+def test_a_workbook_from_gnumeric(tmp_path):
+    subprocess.run(
+        ["ssconvert", CASES / "19-flag-column.csv", tmp_path / "a.xlsx"], check=True, capture_output=True
+    )
+    assert rows(tmp_path / "a.xlsx") == TWO
+
+
+def test_workbooks_that_are_refused(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="no sheet has a column"):
+        rows(workbook(tmp_path, a=[["name", "mass"], ["ethanol", 46]]))
+    with pytest.raises(LimitError, match="1,000 columns"):
+        rows(workbook(tmp_path, a=[["CCO", *range(1000)]]))
+    path = workbook(tmp_path, a=[["CCO"]])
+    with pytest.raises(InputError, match="not a whole Excel workbook"):
+        rows(write(tmp_path, "b.xlsx", path.read_bytes()[:2000]))
+    monkeypatch.setattr(xlsx, "MAX_UNPACKED", 1000)
+    with pytest.raises(LimitError, match="unpacks to more"):
+        rows(path)

@@ -107,7 +107,7 @@ def test_lists_and_tables(tmp_path, text):
         ("a.csv", "name,mass\nethanol,46\n", "no column holds SMILES"),
         ("a.csv", "reactant smiles,product smiles\nCCO,CC=O\n", "several columns"),
         ("a.csv", "name,smiles\n1,2-diol,OCCO\n", "3 cells and the header 2"),
-        ("a.gjf", "#p hf\n\nwater\n\n0 1\nO 0.0 0.0 0.0\nH 0.0 0.0 1.0\nH 0.0 1.0 0.0\n", "not recognised"),
+        ("a.inp", "! HF\n* xyz 0 1\nO 0.0 0.0 0.0\nH 0.0 0.0 1.0\nH 0.0 1.0 0.0\n*\n", "not recognised"),
         ("a.smi", "O 0.0 0.0 0.0\n", "atom's position|too few bonds"),
         ("a.log", POTENTIALS["job.log"], "--esp"),
         ("a.xyz", xyz().replace("6", "60000", 1), "declares 60000 atoms but has 6"),

@@ -121,3 +121,10 @@ def test_the_zero_that_espgen_writes_for_an_ion_is_not_its_charge(tmp_path):
     with pytest.warns(ChargeFitWarning, match="-1 is taken from its potential"):
         molecule, _ = attach(write(tmp_path, "a.esp", "\n".join(lines) + "\n"), None)
     assert smiles(molecule) == "CC(=O)[O-]"
+
+
+def test_the_wavefunction_of_a_lone_atom(tmp_path):
+    as_molden(tmp_path, scf.UHF, atom="N 0 0 0", basis="6-31g", spin=3)
+    molecule, [attached] = attach(tmp_path / "a.molden", None)
+    assert (smiles(molecule), attached.source.multiplicity) == ("[N]", 4)
+    assert fit_charges(tmp_path / "a.molden").charges == pytest.approx([0])

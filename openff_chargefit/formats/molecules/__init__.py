@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -12,7 +13,23 @@ from openff_chargefit.chemistry.perception import Evidence, Given, understand
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.formats import quantum
 from openff_chargefit.formats.blocks import Block
-from openff_chargefit.formats.molecules import ac, mol2, pdb, sdf, smiles, xyz
+from openff_chargefit.formats.molecules import (
+    ac,
+    amber_lib,
+    amber_prep,
+    component,
+    gaussian_input,
+    gro,
+    logs,
+    mol2,
+    pdb,
+    pdbqt,
+    sdf,
+    smiles,
+    xlsx,
+    xyz,
+)
+from openff_chargefit.formats.molecules.incomplete import Incomplete
 from openff_chargefit.formats.text import FileError, Text, file_error, is_filler, open_text
 
 
@@ -39,7 +56,22 @@ class MoleculeFormat(Protocol):
         """What the record states. An RDKit molecule states all its bond orders and formal charges."""
 
 
-FORMATS: tuple[MoleculeFormat, ...] = (mol2, sdf, ac, pdb, xyz, smiles)
+FORMATS: tuple[MoleculeFormat, ...] = (
+    logs,
+    mol2,
+    sdf,
+    ac,
+    amber_lib,
+    amber_prep,
+    component,
+    pdbqt,
+    pdb,
+    gaussian_input,
+    gro,
+    xyz,
+    smiles,
+    xlsx,
+)
 """From the most distinctive content to the least."""
 
 
@@ -79,7 +111,7 @@ def read_molecules(
     `charge`, `multiplicity` and `template` come before what the file states. A record that cannot be read
     carries its error; a file that cannot be read raises.
     """
-    with open_text(source) as text:
+    with _open(source) as text:
         form = _format(text)
         number = 0
         for number, block in enumerate(form.split(text), 1):
@@ -88,7 +120,21 @@ def read_molecules(
             raise FileError(f"{text.name}: the file holds no molecules.")
 
 
+def count_records(source: str | Path) -> Iterator[None]:
+    """One item for each record of a file, without reading the molecules and without warnings."""
+    with _open(source, quiet=True) as text:
+        yield from (None for _ in _format(text).split(text))
+
+
+def _open(source: str | Path, *, quiet: bool = False) -> AbstractContextManager[Text]:
+    return (xlsx.open_sheet if xlsx.is_workbook(source) else open_text)(source, quiet=quiet)
+
+
 def _format(text: Text) -> MoleculeFormat:
+    if isinstance(text, xlsx.Sheet):
+        return xlsx
+    if logs.recognises(text.head):
+        return logs
     if all(map(is_filler, text.head)) and len(text.head) < 1000:
         return smiles
     if found := quantum.recognise(text.head):
@@ -97,7 +143,10 @@ def _format(text: Text) -> MoleculeFormat:
             "Pass it with --esp, or as esp=read_esp(path)."
         )
     suffix = _plain(text.name).suffix.lower()
-    named = [form for form in FORMATS if suffix in form.EXTENSIONS]
+    # Any program's output may be called .log, and a table saved as text may be called .xlsx.
+    named = [form for form in FORMATS if suffix in form.EXTENSIONS and form not in (logs, xlsx)]
+    if named == [pdb]:
+        named = [pdbqt, pdb] if pdbqt.recognises(text.head) else named
     # Almost any text has a word that passes for SMILES, so that format does not overrule an extension.
     for form in [*named, *FORMATS]:
         if (form is not smiles or not named or suffix in (".csv", ".smi")) and form.recognises(text.head):
@@ -123,6 +172,8 @@ def _record(form: MoleculeFormat, block: Block, number: int, given: Given) -> Fi
     try:
         with rdBase.BlockLogs():
             stated = form.parse(block)
+        if isinstance(stated, Incomplete):
+            given = stated.completed_by(given)
         molecule = understand(stated, given, lambda message: _notify(block, number, message))
     except FileError as error:
         return FileRecord(block.title or fallback, error=error)

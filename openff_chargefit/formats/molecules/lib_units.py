@@ -1,4 +1,4 @@
-"""The units of an Amber library, as the file has them. `amber` makes molecules of them."""
+"""The units of an Amber library, as the file has them. `amber_lib` makes molecules of them."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The residues of an Amber prep file, as the file has them. `amber` makes molecules of them."""
+"""The residues of an Amber prep file, as the file has them. `amber_prep` makes molecules of them."""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from openff_chargefit.formats.molecules import zmatrix
 from openff_chargefit.formats.text import Line, Text, shown
 
 HEADER = re.compile(r"\s*(\S{1,8})\s+(INT|XYZ)(\s+[0-9]+)?\s*$")
-CONTROL = re.compile(r"\s*(CORR|CHAN)\w*\s+N?OMIT\s+(\S+)")
+CONTROL = re.compile(r"\s*(CORR|CHAN)\w*\s+N?OMI\w*\s+(\S+)")
 _BRANCHES = {"E": 0, "S": 1, "B": 2, "3": 3, "4": 4, "5": 5, "6": 6}
 _ENDS = ("DONE", "STOP")
 _KEYWORDS = ("LOOP", "IMPROPER", "CHARGE", *_ENDS)

@@ -66,8 +66,9 @@ FORMATS: tuple[QuantumFormat, ...] = (
 EXTENSIONS = tuple(extension for form in FORMATS for extension in form.EXTENSIONS)
 
 _UNITS = {"angstrom": 1 / BOHR, "bohr": 1.0}
+_ORCA = "O   R   C   A"
 _OTHER_OUTPUT = {
-    "O   R   C   A": "an ORCA log holds no potential. Pass the Molden file from 'orca_2mkl NAME -molden', "
+    _ORCA: "an ORCA log holds no potential. Pass the Molden file from 'orca_2mkl NAME -molden', "
     "or the output of orca_vpot.",
     "Psi4: An Open-Source": "a Psi4 log holds no potential. Pass a Molden or fchk file, "
     "or grid.dat with grid_esp.dat.",
@@ -85,12 +86,17 @@ def _advice(head: list[str]) -> str | None:
 
 
 def is_quantum_file(path: str | os.PathLike[str]) -> bool:
-    """Whether a file is a quantum chemistry program's. A pipe is not: looking would drain it."""
+    """Whether a file is a quantum chemistry program's, and gives more than a geometry.
+
+    A pipe is not: looking would drain it.
+    """
     if str(path) == "-" or not os.path.isfile(path):  # noqa: PTH113 - Path raises for a long SMILES string
         return False
     try:
         with open_text(path, quiet=True) as text:
-            return bool(recognise(text.head) or _advice(text.head))
+            if (form := recognise(text.head)) is gaussian_log:
+                return gaussian_log.holds_potential(text)
+            return bool(form) or _advice(text.head) not in (None, _OTHER_OUTPUT[_ORCA])
     except ChargeFitError:
         return False
 

@@ -8,7 +8,7 @@ import numpy as np
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.formats.blocks import element
-from openff_chargefit.formats.text import MAX_ATOMS, MAX_POINTS, Line, Text, shown
+from openff_chargefit.formats.text import MAX_ATOMS, MAX_POINTS, FileError, Line, Text, shown
 
 NAME = "Gaussian log"
 EXTENSIONS = (".log", ".out", ".gout", ".g09", ".g16")
@@ -120,9 +120,38 @@ def _charges(text: Text) -> _Rows:
     return rows
 
 
-def _last_block(text: Text) -> _Block:
+def holds_potential(text: Text) -> bool:
+    return any(mark["point"] for line in text if "Center" in line and (mark := _MARK.match(line)))
+
+
+def last_geometry(text: Text) -> tuple[list[Line], tuple[int, int] | None]:
+    """The rows of the last orientation, and the charge and multiplicity, of a log without a potential."""
+    log = _scan(text)
+    if log.last is not None:
+        raise FileError(
+            f"{text.name} holds quantum chemistry results ({NAME}), not a list of molecules. "
+            "Pass it with --esp, or as esp=read_esp(path)."
+        )
+    # The standard orientation leaves the user's frame.
+    same = log.unmoved and _same_shape(text, log.unmoved, log.orientation)
+    return [Line(row, n, text.name) for n, row in (log.unmoved if same else log.orientation)], log.state
+
+
+@dataclass
+class _Log:
+    last: _Block | None
+    jobs: int
+    """Those with potential points."""
+    state: tuple[int, int] | None
+    orientation: _Rows
+    unmoved: _Rows
+    """The last orientation in the input's frame."""
+
+
+def _scan(text: Text) -> _Log:
     state: tuple[int, int] | None = None
     orientation: _Rows = []
+    unmoved: _Rows = []
     block, last = _Block(None, []), None
     ending, previous, jobs, job_has_points, new_job = "", "", 0, False, True
     for line in text:
@@ -142,6 +171,7 @@ def _last_block(text: Text) -> _Block:
             state, new_job = (int(mark["charge"]), int(mark["multiplicity"])), False
         elif kind == "orientation":
             orientation = [row for row in _table(text, 2) if len(row[1].split()) > 2]
+            unmoved = unmoved if "Standard" in line else orientation
         elif kind == "fit":
             block.charges = _charges(text)
         elif kind == "values":
@@ -155,17 +185,22 @@ def _last_block(text: Text) -> _Block:
         raise text.error(
             "the log ends without 'Normal termination': the job did not finish, or the file is cut short."
         )
-    if last is None:
+    return _Log(last, jobs, state, orientation, unmoved)
+
+
+def _last_block(text: Text) -> _Block:
+    log = _scan(text)
+    if (last := log.last) is None:
         raise text.error(
             "the log holds no potential points. Run the job with 'Pop=MK IOp(6/33=2)', adding "
             "'IOp(6/42=6)' for antechamber's density, or pass its formatted checkpoint (formchk) instead."
         )
-    if jobs > 1:
+    if log.jobs > 1:
         text.notice(
-            f"{jobs} jobs in the log have potential points, and only the last is used. "
+            f"{log.jobs} jobs in the log have potential points, and only the last is used. "
             "Give each conformer its own file to fit them all."
         )
-    if not _same_shape(text, last.orientation, orientation):
+    if not _same_shape(text, last.orientation, log.orientation):
         text.notice("the geometry changes after the last block of potential points, which is the one used.")
     return last
 

@@ -1,0 +1,47 @@
+"""What Amber's libraries and prep files share: a residue may have open ends."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+
+from openff_chargefit.chemistry.perception import Evidence
+from openff_chargefit.chemistry.perception.graph import Graph, graph_of
+from openff_chargefit.formats.molecules.incomplete import Incomplete
+
+_NEIGHBOURS = {
+    **dict.fromkeys(["os", "oh", "OS", "OH", "Os", "Oh", "oS", "S", "ss"], 2),
+    **dict.fromkeys(["N", "NT", "NA", "N*", "Ng", "n", "n3", "na", "nh", "ns", "nt", "nu", "nv"], 3),
+}
+"""The types that always have so many neighbours."""
+_CARBONS = {"C": 3, "c": 3, **dict.fromkeys(["CT", "CX", "XC", "CI", "Cg", "c3", "cD", "cA"], 4)}
+
+
+def checked_for_open_ends(evidence: Evidence, ends: Sequence[int]) -> Evidence:
+    """A residue of a chain has cut bonds, which would pass for an ion's charges or a radical's electrons.
+
+    A head and a tail do not show that: antechamber gives them to whole molecules too.
+    """
+    graph = graph_of(evidence)
+    cut = [evidence.label(atom) for atom in range(len(graph.numbers)) if _is_cut(graph, atom, atom in ends)]
+    if not cut:
+        return evidence
+    return Incomplete(
+        **{field.name: getattr(evidence, field.name) for field in fields(evidence)},
+        refusal=f"this is a residue of a chain, with an open bond at {' and '.join(cut[:2])}. Fit it between "
+        "caps, with fit_residue or a job file's [residue] table. If hydrogens should close it, give that "
+        "molecule's SMILES with --template (template=).",
+    )
+
+
+def _is_cut(graph: Graph, atom: int, at_end: bool) -> bool:
+    assert graph.evidence.types is not None
+    number, kind, others = graph.numbers[atom], graph.evidence.types[atom], graph.bonded[atom]
+    if number == 15:
+        return (
+            len(others) == 3 and sum(len(graph.bonded[o]) == 1 and graph.numbers[o] == 8 for o in others) == 2
+        )
+    if number != 6:
+        hydroxide = graph.numbers in ([8, 1], [1, 8]) and graph.evidence.partial_total == -1
+        return 0 < len(others) < _NEIGHBOURS.get(kind, 0) and not hydroxide
+    if graph.positions is None:
+        return at_end and len(others) < _CARBONS.get(kind, 0)
+    return at_end and (graph.is_bent(atom) or (graph.pucker(atom) or 0) > 0.6)

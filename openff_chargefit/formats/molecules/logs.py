@@ -1,0 +1,98 @@
+"""The last geometry, charge and multiplicity in a Gaussian or ORCA log that holds no potential."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice, takewhile
+
+import numpy as np
+
+from openff_chargefit.chemistry.perception import Evidence
+from openff_chargefit.formats import blocks
+from openff_chargefit.formats.blocks import Block
+from openff_chargefit.formats.quantum import gaussian_log
+from openff_chargefit.formats.text import MAX_ATOMS, Line, Text, shown
+
+NAME = "Gaussian or ORCA log without a potential"
+EXTENSIONS = (".log", ".out")
+SUPPLIES = ("coordinates", "charge")
+
+_ORCA = re.compile(
+    r"\s*(?:(?P<atoms>CARTESIAN\s+COORDINATES\s+\(ANGSTROEM\))"
+    r"|Total\s+Charge\s+Charge\s+\.+\s*(?P<charge>-?[0-9]{1,4})"
+    r"|Multiplicity\s+Mult\s+\.+\s*(?P<multiplicity>[0-9]{1,4})"
+    r"|\|\s*\d+>\s*\*\s*[A-Za-z]+\s+(?P<asked>-?[0-9]{1,4}\s+[0-9]{1,4})"
+    r"|(?P<unconverged>The\s+optimization\s+did\s+not\s+converge)"
+    r"|(?P<finished>\*+ORCA\s+TERMINATED\s+NORMALLY))"
+)
+
+
+@dataclass(kw_only=True)
+class _Geometry(Block):
+    atoms: list[tuple[str, Line]]
+    """Each atom's element, and a line that ends in its position in Å."""
+    charge: int | None
+    multiplicity: int | None
+
+
+def recognises(head: list[str]) -> bool:
+    return gaussian_log.recognises(head) or any(
+        re.search(r"\*\s+O\s+R\s+C\s+A\s+\*", line) for line in head[:100]
+    )
+
+
+def split(text: Text) -> Iterator[Block]:
+    geometry = _gaussian(text) if gaussian_log.recognises(text.head) else _orca(text)
+    if not geometry.atoms:
+        raise text.error("the log holds no geometry. Give the job's input, or a file with its wavefunction.")
+    text.notice(
+        "the log holds no potential, so only its last geometry, charge and multiplicity are read. Unless "
+        "--esp gives a potential, the SCF is run here, at this package's level of theory and not the log's."
+    )
+    geometry.start = geometry.atoms[0][1].number
+    yield geometry
+
+
+def parse(block: Block) -> Evidence:
+    assert isinstance(block, _Geometry)
+    blocks.check_size(len(block.atoms), block.line(0))
+    return Evidence(
+        [blocks.element(label, line) for label, line in block.atoms],
+        np.array([line.numbers(3, " ".join(line.text.split()[-3:])) for _, line in block.atoms]),
+        charge=block.charge,
+        multiplicity=block.multiplicity,
+        all_hydrogens=len(block.atoms) == 1,
+    )
+
+
+def _gaussian(text: Text) -> _Geometry:
+    rows, state = gaussian_log.last_geometry(text)
+    # Dummy atoms are -1, and ghosts 0 or of the type 1000.
+    atoms = [(row.text.split()[1], row) for row in rows if row.text.split()[2] != "1000"]
+    charge, multiplicity = state or (None, None)
+    real = [atom for atom in atoms if atom[0] not in ("-1", "0")]
+    return _Geometry(text, 1, [""], atoms=real, charge=charge, multiplicity=multiplicity)
+
+
+def _orca(text: Text) -> _Geometry:
+    geometry = _Geometry(text, 1, [""], atoms=[], charge=None, multiplicity=None)
+    last = ""
+    for row in text:
+        if not (mark := _ORCA.match(row)):
+            continue
+        last = mark.lastgroup or ""
+        if last == "atoms":
+            table = takewhile(lambda line: len(line.split()) == 4, islice(text, 1, MAX_ATOMS + 2))
+            geometry.atoms = [(line.split()[0], text.line(line)) for line in table]
+        elif last == "asked":  # a semi-empirical job prints them nowhere else
+            geometry.charge, geometry.multiplicity = map(int, mark[last].split())
+        elif last in ("charge", "multiplicity"):
+            setattr(geometry, last, int(mark[last]))
+        elif last == "unconverged":
+            text.notice(f"the optimisation did not converge: {shown(row)}. Its last geometry is no minimum.")
+    if last != "finished":
+        raise text.error(
+            "the log ends without 'ORCA TERMINATED NORMALLY': the job failed or did not finish, or the file "
+            "is cut short. To use its last geometry all the same, give the job's XYZ file."
+        )
+    return geometry
