@@ -9,10 +9,13 @@ import numpy as np
 from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.elements import symbol
+from openff_chargefit.chemistry.limits import check_ring_closures, check_ring_systems
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, LimitError
 
 MAX_SMILES_LENGTH = 100_000
+_LONG_CHAIN = 2_000
+"""Atoms. RDKit's R, S, E and Z labels take quadratic time, so past this the stereochemistry stays as written."""
 
 
 def is_openff(molecule: object) -> bool:
@@ -33,6 +36,7 @@ def from_smiles(text: str) -> Chem.Mol:
     if len(text) > MAX_SMILES_LENGTH:
         raise LimitError(f"The SMILES string is longer than the limit of {MAX_SMILES_LENGTH:,} characters.")
     smiles, *title = text.split(None, 1)
+    check_ring_closures(smiles)
     with rdBase.BlockLogs():
         # RDKit drops what is not ASCII from the ends, and takes what follows a space for a name.
         parsed = _parse(text) if smiles.isascii() else None
@@ -46,15 +50,17 @@ def from_smiles(text: str) -> Chem.Mol:
                 "or join the fragments of one salt with a dot."
             )
         _sanitize(parsed)
-        Chem.AssignStereochemistry(parsed, cleanIt=True, force=True)
-        maps = [atom.GetAtomMapNum() for atom in parsed.GetAtoms()]
-        if all(maps) and not any(atom.GetTotalNumHs() for atom in parsed.GetAtoms()):
+        _label_stereo(parsed)
+        maps = [atom.GetAtomMapNum() for atom in atoms_of(parsed)]
+        if all(maps) and not any(atom.GetTotalNumHs() for atom in atoms_of(parsed)):
             if len(set(maps)) < len(maps):
                 raise InputError(f"{_shorten(text)!r} uses a map number twice. Give each atom its own.")
             molecule = Chem.RenumberAtoms(parsed, np.argsort(maps).tolist())
-            for atom in molecule.GetAtoms():
+            for atom in atoms_of(molecule):
                 atom.SetAtomMapNum(0)
-            Chem.AssignStereochemistry(molecule, cleanIt=True, force=True)
+            _label_stereo(molecule)
+        elif parsed.GetNumAtoms() > _LONG_CHAIN:
+            molecule = Chem.AddHs(Chem.RemoveHs(parsed, updateExplicitCount=True, sanitize=False))
         else:
             molecule = Chem.AddHs(Chem.MolFromSmiles(text))
     if parsed.HasProp("_Name"):
@@ -78,6 +84,8 @@ def to_rdkit(molecule: Any) -> Chem.Mol:
         )
     if copy.GetNumAtoms() == 0:
         raise InputError("The molecule is empty: it has no atoms. Check how it was read or built.")
+    if not isinstance(molecule, str):
+        check_ring_systems(copy)
     _sanitize(copy)
     for atom in atoms_of(copy):
         if atom.GetAtomicNum() == 0:
@@ -185,9 +193,19 @@ def _parse(text: str) -> Chem.Mol | None:
     parsed = Chem.MolFromSmiles(text, parameters)
     if parsed is None:
         return None
+    check_ring_systems(parsed)
+    if parsed.GetNumAtoms() > _LONG_CHAIN:
+        return parsed
     # Only the sanitising parser reads double-bond stereochemistry; the other tells why a molecule is refused.
     parameters.sanitize = True
     return Chem.MolFromSmiles(text, parameters) or parsed
+
+
+def _label_stereo(molecule: Chem.Mol) -> None:
+    if molecule.GetNumAtoms() > _LONG_CHAIN:
+        Chem.SetBondStereoFromDirections(molecule)
+    else:
+        Chem.AssignStereochemistry(molecule, cleanIt=True, force=True)
 
 
 def _sanitize(molecule: Chem.Mol) -> None:

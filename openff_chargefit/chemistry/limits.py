@@ -1,0 +1,70 @@
+"""Limits on a graph's rings. They are checked in linear time, before RDKit looks for rings, which is not."""
+
+import re
+from collections import Counter
+
+from rdkit import Chem
+
+from openff_chargefit.errors import LimitError
+
+MAX_SMILES_RINGS = 5_000
+MAX_SYSTEM_RINGS = 1_000
+MAX_SYSTEM_ATOMS = 10_000
+"""In one ring system. Cross-links, such as a protein's disulfides, make large ones."""
+
+_RING_LABEL = re.compile(r"\[[^\[\]]*\]|(%\(\d+\)|%\d\d|\d)")
+
+
+def check_ring_closures(smiles: str) -> None:
+    if (rings := sum(map(bool, _RING_LABEL.findall(smiles))) // 2) > MAX_SMILES_RINGS:
+        raise LimitError(
+            f"The SMILES string has {rings:,} rings, past the limit of {MAX_SMILES_RINGS:,}. "
+            "Fit a shorter piece of it."
+        )
+
+
+def check_ring_systems(molecule: Chem.Mol) -> None:
+    """The molecule need not be sanitised."""
+    if molecule.GetNumBonds() <= MAX_SYSTEM_RINGS:
+        return
+    atoms = map(molecule.GetAtomWithIdx, range(molecule.GetNumAtoms()))
+    neighbours = [[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms]
+    systems = _ring_systems(neighbours)
+    ends = Counter(
+        systems[i] for i, others in enumerate(neighbours) for j in others if systems[i] == systems[j]
+    )
+    for system, size in Counter(systems).items():
+        if (rings := ends[system] // 2 - size + 1) > MAX_SYSTEM_RINGS or size > MAX_SYSTEM_ATOMS:
+            raise LimitError(
+                f"A ring system has {size:,} atoms in {rings:,} ring{'s' * (rings > 1)}, past the limit of "
+                f"{MAX_SYSTEM_ATOMS:,} atoms or {MAX_SYSTEM_RINGS:,} rings. Fit a smaller piece of it."
+            )
+
+
+def _ring_systems(neighbours: list[list[int]]) -> list[int]:
+    """A label an atom, shared by those that stay joined if any one bond is cut (Tarjan's search)."""
+    count = len(neighbours)
+    depth, lowest, systems = [-1] * count, [0] * count, [0] * count
+    unlabelled: list[int] = []
+    for root in range(count):
+        if depth[root] >= 0:
+            continue
+        depth[root], path = 0, [(root, iter(neighbours[root]))]
+        unlabelled.append(root)
+        while path:
+            atom, others = path[-1]
+            if (other := next(others, None)) is None:
+                path.pop()
+                if lowest[atom] < depth[atom]:
+                    lowest[path[-1][0]] = min(lowest[path[-1][0]], lowest[atom])
+                    continue
+                while (member := unlabelled.pop()) != atom:
+                    systems[member] = atom
+                systems[atom] = atom
+            elif depth[other] < 0:
+                depth[other] = lowest[other] = len(path)
+                path.append((other, iter(neighbours[other])))
+                unlabelled.append(other)
+            elif depth[other] < depth[atom] - 1:
+                lowest[atom] = min(lowest[atom], depth[other])
+    return systems
