@@ -15,7 +15,7 @@ from openff_chargefit.errors import InputError, LimitError
 
 MAX_SMILES_LENGTH = 100_000
 _LONG_CHAIN = 2_000
-"""Atoms. RDKit's R, S, E and Z labels take quadratic time, so past this the stereochemistry stays as written."""
+"""Atoms. RDKit's R, S, E and Z labels take quadratic time, so a longer chain goes without them."""
 
 
 def is_openff(molecule: object) -> bool:
