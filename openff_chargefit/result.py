@@ -61,6 +61,10 @@ class Record:
         """Å. Empty if the input had no 3D coordinates."""
         return poses_of(self.molecule)
 
+    @property
+    def is_placed(self) -> bool:
+        return bool(self.conformers or self.input_conformers)
+
     def placed(self) -> tuple[Array, Distribution]:
         """The first conformer (Å) and the model on it. Where none was fitted, the input's serves."""
         if self.conformers:

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 from openff_chargefit.batch.dask_pool import DaskPool, is_dask
 from openff_chargefit.batch.dispatch import Dispatcher
+from openff_chargefit.batch.fragments import Splitter
 from openff_chargefit.batch.items import Entry, Item, entries_of
 from openff_chargefit.batch.outcomes import Outcome, attempt
 from openff_chargefit.batch.pools import GivenPool, OwnPool, local_size
@@ -38,11 +39,12 @@ def fit_many(
     """A `ChargeResult` or a `ChargeFailure` for each molecule, lazily and in order. See docs/libraries.md.
 
     `molecules` is a file, or an iterable of molecules, SMILES strings and files. They are fitted in this
-    process, in `jobs` worker processes, or on `executor`. `timeout` is in seconds a molecule.
+    process, in `jobs` worker processes, or on `executor`. `timeout` is in seconds a molecule or fragment.
     """
     for name in sorted(set(options) - set(OPTIONS)):
         raise unknown("option", name, (*OPTIONS, "jobs", "timeout", "executor"))
-    method, settings = find_method(method), checked_request(method, options).settings
+    method, splitter = find_method(method), Splitter(checked_request(method, options))
+    settings = splitter.request.settings
     if jobs is not None and not (is_whole(jobs) and 1 <= jobs <= MAX_JOBS):
         raise refusal("jobs", jobs, f"a whole number from 1 to {MAX_JOBS}")
     if timeout is not None and not (is_number(timeout) and timeout > 0):
@@ -55,7 +57,7 @@ def fit_many(
         "cache": str(folder.absolute()) if (folder := settings.cache_folder) else False,
     }
     if executor is None and jobs is None and timeout is None:
-        return _here(entries_of(molecules, settings), method, checked)
+        return splitter.joined(_here(splitter.split(entries_of(molecules, settings)), method, checked))
 
     try:
         request = pickle.dumps((method, checked))
@@ -64,18 +66,18 @@ def fit_many(
             f"The method or an option cannot be sent to a worker ({error}). Give files by their names, or "
             "leave out `jobs`, `timeout` and `executor`."
         ) from None
-    entries, start = entries_of(molecules, settings), str(Path.cwd())
+    entries, start = splitter.split(entries_of(molecules, settings)), str(Path.cwd())
     if executor is None:
-        return _in_workers(entries, int(jobs or 1), settings, request, timeout, start)
+        return splitter.joined(_in_workers(entries, int(jobs or 1), settings, request, timeout, start))
     size = local_size(executor)
     share = Share.among(size, settings) if size else Share(None, settings.max_memory)
     pool = DaskPool if is_dask(executor) else GivenPool
-    return Dispatcher(entries, pool(Plan(request, share, timeout, start), executor, jobs)).outcomes()
+    return splitter.joined(
+        Dispatcher(entries, pool(Plan(request, share, timeout, start), executor, jobs)).outcomes()
+    )
 
 
-def _here(
-    entries: Iterator[Entry], method: Method, options: dict[str, Any]
-) -> Generator[Outcome, None, None]:
+def _here(entries: Iterator[Entry], method: Method, options: dict[str, Any]) -> Generator[Any, None, None]:
     for entry in entries:
         yield attempt(entry.name, entry.molecule, method, options) if isinstance(entry, Item) else entry
 

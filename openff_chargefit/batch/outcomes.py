@@ -9,6 +9,8 @@ from openff_chargefit.api import fit_charges
 from openff_chargefit.errors import ChargeFitError, kind_of
 from openff_chargefit.methods import Method
 from openff_chargefit.result import ChargeResult
+from openff_chargefit.workflow.fragments.jobs import Task, fit_task
+from openff_chargefit.workflow.request import checked_request
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,14 @@ class ChargeFailure:
 Outcome = ChargeResult | ChargeFailure
 
 
+@dataclass(frozen=True)
+class FittedTask:
+    """What a fragment's `Task` gives. It never reaches the user."""
+
+    name: str
+    results: tuple[ChargeResult, ...]
+
+
 def failure(name: str, cause: str | BaseException) -> ChargeFailure:
     """With a new error, because the frames of the old one's traceback keep a calculation's arrays alive."""
     expected = isinstance(cause, str | ChargeFitError | Warning)
@@ -35,8 +45,11 @@ def failure(name: str, cause: str | BaseException) -> ChargeFailure:
     return ChargeFailure(name, error)
 
 
-def attempt(name: str, molecule: Any, method: Method, options: Mapping[str, Any]) -> Outcome:
+def attempt(name: str, molecule: Any, method: Method, options: Mapping[str, Any]) -> Outcome | FittedTask:
     try:
+        if isinstance(molecule, Task):
+            request = checked_request(method, {**options, "keep": None})
+            return FittedTask(name, fit_task(molecule, request))
         result = fit_charges(molecule, method, **options)
     except Exception as error:
         return failure(name, error)

@@ -41,7 +41,8 @@ def fit_library(
             jobs = jobs or (None if executor else 1)
             threading.Thread(target=_count, args=(inputs, progress), daemon=True).start()
         else:
-            jobs, progress.total = None, 1
+            # Only its fragments could use the workers.
+            jobs, progress.total = jobs if (jobs or 1) > 1 else None, 1
         with closing(fit_many(entries, found, executor, jobs=jobs, timeout=timeout, **options)) as outcomes:
             output.deliver(outcomes, progress)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.cli.terminal import plain
+from openff_chargefit.report.fragments import fragment_facts
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.result import ChargeResult
 
@@ -45,7 +46,10 @@ def _residue_table(residue: ResidueResult) -> str:
 
 def _heading(result: ChargeResult) -> str:
     total = round(float(result.charges.sum() + result.site_charges.sum()), 4) + 0
-    facts = [plain(result.method), f"total charge {total:g}", f"dipole {np.linalg.norm(result.dipole):.2f} D"]
+    facts = [plain(result.method), f"total charge {total:g}"]
+    if result._record.is_placed:
+        facts.append(f"dipole {np.linalg.norm(result.dipole):.2f} D")
+    facts += fragment_facts(result._record)
     if (count := len(result.conformers)) > 1:
         facts.append(f"{count} conformers")
     if result.rrms is not None:

@@ -59,6 +59,7 @@ class Progress:
         self.total: int | None = None
         self.done = 0
         self._step = ""
+        self._fragments: progress.Count | None = None
         self._start = self._told = time.monotonic()
         self._stack = ExitStack()
         self._task: Any = None
@@ -91,21 +92,25 @@ class Progress:
         self._stack.close()
 
     def step(self, step: str) -> None:
+        if isinstance(step, progress.Count):
+            self._fragments, step = step, ""
         self._step = step
         self._update()
 
     def advance(self) -> None:
         """One more molecule is finished."""
-        self.done += 1
+        self.done, self._fragments = self.done + 1, None
         self._update()
 
     def _update(self) -> None:
         count = f"{self.done:,}{f' of {self.total:,}' if self.total else ''} done"
-        words = [count] * (self.total != 1 and bool(self.done or self.total)) + [self._step]
+        words = [count] * (self.total != 1 and bool(self.done or self.total)) + [self._fragments, self._step]
         text, now = ", ".join(filter(None, words)), time.monotonic()
         for bar in _bars[:1]:
-            total = None if self.total == 1 else self.total
-            bar.update(self._task, description=plain(text), completed=self.done, total=total)
+            done, total = self.done, None if self.total == 1 else self.total
+            if self.total == 1 and self._fragments:
+                done, total = self._fragments.done, self._fragments.total
+            bar.update(self._task, description=plain(text), completed=done, total=total)
         # A log gets a line every few seconds at first, and then one a minute.
         if self._task is None and text and now - self._told > min(60, 5 + (now - self._start) / 10):
             self._told = now

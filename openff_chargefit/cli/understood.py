@@ -56,5 +56,8 @@ def _level(provenance: Provenance) -> str:
 
 def _geometry(provenance: Provenance, count: int) -> str:
     source, optimiser = (provenance.settings.get(name) for name in ("conformers", "optimize"))
+    if provenance.fit.fragments is not None:
+        where = "cut from the input" if count else "generated"
+        return f"fragments {where}" if provenance.fit.fragments else "every charge kept"
     words = f"{'geometry' if count == 1 else f'{count} geometries'} {_SOURCES.get(str(source), 'generated')}"
     return f"{words} ({_OPTIMISERS.get(optimiser, optimiser)}-optimised)" if optimiser else words

@@ -25,27 +25,17 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
-class Counted(str):
-    """A step that is one of a known number, for a bar."""
+class Count(str):
+    """A report of how far a molecule's fit has come, which a bar can show."""
 
     done: int
     total: int
 
 
-@contextmanager
-def counting(noun: str, done: int, total: int) -> Iterator[None]:
-    """The steps of the block are those of one among `total` things."""
-    outer = _listener.get()
-
-    def listener(step: str) -> None:
-        counted = Counted(", ".join(filter(None, [f"{noun} {done + 1:,} of {total:,}", step])))
-        counted.done, counted.total = done, total
-        if outer:
-            outer(counted)
-
-    with listening(listener):
-        listener("")
-        yield
+def count(things: str, done: int, total: int) -> None:
+    text = Count(f"{done:,} of {total:,} {things} done")
+    text.done, text.total = done, total
+    report(text)
 
 
 @contextmanager

@@ -7,13 +7,15 @@ from weakref import WeakSet
 
 from openff_chargefit._version import __version__
 from openff_chargefit.api import assign_charges
-from openff_chargefit.core.checks import is_whole
+from openff_chargefit.chemistry.elements import is_transition_metal
 from openff_chargefit.errors import InputError, unknown, warn
 from openff_chargefit.forcefields.imports import require
 from openff_chargefit.methods import METHODS, Method, options_taken
+from openff_chargefit.options.checks import is_charges
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import OPTIONS, FitOptions
+from openff_chargefit.workflow.components import is_made
 from openff_chargefit.workflow.request import checked_settings
 
 try:
@@ -61,19 +63,21 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
         if use_conformers is not None:
             options["conformers"] = list(use_conformers)
         if _called_by_interchange():
-            options = self._for_interchange(method, options)
+            options = self._for_interchange(molecule, method, options)
         assign_charges(molecule, method, **options)
 
     def _options_of(self, method: Method) -> dict[str, Any]:
         taken = options_taken(method, Settings(self._options))
         return {name: value for name, value in self._options.items() if name in taken}
 
-    def _for_interchange(self, method: Method, options: dict[str, Any]) -> dict[str, Any]:
+    def _for_interchange(self, molecule: Any, method: Method, options: dict[str, Any]) -> dict[str, Any]:
         """Interchange remembers charges by the molecule's graph and the method's name, and nothing else."""
         way_out = "Assign the charges first, and pass the molecules to openff_chargefit.create_interchange."
         if options.get("virtual_sites") is not None:
             raise InputError(f"A ChargeIncrementModel cannot carry fitted virtual sites. {way_out}")
-        if options.get("conformers") is not None and not is_whole(options["conformers"]):
+        if is_charges(options.get("keep")):
+            raise InputError(f"Interchange may renumber the atoms, so `keep` cannot be an array. {way_out}")
+        if options.get("conformers") is not None and not is_made(options["conformers"]):
             raise InputError(
                 "Interchange reuses a ChargeIncrementModel's charges for every pose of a molecule, so they "
                 f"cannot come from given `conformers`. {way_out}"
@@ -84,8 +88,11 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
                 f"reuse these charges even when it is given that one. {way_out}"
             )
         _served.add(method.name)
-        if options.get("conformers") is None and options.get("esp") is None:
-            # GDAC would take the molecule's own coordinates.
+        own = not method.fits_quantum_data or any(
+            is_transition_metal(a.atomic_number) for a in molecule.atoms
+        )
+        if own and options.get("conformers") is None and options.get("esp") is None:
+            # They would take the molecule's own coordinates.
             return options | {"conformers": 1}
         return options
 

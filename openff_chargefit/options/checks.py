@@ -1,5 +1,6 @@
 """The checks of the options whose values are more than a number or a word."""
 
+import math
 import numbers
 import os
 from collections.abc import Mapping
@@ -13,11 +14,11 @@ MAX_CONFORMERS = 1000
 
 
 def conformers(name: str, value: Any) -> Any:
-    wanted = "a count, 'input', or a list of coordinate arrays"
+    wanted = "a count, 'input', 'backbones', or a list of coordinate arrays"
     if isinstance(value, numbers.Number):
         return whole(1, MAX_CONFORMERS)(name, value)
     if isinstance(value, str):
-        return one_of("input")(name, value)
+        return one_of("input", "backbones")(name, value)
     given = listed(name, value, wanted)
     if not given:
         raise refusal(name, value, wanted)
@@ -30,6 +31,44 @@ def template(name: str, value: Any) -> Any:
     if not (isinstance(value, str | os.PathLike) or is_molecule(value)):
         raise refusal(name, value, "a SMILES string, an RDKit or OpenFF molecule, or a file")
     return value
+
+
+def fragments(name: str, value: Any) -> str | bool:
+    if isinstance(value, str) and value.lower() == "auto":
+        return "auto"
+    if type(value).__name__ != "bool":  # NumPy's has that name too.
+        raise refusal(name, value, "True, False or 'auto'")
+    return bool(value)
+
+
+def keep(name: str, value: Any) -> Any:
+    """Charges become a tuple of floats. Force fields are checked where they are loaded."""
+    wanted = (
+        "a SMIRNOFF force field, its file's name, a list of them, or charges with NaN on the atoms to fit"
+    )
+    if isinstance(value, str | os.PathLike) or hasattr(value, "registered_parameter_handlers"):
+        return value
+    given = [_in_e(name, entry) for entry in listed(name, value, wanted)]
+    plain = [isinstance(entry, numbers.Real) and not isinstance(entry, bool) for entry in given]
+    if not given or any(plain) != all(plain):
+        raise refusal(name, value, wanted)
+    if any(plain) and not all(math.isnan(charge) or abs(charge) <= 20 for charge in given):
+        raise refusal(name, value, "charges of at most 20 e, with NaN on the atoms to fit")
+    return tuple(map(float, given)) if any(plain) else tuple(given)
+
+
+def is_charges(kept: Any) -> bool:
+    """Whether a checked `keep` holds the user's own charges."""
+    return isinstance(kept, tuple) and isinstance(kept[0], float)
+
+
+def _in_e(name: str, entry: Any) -> Any:
+    try:
+        if hasattr(entry, "value_in_unit") and entry.unit.get_name() == "elementary charge":
+            return entry.value_in_unit(entry.unit)
+        return entry.m_as("elementary_charge") if hasattr(entry, "m_as") else entry
+    except TypeError:
+        raise InputError(f"`{name}` has a unit that is not a charge.") from None
 
 
 def shells(name: str, value: Any) -> tuple[float, ...]:

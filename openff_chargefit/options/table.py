@@ -65,9 +65,10 @@ class FitOptions(TypedDict, total=False):
         int | str | Iterable[Any] | None,
         Option(
             MOLECULE,
-            "The most conformers to make, or 'input' to fit the molecule's own coordinates. In Python, also "
+            "The most conformers to make, or 'input' to fit the molecule's own coordinates. "
+            "'backbones' makes a helical and an extended conformer of an amino acid. In Python, also "
             "a list of (atoms, 3) arrays, in Å or with units.",
-            Flag("N|input", parse=words.number_or_word),
+            Flag("N|input|backbones", parse=words.number_or_word),
             checks.conformers,
             default_text="1, but gdac and transition-metal complexes use the input's coordinates",
             scope=Scope.ALL,
@@ -99,6 +100,36 @@ class FitOptions(TypedDict, total=False):
             default_text="equal weights",
             scope=Scope.ALL,
             per_molecule=True,
+        ),
+    ]
+    fragments: Annotated[
+        bool | str | None,
+        Option(
+            MOLECULE,
+            "True fits the molecule in capped fragments, False fits it whole, and 'auto' uses fragments only "
+            "past the limit of one SCF.",
+            (
+                Flag(None, bool, lambda _: True, "fragments", "Fit in capped fragments, whatever the size."),
+                Flag(None, bool, lambda _: False, "no_fragments", "Fit the molecule whole, or not at all."),
+            ),
+            checks.fragments,
+            default="auto",
+            default_text="'auto'",
+            scope=Scope.ALL,
+            per_molecule=True,
+        ),
+    ]
+    keep: Annotated[
+        Any,
+        Option(
+            MOLECULE,
+            "SMIRNOFF force fields whose library charges stay as they are, so that only the other atoms are "
+            "fitted. In Python, also your own charges, with NaN on the atoms to fit.",
+            Flag("OFFXML", list[str]),
+            checks.keep,
+            scope=Scope.ALL,
+            per_molecule=True,
+            paths="force fields",
         ),
     ]
     level: Annotated[

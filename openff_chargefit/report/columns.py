@@ -37,7 +37,11 @@ _COLUMNS = (
     Column("ε_outer", "", "the mean RRMS of the layers outside the atoms", lambda score: score.epsilon_outer),
     Column("ε_all", "", "the mean RRMS of all layers, inside the atoms too", lambda score: score.epsilon_all),
     Column(
-        "Dipole", "D", "the model's own", lambda score: float(np.linalg.norm(score.dipole)), is_error=False
+        "Dipole",
+        "D",
+        "the model's own",
+        lambda score: None if score.dipole is None else float(np.linalg.norm(score.dipole)),
+        is_error=False,
     ),
     Column("ΔDip", "D", "the length of the dipole's error", _moment_error(1)),
     Column("ΔQuad", "D·Å", "that of the quadrupole's", _moment_error(2), ".2f"),

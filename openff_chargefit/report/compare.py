@@ -53,6 +53,10 @@ def compare(
     The molecule and the options are those of `fit_charges`. Each method gets the options that it takes.
     """
     settings, chosen = checked_settings(options), compared_methods.chosen_methods(methods)
+    if settings.fragments is True or settings.keep is not None:
+        raise InputError(
+            "A comparison uses one wavefunction of the whole, so it takes no `fragments` or `keep`."
+        )
     own = compared_methods.own_settings(chosen, settings)
     shared = _shared(molecule, settings, compared_methods.shared_request(chosen, settings))
     name = shared.plan.name

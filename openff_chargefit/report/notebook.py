@@ -8,6 +8,7 @@ from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.units import Array
 from openff_chargefit.fitting.conditioning import poorly_determined
+from openff_chargefit.report.fragments import fragment_facts, fragments_html
 from openff_chargefit.report.structure import Structure
 from openff_chargefit.report.style import INK, charge_legend, signed
 from openff_chargefit.result import ChargeResult, Record
@@ -21,7 +22,9 @@ _STYLE = f"overflow-wrap:anywhere;background:#fff;color:{INK};padding:4px 10px"
 def result_html(record: Record) -> str:
     provenance, charges = record.provenance, shown_charges(record)
     facts = [provenance.method, f"{len(charges):,} atoms", f"total {signed(charges.sum())} e"]
-    facts.append(f"dipole {np.linalg.norm(ChargeResult(record).dipole):,.2f} D")
+    if record.is_placed:
+        facts.append(f"dipole {np.linalg.norm(ChargeResult(record).dipole):,.2f} D")
+    facts += fragment_facts(record)
     if record.rrms is not None:
         facts.append(f"RRMS {record.rrms:.3f}")
     remarks = [beyond_charges(record), *provenance.warnings]
@@ -36,6 +39,7 @@ def result_html(record: Record) -> str:
         f'<div class="{NOT_MATHS}" style="{_STYLE}">'
         f"<p><b>{escape(record.name)}</b>: {escape(', '.join(facts))}</p>{picture}"
         + "".join(f"<div><small>{escape(remark)}</small></div>" for remark in remarks if remark)
+        + fragments_html(record, result_html)
         + "</div>"
     )
 

@@ -11,7 +11,7 @@ from openff_chargefit.errors import ChargeFitError, about, warn
 from openff_chargefit.fitting.conditioning import poorly_determined
 from openff_chargefit.result import Record
 from openff_chargefit.scoring.points import LAYERS
-from openff_chargefit.scoring.recomputed import recomputed, reference_name
+from openff_chargefit.scoring.recomputed import as_whole, recomputed, reference_name
 from openff_chargefit.scoring.scorer import RANK, Errors, Scorer, Weighting, by_rank
 from openff_chargefit.scoring.text import figure, table
 
@@ -30,7 +30,7 @@ class Diagnostics:
     method: str
     reference: str
     rrms: float | None
-    moments: tuple[Array, ...]
+    moments: tuple[Array, ...] | None
     """Dipole to hexadecapole of the first conformer, about its centre of nuclear charge, in D·Å^(rank - 1).
 
     Each has 2·rank + 1 real spherical components in Racah's normalisation: m = 0, 1c, 1s, 2c, ...
@@ -47,14 +47,14 @@ class Diagnostics:
     """(atoms,), e: how far each charge can move before the rms error is 1% higher."""
 
     def __post_init__(self) -> None:
-        for array in (*self.moments, *(self.reference_moments or ()), self.slack):
+        for array in (*(self.moments or ()), *(self.reference_moments or ()), self.slack):
             if array is not None:
                 array.flags.writeable = False
 
     @property
-    def dipole(self) -> Array:
+    def dipole(self) -> Array | None:
         """(3,), debye."""
-        return self.moments[0][[1, 2, 0]]
+        return None if self.moments is None else self.moments[0][[1, 2, 0]]
 
     @property
     def reference_dipole(self) -> Array | None:
@@ -111,6 +111,14 @@ def diagnose(record: Record) -> Diagnostics:
     """Runs an SCF if the result holds no quantum data and they can be had again."""
     provenance, scorer = record.provenance, None
     with about(record.name):
+        if not record.is_placed:
+            warn(
+                "It was fitted in fragments and came without 3D coordinates, so there is nothing to judge "
+                "the whole on. Each of its `fragments` has its own diagnostics()."
+            )
+            return Diagnostics(record.name, provenance.method, reference_name(provenance), *[None] * 8)
+        if provenance.fit.fragments is not None:
+            record = as_whole(record)
         try:
             references = record.quantum or recomputed(record).all
         except ChargeFitError as error:

@@ -1,5 +1,6 @@
 """The wavefunctions of a result that does not hold them: one of `gdac`, from a file, or from a worker."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,14 @@ def files_name(names: list[str]) -> str:
         Path(name).name if name != "given" else "the data given as esp" for name in dict.fromkeys(names)
     ]
     return ", ".join(unique[:3]) + (f" and {len(unique) - 3} more" if len(unique) > 3 else "")
+
+
+def as_whole(record: Record) -> Record:
+    """A result from fragments on its first geometry, where it is judged against one SCF of all its atoms."""
+    positions, model = record.placed()
+    fit = replace(record.provenance.fit, fragments_apart=False, weights=((1.0,),))
+    provenance = replace(record.provenance, fit=fit)
+    return replace(record, conformers=(positions,), distributions=(model,), provenance=provenance)
 
 
 def recomputed(record: Record) -> QuantumData:

@@ -1,16 +1,24 @@
 """The order of the steps. Each gives a new frozen value, and none changes an earlier one.
 
 request → input → plan → rules → geometries → quantum data → fit → result
+
+A molecule that is fitted in fragments is cut first. Each fragment then takes these steps.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
-from openff_chargefit.errors import InputError
+from openff_chargefit.core import progress
+from openff_chargefit.errors import InputError, about
 from openff_chargefit.options.constraints import Constraint
 from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.equalisation import equalised, typed
 from openff_chargefit.workflow.fit import fit
+from openff_chargefit.workflow.fragments.assembly import assemble
+from openff_chargefit.workflow.fragments.choice import in_fragments, mention_fragments
+from openff_chargefit.workflow.fragments.holds import keeping
+from openff_chargefit.workflow.fragments.jobs import Job, fit_task, tasks_of
+from openff_chargefit.workflow.fragments.layout import Layout, lay_out
 from openff_chargefit.workflow.geometries import Geometries, find_geometries, without_repeats
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.plan import Plan, plan_fit
@@ -21,7 +29,46 @@ from openff_chargefit.workflow.rules import rules_of
 
 def run(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint] = ()) -> list[ChargeResult]:
     """One fit of all the members, which have one method. `shared` constraints are on them all."""
-    plans = [plan_fit(given, request) for given, request in members]
+    cut = [in_fragments(given, request) for given, request in members]
+    if not any(cut):
+        return _whole(members, shared)
+    if shared:
+        raise InputError(
+            f"{members[cut.index(True)][0].name} is fitted in fragments, which shared `constraints` cannot "
+            "reach. Give each molecule its own constraints, or pass fragments=False."
+        )
+    # Nothing ties the members, but they may have fragments in common.
+    layouts = {index: lay_out(*member) for index, member in enumerate(members) if cut[index]}
+    fitted: dict[Hashable, dict[Job, ChargeResult]] = {}
+    return [
+        _from_fragments(layouts[index], fitted.setdefault(_own_options(member[1]), {}))
+        if cut[index]
+        else _whole([member], ())[0]
+        for index, member in enumerate(members)
+    ]
+
+
+def _from_fragments(layout: Layout, fitted: dict[Job, ChargeResult]) -> ChargeResult:
+    """Adds to `fitted`."""
+    tasks = tasks_of([job for job in layout.jobs if job not in fitted])
+    with about(layout.input.name):
+        for done, task in enumerate(tasks):
+            progress.count("fragments", done, len(tasks))
+            fitted.update(zip(task.jobs, fit_task(task, layout.request), strict=True))
+    return assemble(layout, fitted)
+
+
+def _own_options(request: Request) -> Hashable:
+    """Those that may differ between the members, and that a job does not hold."""
+    settings = request.settings
+    count = None if isinstance(settings.conformers, tuple) else settings.conformers
+    return count, settings.optimize, settings.conformer_weights, settings.symmetrize, id(settings.force_field)
+
+
+def _whole(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint]) -> list[ChargeResult]:
+    plans = [keeping(plan_fit(given, request)) for given, request in members]
+    for given, request in members:
+        mention_fragments(given, request)
     cache = Cache(plans[0].request.settings.cache_folder)
 
     def geometries(plan: Plan) -> Geometries:

@@ -44,7 +44,7 @@ def provenance_of(
         quantum=tuple(quantum),
         fit=fit,
         warnings=tuple(warnings),
-        versions=_versions(),
+        versions=versions(),
     )
 
 
@@ -68,6 +68,7 @@ def _settings(plan: Plan, fit: FitDetails) -> dict[str, Any]:
         **method.sampling.describe(numbers),
         **method.model.describe(numbers),
         "conformers": plan.conformers,
+        "fragments": False,
         "optimize": plan.optimize,
         "charge": Chem.GetFormalCharge(plan.molecule),
         "multiplicity": 1 + sum(component.multiplicity - 1 for component in plan.components),
@@ -93,16 +94,16 @@ def _settings(plan: Plan, fit: FitDetails) -> dict[str, Any]:
 
 
 @cache
-def _versions() -> dict[str, str]:
-    versions = {
+def versions() -> dict[str, str]:
+    found = {
         "openff-chargefit": __version__,
         "python": platform.python_version(),
         "rdkit": rdkit.__version__,
     }
     for name in ("numpy", "scipy", "pyscf", "tblite", "geometric", "numba"):
         try:
-            versions[name] = version(name)
+            found[name] = version(name)
         except ImportError:
             # Conda's packages do not all carry the metadata.
-            versions[name] = "unknown"
-    return versions
+            found[name] = "unknown"
+    return found

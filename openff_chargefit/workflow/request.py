@@ -7,9 +7,11 @@ from typing import Any
 from rdkit import Chem
 
 from openff_chargefit.chemistry import selections
-from openff_chargefit.errors import ChargeFitError, kind_of
+from openff_chargefit.errors import ChargeFitError, InputError, kind_of
 from openff_chargefit.forcefields.smirnoff import load_force_field
-from openff_chargefit.methods import Method, configured, find_method
+from openff_chargefit.methods import METHODS, Method, configured, find_method
+from openff_chargefit.models.charges import PointCharges
+from openff_chargefit.options.checks import is_charges
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.theory import Theory
 
@@ -29,6 +31,7 @@ def checked_request(method: str | Method, options: Mapping[str, Any]) -> Request
     found, settings = find_method(method), Settings.from_options(options)
     request = Request(configured(found, settings), settings)
     _check_values(settings)
+    _check_fragments(request)
     if settings.esp is None:
         request.theory.check()
     return request
@@ -41,6 +44,38 @@ def checked_settings(options: Mapping[str, Any]) -> Settings:
     return settings
 
 
+def fits_point_charges(method: Method) -> bool:
+    """To a potential, and nothing else: only such charges carry over from a fragment."""
+    return method.fits_quantum_data and type(method.model) is PointCharges and not method.sampling.fitted_rank
+
+
+def obstacle_to_fragments(request: Request) -> str | None:
+    """Why an option needs the molecule whole."""
+    settings = request.settings
+    reasons = {
+        "`esp` is of the whole molecule": settings.esp is not None,
+        "`virtual_sites` may lie across a cut": settings.virtual_sites is not None,
+        "`exact_moments` would not hold for the whole": settings.exact_moments not in (None, "none"),
+        "an OpenMM System as `force_field` has no caps": hasattr(settings.force_field, "getNumParticles"),
+    }
+    return next((reason for reason, applies in reasons.items() if applies), None)
+
+
+def _check_fragments(request: Request) -> None:
+    method, settings = request.method, request.settings
+    asked = "fragments" if settings.fragments is True else None if settings.keep is None else "keep"
+    if asked and not fits_point_charges(method):
+        takers = ", ".join(name for name, other in METHODS.items() if fits_point_charges(other))
+        raise InputError(
+            f"The method {method.name!r} cannot take `{asked}`, which serves the point charges that are "
+            f"fitted to a potential: {takers}."
+        )
+    if settings.fragments is True and (reason := obstacle_to_fragments(request)):
+        raise InputError(f"It cannot be fitted in `fragments`, since {reason}. Leave one of them out.")
+    if settings.conformers == "backbones" and settings.optimize == "qm":
+        raise InputError("Only xTB holds the angles of conformers='backbones'. Leave optimize='qm' out.")
+
+
 def _check_values(settings: Settings) -> None:
     """What an option's own check cannot look up: PySCF's names, force fields and patterns."""
     Theory(Theory.level if settings.level is None else settings.level, settings.solvent).check()
@@ -48,6 +83,8 @@ def _check_values(settings: Settings) -> None:
         load_force_field(settings.virtual_sites, "virtual_sites")
     if str(settings.force_field).lower().endswith(".offxml"):
         load_force_field(settings.force_field, "force_field")
+    if settings.keep is not None and not is_charges(settings.keep):
+        load_force_field(settings.keep, "keep")
     for constraint in settings.constraints:
         if isinstance(constraint.atoms, str):
             try:

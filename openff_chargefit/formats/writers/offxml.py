@@ -12,15 +12,18 @@ from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, warn
+from openff_chargefit.forcefields.library import Entry
 from openff_chargefit.forcefields.sites import bare_charges, with_charges
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of
+from openff_chargefit.formats.writers.local_patterns import contradicts, local_entries
 from openff_chargefit.formats.writers.offxml_sites import site_entries
 from openff_chargefit.formats.writers.smirks import Identity, Pattern, fitted_isomer
 from openff_chargefit.residues import ResidueResult
+from openff_chargefit.result import Record
 
 
 class OffxmlWriter(Writer):
-    """A later entry overrides an earlier one, so residues go first, the smallest first, then molecules."""
+    """A later entry overrides an earlier one, so the order is residues by size, chains, then molecules."""
 
     head = (
         '<?xml version="1.0" encoding="utf-8"?>\n'
@@ -31,6 +34,7 @@ class OffxmlWriter(Writer):
     def __init__(self) -> None:
         self._residues: list[tuple[int, str]] = []
         self._molecules = tempfile.SpooledTemporaryFile(1 << 20, "w+", encoding="utf-8")  # noqa: SIM115
+        self._chains: list[tuple[Record, str]] = []
         self._sites: list[str] = []
         self._seen: dict[bytes, list[tuple[Identity, str]]] = {}
 
@@ -42,7 +46,10 @@ class OffxmlWriter(Writer):
             a.GetNumRadicalElectrons() and not is_metal(a.GetAtomicNum()) for a in atoms_of(record.molecule)
         ):
             raise InputError("OpenFF has no radicals, so no pattern can match one. Write mol2 or JSON.")
-        isomer = fitted_isomer(record.molecule, record.conformers)
+        if not isinstance(result, ResidueResult) and (local := local_entries(record)) is not None:
+            self._add_local(record, local)
+            return ""
+        isomer = fitted_isomer(record.molecule, record.conformers_for("fitted"))
         # In a topology, each fragment of a salt is a molecule of its own.
         pieces = [result.atoms] if isinstance(result, ResidueResult) else Chem.GetMolFrags(isomer)
         new: list[tuple[Identity, str]] = []
@@ -57,7 +64,8 @@ class OffxmlWriter(Writer):
             identity = replace(identity, charges=identity.charges + bare.charges)
             if _is_new(identity, [*self._seen.get(identity.graph, []), *new]):
                 new.append((identity, name))
-                text += _entries(pattern, charges, name, result.method)
+                entries = [(smirks, charges[tagged].tolist()) for smirks, tagged in pattern.entries()]
+                text += _text(entries, name, result.method)
                 site_text += site_entries(pattern, sites) if sites else ""
 
         if site_text:
@@ -70,8 +78,18 @@ class OffxmlWriter(Writer):
             self._seen.setdefault(entry[0].graph, []).append(entry)
         return ""
 
+    def _add_local(self, record: Record, entries: list[Entry]) -> None:
+        for other, _ in self._chains:
+            if contradicts(entries, other.molecule, other.carried_charges()):
+                raise InputError(
+                    f"Its patterns also match {other.name}, which has other charges there, and a force field "
+                    "can hold only one set. Write them to separate files."
+                )
+        self._chains.append((record, _text(entries, one_line(record.name), record.provenance.method)))
+
     def finish(self) -> Iterator[str]:
         yield from (text for _, text in sorted(self._residues))
+        yield from (text for _, text in self._chains)
         self._molecules.seek(0)
         yield from self._molecules
         yield "    </LibraryCharges>\n"
@@ -113,14 +131,14 @@ def _is_new(identity: Identity, others: list[tuple[Identity, str]]) -> bool:
     return not any(other.isomer == identity.isomer for other, _ in rivals)
 
 
-def _entries(pattern: Pattern, charges: Array, name: str, method: str) -> str:
+def _text(entries: list[Entry], name: str, method: str) -> str:
     lines = []
-    for smirks, atoms in pattern.entries():
+    for smirks, charges in entries:
         lines.append(f"        <LibraryCharge name={quoteattr(name)} id={quoteattr(one_line(method))}")
         lines.append(f"            smirks={quoteattr(smirks)}")
         lines += [
             f'            charge{tag}="{charge!r} * elementary_charge"'
-            for tag, charge in enumerate(charges[atoms].tolist(), 1)
+            for tag, charge in enumerate(charges, 1)
         ]
         lines[-1] += "/>"
-    return "\n".join(lines) + "\n"
+    return "".join(f"{line}\n" for line in lines)

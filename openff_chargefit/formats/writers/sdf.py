@@ -35,6 +35,7 @@ class SdfWriter(Writer):
             tags.append((CONFORMERS_TAG, _json([xyz.round(4).tolist() for xyz in conformers[1:]])))
 
         molecule = with_conformers(record.molecule, conformers[:1])
+        molecule.GetConformer().Set3D(record.is_placed or bool(conformers[0][:, 2].any()))
         molecule.SetProp("_Name", _escaped(one_line(record.name)))
         for header in ("_MolFileInfo", "_MolFileComments"):
             molecule.ClearProp(header)

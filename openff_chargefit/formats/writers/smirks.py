@@ -7,7 +7,7 @@ anything larger. Those settle the bond orders, which are left open: OpenFF's aro
 import hashlib
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ MAX_ATOMS = 1000
 
 _SIDES = (Chem.BondStereo.STEREOE, Chem.BondStereo.STEREOZ)
 _TOKEN = re.compile(r"\[[^\]@:]*(@*)[^\]:]*:(\d+)\]|-")
-_MOST_MATCHES = 500
+MOST_MATCHES = 500
 """OpenFF lists every way to match a pattern: six for each methyl group, multiplied together."""
 
 
@@ -45,7 +45,7 @@ def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
     possible = undefined_stereo(bare)
     undefined = undefined_stereo(isomer)
     # One undefined centre can only give mirror images, which have the same charges.
-    if undefined and [len(place) for place in possible] != [1]:
+    if undefined and conformers and [len(place) for place in possible] != [1]:
         settled = settle_stereo(isomer, conformers[0])
         if not any(contradicted_stereo(settled, positions) for positions in conformers):
             isomer = Chem.RWMol(settled)
@@ -160,7 +160,7 @@ class Pattern:
 
     def entries(self) -> list[tuple[str, list[int]]]:
         """Patterns, with the atoms that they tag, which together tag every atom."""
-        if math.prod(math.factorial(len(own)) for own in self._geminal) <= _MOST_MATCHES:
+        if math.prod(math.factorial(len(own)) for own in self._geminal) <= MOST_MATCHES:
             return [(self.smirks(self.atoms), self.atoms)]
         hidden = {hydrogen for own in self._geminal for hydrogen in own}
         groups = [[atom for atom in self.atoms if atom not in hidden]]
@@ -171,20 +171,14 @@ class Pattern:
         """With `tagged` as atoms 1, 2, ... The `hidden` hydrogens are only counted."""
         tags = {atom: f":{tag}" for tag, atom in enumerate(tagged, 1)}
 
-        def translated(token: re.Match[str]) -> str:
-            if token[0] == "-":
-                return "~"
-            atom = self._atom(index := int(token[2]) - 1)
+        def described(index: int, hand: str) -> str:
+            atom = self._atom(index)
             count = f"H{len(self._hydrogens(index))}" if hidden and index not in self._context else ""
             count *= atom.GetAtomicNum() > 1
-            hand = f";{token[1]}" * bool(token[1])
             charge = atom.GetFormalCharge()
             return f"[#{atom.GetAtomicNum()}X{atom.GetDegree()}{count}{charge:+}{hand}{tags.get(index, '')}]"
 
-        parameters = Chem.SmilesWriteParams()
-        parameters.allBondsExplicit, parameters.canonical, parameters.cleanStereo = True, False, False
-        with rdBase.BlockLogs():
-            return _TOKEN.sub(translated, Chem.MolToSmiles(self._graph(hidden), parameters))
+        return smirks_of(self._graph(hidden), described)
 
     def _graph(self, hidden: Collection[int]) -> Chem.RWMol:
         """The pattern's atoms, mapped to their indices. Only a bond with stereochemistry is double."""
@@ -206,15 +200,32 @@ class Pattern:
             if atom.GetIdx() not in kept:
                 graph.RemoveAtom(atom.GetIdx())
         graph.CommitBatchEdit()
-        graph.RemoveAllConformers()
-        graph.UpdatePropertyCache(strict=False)
-        Chem.FastFindRings(graph)
-        Chem.SetDoubleBondNeighborDirections(graph)
-        graph.SetIntProp("_StereochemDone", 1)
-        return graph
+        return ready_to_write(graph)
 
     def _atom(self, index: int) -> Chem.Atom:
         return self.isomer.GetAtomWithIdx(index)
 
     def _hydrogens(self, index: int) -> list[int]:
         return [other.GetIdx() for other in self._atom(index).GetNeighbors() if other.GetAtomicNum() == 1]
+
+
+def ready_to_write(graph: Chem.RWMol) -> Chem.RWMol:
+    """Makes RDKit write a part of a molecule with the stereochemistry that it has in the whole."""
+    graph.RemoveAllConformers()
+    graph.UpdatePropertyCache(strict=False)
+    Chem.FastFindRings(graph)
+    Chem.SetDoubleBondNeighborDirections(graph)
+    graph.SetIntProp("_StereochemDone", 1)
+    return graph
+
+
+def smirks_of(graph: Chem.Mol, described: Callable[[int, str], str]) -> str:
+    """`described` gives an atom's text from its map number less one, and from its hand, such as ";@"."""
+
+    def translated(token: re.Match[str]) -> str:
+        return "~" if token[0] == "-" else described(int(token[2]) - 1, f";{token[1]}" * bool(token[1]))
+
+    parameters = Chem.SmilesWriteParams()
+    parameters.allBondsExplicit, parameters.canonical, parameters.cleanStereo = True, False, False
+    with rdBase.BlockLogs():
+        return _TOKEN.sub(translated, Chem.MolToSmiles(graph, parameters))

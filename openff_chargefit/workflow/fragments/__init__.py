@@ -1,0 +1,4 @@
+"""A fit in fragments. Each fragment goes through the ordinary steps.
+
+choice → holds → layout → jobs → assembly
+"""

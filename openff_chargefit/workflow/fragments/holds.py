@@ -1,0 +1,136 @@
+"""What is not left to the fit: the charges that are kept, and the user's constraints."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.fragments.graph import Pair
+from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.errors import InputError, about, warn
+from openff_chargefit.forcefields.library import library_charges, library_of
+from openff_chargefit.forcefields.smirnoff import load_force_field
+from openff_chargefit.options.checks import is_charges
+from openff_chargefit.options.constraints import EqualCharges, FixedCharge
+from openff_chargefit.options.settings import Settings
+from openff_chargefit.provenance import AppliedConstraint
+from openff_chargefit.workflow.plan import Plan
+from openff_chargefit.workflow.rules import applied_to
+
+
+@dataclass(frozen=True)
+class Group:
+    """Atoms whose charges add up to `total`, or are equal if that is `None`."""
+
+    atoms: tuple[int, ...]
+    total: float | None
+    name: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Holds:
+    kept: Array
+    """(atoms,), NaN on those to fit."""
+    source: str | None
+    """Where the kept charges come from."""
+    fixed: Array
+    """`kept`, with the atoms of each `FixedCharge`."""
+    groups: tuple[Group, ...]
+    classes: Indices
+    """A label for each atom, shared by those that get one charge."""
+    applied: tuple[AppliedConstraint, ...]
+
+
+def holds_of(molecule: Chem.Mol, settings: Settings, contacts: Sequence[Pair] = ()) -> Holds:
+    kept, source = kept_charges(molecule, settings, contacts)
+    classes = classes_keeping(molecule, kept, settings)
+    applied = tuple(applied_to(molecule, constraint) for constraint in settings.constraints)
+    fixed, groups = kept.copy(), []
+    for constraint, own in zip(settings.constraints, applied, strict=True):
+        if isinstance(constraint, FixedCharge):
+            atoms = np.isin(classes, classes[[atom for match in own.atoms for atom in match]])
+            for atom in np.flatnonzero(atoms & (np.abs(fixed - constraint.charge) > 1e-7)).tolist():
+                raise InputError(
+                    f"{own.constraint} contradicts the charge of {fixed[atom]:g} that `keep` or another "
+                    f"constraint gives {atom_label(molecule.GetAtomWithIdx(atom))} or its equivalent."
+                )
+            fixed[atoms & np.isnan(fixed)] = constraint.charge
+        elif isinstance(constraint, EqualCharges) and all(len(match) == 1 for match in own.atoms):
+            if len(own.atoms) == 1:
+                raise InputError(
+                    f"{own.constraint} selects only one atom, so there is nothing to make equal."
+                )
+            groups.append(Group(tuple(atom for (atom,) in own.atoms), None, own.constraint))
+        else:
+            groups += [Group(match, own.value, own.constraint) for match in own.atoms]
+    # Symmetry sees to those that only make equivalent atoms equal.
+    groups = [g for g in groups if g.total is not None or len(set(classes[list(g.atoms)])) > 1]
+    _check_symmetry(molecule, groups, classes)
+    return Holds(kept, source, fixed, tuple(groups), classes, applied)
+
+
+def keeping(plan: Plan) -> Plan:
+    """For a molecule that is fitted whole: its kept charges as constraints."""
+    settings = plan.request.settings
+    if settings.keep is None:
+        return plan
+    with about(plan.name, notes := list(plan.warnings)):
+        kept, source = kept_charges(plan.molecule, settings)
+    fixed = [FixedCharge(np.flatnonzero(kept == q).tolist(), q) for q in np.unique(kept[~np.isnan(kept)])]
+    settings = settings.changed(keep=source, constraints=[*fixed, *settings.constraints])
+    classes = classes_keeping(plan.molecule, kept, settings)
+    return replace(
+        plan, request=replace(plan.request, settings=settings), classes=classes, warnings=tuple(notes)
+    )
+
+
+def kept_charges(
+    molecule: Chem.Mol, settings: Settings, contacts: Sequence[Pair] = ()
+) -> tuple[Array, str | None]:
+    """With NaN on the atoms to fit, and where they come from. `contacts` are (metal, donor)."""
+    count, keep = molecule.GetNumAtoms(), settings.keep
+    if keep is None:
+        return np.full(count, np.nan), None
+    if is_charges(keep):
+        if len(keep) != count:
+            raise InputError(
+                f"`keep` has {len(keep):,} charges, but the molecule has {count:,} atoms with its hydrogens."
+            )
+        return np.array(keep), "given"
+    force_field, source = load_force_field(keep, "keep")
+    library = library_of(force_field)
+    kept = library_charges(molecule, library)
+    metals = [atom for atom in atoms_of(molecule) if is_metal(atom.GetAtomicNum())]
+    bonds = [(metal.GetIdx(), donor.GetIdx()) for metal in metals for donor in metal.GetNeighbors()]
+    # The library's charges are those of a free residue, and would leave the metal its formal charge.
+    if ligands := [donor for metal, donor in (*bonds, *contacts) if np.isnan(kept[metal])]:
+        kept = library_charges(molecule, library, ligands)
+    if np.isnan(kept).all():
+        warn(f"`keep`: {source} has no library charge for any of its atoms, so all are fitted.")
+    return kept, source
+
+
+def classes_keeping(molecule: Chem.Mol, kept: Array, settings: Settings) -> Indices:
+    """The equivalence classes, split wherever the kept charges tell their atoms apart."""
+    if not settings.symmetrize:
+        return np.arange(len(kept))
+    return equivalence_classes(molecule, np.unique(kept.round(7), return_inverse=True)[1].tolist())
+
+
+def _check_symmetry(molecule: Chem.Mol, groups: Sequence[Group], classes: Indices) -> None:
+    """A group's equivalent atoms may lie in another fragment, which would not know of it."""
+    kinds: dict[tuple[object, ...], list[Group]] = {}
+    for group in groups:
+        kinds.setdefault((group.total, *sorted(classes[list(group.atoms)])), []).append(group)
+    for alike in kinds.values():
+        atoms = [atom for group in alike for atom in group.atoms]
+        for atom in np.setdiff1d(np.flatnonzero(np.isin(classes, classes[atoms])), atoms).tolist():
+            raise InputError(
+                f"{alike[0].name} leaves out {atom_label(molecule.GetAtomWithIdx(atom))}, which is "
+                "equivalent to one of its atoms, and fragments cannot keep both rules. Constrain the "
+                "equivalent atoms too, as a SMARTS pattern does, or pass symmetrize=False."
+            )

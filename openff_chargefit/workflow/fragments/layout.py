@@ -1,0 +1,202 @@
+"""Everything about a fit in fragments that can be settled, or refused, before the long work."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from openff_chargefit.chemistry.elements import is_transition_metal
+from openff_chargefit.chemistry.fragments.capping import Capped, Cutter, Shape
+from openff_chargefit.chemistry.fragments.cores import (
+    Region,
+    cores_of,
+    joined,
+    region_around,
+    serving,
+    size_of,
+)
+from openff_chargefit.chemistry.fragments.graph import Graph, graph_of, metal_contacts, pair
+from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.chemistry.poses import poses_of
+from openff_chargefit.chemistry.selections import atom_ranges
+from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
+from openff_chargefit.core import progress
+from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.errors import InputError, LimitError, about, warn
+from openff_chargefit.workflow.components import chosen_conformers, is_made, own_poses
+from openff_chargefit.workflow.fragments import choice
+from openff_chargefit.workflow.fragments.borders import Borders, borders_of
+from openff_chargefit.workflow.fragments.holds import Holds, holds_of
+from openff_chargefit.workflow.fragments.jobs import Job, canonical_job, check_job
+from openff_chargefit.workflow.inputs import Input
+from openff_chargefit.workflow.request import Request
+
+_SMALL_ISLAND = 12
+"""Heavy atoms. Fitted atoms on both sides of a smaller group of kept atoms are fitted together."""
+_MOST_CHECKED_FOR_STEREO = 1000
+"""Atoms. RDKit's search of a whole molecule for stereocentres is not linear."""
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """One place where a fragment occurs."""
+
+    capped: Capped
+    job: Job
+    order: Indices
+    """The job's index of each of the capped fragment's atoms."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    input: Input
+    request: Request
+    graph: Graph
+    holds: Holds
+    conformers: tuple[Array, ...]
+    """The molecule's own, if the fragments take their geometry from them."""
+    cores: list[list[int]]
+    sites: list[list[Site]]
+    """For each core, the fragments whose mean gives its charges."""
+    jobs: tuple[Job, ...]
+    """Each once."""
+    warnings: tuple[str, ...]
+    """All so far."""
+
+
+def lay_out(given: Input, request: Request) -> Layout:
+    from openff_chargefit.qm.level import MAX_ATOMS
+
+    molecule, settings = given.molecule, request.settings
+    progress.report("cutting fragments")
+    with about(given.name, notes := list(given.warnings)), progress.timed("cutting"):
+        source = chosen_conformers(given, settings, own_by_default=False)
+        conformers = () if is_made(source) else tuple(p.positions for p in own_poses(given, source, settings))
+        contacts = metal_contacts(molecule, conformers[0]) if conformers else []
+        holds = holds_of(molecule, settings, contacts)
+        graph = graph_of(molecule, [pair(*both) for both in contacts if np.isnan(holds.kept[both[0]])])
+        coarse = settings.fragments == "auto" and settings.keep is not None
+        cores = _cores(graph, holds, MAX_ATOMS if coarse else 0)
+        served = serving(cores, [_checked_region(graph, core, holds, MAX_ATOMS) for core in cores])
+
+        maker = _SiteMaker(given, graph, borders_of(graph, holds, cores), conformers)
+        found = {region: maker.site(region) for region in dict.fromkeys(r for own in served for r in own)}
+        jobs = tuple(
+            sorted({site.job for site in found.values()}, key=lambda job: (repr(job), job.conformers))
+        )
+        for job in jobs:
+            check_job(job, request)
+        maker.warn_of_stereo()
+        if coarse and jobs:
+            numbers = max((site.capped.shape.atoms for site in found.values()), key=len)
+            choice.mention_if_slow(len(numbers), choice.basis_functions([a[0] for a in numbers], request))
+        elif settings.fragments == "auto" and jobs:
+            warn(
+                f"It is past the limit of one SCF, so it is fitted in {len(jobs)} capped "
+                f"fragment{'s' * (len(jobs) > 1)}, without polarisation by distant groups. Pass "
+                "fragments=True to do so without this notice."
+            )
+    sites = [[found[region] for region in own] for own in served]
+    return Layout(given, request, graph, holds, conformers, cores, sites, jobs, tuple(notes))
+
+
+def _cores(graph: Graph, holds: Holds, largest_uncut: int) -> list[list[int]]:
+    """Each has an atom to fit. Kept atoms lie in a core where a border would fall in a poor place."""
+    unknown = set(np.flatnonzero(np.isnan(holds.kept)).tolist())
+    active = unknown.union(*(group.atoms for group in holds.groups))
+    active |= {outer for inner, outer in graph.border(active) if graph.numbers[inner] == 1}
+    active |= {outer for _, outer in graph.border(active) if graph.numbers[outer] == 1}
+    for island in graph.parts(set(range(len(graph.numbers))) - active):
+        if graph.heavy(island) <= _SMALL_ISLAND and len(graph.border(island)) > 1:
+            active.update(island)
+    cores = joined(cores_of(graph, active, largest_uncut), (group.atoms for group in holds.groups))
+    for core in cores if holds.groups else ():
+        if len(graph.parts(core)) > 1:
+            raise InputError(
+                f"{_constraint_on(core, holds)} ties atoms that lie far apart, and so in different "
+                "fragments. Fix their charges with FixedCharge, or fit it whole with fragments=False."
+            )
+    return [core for core in cores if not unknown.isdisjoint(core)]
+
+
+def _constraint_on(core: Iterable[int], holds: Holds) -> str | None:
+    """The name of the one with the largest group there."""
+    inside = set(core)
+    sizes = [(len(group.atoms), group.name) for group in holds.groups if group.atoms[0] in inside]
+    return max(sizes)[1] if sizes else None
+
+
+def _checked_region(graph: Graph, core: list[int], holds: Holds, limit: int) -> Region:
+    region = region_around(graph, core) if len(core) <= limit else Region(frozenset(core), frozenset())
+    if (size := size_of(graph, region)) <= limit:
+        return region
+    piece = max((graph.piece_of[atom] for atom in region.whole), key=len)
+    if len(piece) < limit / 2 and (name := _constraint_on(core, holds)):
+        raise LimitError(
+            f"{name[:200]} ties so many atoms that their fragment would have {size:,}, past the limit of "
+            f"{limit} for one SCF. Constrain smaller groups that do not overlap."
+        )
+    raise LimitError(
+        f"The {len(piece):,} atoms {atom_ranges(piece)} cannot be cut: they are conjugated, or joined by "
+        f"small rings or a metal. Their fragment would have {size:,} atoms, past the limit of {limit} for "
+        "one SCF. Fit a smaller model of that part, and give its charges as `keep`."
+    )
+
+
+class _SiteMaker:
+    """Builds the RDKit molecule of a fragment only when it meets a new one."""
+
+    def __init__(self, given: Input, graph: Graph, borders: Borders, conformers: Sequence[Array]) -> None:
+        molecule = self._molecule = given.molecule
+        self._cutter, self._borders, self._conformers = Cutter(molecule, graph), borders, conformers
+        self._jobs: dict[Hashable, tuple[Job, Indices]] = {}
+        self._open_stereo: dict[Shape, list[tuple[int, ...]]] = {}
+        self._undefined: set[int] = set()
+        self._pose = next(iter(poses_of(molecule)), None)
+
+        atoms = atoms_of(molecule)
+        metals = {atom.GetIdx() for atom in atoms if is_transition_metal(atom.GetAtomicNum())}
+        self._open_shells = metals | {atom.GetIdx() for atom in atoms if atom.GetNumRadicalElectrons()}
+        plain = not metals and given.multiplicity == 1 + sum(atom.GetNumRadicalElectrons() for atom in atoms)
+        self._multiplicity = None if plain else given.multiplicity
+
+    def site(self, region: Region) -> Site:
+        capped = self._cutter.capped(region.atoms)
+        shape, groups, spin = capped.shape, self._borders.groups_in(capped), self._spin_of(region)
+        if self._conformers:
+            poses = tuple(capped.positions(positions).tobytes() for positions in self._conformers)
+            return Site(capped, Job(shape, spin, groups, poses), np.arange(len(shape.atoms)))
+        if shape not in self._open_stereo:
+            self._open_stereo[shape] = undefined_stereo(shape.molecule())
+        if self._open_stereo[shape] and self._pose is not None:
+            isomer = settle_stereo(shape.molecule(), capped.positions(self._pose))
+            return Site(capped, *canonical_job(isomer, spin, groups))
+        self._undefined.update(list(capped.places)[place[0]] for place in self._open_stereo[shape])
+        if (key := (shape, spin, groups)) not in self._jobs:
+            self._jobs[key] = canonical_job(shape.molecule(), spin, groups)
+        return Site(capped, *self._jobs[key])
+
+    def warn_of_stereo(self) -> None:
+        """A cap can make a stereocentre of an atom that is none in the molecule."""
+        atoms = self._undefined
+        if atoms and self._molecule.GetNumAtoms() <= _MOST_CHECKED_FOR_STEREO:
+            atoms = atoms.intersection(atom for place in undefined_stereo(self._molecule) for atom in place)
+        if atoms:
+            first = atom_label(self._molecule.GetAtomWithIdx(min(atoms)))
+            more = f" and {len(atoms) - 1:,} more" * (len(atoms) > 1)
+            warn(
+                f"The stereochemistry is undefined at {first}{more}. One isomer of each fragment is fitted, "
+                "the same every time. Diastereomers have different charges: define it."
+            )
+
+    def _spin_of(self, region: Region) -> int | None:
+        """A multiplicity that is given belongs to the fragments with the unpaired electrons."""
+        if self._multiplicity is None or (self._open_shells and self._open_shells.isdisjoint(region.whole)):
+            return None
+        if not self._open_shells or not self._open_shells <= region.whole:
+            raise InputError(
+                f"It is not clear which fragment has multiplicity {self._multiplicity}: that needs all the "
+                "radical and metal atoms in one. Leave `multiplicity` out, or fit one site at a time with "
+                "`keep`."
+            )
+        return self._multiplicity
