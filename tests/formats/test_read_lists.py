@@ -87,11 +87,17 @@ def test_commas_in_a_name_do_not_make_ammonia(tmp_path, header):
         "CNS library\nSMILES Name\nCCO ethanol\nCC(C)=O acetone\n",
         "CNS library\nCCO,ethanol\nCC(C)=O,acetone\n",
         "CNS library,\nethanol,CCO\nacetone,CC(C)=O\n",
+        "CNS,\nethanol,CCO\nacetone,CC(C)=O\n",
     ],
 )
 def test_a_title_that_could_be_a_molecule_is_pointed_out(tmp_path, text):
-    with pytest.warns(ChargeFitWarning, match="line 1, 'CNS library.*title"):
+    with pytest.warns(ChargeFitWarning, match="line 1, 'CNS.*title"):
         assert rows(write(tmp_path, "a.csv", text)) == TWO
+
+
+def test_a_header_does_not_swallow_the_list_above_it(tmp_path):
+    found = rows(write(tmp_path, "a.smi", "CCO ethanol\nCC(C)=O acetone\nSMILES Name\nCCC propane\n"))
+    assert [*found[:2], found[-1]] == [*TWO, ("propane", "CCC")]
 
 
 def workbook(folder, **sheets):

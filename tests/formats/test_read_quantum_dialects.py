@@ -58,6 +58,15 @@ def test_the_stated_charge_gives_the_size_of_a_core(tmp_path):
         read_esp(write(tmp_path, "a.fchk", wrong))
 
 
+@pytest.mark.filterwarnings("ignore::iodata.utils.BaseFileWarning")
+def test_cores_of_two_sizes_in_a_format_without_nuclear_charges(tmp_path):
+    basis = {"I": "def2-svp", "Cl": "lanl2dz"}
+    as_molden(tmp_path, atom="I 0 0 0; Cl 0 0.2 2.3", basis=basis, ecp=basis)
+    iodata.dump_one(iodata.load_one(tmp_path / "a.molden"), str(tmp_path / "a.mkl"))
+    assert read_esp(tmp_path / "a.mkl")[0].mol.atom_charges().tolist() == [25, 7]
+    assert potential(tmp_path / "a.mkl") == pytest.approx(potential(tmp_path / "a.molden"), abs=1e-6)
+
+
 def test_molden_with_sp_shells_and_without_zeros(tmp_path):
     text = as_molden(tmp_path, atom="Li 0 0 0; F 0 0 1.6", basis="sto-3g")
 

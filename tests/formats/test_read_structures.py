@@ -73,6 +73,11 @@ def test_each_docked_pose_is_a_record_in_its_place(tmp_path):
     assert positions(second)[12] == pytest.approx([23.856, -21.446, 32.428])
 
 
+def test_a_rigid_pose_is_not_taken_for_pdb(tmp_path):
+    text = re.sub("(?m)^(END)?(ROOT|BRANCH|TORSDOF).*\n", "", POSE)
+    assert smiles(read_one(write(tmp_path, "a.pdb", text))) == "CC(=O)Nc1ccc(O)cc1"
+
+
 def test_a_pose_without_its_smiles_needs_a_template(tmp_path):
     path = write(tmp_path, "a.pdbqt", re.sub("REMARK.*\n", "", POSE))
     with pytest.raises(InputError, match=r"PDBQT.*bond orders.*hydrogens.*--template"):

@@ -30,7 +30,10 @@ _PSEUDO = re.compile(r"G\d|W")
 
 
 def recognises(head: list[str]) -> bool:
-    return any(line.strip() == "ROOT" for line in head)
+    """A rigid molecule has no ROOT, but its atoms too end in a charge and a type."""
+    atom = next((line[:200] for line in head if _ATOM.match(line)), "")
+    typed = atom.count(".") == 6 and re.search(r"\.\d{3}\s+[A-Za-z]{1,2}\s*$", atom)
+    return bool(typed) or any(line.strip() == "ROOT" for line in head)
 
 
 def split(text: Text) -> Iterator[Block]:

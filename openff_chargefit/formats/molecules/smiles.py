@@ -125,6 +125,9 @@ def _under_header(lines: list[str], delimiters: Sequence[str | None]) -> _Layout
         if header and not is_filler(line) and is_smiles(header.cell(line)):
             if header.delimiter is None and is_filler(lines[header.skipped - 1]):
                 return None  # a comment that mentions SMILES
+            above = (row for row in lines[: header.skipped - 1] if not is_filler(row))
+            if sum(map(is_smiles, map(header.cell, above))) > 1:
+                return None  # a list without a header, to which another was joined
             found = tuple(filter(is_smiles, map(header.cell, lines[index:])))
             exact = columns.key(header.names[header.column]) in columns.SMILES_HEADERS
             # As under "Has SMILES".
@@ -146,9 +149,12 @@ def _by_content(lines: list[str], delimiters: Sequence[str | None]) -> _Layout |
         widest = max(map(len, table.values()), default=0)
         if delimiter and widest < 2 and len(delimiters) > 1:
             continue
+        wide = [cells for cells in table.values() if len(cells) > 1 and any(map(is_smiles, cells[1:]))]
         for index in range(widest if delimiter else min(widest, 1)):
             valid = {n: cells for n, cells in table.items() if any(map(is_smiles, cells[index:][:1]))}
-            if not valid:
+            filled = [sum(map(bool, cells)) for cells in valid.values()]
+            # A title such as "CNS," is alone in its row.
+            if not valid or (delimiter and filled == [1] and any(all(row[:2]) for row in wide)):
                 continue
             width = min(multimode(map(len, valid.values())))
             above = max((number for number in table if number < min(valid)), default=0)
