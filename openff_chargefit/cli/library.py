@@ -14,7 +14,6 @@ from openff_chargefit.cli.terminal import Progress, tell
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats import molecules
 from openff_chargefit.formats.quantum import is_quantum_file
-from openff_chargefit.formats.text import open_text
 from openff_chargefit.methods import find_method
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import means_file
@@ -69,8 +68,8 @@ def _count(inputs: Sequence[str | Path], progress: Progress) -> None:
         else:
             # A file that breaks off counts one failure more.
             total += 1
-            with suppress(Exception), open_text(given, quiet=True) as text:
-                for _ in molecules._format(text).split(text):
+            with suppress(Exception):
+                for _ in molecules.count_records(given):
                     total += 1
                 total -= 1
     progress.total = total
