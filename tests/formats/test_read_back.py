@@ -7,6 +7,7 @@ import numpy as np
 import parmed
 import pytest
 from made_results import made_up
+from openff.toolkit import Molecule
 from rdkit import Chem
 from support import embedded
 
@@ -115,6 +116,23 @@ def test_sdf_states_the_spin_that_was_fitted(tmp_path, smiles, multiplicity, spi
     with_multiplicity(made_up(smiles), multiplicity).write(tmp_path / "a.sdf")
     assert f"M  RAD  {spins}\n" in (tmp_path / "a.sdf").read_text()
     assert canonical(next(Chem.SDMolSupplier(tmp_path / "a.sdf"))) == Chem.CanonSmiles(smiles)
+
+
+def test_names_and_residues_survive_sdf(tmp_path):
+    (result := made_up(Chem.AddHs(Chem.MolFromSequence("GA")))).write(tmp_path / "a.mol2")
+    result.write(sdf := tmp_path / "a.sdf")
+
+    def labels(name):
+        return [
+            (atom.name, atom.residue.name) for atom in parmed.load_file(str(tmp_path / name), structure=True)
+        ]
+
+    expected = labels("a.mol2")
+    assert expected[:2] == [("N", "GLY"), ("CA", "GLY")]
+    for molecule in (next(read_molecules(sdf)).molecule, *Chem.SDMolSupplier(sdf, removeHs=False)):
+        made_up(molecule).write(tmp_path / "b.mol2")
+        assert labels("b.mol2") == expected
+    assert [atom.name for atom in Molecule.from_file(sdf).atoms] == [name for name, _ in expected]
 
 
 def test_a_spin_that_sdf_cannot_state_is_reported(tmp_path):

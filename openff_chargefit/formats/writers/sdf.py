@@ -10,6 +10,7 @@ from openff_chargefit.chemistry.charged import CHARGES_TAG, CONFORMERS_TAG, PROV
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, point_charges
+from openff_chargefit.formats.writers.labels import LABEL_TAGS, label_lists
 from openff_chargefit.formats.writers.spins import with_fitted_spins
 from openff_chargefit.formats.writers.structure import written_conformers
 from openff_chargefit.residues import ResidueResult
@@ -28,7 +29,9 @@ class SdfWriter(Writer):
             )
         record = result._record
         conformers = written_conformers(record, self.geometry)
-        tags = [(_name(name), _value(name, value)) for name, value in tags_of(record.molecule).items()]
+        own = tags_of(record.molecule).items()
+        tags = [(_name(name), _value(name, value)) for name, value in own if name not in LABEL_TAGS]
+        tags += [(tag, _value(tag, _wrapped(words))) for tag, words in label_lists(result).items()]
         tags.append((CHARGES_TAG, _wrapped(map(repr, point_charges(record).tolist()))))
         tags.append((PROVENANCE_TAG, _json(result.provenance)))
         if len(conformers) > 1:
