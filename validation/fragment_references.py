@@ -11,9 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from openff.toolkit import Molecule
+from openff.toolkit.utils.nagl_wrapper import NAGLToolkitWrapper
 from rdkit import Chem
 
-from benchmarks.accuracy import held_out, peers
+from benchmarks.accuracy import held_out
 from openff_chargefit import fit_charges
 from openff_chargefit.chemistry.molecule import atomic_numbers, from_smiles
 from openff_chargefit.core.units import BOHR, HARTREE, Array
@@ -59,14 +61,20 @@ def _computed(molecule: Chem.Mol) -> dict[str, Any]:
     }
 
 
+def _nagl(molecule: Chem.Mol) -> Array:
+    # To OpenFF, a phosphate is a stereocentre.
+    converted = Molecule.from_rdkit(molecule, allow_undefined_stereo=True, hydrogens_are_explicit=True)
+    converted.assign_partial_charges("openff-gnn-am1bcc-1.0.0.pt", toolkit_registry=NAGLToolkitWrapper())
+    return converted.partial_charges.m
+
+
 def main() -> None:
-    nagl = peers().get("NAGL")
     for name in sys.argv[1:] or MOLECULES:
         print(name, file=sys.stderr)
         molecule, path = from_smiles(MOLECULES[name]), path_of(name)
         data = json.loads(path.read_text(encoding="utf-8")) if path.exists() else _computed(molecule)
-        if nagl and "nagl" not in data:
-            data["nagl"] = nagl(molecule).round(5).tolist()
+        if NAGLToolkitWrapper.is_available() and "nagl" not in data:
+            data["nagl"] = _nagl(molecule).round(5).tolist()
         path.write_text(json.dumps(data, separators=(",", ":")) + "\n", encoding="utf-8")
 
 
