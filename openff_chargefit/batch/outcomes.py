@@ -48,8 +48,7 @@ def failure(name: str, cause: str | BaseException) -> ChargeFailure:
 def attempt(name: str, molecule: Any, method: Method, options: Mapping[str, Any]) -> Outcome | FittedTask:
     try:
         if isinstance(molecule, Task):
-            request = checked_request(method, {**options, "keep": None})
-            return FittedTask(name, fit_task(molecule, request))
+            return FittedTask(name, fit_task(molecule, checked_request(method, options)))
         result = fit_charges(molecule, method, **options)
     except Exception as error:
         return failure(name, error)

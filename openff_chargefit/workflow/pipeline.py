@@ -62,7 +62,8 @@ def _own_options(request: Request) -> Hashable:
     """Those that may differ between the members, and that a job does not hold."""
     settings = request.settings
     count = None if isinstance(settings.conformers, tuple) else settings.conformers
-    return count, settings.optimize, settings.conformer_weights, settings.symmetrize, id(settings.force_field)
+    plain = settings.optimize, settings.conformer_weights, settings.symmetrize
+    return count, *plain, settings.keep is None, id(settings.force_field)
 
 
 def _whole(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint]) -> list[ChargeResult]:

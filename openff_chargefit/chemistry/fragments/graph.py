@@ -103,6 +103,13 @@ def graph_of(molecule: Chem.Mol, contacts: Collection[Pair] = ()) -> Graph:
         for other in around
         if other not in held
     }
+    # A ring keeps its substituents of two heavy atoms, such as a sugar's CH2OH, which cost little.
+    ring_atoms = {atom for ring in rings for atom in ring}
+    for atom in ring_atoms:
+        for first in set(neighbours[atom]) - ring_atoms:
+            rest = [other for other in neighbours[first] if other != atom and numbers[other] > 1]
+            if len(rest) == 1 and sum(numbers[other] > 1 for other in neighbours[rest[0]]) == 1:
+                cuts.discard(pair(atom, first))
     links = {link for link in peptide_bonds(molecule) if held.isdisjoint(link)}
     return Graph(
         numbers,

@@ -30,7 +30,7 @@ def assemble(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> ChargeResult
     with about(given.name, notes := list(layout.warnings)), progress.timed("joining the fragments"):
         charges = _corrected(layout, *_copied(layout, fitted))
         fixed = layout.holds.fixed
-        charges = np.where(np.isnan(fixed), class_means(layout.holds.classes, charges), fixed)
+        charges = np.where(np.isnan(fixed), _evened(class_means(layout.holds.classes, charges)), fixed)
         _check_groups(layout, charges)
         for fragment in fragments:
             for note in fragment._record.provenance.warnings:
@@ -108,6 +108,13 @@ def _nearest(graph: Graph, atom: int, core: set[int], free: set[int]) -> list[in
         edge = {other for own in edge for other in graph.neighbours[own] if other in core} - seen
         seen = seen | edge
     return sorted(edge & free)
+
+
+def _evened(charges: Array) -> Array:
+    """Rounding errors must not show between repeats."""
+    order = np.argsort(charges)
+    labels = np.cumsum(np.diff(charges[order], prepend=charges[order[0]]) > 1e-13)
+    return class_means(labels[np.argsort(order)], charges)
 
 
 def _check_groups(layout: Layout, charges: Array) -> None:

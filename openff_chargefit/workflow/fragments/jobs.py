@@ -85,7 +85,8 @@ def plan_of(job: Job, request: Request) -> Plan:
     conformers = settings.conformers
     if job.conformers:
         conformers = [np.frombuffer(data).reshape(-1, 3) for data in job.conformers]
-    elif conformers in (None, "backbones"):
+    elif conformers == "backbones" or (conformers is None and settings.keep is not None):
+        # Beside a force field's residues, a residue is fitted as they were.
         conformers = "backbones" if backbone_angles(molecule) else 1
     constraints = list(map(_constraint, job.groups))
     settings = settings.changed(**_OF_THE_WHOLE, conformers=conformers, constraints=constraints)
