@@ -1,5 +1,6 @@
 """Which atoms must share a charge, and which RESP fits again in its second stage."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -10,6 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atoms_of, bonded_pairs
 from openff_chargefit.core.units import Indices
+
+_MOST_RANKED = 1000
+"""Atoms. On a chain, the time of RDKit's ranking grows with the square of the length."""
 
 
 def equivalence_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) -> Indices:
@@ -30,18 +34,29 @@ def equivalence_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) 
     size, rings = np.bincount(fragment)[fragment], molecule.GetRingInfo()
 
     kinds: dict[Hashable, int] = {}
+    labels = [
+        kinds.setdefault(
+            (
+                charge[index],
+                radicals[index],
+                size[index],
+                rings.MinAtomRingSize(index),
+                marks and marks[index],
+            ),
+            len(kinds) + 1,
+        )
+        for index in range(len(atoms))
+    ]
+    if len(atoms) > _MOST_RANKED:
+        neighbours = [[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms]
+        return refined(
+            [(a.GetAtomicNum(), label) for a, label in zip(atoms, labels, strict=True)], neighbours
+        )
     skeleton = Chem.RWMol(molecule)
     skeleton.RemoveAllConformers()
     Chem.RemoveStereochemistry(skeleton)
     for index, atom in enumerate(atoms_of(skeleton)):
-        kind = (
-            charge[index],
-            radicals[index],
-            size[index],
-            rings.MinAtomRingSize(index),
-            marks and marks[index],
-        )
-        atom.SetIsotope(kinds.setdefault(kind, len(kinds) + 1))
+        atom.SetIsotope(labels[index])
         atom.SetAtomMapNum(0)
         atom.SetFormalCharge(0)
         atom.SetNumRadicalElectrons(0)
@@ -53,6 +68,37 @@ def equivalence_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) 
     skeleton.UpdatePropertyCache(strict=False)
     ranks = Chem.CanonicalRankAtoms(skeleton, breakTies=False, includeChirality=False)
     return np.unique(list(ranks), return_inverse=True)[1]
+
+
+def refined(kinds: Sequence[Hashable], neighbours: Sequence[Sequence[int]]) -> Indices:
+    """The coarsest split of the kinds in which the atoms of a class have neighbours of the same classes.
+
+    As in Hopcroft's algorithm, the largest part of a class that splits need not be looked at again.
+    """
+    numbers: dict[Hashable, int] = {}
+    labels = [numbers.setdefault(kind, len(numbers)) for kind in kinds]
+    members: list[set[int]] = [set() for _ in numbers]
+    for atom, label in enumerate(labels):
+        members[label].add(atom)
+    waiting = dict.fromkeys(range(len(members)))
+    while waiting:
+        touched: dict[int, dict[int, set[int]]] = {}
+        counts = Counter(other for atom in members[waiting.popitem()[0]] for other in neighbours[atom])
+        for atom, count in counts.items():
+            touched.setdefault(labels[atom], {}).setdefault(count, set()).add(atom)
+        for label, by_count in touched.items():
+            pieces = [label]
+            for part in by_count.values():
+                if len(part) < len(members[label]):
+                    members[label] -= part
+                    pieces.append(len(members))
+                    members.append(part)
+                    for atom in part:
+                        labels[atom] = pieces[-1]
+            if label not in waiting:
+                pieces.remove(max(pieces, key=lambda piece: len(members[piece])))
+            waiting |= dict.fromkeys(pieces)
+    return np.array(labels, dtype=np.intp)
 
 
 def alkyl_groups(molecule: Chem.Mol, *, sp3_only: bool) -> Indices:

@@ -19,6 +19,7 @@ from openff_chargefit import (
     fit_charges,
     fit_together,
 )
+from openff_chargefit.chemistry import symmetry
 from openff_chargefit.chemistry.molecule import name_of
 from openff_chargefit.workflow.fragments.layout import lay_out
 from openff_chargefit.workflow.inputs import read_input
@@ -114,6 +115,14 @@ def test_fragments_keep_their_double_bonds_sides():
     for side, stereo in (("/", Chem.BondStereo.STEREOE), ("\\", Chem.BondStereo.STEREOZ)):
         bonds = [b for own in fragments_of(f"CCCCCCCC/C=C{side}CCCCCCCO") for b in own.GetBonds()]
         assert {b.GetStereo() for b in bonds if b.GetBondType() == Chem.BondType.DOUBLE} == {stereo}
+
+
+@pytest.mark.parametrize("smiles", [glyme(9) + "C", peptide(ALA, GLY) + ".[O-]C(=O)c1ccc(cc1)C(C)(C)C1CCC1"])
+def test_a_large_molecules_classes_are_those_of_rdkits_ranking(monkeypatch, smiles):
+    ranked = symmetry.equivalence_classes(molecule_of(smiles))
+    monkeypatch.setattr(symmetry, "_MOST_RANKED", 0)
+    refined = symmetry.equivalence_classes(molecule_of(smiles))
+    assert ((ranked[:, None] == ranked) == (refined[:, None] == refined)).all()
 
 
 def test_auto_cuts_only_past_the_limit():
