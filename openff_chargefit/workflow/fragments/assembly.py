@@ -113,7 +113,7 @@ def _nearest(graph: Graph, atom: int, core: set[int], free: set[int]) -> list[in
 def _evened(charges: Array) -> Array:
     """Rounding errors must not show between repeats."""
     order = np.argsort(charges)
-    labels = np.cumsum(np.diff(charges[order], prepend=charges[order[0]]) > 1e-13)
+    labels = np.cumsum(np.diff(charges[order], prepend=charges[order[0]]) > 1e-13, dtype=np.intp)
     return class_means(labels[np.argsort(order)], charges)
 
 
