@@ -1,14 +1,30 @@
 """Checks with whole Hessians that default geometries are minima: `python -m validation.minima`."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 from rdkit import Chem
 from scipy.linalg import null_space
 
+from openff_chargefit.chemistry.canonical import canonical_form
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.threads import native_threads
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.qm.curvature import WAVENUMBER
+from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.qm.cache import Cache
+from openff_chargefit.qm.curvature import FLAT, WAVENUMBER
 from openff_chargefit.qm.xtb import xtb_surface
+from openff_chargefit.workflow.optimisation import Optimiser
+from validation.comparison import markdown
+
+HEAD = f"""## Default geometries are minima
+
+`python -m validation.minima` prints this section. It makes the default geometry of each molecule in
+`validation/data/minima.txt`, and computes the whole GFN2-xTB Hessian there by central differences.
+A geometry counts as a saddle point if it has an imaginary frequency above {FLAT:.0f}i cm⁻¹. Smaller ones
+belong to groups that turn almost freely.
+"""
 
 
 def prepared(smiles: str) -> tuple[Chem.Mol, int]:
@@ -31,3 +47,53 @@ def lowest_frequency(molecule: Chem.Mol, multiplicity: int, positions: Array, wa
     internal = null_space(roots * np.array(rigid), rcond=5e-3)
     lowest = np.linalg.eigvalsh(internal.T @ hessian @ internal)[0]
     return float(np.sign(lowest) * np.sqrt(abs(lowest)) * WAVENUMBER)
+
+
+def molecules() -> dict[str, list[str]]:
+    kinds: dict[str, list[str]] = {}
+    for line in (Path(__file__).parent / "data" / "minima.txt").read_text().splitlines()[1:]:
+        kind, _, smiles = line.partition(":")
+        kinds.setdefault(kind, []).extend(smiles.split())
+    return kinds
+
+
+def checked(smiles: str) -> tuple[bool, float]:
+    """Whether the optimiser first stopped on a saddle point, and the final lowest frequency."""
+    molecule, multiplicity = prepared(smiles)
+    optimiser, form = Optimiser("xtb", None, 1e9, Cache()), canonical_form(molecule)
+    (positions,), (in_water,) = optimiser.made(molecule, multiplicity, 1)
+    stopped = form.to_input(optimiser._make(form.molecule(), multiplicity, 1)["positions"][0])
+    return not np.array_equal(stopped, positions), lowest_frequency(
+        molecule, multiplicity, positions, in_water
+    )
+
+
+def page() -> str:
+    rows = []
+    for kind, members in molecules().items():
+        found = []
+        for smiles in members:
+            try:
+                found.append(checked(smiles))
+            except ChargeFitError as error:
+                print(smiles, error, file=sys.stderr)
+                continue
+            if found[-1][1] < 0:
+                print(smiles, f"{-found[-1][1]:.0f}i", file=sys.stderr)
+        led_off, lowest = np.transpose(found)
+        counts = [len(members), len(members) - len(found), int(led_off.sum()), int((lowest < -FLAT).sum())]
+        rows.append([kind, *counts, f"{-lowest.min():.0f}i" if lowest.min() < 0 else "none"])
+    rows.append(["All", *np.sum([row[1:5] for row in rows], axis=0), ""])
+    header = [
+        "Kind",
+        "Molecules",
+        "Refused",
+        "Led off a saddle point",
+        "Left on one",
+        "Largest imaginary, cm⁻¹",
+    ]
+    return f"{HEAD}\n{markdown(header, rows)}"
+
+
+if __name__ == "__main__":
+    print(page())

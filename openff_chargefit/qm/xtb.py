@@ -1,6 +1,7 @@
 """Geometry optimisation with GFN2-xTB, through tblite."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,6 +16,11 @@ GRADIENT = 4.5e-4
 LAST_ELEMENT = 86
 
 _STEPS = 2000
+_TIGHT = 3e-5
+"""Hartree/bohr. At the usual tolerance, a methyl group would stay wherever it was pushed."""
+_LONGEST = 0.4
+"""Bohr: of a step."""
+_MEMORY = 12
 _SOFTEST = 4e-3
 """Hartree/bohr²: the least curvature that is assumed of any motion."""
 
@@ -51,41 +57,77 @@ def xtb_surface(
             # Each step starts from the last one's charges.
             state = calculator.singlepoint(state)
         except (RuntimeError, ValueError) as error:
+            state = None
             raise _failure(str(error)) from None
         return float(state.get("energy")), state.get("gradient")
 
     return surface
 
 
-def optimise_xtb(surface: Surface, start: Array, hessian: Array | None, tolerance: float = GRADIENT) -> Array:
+def optimise_xtb(surface: Surface, start: Array, hessian: Array | None) -> Array:
     """The nearest stationary point, in bohr. L-BFGS works in the normal modes of `hessian`, a rough model."""
     curvatures, modes = np.linalg.eigh(0.3 * np.eye(start.size) if hessian is None else hessian)
     steps = modes / np.sqrt(np.abs(curvatures) + _SOFTEST)
-    first = surface(start)
 
     def evaluate(displacement: Array) -> tuple[float, Array]:
         positions = start + (steps @ displacement).reshape(-1, 3)
         energy, gradient = surface(positions)
-        if np.abs(gradient).max() < tolerance:
+        if np.abs(gradient).max() < GRADIENT:
             raise _Converged(positions)
         return energy, steps.T @ gradient.ravel()
 
-    if np.abs(first[1]).max() < tolerance:
-        return start
-    # SciPy's first step has unit length, which this scale makes the Newton step.
-    steps *= min(np.linalg.norm(steps.T @ first[1].ravel()), 0.3)
     options = {"maxiter": _STEPS, "maxfun": _STEPS, "maxcor": 40, "ftol": 0, "gtol": 0}
     place = np.zeros(start.size)
     try:
+        # SciPy's first step has unit length, which this scale makes the Newton step.
+        steps *= min(np.linalg.norm(evaluate(place)[1]), 0.3)
         for _ in range(3):
             place = minimize(evaluate, place, jac=True, method="L-BFGS-B", options=options).x
     except _Converged as done:
         return done.args[0]
-    # The energy's last digits can hide the rest of the way to a tight tolerance.
-    positions = start + (steps @ place).reshape(-1, 3)
-    if np.abs(surface(positions)[1]).max() < GRADIENT:
-        return positions
     raise _failure("it did not converge")
+
+
+def settle_xtb(surface: Surface, start: Array, model: Callable[[Array], Array]) -> Array:
+    """Like `optimise_xtb`, but tighter, and in short steps, with a Hessian `model` that follows the atoms.
+
+    Where the energy curves downwards, SciPy's line search can leap far enough to tear the molecule apart.
+    """
+    positions, radius = start, _LONGEST
+    energy, gradient = surface(start)
+    modelled_at, hessian = start, model(start)
+    history: list[tuple[Any, Any]] = []
+    for _ in range(_STEPS):
+        if np.abs(gradient).max() < _TIGHT or radius < 1e-4:
+            break
+        if np.abs(positions - modelled_at).max() > _LONGEST / 2:
+            modelled_at, hessian = positions, model(positions)
+        updated = _updated(hessian + _SOFTEST / 8 * np.eye(start.size), history[-_MEMORY:])
+        step = -np.linalg.solve(updated, gradient.ravel()).reshape(-1, 3)
+        step *= min(1, radius / np.abs(step).max())
+        new_energy, new_gradient = surface(positions + step)
+        history.append((step.ravel(), (new_gradient - gradient).ravel()))
+        if new_energy < energy + 1e-8:
+            positions, energy, gradient = positions + step, new_energy, new_gradient
+            radius = min(2 * radius, _LONGEST)
+        else:
+            radius = np.abs(step).max() / 2
+    if np.abs(gradient).max() > GRADIENT:
+        raise _failure("it did not converge")
+    return positions
+
+
+def _updated(hessian: Array, history: list[tuple[Array, Array]]) -> Array:
+    """BFGS, with Powell's damping, which keeps the curvature positive."""
+    for step, change in history:
+        expected = hessian @ step
+        assumed, found = step @ expected, step @ change
+        share = 1.0 if found > 0.2 * assumed else 0.8 * assumed / (assumed - found)
+        damped = share * change + (1 - share) * expected
+        hessian = (
+            hessian + np.outer(damped, damped / (step @ damped)) - np.outer(expected, expected / assumed)
+        )
+    return hessian
 
 
 def _failure(cause: str) -> ConvergenceError:

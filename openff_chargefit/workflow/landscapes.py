@@ -1,7 +1,7 @@
 """A molecule's energy as its atoms move, and the way from a start to a true minimum."""
 
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -29,8 +29,6 @@ _LOWER = 2e-6
 _DESCENTS = 20
 _SPRING = 0.3
 """Hartree/radian²: it holds a backbone angle to about 2°."""
-_TIGHT = 3e-5
-"""Hartree/bohr. At the usual tolerance, a methyl group would stay wherever it was pushed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +92,9 @@ class XtbLandscape(Landscape):
         hessian = model_hessian(self.molecule, start)
         surface = self._surface(start / BOHR, accuracy=1.0)
         with self._threads():
-            return BOHR * optimise_xtb(surface, start / BOHR, hessian)
+            with suppress(ConvergenceError):
+                return BOHR * optimise_xtb(surface, start / BOHR, hessian)
+            return BOHR * self._descend(self._surface(start / BOHR), start / BOHR)
 
     def _threads(self) -> AbstractContextManager[Any]:
         # Threads would sum in an order that varies, and the minimum would not be the same every time.
@@ -112,9 +112,9 @@ class XtbLandscape(Landscape):
         )
 
     def _descend(self, surface: Surface, start: Array) -> Array:
-        from openff_chargefit.qm.xtb import optimise_xtb
+        from openff_chargefit.qm.xtb import settle_xtb
 
-        return optimise_xtb(surface, start, stiffness(self.molecule, start), _TIGHT)
+        return settle_xtb(surface, start, lambda positions: stiffness(self.molecule, positions))
 
 
 @dataclass(frozen=True, eq=False)
