@@ -41,7 +41,7 @@ class Optimiser:
     def made(self, molecule: Chem.Mol, multiplicity: int, count: int) -> tuple[list[Array], list[bool]]:
         """Up to `count` conformers from the graph, and whether each was optimised in water."""
         form = canonical_form(molecule)
-        key = {"smiles": form.smiles, "count": count, **self._key(multiplicity)}
+        key = {"smiles": form.smiles, "count": count, **self._key(molecule, multiplicity)}
 
         def descend(entry: Entry) -> Entry:
             return self._distinct_minima(form.molecule(), multiplicity, entry)
@@ -78,7 +78,7 @@ class Optimiser:
                 )
                 return {"positions": positions, "in_water": in_water}
 
-            key = {**graph, "start": start.tolist(), **self._key(multiplicity)}
+            key = {**graph, "start": start.tolist(), **self._key(molecule, multiplicity)}
             return self._recall(key, compute, descend)
 
         entries = [entry(start) for start in starts]
@@ -97,8 +97,8 @@ class Optimiser:
             return entry
         return self.cache.recall("geometry", {**key, "minimum": True}, lambda: descend(entry))
 
-    def _key(self, multiplicity: int) -> dict[str, Any]:
-        level = str(self.level) if self.kind == "qm" else None
+    def _key(self, molecule: Chem.Mol, multiplicity: int) -> dict[str, Any]:
+        level = self.level.key(atomic_numbers(molecule)) if self.level and self.kind == "qm" else None
         used = {"xtb": ["tblite"], "qm": ["pyscf", "geometric"]}.get(self.kind or "", [])
         key = {"multiplicity": multiplicity, "optimize": self.kind, "level": level, "recipe": RECIPE}
         key |= {"backbone": self.backbone} if self.backbone else {}
@@ -107,6 +107,11 @@ class Optimiser:
     def _noted(self, molecule: Chem.Mol, in_water: list[bool]) -> list[bool]:
         if any(in_water) and not conformers.is_zwitterion(molecule):
             warn("Optimising in the gas phase changed the bonds, so the geometry is that in implicit water.")
+        if self.kind == "qm" and self.level and self.level.has_dispersion:
+            warn(
+                f"The geometry was optimised without the dispersion correction of {self.level}, which is "
+                "not computed here. Use optimize='xtb', which has one, or give coordinates."
+            )
         return in_water
 
     def _make(self, molecule: Chem.Mol, multiplicity: int, count: int) -> Entry:
