@@ -9,7 +9,8 @@ from rdkit import Chem
 from openff_chargefit.chemistry.backbones import backbone_angles
 from openff_chargefit.chemistry.coordinates import checked_coordinates, has_geometry
 from openff_chargefit.chemistry.elements import is_transition_metal
-from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of
+from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+from openff_chargefit.chemistry.spin import assumed_multiplicity
 from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.units import BOHR, BOLTZMANN, Array, Indices
 from openff_chargefit.errors import InputError, LimitError, warn
@@ -17,7 +18,6 @@ from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import Input
 
 MAX_MADE_ATOMS = 300
-_NOBLE_CORES = (18, 36, 54, 86)
 _ROOM_TEMPERATURE = 298.15
 
 
@@ -120,20 +120,13 @@ def own_poses(given: Input, source: int | str, settings: Settings) -> list[Pose]
 
 def multiplicity_of(molecule: Chem.Mol, stated: int | None) -> int:
     """The multiplicity of something that is computed as a whole, checked against its electrons."""
-    atoms, charge = atoms_of(molecule), Chem.GetFormalCharge(molecule)
+    charge = Chem.GetFormalCharge(molecule)
     electrons = sum(atomic_numbers(molecule)) - charge
     if electrons <= 0:
         raise InputError(f"A charge of {charge:+} leaves no electrons, so there is nothing to compute.")
-    metals = [atom for atom in atoms if is_transition_metal(atom.GetAtomicNum())]
-    multiplicity = stated or 1 + sum(atom.GetNumRadicalElectrons() for atom in atoms)
-    if stated is None and metals:
-        # RDKit's radical electrons say nothing about a d shell.
-        multiplicity = 1 + electrons % 2
-        if open_shells := [atom for atom in metals if not _has_closed_shell(atom)]:
-            warn(
-                f"The spin state of {atom_label(open_shells[0])} cannot be told from its bonds: the lowest "
-                f"multiplicity, {multiplicity}, is assumed. Give `multiplicity`."
-            )
+    multiplicity, doubt = (stated, None) if stated else assumed_multiplicity(molecule)
+    if doubt:
+        warn(doubt)
     if (electrons + multiplicity) % 2 == 0 or multiplicity > electrons + 1:
         raise InputError(
             f"Charge {charge} and multiplicity {multiplicity} are impossible: {electrons} electrons need an "
@@ -150,11 +143,6 @@ def separated(molecule: Chem.Mol) -> list[tuple[Any, Chem.Mol]]:
     atoms: list[tuple[int, ...]] = []
     fragments = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=atoms)
     return [(np.array(own), fragment) for own, fragment in zip(atoms, fragments, strict=True)]
-
-
-def _has_closed_shell(atom: Chem.Atom) -> bool:
-    electrons = atom.GetAtomicNum() - atom.GetFormalCharge()
-    return electrons in _NOBLE_CORES or electrons in (28, 46, 78) or atom.GetAtomicNum() in (30, 48, 80)
 
 
 def _apart(molecule: Chem.Mol, stated: int | None) -> list[Component]:

@@ -186,7 +186,9 @@ def test_fragments_of_a_salt_are_apart_unless_coordinates_are_given():
 def test_multiplicity_chooses_the_state():
     carbene = embedded("[CH2]")
     carbene.GetConformer().SetPositions(np.array([[0, 0, 0], [0, 0.95, 0.5], [0, -0.95, 0.5]]))
-    triplet, singlet = (fit_charges(carbene, conformers="input", multiplicity=m) for m in (None, 1))
+    singlet = fit_charges(carbene, conformers="input", multiplicity=1)
+    with pytest.warns(ChargeFitWarning, match="multiplicity 3 is assumed"):
+        triplet = fit_charges(carbene, conformers="input")
     assert triplet.provenance["settings"]["multiplicity"] == 3
     # The singlet's lone pair gives it much the larger dipole.
     assert np.linalg.norm(singlet.dipole) > 2 * np.linalg.norm(triplet.dipole)
