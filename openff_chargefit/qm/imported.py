@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from pyscf import gto, scf
+from pyscf import gto
 from scipy import sparse
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import ConvergenceError, InputError, LimitError
+from openff_chargefit.errors import InputError, LimitError
+from openff_chargefit.qm.calculations import density_of
 from openff_chargefit.qm.cores import nuclear_charges
 from openff_chargefit.qm.wavefunction import Wavefunction
 
@@ -95,12 +96,13 @@ def from_iodata(
     orbitals = expansion @ data.mo.coeffs[:, used]
     density = (orbitals * occupations[used]) @ orbitals.T
     _check_count(density, metric, electrons)
+    kind = "SCF" if np.allclose(occupations, occupations.round(), atol=1e-5) else "natural orbitals"
     # A stored density can say more than the orbitals do (MP2, CASSCF), but some programs store a wrong one.
     for key in "scf", "post_scf_ao":
         if key in data.one_rdms and data.one_rdms[key].shape == (data.obasis.nbasis,) * 2:
             stored = expansion @ data.one_rdms[key] @ expansion.T
             if key != "scf" or abs(np.vdot(stored, metric) - electrons) < _ELECTRONS:
-                density = stored
+                density, kind = stored, kind if key == "scf" else "post-SCF"
     _check_count(density, metric, electrons)
     nuclear = nuclear_charges(mol, density, nuclear, charge, field)
     total = round(nuclear.sum() - electrons)
@@ -114,7 +116,7 @@ def from_iodata(
     mol._atm[:, gto.CHARGE_OF] = nuclear
     mol.charge, mol.spin = total, unpaired
     energy = data.energy if data.energy and np.isfinite(data.energy) else None
-    return Wavefunction(mol, np.asarray(density), energy, origin)
+    return Wavefunction(mol, np.asarray(density), energy, origin, density_kind=kind)
 
 
 def _check_count(density: Array, metric: Array, electrons: float) -> None:
@@ -127,25 +129,8 @@ def _check_count(density: Array, metric: Array, electrons: float) -> None:
 
 
 def from_pyscf(calculation: Any) -> Wavefunction:
-    """The wavefunction of a finished SCF, or of MP2, coupled cluster or CASSCF on top of one."""
     name = f"PySCF {type(calculation).__name__}"
-    reference = calculation if isinstance(calculation, scf.hf.SCF) else getattr(calculation, "_scf", None)
-    if reference is None or not hasattr(calculation, "make_rdm1"):
-        raise InputError(f"{name} is not a calculation with a density. Pass one such as scf.RHF(mol).run().")
+    density, kind = density_of(calculation, name)
     mol = calculation.mol
-    if hasattr(mol, "lattice_vectors"):
-        raise InputError(f"{name} is periodic; only molecules can be fitted.")
-    amplitudes = hasattr(calculation, "t2")
-    finished = reference.converged and getattr(calculation, "converged", None) in (True, None)
-    if not finished or (amplitudes and calculation.t2 is None):
-        raise ConvergenceError(
-            f"The {name} calculation has not converged, or was not run. Run it until it has."
-        )
-    if not mol.atom_charges().all():
-        raise InputError(f"{name} has ghost atoms. Run the calculation on the molecule alone.")
-    density = np.asarray(calculation.make_rdm1(**({"ao_repr": True} if amplitudes else {})))
-    density = density.sum(axis=0) if density.ndim == 3 else density
-    if density.shape != (mol.nao, mol.nao) or np.iscomplexobj(density):
-        raise InputError(f"{name} has no real, spin-free density. Use a restricted or unrestricted method.")
     _check_count(density, mol.intor("int1e_ovlp"), mol.nelectron)
-    return Wavefunction(mol.copy(), density, float(calculation.e_tot), name)
+    return Wavefunction(mol.copy(), density, float(calculation.e_tot), name, density_kind=kind)

@@ -23,6 +23,8 @@ class Wavefunction:
     origin: str = ""
     """The file that it was read from, if any."""
     spin_square: float = 0.0
+    density_kind: str = "SCF"
+    """For the provenance, such as "CCSD, unrelaxed"."""
 
     @property
     def numbers(self) -> tuple[int, ...]:

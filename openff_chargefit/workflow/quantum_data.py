@@ -57,7 +57,7 @@ def find_quantum_data(
                 blank = ConformerData(component.atoms, index, 1.0, numbers, coordinates, theory.shares)
                 if items := pose.external[: len(theory.shares)]:
                     found.append(_external(blank, items))
-                    described += [{"source": source_name(item.source)} for item in items]
+                    described += [_described(item.source) for item in items]
                     continue
                 jobs = _jobs(component, pose, theory)
                 phases = tuple(wavefunction_of(job, settings.memory_budget, cache) for job in jobs)
@@ -67,6 +67,11 @@ def find_quantum_data(
             weights = component.normalised_weights(_energies(found))
             components.append(tuple(replace(d, weight=w) for d, w in zip(found, weights, strict=True)))
     return QuantumData(geometries, tuple(components), tuple(described), tuple(notes))
+
+
+def _described(source: Any) -> dict[str, Any]:
+    kind = {} if isinstance(source, SampledPotential) else {"density": source.density_kind}
+    return {"source": source_name(source), **kind}
 
 
 def _external(blank: ConformerData, items: tuple[Any, ...]) -> ConformerData:

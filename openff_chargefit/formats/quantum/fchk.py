@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, takewhile
 from typing import TYPE_CHECKING
 
@@ -33,7 +34,10 @@ def read(text: Text) -> "list[Wavefunction]":
     if correlated and "post_scf_ao" not in data.one_rdms:
         text.notice(f"the {scalars['method']} job saved only its SCF density. Density=Current saves its own.")
     stated = {key.lower(): int(scalars[key]) for key in ("Charge", "Multiplicity") if key in scalars}
-    return wavefunctions.convert(text, data, "correct the field 'Nuclear charges'", **stated)
+    (found,) = wavefunctions.convert(text, data, "correct the field 'Nuclear charges'", **stated)
+    # Of several correlated densities, IOData keeps the last in this order.
+    kinds = [kind for kind in ("MP2", "MP3", "CC", "CI") if f"Total {kind} Density" in scalars]
+    return [replace(found, density_kind=kinds[-1]) if found.density_kind == "post-SCF" else found]
 
 
 def _lines(text: Text, scalars: dict[str, str]) -> Iterator[str]:
@@ -58,6 +62,7 @@ def _lines(text: Text, scalars: dict[str, str]) -> Iterator[str]:
             if re.match(
                 "Atomic n|Nuclear ch|Current cart|Shell|Number of p|Primit|.*(coeff|Energies|Density)", label
             ):
+                scalars[label] = field[4]
                 values = text.table(count, 1, f"values of {label!r}", wrapped=True)[:, 0]
                 yield f"{label:43}{field[2]} N= {count}"
                 yield from map(repr if field[2] == "R" else "{:.0f}".format, values.tolist())

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,7 +41,7 @@ def read(text: Text) -> "list[Wavefunction]":
     data = wavefunctions.load("molden", text, _lines(text, cores))
     for section, line in cores:
         _reduce_nuclei(data, section, line)
-    if not cores and _is_xtb(data):
+    if semi_empirical := not cores and _is_xtb(data):
         data.atcorenums = np.array([_valence(number) for number in data.atnums], dtype=float)
         text.notice(
             "the basis has only valence orbitals, as xtb writes it, so the nuclear charges are reduced to "
@@ -64,7 +64,7 @@ def read(text: Text) -> "list[Wavefunction]":
             f"the orbitals leave a total charge of {result[0].charge:+}. "
             "If that is wrong, the file is cut short."
         )
-    return result
+    return [replace(result[0], density_kind="semi-empirical")] if semi_empirical else result
 
 
 def _valence(number: int) -> int:
