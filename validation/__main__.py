@@ -6,7 +6,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-SECTIONS = ("bayly", "sigfridsson", "wang", "mame", "gdac")
+SECTIONS = ("bayly", "sigfridsson", "wang", "mame", "gdac", "minima")
 HEAD = """# Validation
 
 `python -m validation` writes this page from a checkout. No parameter was tuned to these tables, with one

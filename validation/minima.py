@@ -69,7 +69,7 @@ def checked(smiles: str) -> tuple[bool, float]:
 
 
 def page() -> str:
-    rows = []
+    rows, refused = [], []
     for kind, members in molecules().items():
         found = []
         for smiles in members:
@@ -77,6 +77,7 @@ def page() -> str:
                 found.append(checked(smiles))
             except ChargeFitError as error:
                 print(smiles, error, file=sys.stderr)
+                refused.append(f"`{smiles}`")
                 continue
             if found[-1][1] < 0:
                 print(smiles, f"{-found[-1][1]:.0f}i", file=sys.stderr)
@@ -92,7 +93,7 @@ def page() -> str:
         "Left on one",
         "Largest imaginary, cm⁻¹",
     ]
-    return f"{HEAD}\n{markdown(header, rows)}"
+    return f"{HEAD}\n{markdown(header, rows)}\n\nRefused, with an error: {', '.join(refused) or 'none'}."
 
 
 if __name__ == "__main__":

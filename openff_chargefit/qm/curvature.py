@@ -20,14 +20,14 @@ _STEP = 0.01
 _SEED = 1950
 
 
-def internal_motions(positions: Array) -> Array:
-    """Orthonormal columns that span all displacements but translations and rotations."""
+def internal_motions(positions: Array, masses: Array) -> Array:
+    """Orthonormal columns that span the displacements without momentum or angular momentum."""
     centred = positions - positions.mean(axis=0)
     rigid = [np.tile(axis, len(positions)) for axis in np.eye(3)]
     rigid += [np.cross(axis, centred).ravel() for axis in np.eye(3)]
-    vectors, sizes, _ = np.linalg.svd(np.transpose(rigid))
+    vectors = np.linalg.svd(np.transpose(rigid) * np.repeat(masses, 3)[:, None])[0]
     # A molecule that is all but linear has two ways to bend, and only two to turn.
-    return vectors[:, np.count_nonzero(sizes > 0.05) :]
+    return vectors[:, np.linalg.matrix_rank(np.array(rigid), tol=0.05) :]
 
 
 def way_down(
@@ -38,7 +38,7 @@ def way_down(
     This is Lanczos's iteration on the Hessian, in coordinates where the Hessian `model` is the identity.
     There most curvatures lie near 1, so a negative one stands out after a few steps.
     """
-    internal = internal_motions(positions)
+    internal = internal_motions(positions, masses)
     curvatures, modes = np.linalg.eigh(internal.T @ model @ internal)
     scaled = internal @ modes / np.sqrt(curvatures + _SOFTEST)
     # A random start has no symmetry. Scaling it twice favours the soft motions, where saddle points are.

@@ -88,8 +88,10 @@ def optimise_xtb(surface: Surface, start: Array, hessian: Array | None) -> Array
     raise _failure("it did not converge")
 
 
-def settle_xtb(surface: Surface, start: Array, model: Callable[[Array], Array]) -> Array:
-    """Like `optimise_xtb`, but tighter, and in short steps, with a Hessian `model` that follows the atoms.
+def settle_xtb(
+    surface: Surface, start: Array, model: Callable[[Array], Array], tolerance: float = _TIGHT
+) -> Array:
+    """Like `optimise_xtb`, but in short steps, and with a Hessian `model` that follows the atoms.
 
     Where the energy curves downwards, SciPy's line search can leap far enough to tear the molecule apart.
     """
@@ -98,14 +100,18 @@ def settle_xtb(surface: Surface, start: Array, model: Callable[[Array], Array]) 
     modelled_at, hessian = start, model(start)
     history: list[tuple[Any, Any]] = []
     for _ in range(_STEPS):
-        if np.abs(gradient).max() < _TIGHT or radius < 1e-4:
+        if np.abs(gradient).max() < tolerance or radius < 1e-4:
             break
         if np.abs(positions - modelled_at).max() > _LONGEST / 2:
             modelled_at, hessian = positions, model(positions)
         updated = _updated(hessian + _SOFTEST / 8 * np.eye(start.size), history[-_MEMORY:])
         step = -np.linalg.solve(updated, gradient.ravel()).reshape(-1, 3)
         step *= min(1, radius / np.abs(step).max())
-        new_energy, new_gradient = surface(positions + step)
+        try:
+            new_energy, new_gradient = surface(positions + step)
+        except ConvergenceError:
+            radius = np.abs(step).max() / 4
+            continue
         history.append((step.ravel(), (new_gradient - gradient).ravel()))
         if new_energy < energy + 1e-8:
             positions, energy, gradient = positions + step, new_energy, new_gradient

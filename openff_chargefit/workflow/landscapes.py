@@ -27,6 +27,7 @@ _PUSH = 0.5
 _LOWER = 2e-6
 """Hartree: a smaller gain does not show that the start was a saddle point."""
 _DESCENTS = 20
+_PRECISE = 0.05
 _SPRING = 0.3
 """Hartree/radian²: it holds a backbone angle to about 2°."""
 
@@ -55,8 +56,9 @@ class Landscape(ABC):
             energy, gradient = surface(positions)
             for _ in range(_DESCENTS):
                 progress.report("checking that the geometry is a minimum")
-                model = stiffness(self.molecule, positions)
-                motion = way_down(surface, positions, gradient, model, masses, self._probes())
+                motion = way_down(
+                    surface, positions, gradient, self._model(positions), masses, self._probes()
+                )
                 if motion is None:
                     return found
                 positions = self._descend(surface, positions + _PUSH * motion)
@@ -68,6 +70,9 @@ class Landscape(ABC):
             "The optimisation went from one saddle point to another, and found no minimum. "
             "Give coordinates, with optimize=None."
         )
+
+    def _model(self, positions: Array) -> Array:
+        return stiffness(self.molecule, positions)
 
     @abstractmethod
     def _threads(self) -> AbstractContextManager[Any]: ...
@@ -86,7 +91,7 @@ class Landscape(ABC):
 
 class XtbLandscape(Landscape):
     def stationary(self, start: Array) -> Array:
-        from openff_chargefit.qm.xtb import optimise_xtb
+        from openff_chargefit.qm.xtb import GRADIENT, optimise_xtb, settle_xtb
 
         progress.report("optimising with GFN2-xTB")
         hessian = model_hessian(self.molecule, start)
@@ -94,16 +99,16 @@ class XtbLandscape(Landscape):
         with self._threads():
             with suppress(ConvergenceError):
                 return BOHR * optimise_xtb(surface, start / BOHR, hessian)
-            return BOHR * self._descend(self._surface(start / BOHR), start / BOHR)
+            return BOHR * settle_xtb(surface, start / BOHR, self._model, GRADIENT)
 
     def _threads(self) -> AbstractContextManager[Any]:
         # Threads would sum in an order that varies, and the minimum would not be the same every time.
         return native_threads(1)
 
     def _probes(self) -> int:
-        return 24 if self.molecule.GetNumAtoms() <= 20 else 12
+        return 24 if self.molecule.GetNumAtoms() <= 16 else 12
 
-    def _surface(self, positions: Array, accuracy: float = 0.05) -> Surface:
+    def _surface(self, positions: Array, accuracy: float = _PRECISE) -> Surface:
         from openff_chargefit.qm.xtb import xtb_surface
 
         numbers, charge = atomic_numbers(self.molecule), Chem.GetFormalCharge(self.molecule)
@@ -114,7 +119,7 @@ class XtbLandscape(Landscape):
     def _descend(self, surface: Surface, start: Array) -> Array:
         from openff_chargefit.qm.xtb import settle_xtb
 
-        return settle_xtb(surface, start, lambda positions: stiffness(self.molecule, positions))
+        return settle_xtb(surface, start, self._model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +128,7 @@ class BackboneLandscape(XtbLandscape):
 
     shape: str
 
-    def _surface(self, positions: Array, accuracy: float = 0.05) -> Surface:
+    def _surface(self, positions: Array, accuracy: float = _PRECISE) -> Surface:
         free = super()._surface(positions, accuracy)
         torsions = backbone_torsions(self.molecule, positions, self.shape)
 

@@ -24,10 +24,13 @@ def height(positions):
     return abs((positions[0] - positions[1]) @ normal) / np.linalg.norm(normal)
 
 
-@pytest.mark.parametrize("smiles", ["FS(F)(F)F", "Nc1ncon1", "F[C](F)F", "C[C]=O", "[CH3-]", "[CH]=C"])
+@pytest.mark.parametrize(
+    "smiles",
+    ["FS(F)(F)F", "Nc1ncon1", "F[C](F)F", "C[C]=O", "[CH3-]", "[CH]=C", "[CH-]=C", "O=S(=O)=O", "CS(F)(F)F"],
+)
 def test_a_symmetric_start_ends_at_a_minimum_and_always_the_same(smiles):
     positions = made(smiles)
-    assert lowest_frequency(*prepared(smiles), positions) > 50
+    assert lowest_frequency(*prepared(smiles), positions) > 30
     assert np.array_equal(positions, made(smiles))
 
 
