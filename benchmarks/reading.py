@@ -73,7 +73,7 @@ def rdkit_sdf(path: Path) -> int:
     return sum(molecule is not None for molecule in Chem.ForwardSDMolSupplier(str(path), removeHs=False))
 
 
-def _measured(job: Callable[[Path], int], path: Path) -> tuple[int, float, float]:
+def measured(job: Callable[[Path], int], path: Path) -> tuple[int, float, float]:
     def peak() -> float:
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
@@ -85,7 +85,7 @@ def measure(job: Callable[[Path], int], path: Path) -> tuple[int, float, float]:
     """What the job counted, its CPU seconds, and its megabytes."""
     # A fork of a fresh server, because a spawned process inherits the peak of its parent.
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_measured, job, path).result()
+        return pool.submit(measured, job, path).result()
 
 
 def main() -> None:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from openff_chargefit.report.compare import compare
     from openff_chargefit.residues import ResidueResult
     from openff_chargefit.result import ChargeResult
+    from openff_chargefit.topologies import recharge, recharge_system
 
 # Each is imported when it is first used, so that importing the package costs nothing.
 _HOMES = {
@@ -51,6 +52,8 @@ _HOMES = {
     "fit_together": "api",
     "load_results": "formats.results_json",
     "read_esp": "formats.quantum",
+    "recharge": "topologies",
+    "recharge_system": "topologies",
     "register": "interop.wrapper",
     "write_results": "formats.writers",
 }
@@ -78,6 +81,8 @@ __all__ = [
     "fit_together",
     "load_results",
     "read_esp",
+    "recharge",
+    "recharge_system",
     "register",
     "write_results",
 ]

@@ -14,6 +14,7 @@ from openff_chargefit.cli.compare import compare
 from openff_chargefit.cli.flags import spread_files
 from openff_chargefit.cli.methods import methods
 from openff_chargefit.cli.plain_help import PlainCommand, PlainGroup
+from openff_chargefit.cli.recharge import recharge
 from openff_chargefit.cli.run import run
 from openff_chargefit.cli.terminal import guarded
 from openff_chargefit.core.environment import pyscf_configuration
@@ -42,7 +43,7 @@ def _root(
     """RESP and other partial charges for RDKit, OpenFF and OpenMM."""
 
 
-for _command in (assign, run, compare, methods):
+for _command in (assign, recharge, run, compare, methods):
     app.command(cls=PlainCommand)(guarded(_command))
 app.add_typer(cache.app, name="cache")
 

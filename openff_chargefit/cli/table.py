@@ -29,11 +29,11 @@ def table(result: ChargeResult | ResidueResult) -> str:
             columns[f"Q{'xyz'[row]}{'xyz'[column]}"] = _cells(quadrupoles[:, row, column])
         notes.append("d in debye and Q in debye ångström, in the frame of x, y, z (ångström)")
         columns |= _positions(result.conformers[0])
-    lines = [_heading(result), *_aligned(columns)]
+    lines = [_heading(result), *aligned(columns)]
     if len(sites := result.site_charges):
         parents = result._first.basis.parents[len(symbols) :]
         columns = {"site": list(map(str, range(len(sites)))), "on": list(map(str, parents))}
-        lines += _aligned(columns | {"charge": _cells(sites, 6)} | _positions(result.site_positions))
+        lines += aligned(columns | {"charge": _cells(sites, 6)} | _positions(result.site_positions))
     return "\n".join(lines + notes) + "\n"
 
 
@@ -65,7 +65,7 @@ def _cells(values: Iterable[float], digits: int = 4) -> list[str]:
     return [f"{value:z.{digits}f}" for value in values]
 
 
-def _aligned(columns: dict[str, list[str]]) -> list[str]:
+def aligned(columns: dict[str, list[str]]) -> list[str]:
     padded: list[Sequence[str]] = []
     for title, cells in columns.items():
         width = max(map(len, [title, *cells]))

@@ -23,7 +23,7 @@ def tell_understood(result: Result) -> None:
 def understood(result: Result) -> str:
     """The SMILES, total charge, multiplicity, level and geometry. A residue is shown with its caps."""
     record = (result.capped if isinstance(result, ResidueResult) else result)._record
-    smiles, provenance = _smiles(record.molecule), record.provenance
+    smiles, provenance = smiles_of(record.molecule), record.provenance
     charge = Chem.GetFormalCharge(record.molecule)
     spare = sum(atom.GetNumRadicalElectrons() for atom in atoms_of(record.molecule))
     facts = [
@@ -36,7 +36,7 @@ def understood(result: Result) -> str:
     return f"Fitted {', '.join(facts)}"
 
 
-def _smiles(molecule: Chem.Mol) -> str:
+def smiles_of(molecule: Chem.Mol) -> str:
     if molecule.GetNumAtoms() > _LARGEST_SMILES:
         return CalcMolFormula(molecule)
     copy = Chem.Mol(molecule)

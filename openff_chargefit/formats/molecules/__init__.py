@@ -112,7 +112,7 @@ def read_molecules(
     carries its error; a file that cannot be read raises.
     """
     with _open(source) as text:
-        form = _format(text)
+        form = format_of(text)
         number = 0
         for number, block in enumerate(form.split(text), 1):
             yield _record(form, block, number, Given(charge, multiplicity, template))
@@ -123,14 +123,14 @@ def read_molecules(
 def count_records(source: str | Path) -> Iterator[None]:
     """One item for each record of a file, without reading the molecules and without warnings."""
     with _open(source, quiet=True) as text:
-        yield from (None for _ in _format(text).split(text))
+        yield from (None for _ in format_of(text).split(text))
 
 
 def _open(source: str | Path, *, quiet: bool = False) -> AbstractContextManager[Text]:
     return (xlsx.open_sheet if xlsx.is_workbook(source) else open_text)(source, quiet=quiet)
 
 
-def _format(text: Text) -> MoleculeFormat:
+def format_of(text: Text) -> MoleculeFormat:
     if isinstance(text, xlsx.Sheet):
         return xlsx
     if logs.recognises(text.head):

@@ -1,0 +1,91 @@
+"""The `recharge` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from openff_chargefit.cli.flags import with_fit_flags
+from openff_chargefit.cli.terminal import Progress, plain, show, tell
+
+if TYPE_CHECKING:
+    from openff_chargefit.topologies.fits import Change, Fit
+
+
+@with_fit_flags(without=("virtual_sites",))
+def recharge(
+    topology: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TOPOLOGY",
+            help="A GROMACS top or itp, an Amber prmtop, lib or prepi, or an OpenMM force-field XML file.",
+            show_default=False,
+        ),
+    ],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="OUT", help="The new file. It may be TOPOLOGY.", show_default=False
+        ),
+    ],
+    coordinates: Annotated[
+        Path | None,
+        typer.Option(
+            "--coordinates",
+            "-c",
+            metavar="FILE",
+            help="Of the system (gro, pdb, inpcrd, rst7), or of the molecule alone (also sdf, mol2, xyz).",
+        ),
+    ] = None,
+    residue: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A residue's name or number, a range such as 4-7, or a molecule type. May be repeated.",
+        ),
+    ] = None,
+    method: Annotated[
+        str, typer.Option("--method", "-m", metavar="METHOD", help="The command 'methods' lists them.")
+    ] = "resp",
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Put fitted charges into a topology, and change nothing else."""
+    from openff_chargefit.cli.understood import tell_understood
+    from openff_chargefit.topologies.files import recharge_file
+
+    with Progress():
+        changes = recharge_file(topology, output, method, coordinates, residue or None, options, _tell_chosen)
+    for change in changes:
+        tell_understood(change.result)
+        show(_table(change))
+    tell(f"Wrote {output}.")
+
+
+def _tell_chosen(fit: "Fit") -> None:
+    """Before the long work, so that a misread residue shows at once."""
+    from openff_chargefit.cli.understood import smiles_of
+
+    facts = [
+        f"total charge {fit.understood.total:zg}",
+        f"{fit.group.copies:,} cop{'y' if fit.group.copies == 1 else 'ies'}",
+    ]
+    if (keep := fit.understood.keep) is not None:
+        facts.append(f"bonded to {len(keep) - len(fit.site.atoms):,} atoms that keep their charges")
+    tell(f"Recharging {fit.site.whole.title} as {smiles_of(fit.chosen_part())}, {', '.join(facts)}")
+
+
+def _table(change: "Change") -> str:
+    from openff_chargefit.cli.table import aligned
+
+    unit, atoms, new = change.fit.site.unit, change.fit.site.atoms, change.rounded()
+    residues, old = [unit.residues[index] for index in unit.residue_of[atoms]], unit.charges[atoms]
+    changes = [float(after) - before for after, before in zip(new, old, strict=True)]
+    columns = {
+        "residue": [*(plain(f"{residue.name[:20]}:{residue.number}") for residue in residues), "total"],
+        "atom": [*(plain(unit.names[atom] or "-") for atom in atoms), "-"],
+        "old": [f"{charge:z.6f}" for charge in (*old, old.sum())],
+        "new": [f"{charge:zf}" for charge in (*new, sum(new))],
+        "change": [f"{step:+z.3f}" for step in (*changes, sum(changes))],
+    }
+    return "\n".join(aligned(columns)) + "\n"

@@ -1,0 +1,168 @@
+"""The fits that recharge a topology: planned, and refused if need be, before any is run."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.api import fit_charges
+from openff_chargefit.chemistry.molecule import bonded_pairs
+from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.errors import InputError, warn
+from openff_chargefit.formats.writers.rounding import balanced, precision_of
+from openff_chargefit.options.checks import is_charges
+from openff_chargefit.result import ChargeResult
+from openff_chargefit.topologies.families import warn_of_family
+from openff_chargefit.topologies.frames import Frame
+from openff_chargefit.topologies.groups import ROUNDING, Group, Site, groups_of
+from openff_chargefit.topologies.model import Topology, Unit
+from openff_chargefit.topologies.molecules import Understood, understood
+from openff_chargefit.topologies.selection import chosen_clusters
+from openff_chargefit.workflow.request import Request, checked_request, fits_point_charges
+
+_OF_ONE_MOLECULE = ("charge", "template", "esp", "solvated_esp")
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    group: Group
+    understood: Understood
+
+    @property
+    def site(self) -> Site:
+        return self.group.sites[0]
+
+    def spread(self, values: Sequence[Any]) -> Iterator[tuple[Unit, dict[int, Any]]]:
+        """From a value for each of the first site's atoms, to one for each atom of every copy."""
+        by_kind = {
+            kind: [values[place] for place in np.searchsorted(self.site.atoms, piece.atoms)]
+            for kind, piece in zip(self.site.kinds, self.site.pieces, strict=True)
+        }
+        spread: dict[Unit, dict[int, Any]] = defaultdict(dict)
+        for site in self.group.sites:
+            for kind, piece in zip(site.kinds, site.pieces, strict=True):
+                spread[site.unit].update(zip(piece.atoms.tolist(), by_kind[kind], strict=True))
+        yield from spread.items()
+
+    def chosen_part(self) -> Chem.Mol:
+        """The chosen atoms, with a dummy atom for each bond that leaves them."""
+        molecule, places = self.understood.molecule, set(self.understood.places(self.site.atoms).tolist())
+        cuts = [
+            molecule.GetBondBetweenAtoms(*bond).GetIdx()
+            for bond in bonded_pairs(molecule)
+            if len(places.intersection(bond)) == 1
+        ]
+        if not cuts:
+            return molecule
+        parts: list[tuple[int, ...]] = []
+        cut = Chem.FragmentOnBonds(molecule, cuts, dummyLabels=[(0, 0)] * len(cuts))
+        pieces = Chem.GetMolFrags(cut, asMols=True, sanitizeFrags=False, fragsMolAtomMapping=parts)
+        return next(piece for piece, atoms in zip(pieces, parts, strict=True) if min(places) in atoms)
+
+    def classes(self, symmetrize: bool) -> Indices:
+        """A label for each of the first site's atoms, shared by those that will get one charge."""
+        places = self.understood.places(self.site.atoms)
+        alone = symmetrize and self.understood.keep is None
+        return equivalence_classes(self.understood.molecule)[places] if alone else places
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    fit: Fit
+    result: ChargeResult
+    charges: Array
+    """Of the first site's atoms. Those of a residue that recurs in it are the means."""
+
+    def rounded(self) -> list[Decimal]:
+        fixed, decimals = precision_of(self.result._record)
+        # A total that is not whole is rounded together with what it lacks.
+        rest = round(round(total := self.fit.understood.total) - total, decimals)
+        (units,) = balanced([np.append(self.charges, rest)], fixed | {rest}, decimals)
+        return [Decimal(unit).scaleb(-decimals) for unit in units[:-1]]
+
+
+def request_for_topology(method: Any, options: Mapping[str, Any]) -> Request:
+    request = checked_request(method, options)
+    if request.method.model.has_multipoles:
+        raise InputError(
+            f"The charges of {request.method.name!r} go with atomic dipoles and quadrupoles, and would be "
+            "wrong alone in a topology. Use the method 'mame-charges'."
+        )
+    if request.settings.virtual_sites is not None:
+        raise InputError(
+            "Recharging adds no particles to a topology, so it takes no `virtual_sites`. Build a new system "
+            "with create_interchange."
+        )
+    return request
+
+
+def plan_fits(topology: Topology, choice: Sequence[str], frame: Frame | None, request: Request) -> list[Fit]:
+    settings = request.settings
+    groups = groups_of(chosen_clusters(topology, choice), settings.charge)
+    for name in _OF_ONE_MOLECULE if len(groups) > 1 else ():
+        if getattr(settings, name) is not None:
+            raise InputError(
+                f"`{name}` is of one molecule, but {len(groups)} kinds are chosen: "
+                f"{', '.join(group.sites[0].whole.title for group in groups[:10])}. Recharge one at a time."
+            )
+    beside = defaultdict(list)
+    for site in (site for group in groups for site in group.sites):
+        beside[_molecule_of(site)].append(site)
+    fits = []
+    for group in groups:
+        site = group.sites[0]
+        fits.append(Fit(group, understood(topology, site, beside[_molecule_of(site)], frame, settings)))
+        _check_kept(fits[-1], request)
+    for fit in fits:
+        _warn_of_total(fit)
+    warn_of_family(topology, request.method.name)
+    return fits
+
+
+def _molecule_of(site: Site) -> tuple[Unit, int]:
+    return site.unit, site.unit.molecules.part_of[site.atoms[0]]
+
+
+def _check_kept(fit: Fit, request: Request) -> None:
+    if (keep := fit.understood.keep) is None:
+        return
+    said, own = f"{fit.site.whole.title} is bonded to residues that keep their charges", request.settings.keep
+    if not fits_point_charges(request.method):
+        raise fit.site.whole.error(
+            f"{said}, which the method {request.method.name!r} cannot do. Use one that fits point charges "
+            "to a potential, such as 'resp', or choose the whole molecule."
+        )
+    if own is not None and not (is_charges(own) and len(own) == len(keep)):
+        raise fit.site.whole.error(
+            f"{said}, so `keep` must be charges for the {len(keep):,} atoms of its molecule. Leave it out."
+        )
+
+
+def _warn_of_total(fit: Fit) -> None:
+    site, total = fit.site, fit.understood.total
+    old = site.unit.charges[site.atoms].sum()
+    if abs(old - total) > ROUNDING:
+        ions = " Check the system's counter-ions." if abs(old - total) > 0.5 else ""
+        warn(f"The total charge of {site.whole.title} changes from {old:z.3f} to {total:zg}.{ions}")
+
+
+def run_fit(fit: Fit, method: Any, options: Mapping[str, Any]) -> Change:
+    # The molecule now holds what these two say.
+    options = {name: value for name, value in options.items() if name not in ("charge", "template")}
+    if (keep := fit.understood.keep) is not None:
+        own = checked_request(method, options).settings.keep
+        options["keep"] = keep if own is None else np.where(np.isnan(keep), own, keep)
+    result = fit_charges(fit.understood.molecule, method, **options)
+    charges = result._record.carried_charges()
+    repeats = defaultdict(list)
+    for kind, piece in zip(fit.site.kinds, fit.site.pieces, strict=True):
+        repeats[kind].append(fit.understood.places(piece.atoms))
+    for places in (np.array(own) for own in repeats.values() if len(own) > 1):
+        # Equal charges are found by value, which the order of a sum would spoil.
+        charges[places] = np.sort(charges[places], axis=0).mean(axis=0)
+    return Change(fit, result, charges[fit.understood.places(fit.site.atoms)])

@@ -1,0 +1,224 @@
+"""The molecule that holds the chosen atoms, and the charges that its other atoms keep."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.chemistry import perception
+from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.core.units import BOHR, Array, Indices
+from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.formats.text import MAX_ATOMS, FileError, FileLimitError, file_error
+from openff_chargefit.options.settings import Settings
+from openff_chargefit.topologies import ends
+from openff_chargefit.topologies.elements import UNITED, guessed_elements, stated_elements
+from openff_chargefit.topologies.frames import Frame
+from openff_chargefit.topologies.groups import FARTHEST, ROUNDING, Site
+from openff_chargefit.topologies.model import Piece, Topology, Unit
+from openff_chargefit.topologies.placing import bond_fault, matched, placed
+from openff_chargefit.workflow.inputs import template_of
+
+_ALL_ATOMS = "Charges are fitted to all atoms: recharge an all-atom topology."
+
+
+@dataclass(frozen=True, eq=False)
+class Understood:
+    molecule: Chem.Mol
+    atoms: Indices
+    """The unit's index of each of its atoms, which rises. Caps come after them."""
+    keep: Array | None
+    """NaN on the chosen atoms, if the molecule has others. The rest leave exactly `total` to them."""
+    total: float
+
+    def places(self, atoms: Indices) -> Indices:
+        return np.searchsorted(self.atoms, atoms)
+
+
+def understood(
+    topology: Topology, site: Site, beside: list[Site], frame: Frame | None, settings: Settings
+) -> Understood:
+    """`beside` are the chosen sites of the same molecule, this one among them."""
+    molecule = site.molecule
+    real = Piece(site.unit, molecule.atoms[~site.unit.is_site[molecule.atoms]])
+    if len(real.atoms) > MAX_ATOMS:
+        raise FileLimitError(str(site.whole.error(f"its molecule has more than {MAX_ATOMS:,} atoms.")))
+    unit = _extracted(topology, molecule, real, frame, settings)
+    template = template_of(settings)
+    if unit.ends or template is None or template.GetNumHeavyAtoms() > (unit.numbers > 1).sum():
+        unit = ends.capped(unit, site.total)
+    places = [np.searchsorted(real.atoms, other.atoms) for other in beside]
+    charges = _with_totals(unit.charges, places, [other.total for other in beside])
+
+    found = _perceived(unit, site, charges, settings, template)
+    if settings.template is None:
+        ends.check_ends(unit, found)
+    formal = np.array([atom.GetFormalCharge() for atom in found.GetAtoms()])
+    totals = [
+        formal[own].sum() if o.total is None else o.total for own, o in zip(places, beside, strict=True)
+    ]
+    own, total = places[beside.index(site)], float(totals[beside.index(site)])
+    if len(own) == len(unit.names):
+        return Understood(found, real.atoms, None, total)
+
+    keep = _with_totals(unit.charges, places, totals)
+    if np.isnan(keep).any():
+        atom = int(np.isnan(keep).argmax())
+        raise unit.error(atom, f"the charge of {unit.label(atom)} is not in the files that were found.")
+    _check_rest(site, miss := keep.sum() - formal.sum())
+    keep[own] = np.nan
+    # What rounding left in other residues stays there, and must not reach the fit.
+    return Understood(found, real.atoms, keep - miss / (len(keep) - len(own)), total)
+
+
+def _extracted(
+    topology: Topology, molecule: Piece, real: Piece, frame: Frame | None, settings: Settings
+) -> Unit:
+    """The molecule as a unit of its own: with elements and positions, and each site's charge on its atom."""
+    unit, atoms = real.unit, real.atoms
+    bonds, to_sites = unit.bonds_of(atoms)
+    stated = stated_elements(real, bonds)
+    for atom in atoms[stated == UNITED].tolist():
+        reason = f"{unit.label(atom)} is a united atom, as its mass of {unit.masses[atom]:g} shows."
+        raise unit.error(atom, f"{reason} {_ALL_ATOMS}")
+    # Rigid water has a bond between its hydrogens.
+    hydrogen = guessed_elements(real, stated) == 1
+    bonds = bonds[~hydrogen[bonds].all(axis=1)] if len(atoms) > 2 else bonds
+    numbers, positions = _geometry(topology, molecule, real, bonds, stated, frame, settings)
+    if not numbers.all():
+        atom = int(atoms[numbers.argmin()])
+        raise unit.error(
+            atom, f"the element of {unit.label(atom)} is not known. Give coordinates that state the elements."
+        )
+    to_sites = to_sites[np.unique(to_sites[:, 1], return_index=True)[1]]
+    inside = dict(zip(atoms.tolist(), range(len(atoms)), strict=True))
+    return replace(
+        unit,
+        names=[unit.names[atom] for atom in atoms],
+        numbers=numbers,
+        masses=unit.masses[atoms],
+        charges=unit.charges[atoms] + np.bincount(to_sites[:, 0], unit.charges[to_sites[:, 1]], len(atoms)),
+        residue_of=unit.residue_of[atoms],
+        bonds=bonds,
+        where=lambda atom: unit.where(int(atoms[min(atom, len(atoms) - 1)])),
+        sites=frozenset(),
+        positions=positions,
+        ends=tuple(inside[end] for end in unit.ends if end in inside),
+        possible_ends=tuple(inside[end] for end in unit.possible_ends if end in inside),
+    )
+
+
+def _geometry(
+    topology: Topology,
+    molecule: Piece,
+    real: Piece,
+    bonds: Indices,
+    stated: Indices,
+    frame: Frame | None,
+    settings: Settings,
+) -> tuple[Indices, Array | None]:
+    if frame is not None:
+        return placed(topology, molecule, real, bonds, stated, frame)
+    numbers, reason = guessed_elements(real, stated), "the topology has no bond orders or stereochemistry"
+    if real.unit.positions is not None:
+        positions = real.unit.positions[real.atoms]
+        if not (fault := bond_fault(real, numbers, bonds, positions)):
+            return numbers, positions
+        reason = f"its own coordinates are no geometry ({fault[1]})"
+    if settings.template is not None:
+        return numbers, None
+    if settings.esp is not None and numbers.all():
+        from openff_chargefit.workflow.external import sources
+
+        for source in (source for source in sources(settings.esp) if source.coordinates is not None):
+            assert source.coordinates is not None
+            try:
+                positions = source.coordinates * BOHR
+                return numbers, positions[matched(numbers, bonds, source.numbers, positions)]
+            except ChargeFitError as error:
+                raise real.error(f"`esp` is not of {real.title}: {error}") from None
+    raise real.error(
+        f"to know {real.title}, more is needed, as {reason}. Give its coordinates with -c (coordinates=), or "
+        "its SMILES with --template (template=)."
+    )
+
+
+def _with_totals(charges: Array, places: list[Indices], totals: list[float | None]) -> Array:
+    charges = charges.copy()
+    for own, total in zip(places, totals, strict=True):
+        charges[own] = np.nan if total is None else total / len(own)
+    return charges
+
+
+def _perceived(
+    unit: Unit, site: Site, charges: Array, settings: Settings, template: Chem.Mol | None
+) -> Chem.Mol:
+    """The old total is checked against the atoms, unless the user has stated the electronic state."""
+    total = round(charges.sum()) if np.isfinite(charges).all() else None
+    if total is not None:
+        _check_rest(site, charges.sum() - total, quiet=True)
+    trusted = settings.charge is not None or settings.multiplicity is not None
+    trusted |= settings.template is None and any(map(is_metal, unit.numbers.tolist()))
+    residues = [
+        perception.Residue(name, number, hetero=len(unit.residues) == 1) for name, number, _ in unit.residues
+    ]
+    evidence = perception.Evidence(
+        unit.numbers.tolist(),
+        unit.positions,
+        list(map(tuple, unit.bonds.tolist())),
+        # They hold the total. A total of 0 must not look like no charges at all.
+        partial_charges=None if total is None else [total + 1.0, -1.0] + [0.0] * (len(charges) - 2),
+        names=unit.names,
+        residues=[residues[index] for index in unit.residue_of],
+    )
+    given = perception.Given(total if trusted else None, settings.multiplicity, template)
+    notes: list[str] = []
+    try:
+        found = perception.understand(evidence, given, notes.append)
+    except FileError:
+        raise
+    except ChargeFitError as error:
+        raise file_error(str(site.whole.error(f"in {site.molecule.title}, {error}")), error) from None
+    if found.GetNumAtoms() > len(unit.names):
+        missing = found.GetNumAtoms() - len(unit.names)
+        raise site.whole.error(f"the template has {missing} more hydrogens than the topology. {_ALL_ATOMS}")
+    if template is None and settings.multiplicity is None:
+        _check_carbons(unit, found)
+    if total not in (None, own := Chem.GetFormalCharge(found)):
+        witness = "its atoms and bonds suggest" if settings.template is None else "the template has"
+        raise site.whole.error(
+            f"the charges of {site.molecule.title} add up to {total}, but {witness} a total of {own}. "
+            f"Check that no hydrogen or bond is missing. Then give the total of {site.whole.title} with "
+            "--charge (charge=), and --multiplicity for a radical."
+        )
+    for note in notes:
+        warn(f"{site.whole.title}: {note}")
+    found.SetProp("_Name", site.whole.title)
+    return found
+
+
+def _check_carbons(unit: Unit, molecule: Chem.Mol) -> None:
+    """Where no mass gives united atoms away, they pass for carbenes, or for pairs of ions."""
+    short = [
+        atom
+        for atom in atoms_of(molecule)
+        if atom.GetAtomicNum() == 6
+        and atom.GetTotalValence() < 4
+        and not any(is_metal(other.GetAtomicNum()) for other in atom.GetNeighbors())
+        and not any(bond.GetBondType() == Chem.BondType.TRIPLE for bond in atom.GetBonds())
+    ]
+    if len(short) > 1 or (short and short[0].GetDegree() < 3):
+        raise unit.error(
+            short[0].GetIdx(),
+            f"{unit.label(short[0].GetIdx())} has too few bonds, as a united atom has. {_ALL_ATOMS} If it is "
+            "a carbene or an ion, confirm that with --multiplicity (multiplicity=).",
+        )
+
+
+def _check_rest(site: Site, miss: float, *, quiet: bool = False) -> None:
+    said = f"the other residues in the molecule of {site.whole.title} miss a whole charge by {abs(miss):.3f}."
+    if abs(miss) > FARTHEST:
+        raise site.whole.error(f"{said} Correct them, or choose them too.")
+    if abs(miss) > ROUNDING and not quiet:
+        warn(f"{site.unit.where(int(site.atoms[0]))}: {said} They are left as they are.")
