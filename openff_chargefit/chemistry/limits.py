@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 from rdkit import Chem
 
 from openff_chargefit.errors import LimitError
 
-MAX_SMILES_RINGS = 5_000
+MAX_RINGS = 5_000
+MAX_NEIGHBOURS = 24
 MAX_SYSTEM_RINGS = 1_000
 MAX_SYSTEM_ATOMS = 10_000
 """In one ring system. Cross-links, such as a protein's disulfides, make large ones."""
@@ -16,9 +18,9 @@ _RING_LABEL = re.compile(r"\[[^\[\]]*\]|(%\(\d+\)|%\d\d|\d)")
 
 
 def check_ring_closures(smiles: str) -> None:
-    if (rings := sum(map(bool, _RING_LABEL.findall(smiles))) // 2) > MAX_SMILES_RINGS:
+    if (rings := sum(map(bool, _RING_LABEL.findall(smiles))) // 2) > MAX_RINGS:
         raise LimitError(
-            f"The SMILES string has {rings:,} rings, past the limit of {MAX_SMILES_RINGS:,}. "
+            f"The SMILES string has {rings:,} rings, past the limit of {MAX_RINGS:,}. "
             "Fit a shorter piece of it."
         )
 
@@ -28,8 +30,32 @@ def check_ring_systems(molecule: Chem.Mol) -> None:
     if molecule.GetNumBonds() <= MAX_SYSTEM_RINGS:
         return
     atoms = map(molecule.GetAtomWithIdx, range(molecule.GetNumAtoms()))
-    neighbours = [[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms]
-    systems = _ring_systems(neighbours)
+    _check_systems([[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms])
+
+
+def check_bonds(bonds: Sequence[tuple[int, int]]) -> None:
+    """For a file's record, before RDKit sees it. Its atoms may be numbered in any way."""
+    if len(bonds) <= 100:
+        return
+    index: dict[int, int] = {}
+    pairs = [[index.setdefault(atom, len(index)) for atom in bond] for bond in bonds]
+    neighbours: list[list[int]] = [[] for _ in index]
+    for i, j in pairs:
+        neighbours[i].append(j)
+        neighbours[j].append(i)
+    if max(map(len, neighbours)) > MAX_NEIGHBOURS:
+        raise LimitError(
+            f"An atom has more bonds than the limit of {MAX_NEIGHBOURS}. Check the file's bonds."
+        )
+    if len(bonds) > MAX_SYSTEM_RINGS and (rings := _check_systems(neighbours)) > MAX_RINGS:
+        raise LimitError(
+            f"The record has {rings:,} rings, past the limit of {MAX_RINGS:,}. Fit a piece of it."
+        )
+
+
+def _check_systems(neighbours: list[list[int]]) -> int:
+    """Returns the number of rings in all of them."""
+    systems, total = _ring_systems(neighbours), 0
     ends = Counter(
         systems[i] for i, others in enumerate(neighbours) for j in others if systems[i] == systems[j]
     )
@@ -39,6 +65,8 @@ def check_ring_systems(molecule: Chem.Mol) -> None:
                 f"A ring system has {size:,} atoms in {rings:,} ring{'s' * (rings > 1)}, past the limit of "
                 f"{MAX_SYSTEM_ATOMS:,} atoms or {MAX_SYSTEM_RINGS:,} rings. Fit a smaller piece of it."
             )
+        total += rings
+    return total
 
 
 def _ring_systems(neighbours: list[list[int]]) -> list[int]:

@@ -122,7 +122,16 @@ def _from_object(given: Any, options: Given) -> Chem.Mol:
         given = to_rdkit(given)
     if options.template is not None and isinstance(given, Chem.Mol) and given.GetNumAtoms():
         given = understand(given, options)
+    elif isinstance(given, Chem.Mol) and _is_bare_geometry(given):
+        given = understand(replace(Evidence.of(given), unpaired={}, all_charges=False), options)
     return to_rdkit(given)
+
+
+def _is_bare_geometry(molecule: Chem.Mol) -> bool:
+    """As `Chem.MolFromXYZFile` gives it. Its atoms would each be fitted as a radical."""
+    if molecule.GetNumBonds() or molecule.GetNumAtoms() < 2 or not molecule.GetNumConformers():
+        return False
+    return not any(atom.GetFormalCharge() for atom in molecule.GetAtoms())
 
 
 def _from_sources(sources: list[Any], options: Given) -> Chem.Mol | None:

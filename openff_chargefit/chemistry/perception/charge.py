@@ -1,10 +1,9 @@
 """The total charge of a file that declares none."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from openff_chargefit.chemistry.perception import doubts
-from openff_chargefit.chemistry.perception.evidence import ADD_HYDROGENS, GIVE_CHARGE, GIVE_TEMPLATE
+from openff_chargefit.chemistry.perception.evidence import ADD_HYDROGENS, GIVE_CHARGE, GIVE_TEMPLATE, Notify
 from openff_chargefit.chemistry.perception.graph import Graph
 from openff_chargefit.chemistry.perception.lewis import Structure, best_structure
 from openff_chargefit.chemistry.perception.readings import Reading
@@ -18,12 +17,13 @@ def signed(charge: int) -> str:
     return f"{charge:+}" if charge else "0"
 
 
-def with_total(graph: Graph, reading: Reading, notify: Callable[[str], None]) -> Structure:
+def with_total(graph: Graph, reading: Reading, notify: Notify) -> Structure:
     """The reading's structure, or one in another oxidation state. Warns unless the file confirms it."""
     evidence, best = graph.evidence, reading.structure
     formal, partial = evidence.formal_total, evidence.partial_total
     expected = partial if formal is None else formal
-    if best.hydrogens:  # the warning about them covers the charge, and partial charges were made without them
+    # The warning about added hydrogens covers the charge, and partial charges were made without them.
+    if best.hydrogens:
         return best
     if best.charge != expected:
         best = _without_rival(graph, reading, expected)
@@ -43,12 +43,14 @@ def with_total(graph: Graph, reading: Reading, notify: Callable[[str], None]) ->
                     f"{evidence.label(atom)} would be an anion. {ADD_HYDROGENS} If it is one, give --charge."
                 )
     confirm = "Give it with --charge (charge=) to confirm or change that."
+    if 1 not in graph.numbers and len(graph.numbers) > 1 and not evidence.all_hydrogens:
+        confirm += f" The file has no hydrogens. {GIVE_TEMPLATE} if there should be some."
     if expected is not None:
         notify(
             f"the file's {'partial' if formal is None else 'formal'} charges add up to {signed(expected)}, "
             f"but its atoms and bonds suggest a total charge of {signed(total)}, which is taken. {confirm}"
         )
-    elif total or not reading.terms.orders or doubts.lost_aromaticity(graph, best):
+    elif total or reading.terms.orders is None or doubts.lost_aromaticity(graph, best):
         notify(
             f"no total charge is given, so it is taken as {signed(total)}, which fits the atoms and "
             f"hydrogens. {confirm}"
@@ -74,6 +76,8 @@ def _without_rival(graph: Graph, reading: Reading, expected: int | None) -> Stru
         )
         if total == expected and (tied or plausible):
             return rival
+        if tied and not graph.has_carbon_hydrogens and doubts.doubtful_atoms(graph, best):
+            break  # which is refused for its missing hydrogens
         if tied:
             raise InputError(
                 f"the atoms fit a total charge of {best.charge:+} as well as {total:+}. "

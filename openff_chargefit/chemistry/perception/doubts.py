@@ -40,6 +40,9 @@ def check_shapes(graph: Graph, structure: Structure) -> None:
             continue
         if all(graph.orders.get(bond) == structure.orders[bond] for bond in (pair(atom, o) for o in others)):
             continue
+        unchecked = graph.positions is None and len(others) < 3 and not graph.has_carbon_hydrogens
+        if unchecked and not graph.orders:
+            raise InputError(f"{graph.evidence.label(atom)} has too few bonds. {ADD_HYDROGENS}")
         if graph.is_bent(atom) or (graph.pucker(atom) or 0) > _PYRAMIDAL:
             raise InputError(f"{graph.evidence.label(atom)} has too few bonds for its shape. {ADD_HYDROGENS}")
 
@@ -107,8 +110,8 @@ def against_geometry(graph: Graph, structure: Structure) -> str | None:
     for (i, j), excess in graph.excess.items():
         if 6 not in (numbers[i], numbers[j]) or not {numbers[i], numbers[j]} <= {6, 7, 8}:
             continue
-        order = structure.orders.get((i, j), 1)
-        if excess > -0.02 if order > 1 else excess < -0.14 and (saturated[i] or saturated[j]):
+        order, short = structure.orders.get((i, j), 1), -0.11 if numbers[i] == numbers[j] else -0.14
+        if excess > -0.02 if order > 1 else excess < short and (saturated[i] or saturated[j]):
             length = np.linalg.norm(graph.positions[i] - graph.positions[j])
             kind = ("single", "double", "triple")[order - 1]
             return f"the {kind} bond between {label(i)} and {label(j)} is {length:.2f} Å long"

@@ -1,6 +1,6 @@
 """What a file states about a molecule, and what its user does."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.connectivity import Bond
 from openff_chargefit.chemistry.molecule import atom_name, atomic_numbers, atoms_of, bonds_of, label
 from openff_chargefit.core.units import Array
+from openff_chargefit.errors import InputError
 
 AROMATIC = 1.5
 """The order of an aromatic or delocalised bond."""
@@ -17,6 +18,10 @@ AROMATIC = 1.5
 GIVE_CHARGE = "Give the total charge with --charge (charge=), and --multiplicity for a radical."
 GIVE_TEMPLATE = "Give the molecule's SMILES with --template (template=)"
 ADD_HYDROGENS = f"Hydrogens seem to be missing. {GIVE_TEMPLATE}, or add them to the file."
+HYDROGENS_ADDED = "hydrogens were missing and have been added after the other atoms. Check the protonation."
+
+Notify = Callable[[str], None]
+"""Takes a warning."""
 
 
 class Residue(NamedTuple):
@@ -35,6 +40,13 @@ class Given:
     multiplicity: int | None = None
     template: Chem.Mol | None = None
     """Sanitised, with or without explicit hydrogens."""
+
+    def check_total(self, total: int, what: str) -> None:
+        if self.charge not in (None, total):
+            raise InputError(
+                f"{what} add up to {total:+}, but the total charge is given as {self.charge:+}. "
+                "Correct the structure or the charge."
+            )
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,10 @@ import numpy as np
 
 from openff_chargefit.chemistry.connectivity import Bond, Bonds, connect, covalent_radii, neighbours_of
 from openff_chargefit.chemistry.elements import in_p_block, is_metal
+from openff_chargefit.chemistry.limits import check_bonds
 from openff_chargefit.chemistry.perception.evidence import Evidence
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import InputError, LimitError
-
-MAX_RINGS = 2_000
-MAX_NEIGHBOURS = 24
+from openff_chargefit.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,23 +99,8 @@ def graph_of(evidence: Evidence) -> Graph:
             raise InputError("this is a 2D drawing without bonds. Give 3D coordinates, SMILES or SDF.")
     elif positions is not None and len(numbers) > 1 and not np.ptp(positions, axis=0).any():
         positions = None
-    check_complexity(len(numbers), bonds)
+    check_bonds(bonds)
     return Graph(evidence, numbers, bonds, orders, positions)
-
-
-def check_complexity(atoms: int, bonds: Bonds) -> None:
-    """Refuse a graph on which RDKit's search for rings would run for minutes."""
-    if len(bonds) <= MAX_NEIGHBOURS:
-        return
-    if np.bincount(np.ravel(bonds)).max() > MAX_NEIGHBOURS:
-        raise LimitError(f"an atom has more than {MAX_NEIGHBOURS} bonds.")
-    if len(bonds) > MAX_RINGS:
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-        matrix = coo_array((np.ones(len(bonds)), tuple(np.transpose(bonds))), shape=(atoms, atoms))
-        if len(bonds) - atoms + connected_components(matrix, directed=False)[0] > MAX_RINGS:
-            raise LimitError(f"the record has more than {MAX_RINGS:,} rings.")
 
 
 def _lengths(numbers: list[int], positions: Array, bonds: Bonds) -> tuple[Array, Array]:

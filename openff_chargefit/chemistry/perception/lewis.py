@@ -65,8 +65,8 @@ class Terms:
 
     charge: int | None = None
     unpaired: int = 0
-    orders: Collection[Bond] = ()
-    """The bonds that keep their stated order. The others only prefer it."""
+    orders: Collection[Bond] | None = None
+    """The bonds that keep their stated order, or `None` if orders are not trusted. Others only prefer it."""
     charges: Mapping[int, int] = field(default_factory=dict)
     open: Collection[int] = ()
     """The atoms that may lack hydrogens."""
@@ -126,7 +126,7 @@ def _options(graph: Graph, terms: Terms, atom: int) -> list[State]:
     if number == 7:
         # Only a straight nitrogen has two double bonds: otherwise tetrazolate would pass for a cation.
         aromatic = any(graph.orders.get(pair(atom, other)) == AROMATIC for other in others)
-        if len(others) == 2 and marked is None and (aromatic or graph.is_bent(atom)):
+        if len(others) == 2 and (aromatic or (marked != 1 and graph.is_bent(atom))):
             states = [state for state in states if state.valence < 4 or state.hydrogens]
         # Without this, a nitro group would be no better than N(O-)2.
         if sum(graph.numbers[other] == 8 and len(graph.around[other]) == 1 for other in others) > 1:
@@ -142,27 +142,39 @@ def _with_hydrogens(graph: Graph, terms: Terms, atom: int) -> list[State]:
     number, others = graph.numbers[atom], graph.around[atom]
     aromatic = any(graph.orders.get(pair(atom, other)) == AROMATIC for other in others)
     wanted = graph.evidence.neighbours.get(atom)
-    # The ring angle at an NH is some 4° wider than at a bare nitrogen, which tells tautomers apart.
-    each = 1.0
-    if aromatic and number == 7 and graph.is_bent(atom):
-        first, second = graph.arms(atom)
-        each += 0.1 * float(np.clip(107 - np.degrees(np.arccos(first @ second)), -8, 8))
+    each = 0.0 if number == 6 else _ring_hydrogen_penalty(graph, atom) if aromatic and number == 7 else 1.0
+    most = (3 if number in (8, 16, 34) else 4) - aromatic
     return [
         state._replace(
             hydrogens=added,
             penalty=state.penalty
-            + (each * added if number != 6 else 0)
+            + each * added
             + (0 if wanted is None else _AGAINST_TYPE * abs(len(others) + added - wanted)),
         )
-        for added in range(max((3 if aromatic else 4) - len(others), 0) + 1)
+        for added in range(max(most - len(others), 0) + 1)
         for state in _states(number, len(others) + added, terms.unpaired)
     ]
+
+
+def _ring_hydrogen_penalty(graph: Graph, atom: int) -> float:
+    """Chooses among tautomers: lactams and azoles before others, and the wider ring angle."""
+    around, numbers = graph.around, graph.numbers
+    if len(around[atom]) != 2:
+        return 1.0
+    first, second = (set(around[other]) - {atom} for other in around[atom])
+    azole = any(second.intersection(around[other]) for other in first)
+    lactam = any(numbers[other] in (8, 16) and len(around[other]) == 1 for other in first | second)
+    penalty = 1.0 if lactam else 1.5 if azole else 2.5
+    if graph.is_bent(atom):
+        angle = np.degrees(np.arccos(np.dot(*graph.arms(atom))))
+        penalty += 0.1 * float(np.clip((107 if azole else 120) - angle, -8, 8))
+    return penalty
 
 
 def _steps(graph: Graph, terms: Terms, bond: Bond) -> list[tuple[float, int]]:
     """For making a bond double and then triple, if it may be: the cost, and 1 if it has to be."""
     stated, excess = graph.orders.get(bond), graph.excess.get(bond)
-    if bond in terms.orders and stated is not None and stated != AROMATIC:
+    if bond in (terms.orders or ()) and stated is not None and stated != AROMATIC:
         return [(0.0, 1)] * int(stated - 1)
     # Between C, N and O, a bond as long as a single one is single: that is how missing hydrogens show.
     light = max(graph.numbers[atom] for atom in bond) <= 8
@@ -177,7 +189,8 @@ def _steps(graph: Graph, terms: Terms, bond: Bond) -> list[tuple[float, int]]:
         return [(costs[0], 0)]
     if stated is not None:
         costs = [cost + _CHANGED_ORDER * (1 if order > stated else -1) for order, cost in enumerate(costs, 2)]
-    return [(cost, 0) for cost in costs]
+    too_long = excess is not None and excess > -0.1 and light and stated != 3
+    return [(cost, 0) for cost in costs[: 1 if too_long else 2]]
 
 
 def best_structure(graph: Graph, terms: Terms) -> Structure:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 from openff_chargefit.chemistry.connectivity import Bond
 from openff_chargefit.chemistry.perception import doubts
-from openff_chargefit.chemistry.perception.evidence import AROMATIC
+from openff_chargefit.chemistry.perception.evidence import AROMATIC, GIVE_TEMPLATE
 from openff_chargefit.chemistry.perception.graph import Graph, pair
 from openff_chargefit.chemistry.perception.lewis import IONS, Structure, Terms, best_structure
 from openff_chargefit.errors import InputError
 
-_MOST_VALENCE = {6: 4, 7: 4, 15: 5, 16: 6}
+_NEUTRAL_VALENCE = {6: 4, 7: 3, 8: 2, 15: 5, 16: 6}
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Reading:
 def best_reading(graph: Graph, charge: int | None, multiplicity: int | None) -> Reading:
     """The first that leaves no doubt, or else the one that leaves least."""
     found: list[tuple[int, int, Reading]] = []
-    error = None
+    error = misplaced = None
     for terms in _terms(graph, charge, multiplicity):
         try:
             structure = _aromatic(graph, terms, best_structure(graph, terms))
@@ -32,13 +32,21 @@ def best_reading(graph: Graph, charge: int | None, multiplicity: int | None) -> 
         except InputError as refusal:
             error = refusal
             continue
+        if charge not in (None, structure.charge):
+            misplaced = InputError(
+                f"hydrogens are missing, and nothing says where they go for a total charge of {charge:+}. "
+                f"{GIVE_TEMPLATE}."
+            )
+            continue
         faults = len(doubts.doubtful_atoms(graph, structure)) + doubts.against_types(graph, structure)
         faults += _lacks_polar_hydrogens(graph, terms, structure)
+        if structure.hydrogens and graph.has_carbon_hydrogens:  # poor bond orders would look the same
+            faults += bool(doubts.against_geometry(graph, structure))
         if not faults:
             return Reading(terms, structure)
         found.append((faults, len(found), Reading(terms, structure)))
-    if not found:
-        raise error or InputError("no Lewis structure fits these atoms.")
+    if misplaced or not found:
+        raise misplaced or error or InputError(f"no Lewis structure fits these atoms. {GIVE_TEMPLATE}.")
     return min(found)[2]
 
 
@@ -49,47 +57,48 @@ def unknown_metals(graph: Graph) -> list[int]:
 
 
 def _terms(graph: Graph, charge: int | None, multiplicity: int | None) -> Iterator[Terms]:
-    evidence = graph.evidence
-    marks = {i: mark for i, mark in enumerate(evidence.formal_charges or ()) if mark or evidence.all_charges}
-    groups = _oxo_groups(graph)
-    lacking = _lacking(graph, groups)
-    loose = {
-        bond
-        for bonds in groups.values()
-        for bond in bonds
-        if lacking.isdisjoint(bond) or _ends_closed(bond, graph, lacking)
-    }
-    for keep_orders in (True, False) if graph.orders else (False,):
-        for open_atoms in (set[int](), lacking) if lacking else (lacking,):
-            # Without a geometry to contradict them, triple bonds could stand in for any missing hydrogens.
-            if not keep_orders and lacking and not (evidence.neighbours if open_atoms else graph.excess):
-                continue
-            if (
-                not open_atoms
-                and lacking
-                and keep_orders
-                and (multiplicity or 1) == 1
-                and _short_carbons(graph)
-            ):
-                continue
-            free = loose if open_atoms else {bond for bonds in groups.values() for bond in bonds}
-            kept = graph.orders.keys() - free if keep_orders else ()
-            for charges in (marks, {}) if marks else (marks,):
-                total = charge
-                if (
-                    total is None
-                    and evidence.all_charges
-                    and charges
-                    and not open_atoms
-                    and evidence.all_hydrogens
-                ):
-                    total = evidence.formal_total
-                unpaired = _unpaired(graph, None if open_atoms else total, multiplicity)
-                yield Terms(total, unpaired, kept, charges, open_atoms)
+    """Bond orders are given up last, and hydrogens are added only if the atoms cannot do without."""
+    evidence, lacking = graph.evidence, _lacking(graph)
+    groups = _groups(graph)
+    for literal in (True, False) if evidence.orders is not None else (False,):
+        # Without a geometry to contradict them, multiple bonds could stand in for any missing hydrogens.
+        if not lacking or (len(_short_carbons(graph)) < 2 if literal else graph.excess):
+            kept = graph.orders.keys() - {bond for bonds in groups.values() for bond in bonds}
+            for marks in _marks(graph, groups, zeros=evidence.all_charges):
+                whole = marks and evidence.all_charges and evidence.all_hydrogens
+                total = evidence.formal_total if charge is None and whole else charge
+                unpaired = _unpaired(graph, total, multiplicity)
+                if not (lacking and unpaired and multiplicity is None and not evidence.unpaired):
+                    yield Terms(total, unpaired, kept if literal else None, marks)
+        if lacking and (literal or evidence.neighbours):
+            ionic = {
+                bond for centre, bonds in groups.items() if _is_ionic(graph, centre, bonds) for bond in bonds
+            }
+            oxides = {i for bond in ionic for i in bond if i not in groups and graph.numbers[i] != 7}
+            # A total other than 0 does not say which atom has lost or gained a proton.
+            total, unpaired = 0 if charge == 0 else None, _unpaired(graph, None, multiplicity)
+            for marks in _marks(graph, groups, zeros=evidence.formal_charges is not None):
+                if len(marks) == len(graph.numbers):
+                    yield Terms(total, unpaired, graph.orders.keys() if literal else None, marks, lacking)
+                else:
+                    kept = graph.orders.keys() - ionic
+                    yield Terms(total, unpaired, kept if literal else None, marks, lacking - oxides)
 
 
-def _ends_closed(bond: Bond, graph: Graph, lacking: set[int]) -> bool:
-    return all(atom not in lacking for atom in bond if len(graph.around[atom]) == 1)
+def _marks(graph: Graph, groups: dict[int, list[Bond]], *, zeros: bool) -> Iterator[dict[int, int]]:
+    """The formal charges to keep: all, then those that are not 0, then none."""
+    every = dict(enumerate(graph.evidence.formal_charges or ()))
+    for centre, bonds in groups.items():
+        # X-TOOL puts a group's charge on its centre, and makes all its bonds double.
+        if every.get(centre) and graph.numbers[centre] != 7 and all(graph.orders.get(b) == 2 for b in bonds):
+            for atom in {atom for bond in bonds for atom in bond}:
+                every.pop(atom, None)
+    charged = {atom: mark for atom, mark in every.items() if mark}
+    if zeros and every != charged:
+        yield every
+    if charged:
+        yield charged
+    yield {}
 
 
 def _unpaired(graph: Graph, charge: int | None, multiplicity: int | None) -> int:
@@ -101,16 +110,22 @@ def _unpaired(graph: Graph, charge: int | None, multiplicity: int | None) -> int
     return (sum(graph.numbers) - charge) % 2
 
 
-def _oxo_groups(graph: Graph) -> dict[int, list[Bond]]:
+def _groups(graph: Graph) -> dict[int, list[Bond]]:
     """The bonds of carboxylates, nitro groups and the like, by centre. Each program writes them its way."""
-    groups = {}
+    groups, numbers = {}, graph.numbers
     for atom, others in enumerate(graph.around):
-        ends = [
-            other for other in others if graph.numbers[other] in (8, 16) and len(graph.around[other]) == 1
-        ]
-        if len(ends) > 1 or (ends and graph.numbers[atom] == 7 and len(others) == 3):
+        ends = [other for other in others if numbers[other] in (8, 16) and len(graph.around[other]) == 1]
+        if numbers[atom] == 6 and len(ends) < 2 and _valence(graph, atom) >= 5:  # an amidinium ion
+            ends = [other for other in others if numbers[other] == 7]
+        if len(ends) > 1 or (ends and numbers[atom] == 7 and len(others) == 3):
             groups[atom] = [pair(atom, end) for end in ends]
     return groups
+
+
+def _is_ionic(graph: Graph, centre: int, bonds: list[Bond]) -> bool:
+    """Whether a group's bonds are written as only those of a charged one are."""
+    delocalised = any(graph.orders[bond] == AROMATIC for bond in bonds)
+    return delocalised or _valence(graph, centre) > _NEUTRAL_VALENCE.get(graph.numbers[centre], 7)
 
 
 def _valence(graph: Graph, atom: int) -> float:
@@ -132,13 +147,15 @@ def _short_carbons(graph: Graph) -> list[int]:
 
 
 def _is_isocyanide(graph: Graph, atom: int) -> bool:
+    """Or carbon monoxide."""
     return any(
-        graph.orders.get(pair(atom, other)) == 3 and graph.numbers[other] != 6 and _valence(graph, other) > 3
+        graph.orders.get(pair(atom, other)) == 3
+        and _valence(graph, other) > _NEUTRAL_VALENCE.get(graph.numbers[other], 7)
         for other in graph.around[atom]
     )
 
 
-def _lacking(graph: Graph, groups: dict[int, list[Bond]]) -> set[int]:
+def _lacking(graph: Graph) -> set[int]:
     """The atoms that may be given hydrogens. Only stated bond orders can tell how many."""
     evidence, numbers = graph.evidence, graph.numbers
     if (
@@ -155,14 +172,6 @@ def _lacking(graph: Graph, groups: dict[int, list[Bond]]) -> set[int]:
         # A drawing shows a few. Force-field types come with bond orders that are too poor to tell.
         if len(short) < 2 or not (evidence.neighbours or evidence.all_charges):
             return set()
-    for centre, bonds in groups.items():
-        delocalised = any(graph.orders[bond] == AROMATIC for bond in bonds)
-        if (
-            delocalised
-            or numbers[centre] == 7
-            or _valence(graph, centre) > _MOST_VALENCE.get(numbers[centre], 7)
-        ):
-            heavy -= {atom for bond in bonds for atom in bond if atom != centre}
     # A lone halogen is its ion far more often than its acid.
     return {atom for atom in heavy if graph.around[atom] or numbers[atom] not in (9, 17, 35, 53)}
 

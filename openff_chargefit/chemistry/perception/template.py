@@ -1,6 +1,6 @@
 """A template's bonds, charges and hydrogens, laid on the atoms of a file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from itertools import combinations
 
@@ -13,7 +13,7 @@ from openff_chargefit.chemistry.matching import Skeleton, Stereo, formula, isomo
 from openff_chargefit.chemistry.molecule import atom_name, atomic_numbers, atoms_of, bonds_of
 from openff_chargefit.chemistry.perception import doubts
 from openff_chargefit.chemistry.perception.building import built
-from openff_chargefit.chemistry.perception.evidence import AROMATIC
+from openff_chargefit.chemistry.perception.evidence import AROMATIC, Notify
 from openff_chargefit.chemistry.perception.graph import Graph, pair
 from openff_chargefit.chemistry.perception.lewis import State, Structure
 from openff_chargefit.core.units import Indices
@@ -27,7 +27,7 @@ _HANDS = (Chem.ChiralType.CHI_TETRAHEDRAL_CW, Chem.ChiralType.CHI_TETRAHEDRAL_CC
 _CIS = {"STEREOZ": True, "STEREOCIS": True, "STEREOE": False, "STEREOTRANS": False}
 
 
-def from_template(graph: Graph, template: Chem.Mol, notify: Callable[[str], None]) -> Chem.Mol:
+def from_template(graph: Graph, template: Chem.Mol, notify: Notify) -> Chem.Mol:
     """The file's atoms in their order, and then the hydrogens that only the template has."""
     match = _Match(graph, template)
     places = match.best()
@@ -192,9 +192,7 @@ class _Match:
         return None
 
 
-def _copy_stereo(
-    template: Chem.Mol, places: Indices, molecule: Chem.Mol, notify: Callable[[str], None]
-) -> None:
+def _copy_stereo(template: Chem.Mol, places: Indices, molecule: Chem.Mol, notify: Notify) -> None:
     """For a molecule without a geometry."""
     at, drawn = places.tolist(), Chem.Mol(molecule)
     for source in (atom for atom in atoms_of(template) if atom.GetChiralTag() in _HANDS):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from openff_chargefit.chemistry.connectivity import Bond, neighbours_of
-from openff_chargefit.chemistry.elements import covalent_radius
+from openff_chargefit.chemistry.elements import covalent_radius, is_metal
 from openff_chargefit.core.units import Array
 from openff_chargefit.formats.blocks import ELEMENTS, ION_NAMES, element, element_from_name
 from openff_chargefit.formats.text import Line
@@ -17,8 +17,8 @@ from openff_chargefit.formats.text import Line
 _ORGANIC = {ELEMENTS[letter] for letter in "hcnops"}
 _ORGANIC_PAIRS = {ELEMENTS[pair] for pair in ("cl", "br", "si", "se")}
 _NO_ATOM = re.compile(r"(lp|ep|du)\w{0,2}(\.c)?", re.IGNORECASE)
-_CLEARLY = 0.2
-"""Å by which a larger element must fit the bond lengths better, to overrule the likelier one."""
+_CLEARLY = 0.1
+"""Å by which another element must fit the bond lengths better, to overrule the likelier one."""
 
 
 def elements_of(
@@ -27,9 +27,10 @@ def elements_of(
     """Atomic numbers. `positions` are (atoms, 3) in Å, and `lines` are the atoms', for errors."""
     sybyl = any("." in kind for kind in types)
     around = neighbours_of(len(names), bonds)
+    lone = [not others for others in around] if bonds else _far_from_all(positions)
     choices = [
-        _candidates(name, kind, line, sybyl, lone=len(names) == 1 or (bool(bonds) and not others))
-        for name, kind, line, others in zip(names, types, lines, around, strict=True)
+        _candidates(name, kind, line, sybyl, lone=alone)
+        for name, kind, line, alone in zip(names, types, lines, lone, strict=True)
     ]
     numbers = [own[0] for own in choices]
     if np.ptp(positions[:, 2]) < 1e-3 and len(names) > 3 and _equal_lengths(positions, bonds):
@@ -38,10 +39,18 @@ def elements_of(
         if others and around[atom]:
             lengths = np.linalg.norm(positions[around[atom]] - positions[atom], axis=1)
             radius = (lengths - [covalent_radius(choices[other][0]) for other in around[atom]]).min()
-            larger = [number for number in others if covalent_radius(number) > covalent_radius(likely)]
-            misfit = {number: abs(covalent_radius(number) - radius) for number in (likely, *larger)}
+            # A multiple bond makes an atom look smaller, but not a metal as small as fluorine.
+            rivals = [z for z in others if covalent_radius(z) > covalent_radius(likely) or is_metal(likely)]
+            misfit = {number: abs(covalent_radius(number) - radius) for number in (likely, *rivals)}
             numbers[atom] = min(misfit, key=lambda number: misfit[number] + _CLEARLY * (number != likely))
     return numbers
+
+
+def _far_from_all(positions: Array) -> list[bool]:
+    from scipy.spatial import KDTree
+
+    places, index, counts = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
+    return ((KDTree(places).query(places, k=2)[0][:, 1] > 2) & (counts == 1))[index.ravel()].tolist()
 
 
 def _equal_lengths(positions: Array, bonds: Sequence[Bond]) -> bool:

@@ -80,12 +80,16 @@ def parse(block: Block) -> Evidence:
             )
     atoms = [_atom(line) for line in sections["ATOM"]]
     evidence = evidence_of(atoms, sections["BOND"])
-    if not (marks := _formal_charges(sections["UNITY_ATOM_ATTR"])):
+    marks = _formal_charges(sections["UNITY_ATOM_ATTR"])
+    gasteiger = any("GASTEIGER" in line.text.upper() for line in header[named + 1 :])
+    # Open Babel 3 leaves that section out for a neutral molecule, and types an acid without its hydrogen as
+    # a carboxylate all the same.
+    open_babel = gasteiger and words[2:] == ["0"] * 3 and all(atom.type != "N.4" for atom in atoms)
+    if not marks and not open_babel:
         return evidence
     evidence = replace(evidence, formal_charges=[marks.get(atom.serial, 0) for atom in atoms])
     # Open Babel marks only the charges that it knows of, and its Gasteiger charges repeat its guess.
-    fitted = not any("GASTEIGER" in line.text.upper() for line in header[named + 1 :])
-    confirmed = fitted and evidence.partial_total == sum(marks.values())
+    confirmed = not gasteiger and evidence.partial_total == sum(marks.values())
     return replace(evidence, all_charges=confirmed, all_hydrogens=confirmed)
 
 

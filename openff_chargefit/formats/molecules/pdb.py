@@ -52,7 +52,8 @@ def parse(block: Block) -> Evidence:
                 blocks.check_size(len(rows), row)
             else:
                 block.text.notice("atoms have alternate locations; the first of each residue is used.")
-    numbers = [_element(row) for row in rows]
+    aligned = any(row.text[12] == " " for row in rows)
+    numbers = [_element(row, aligned) for row in rows]
     positions = np.array([[row.numbers(1, row.text[i : i + 8])[0] for i in (30, 38, 46)] for row in rows])
     listed = _listed_bonds(rows, links)
     # Open Babel, RDKit and PyMOL list a double bond twice.
@@ -111,7 +112,8 @@ def _in_columns(line: Line) -> Line:
     return Line(text.ljust(80), line.number, line.file)
 
 
-def _element(row: Line) -> int:
+def _element(row: Line, aligned: bool) -> int:
+    """Where names are `aligned` as the format asks, only a symbol of two letters starts in column 13."""
     symbol, name = row.text[76:78].strip(), row.text[12:16].strip()
     # Some programs write the symbol a column off, which would turn Cl into C.
     spilt = re.search(r"\s([A-Za-z]{2})\s*$", row.text[74:80])
@@ -124,6 +126,8 @@ def _element(row: Line) -> int:
         known := blocks.ION_NAMES.get(ion) or blocks.ELEMENTS.get(ion)
     ):
         return known
+    if aligned and re.fullmatch(r"[A-GI-Z][A-Z]  |[PS][A-Z]\d ", row.text[12:16]) and ion in blocks.ELEMENTS:
+        return blocks.ELEMENTS[ion]
     return blocks.element_from_name(name, row)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import dropwhile, takewhile
 
 import numpy as np
@@ -9,8 +10,9 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.connectivity import covalent_radii
 from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.limits import check_bonds
 from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of, bonded_pairs, bonds_of
-from openff_chargefit.chemistry.perception import state_multiplicity
+from openff_chargefit.chemistry.perception import Evidence, state_multiplicity, stated_multiplicity
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
@@ -25,6 +27,8 @@ _END = re.compile(r"\s*M\s+END", re.IGNORECASE)
 _ATOM = re.compile(r"(?:[ \d-]{4}\d\.\d{4}){3} [A-Z][a-z ][ ][ \d-]*$", re.ASCII)
 _FIELDS = re.compile(r"(?:  \d| \d\d|\d{3}){3,} *$", re.ASCII)
 _CARBON_HYDROGEN = Chem.MolFromSmarts("[#6]~[#1]")
+# X-TOOL's phosphates and sulfonates, which RDKit would take as they are.
+_CHARGED_CENTRE = Chem.MolFromSmarts("[#15,#16;-,-2,-3](=[#8])=[#8]")
 _TAG = re.compile(r"\s*>[^<]*<(.*)>")
 
 
@@ -50,7 +54,7 @@ def split(text: Text) -> Iterator[Block]:
     return blocks.with_content(blocks.split(text, cut), re.compile(r"\s*(?!\$\$\$\$)[^\s#`]"))
 
 
-def parse(block: Block) -> Chem.Mol:
+def parse(block: Block) -> Evidence | Chem.Mol:
     lines = block.lines
     # The counts line is the fourth unless an editor added or dropped lines; old files do not mark it.
     counts = next((index for index, line in enumerate(lines) if _COUNTS.match(line)), 3)
@@ -66,12 +70,35 @@ def parse(block: Block) -> Chem.Mol:
     first = block.line(counts)
     rows = [block.line(index) for index in range(counts + 1, end) if not is_filler(lines[index])]
     table = _v3000(first, rows) if "V3000" in first.text.upper() else _v2000(first, rows)
+    check_bonds(_bond_ends(table))
     molecule = _molecule(table)
-    _set_spin(molecule, _spin_marks(table), block)
+    ionised = _set_spin(molecule, _spin_marks(table), block)
     _set_dimension(molecule, stamp)
     for name, value in _tags(lines[end + 1 :]):
         molecule.SetProp(name, value)
+    if ionised or molecule.HasSubstructMatch(_CHARGED_CENTRE):
+        evidence = replace(Evidence.of(molecule), multiplicity=stated_multiplicity(molecule))
+        unpaired = {atom: count for atom, count in evidence.unpaired.items() if atom not in ionised}
+        whole = molecule.GetNumAtoms(onlyExplicit=False) == molecule.GetNumAtoms()
+        return replace(
+            evidence, unpaired=unpaired, all_charges=not ionised, all_hydrogens=whole and bool(ionised)
+        )
     return molecule
+
+
+def _section(table: list[str], name: str) -> list[str]:
+    """The entries of a V3000 table's ATOM or BOND block, each on one line."""
+    rest = dropwhile(lambda row: f"BEGIN {name}" not in row, table)
+    rows = takewhile(lambda row: f"END {name}" not in row, rest)
+    return "\n".join(rows).replace("-\nM  V30 ", "").split("\n")[1:]
+
+
+def _bond_ends(table: list[str]) -> list[tuple[int, int]]:
+    if "V3000" in table[0]:
+        found = (re.match(r"M  V30 +\d+ \d+ (\d{1,9}) (\d{1,9})", row) for row in _section(table, "BOND"))
+        return [(int(match[1]), int(match[2])) for match in found if match]
+    atoms, bonds = int(table[0][:3]), int(table[0][3:6])
+    return [(int(row[:3]), int(row[3:6])) for row in table[atoms + 1 : atoms + 1 + bonds]]
 
 
 def _molecule(table: list[str]) -> Chem.Mol:
@@ -91,10 +118,7 @@ def _spin_marks(table: list[str]) -> dict[int, int]:
     """The multiplicity of each atom that has one."""
     marks = {}
     if "V3000" in table[0]:
-        atoms = takewhile(
-            lambda row: "END ATOM" not in row, dropwhile(lambda r: "BEGIN ATOM" not in r, table)
-        )
-        for index, row in enumerate("\n".join(atoms).replace("-\nM  V30 ", "").split("\n")[1:]):
+        for index, row in enumerate(_section(table, "ATOM")):
             if match := re.search(r"\sRAD=([123])", row):
                 marks[index] = int(match[1])
         return marks
@@ -107,39 +131,49 @@ def _spin_marks(table: list[str]) -> dict[int, int]:
     return {atom: mark for atom, mark in marks.items() if 0 <= atom < count and 0 < mark < 4}
 
 
-def _set_spin(molecule: Chem.Mol, marks: dict[int, int], block: Block) -> None:
-    """Keep the marked radicals, and weigh those that only a valence field implies."""
+def _set_spin(molecule: Chem.Mol, marks: dict[int, int], block: Block) -> set[int]:
+    """Keep the marked radicals, and weigh those that only a valence field implies.
+
+    Open Babel fills that field for any atom that is short of bonds, whatever the cause. Returns the atoms
+    that are more likely to have lost their formal charge.
+    """
     atoms = atoms_of(molecule)
     for index, mark in marks.items():
         atoms[index].SetNumRadicalElectrons(1 if mark == 2 else 2)
-    fixed = [atom for atom in atoms if atom.GetNoImplicit()]
+    fixed = [atom for atom in atoms if atom.GetNoImplicit() and not is_metal(atom.GetAtomicNum())]
     if fixed:
         Chem.AssignRadicals(molecule)
-    if 1 in marks.values():
-        singlets = sum(atoms[i].GetNumRadicalElectrons() for i, mark in marks.items() if mark == 1)
-        state_multiplicity(molecule, 1 + sum(atom.GetNumRadicalElectrons() for atom in atoms) - singlets)
-    unmarked = [
-        atom
-        for atom in fixed
-        if atom.GetNumRadicalElectrons() and atom.GetIdx() not in marks and not is_metal(atom.GetAtomicNum())
-    ]
-    # Open Babel writes the valences of a structure that has lost hydrogens as if it had never had them.
+    unmarked = [atom for atom in fixed if atom.GetNumRadicalElectrons() and atom.GetIdx() not in marks]
     stripped = unmarked and not molecule.HasSubstructMatch(_CARBON_HYDROGEN)
-    polar = any(atom.GetAtomicNum() == 1 for atom in atoms)
+    polar = unmarked and any(atom.GetAtomicNum() == 1 for atom in atoms)
+    ionised = set()
     for atom in unmarked:
-        if not stripped or atom.GetTotalNumHs():
+        bare = not atom.GetTotalNumHs()
+        if bare and stripped and (atom.GetAtomicNum() == 6 or not polar):
+            atom.SetNumRadicalElectrons(0)
+            atom.SetNoImplicit(False)
+        elif bare and atom.GetNumRadicalElectrons() == 1 and (len(unmarked) > 1 or _could_be_ion(atom)):
+            ionised.add(atom.GetIdx())
+        else:
             block.text.notice(
+                f"in the record at line {block.start}, "
                 f"{atom_label(atom)} is not marked as a radical, but its valence makes it one. If it is an "
-                "ion, give --charge; if it lacks hydrogens, give the molecule's SMILES with --template."
+                "ion, give --charge. If it lacks hydrogens, give the molecule's SMILES with --template."
             )
-            continue
-        if polar and atom.GetAtomicNum() != 6 and atom.GetNumRadicalElectrons() == 1:
-            block.text.notice(f"{atom_label(atom)} has no hydrogen, and is taken as an anion.")
-            atom.SetFormalCharge(atom.GetFormalCharge() - 1)
-        atom.SetNumRadicalElectrons(0)
-        atom.SetNoImplicit(False)
     if marks or unmarked:
         molecule.UpdatePropertyCache(strict=False)
+    if {1, 3} & set(marks.values()):
+        singlets = sum(atoms[i].GetNumRadicalElectrons() for i, mark in marks.items() if mark == 1)
+        state_multiplicity(molecule, 1 + sum(atom.GetNumRadicalElectrons() for atom in atoms) - singlets)
+    return ionised
+
+
+def _could_be_ion(atom: Chem.Atom) -> bool:
+    """Rather than a radical: an iminium ion's carbon, or any other atom but a nitroxide's oxygen."""
+    nitrogens = [other for other in atom.GetNeighbors() if other.GetAtomicNum() == 7]
+    if atom.GetAtomicNum() == 8:
+        return not any(other.GetTotalDegree() == other.GetTotalValence() == 3 for other in nitrogens)
+    return atom.GetAtomicNum() != 6 or bool(nitrogens)
 
 
 def _integers(line: Line, least: int) -> list[int]:
@@ -206,6 +240,8 @@ def _v3000(first: Line, rows: list[Line]) -> list[str]:
             words[1] = words[1].capitalize()
             if words[-1][-1] != "-" or len(words) > 5:
                 words[2:5] = [f"{value:.8f}" for value in row.numbers(3, " ".join(words[2:5]))]
+        elif not in_atoms:  # Open Babel writes V2000's code for a hashed wedge
+            words = [{"CFG=6": "CFG=3", "CFG=4": "CFG=2"}.get(word, word) for word in words]
         gap = " " * bool(table[-1].endswith("-") and re.match(r"\s*M\s+V30\s\s", row.text))
         table.append("M  V30 " + gap + " ".join(words))
     return table

@@ -1,0 +1,58 @@
+"""A molecule whose bond orders and formal charges are all stated, taken at its word."""
+
+from rdkit import Chem
+
+from openff_chargefit.chemistry.limits import check_ring_systems
+from openff_chargefit.chemistry.molecule import atom_label, atoms_of, bonded_pairs
+from openff_chargefit.chemistry.perception import doubts
+from openff_chargefit.chemistry.perception.building import completed, valence_fault
+from openff_chargefit.chemistry.perception.evidence import HYDROGENS_ADDED, Evidence, Given, Notify
+from openff_chargefit.chemistry.perception.graph import graph_of
+from openff_chargefit.chemistry.perception.lewis import State, Structure
+
+# RDKit lets these pass, as bonds of order 1.5.
+_DELOCALISED = Chem.MolFromSmarts("*:&!@*")
+
+
+def as_written(stated: Chem.Mol, given: Given, notify: Notify) -> Chem.Mol | None:
+    """The molecule, if its bond orders and formal charges can stand as they are."""
+    check_ring_systems(stated)
+    molecule = Chem.Mol(stated)
+    if valence_fault(molecule) or molecule.HasSubstructMatch(_DELOCALISED):
+        return None
+    complete = molecule.GetNumAtoms(onlyExplicit=False) == molecule.GetNumAtoms()
+    if given.charge not in (None, total := Chem.GetFormalCharge(molecule)):
+        atoms = atoms_of(molecule)
+        # A file that has lost its formal charges shows radicals or missing hydrogens in their place.
+        carbons_whole = not any(atom.GetAtomicNum() == 6 and atom.GetTotalNumHs() for atom in atoms)
+        if (
+            not total
+            and carbons_whole
+            and any(a.GetTotalNumHs() or a.GetNumRadicalElectrons() for a in atoms)
+        ):
+            return None
+        given.check_total(total, "the formal charges")
+    if complete:
+        return completed(molecule)
+    atoms = atoms_of(molecule)
+    lacking = [atom for atom in atoms if atom.GetTotalNumHs()]
+    # RDKit would give a phosphonium or sulfonium ion that has lost its charge a hydrogen.
+    if any(atom.GetDegree() == {15: 4, 16: 3}.get(atom.GetAtomicNum()) for atom in lacking):
+        return None
+    # Where the carbons have theirs, a lost formal charge is as likely as a lost hydrogen.
+    if {1, 6} <= {atom.GetAtomicNum() for atom in atoms} and all(a.GetAtomicNum() != 6 for a in lacking):
+        notify(
+            f"hydrogens were missing on {atom_label(lacking[0])}{' and others' * (len(lacking) > 1)}, and "
+            "have been added. If an anion is meant, give --charge, or the record its formal charges."
+        )
+    else:
+        notify(HYDROGENS_ADDED)
+    if molecule.GetNumConformers() and molecule.GetConformer().Is3D() and bonded_pairs(molecule):
+        kekule = Chem.Mol(molecule)
+        Chem.Kekulize(kekule, clearAromaticFlags=True)
+        graph = graph_of(Evidence.of(kekule))
+        states = [State(a.GetTotalValence(), a.GetFormalCharge(), 0, 0, a.GetTotalNumHs()) for a in atoms]
+        orders = {bond: int(order) for bond, order in graph.orders.items()}
+        if fault := doubts.against_geometry(graph, Structure(states, orders)):
+            notify(doubts.geometry_warning(fault))
+    return completed(molecule)
