@@ -121,7 +121,9 @@ def atoms_of(molecule: Chem.Mol) -> list[Chem.Atom]:
 
 
 def bonds_of(molecule: Chem.Mol) -> list[Chem.Bond]:
-    # GetBonds() and GetBondWithIdx() walk the list from its start for every bond.
+    if molecule.GetNumBonds() < 300:
+        return [molecule.GetBondWithIdx(index) for index in range(molecule.GetNumBonds())]
+    # GetBondWithIdx() walks the list from its start for every bond.
     return [
         bond
         for atom in atoms_of(molecule)

@@ -28,7 +28,7 @@ _TABLE = Chem.GetPeriodicTable()
 _SECONDS = 30
 # Penalties for a formal charge of -1 and +1, by valence electrons. Only their order matters much:
 # onium and oxide ions come first, carbon ions last.
-_ION_PENALTY = {1: (50, 70), 3: (10, 50), 4: (40, 40), 5: (10.3, 10), 6: (10, 20), 7: (5, 30), 8: (90, 40)}
+_ION_PENALTY = {1: (50, 70), 3: (10, 50), 4: (40, 40.2), 5: (10.3, 10), 6: (10, 20), 7: (5, 30), 8: (90, 40)}
 _CHANGED_ORDER = 3
 """More than a bond's length counts for, and less than a charge."""
 _AGAINST_TYPE = 12

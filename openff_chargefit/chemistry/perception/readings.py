@@ -177,16 +177,11 @@ def _lacking(graph: Graph) -> set[int]:
 
 
 def _lacks_polar_hydrogens(graph: Graph, terms: Terms, structure: Structure) -> bool:
-    """Whether a file without any hydrogens was read as an anion that nothing in it speaks of."""
+    """Whether a file without any hydrogens was read as an ion that nothing in it speaks of."""
     evidence = graph.evidence
     if 1 in graph.numbers or terms.open or terms.charge is not None or evidence.all_hydrogens:
         return False
-    anions = any(state.charge < 0 for state in structure.states)
-    return (
-        anions
-        and structure.charge < 0
-        and structure.charge not in (evidence.formal_total, evidence.partial_total)
-    )
+    return structure.charge not in (0, evidence.formal_total, evidence.partial_total)
 
 
 def _aromatic(graph: Graph, terms: Terms, structure: Structure) -> Structure:

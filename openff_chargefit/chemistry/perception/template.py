@@ -155,7 +155,10 @@ class _Match:
         )
         # A single bond may only mean that the file has no orders.
         cost = _STATED * max(stated - order - 0.5, 0)
-        return cost if excess is None else cost + 25 * (excess + _SHORTER.get(order, 0)) ** 2
+        # The bond to an oxide is shorter than that to a hydroxyl group.
+        oxide = any(self.atoms[i].GetFormalCharge() < 0 and self.atoms[i].GetDegree() == 1 for i in bond)
+        shorter = _SHORTER.get(max(order, AROMATIC) if oxide else order, 0)
+        return cost if excess is None else cost + 25 * (excess + shorter) ** 2
 
     def structure(self, places: Indices) -> Structure:
         graph, at = self.graph, places.tolist()

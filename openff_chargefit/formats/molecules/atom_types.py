@@ -33,7 +33,7 @@ def elements_of(
         for name, kind, line, alone in zip(names, types, lines, lone, strict=True)
     ]
     numbers = [own[0] for own in choices]
-    if np.ptp(positions[:, 2]) < 1e-3 and len(names) > 3 and _equal_lengths(positions, bonds):
+    if np.ptp(positions[:, 2]) < 1e-3 and _has_drawn_lengths(positions, bonds):
         return numbers
     for atom, (likely, *others) in enumerate(choices):
         if others and around[atom]:
@@ -53,9 +53,9 @@ def _far_from_all(positions: Array) -> list[bool]:
     return ((KDTree(places).query(places, k=2)[0][:, 1] > 2) & (counts == 1))[index.ravel()].tolist()
 
 
-def _equal_lengths(positions: Array, bonds: Sequence[Bond]) -> bool:
+def _has_drawn_lengths(positions: Array, bonds: Sequence[Bond]) -> bool:
     lengths = [np.linalg.norm(positions[i] - positions[j]) for i, j in bonds]
-    return not lengths or np.ptp(lengths) < 0.01
+    return not lengths or (np.ptp(lengths) < 0.01 and lengths[0] < 1.6)
 
 
 def _spelt(label: str) -> list[int]:
