@@ -1,7 +1,7 @@
 """The table of methods. The command line, the OpenFF wrapper and the docs all take their lists from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 from openff_chargefit.core.checks import refusal
@@ -82,7 +82,7 @@ class Method:
         """The options that this method takes."""
         taken = options_of(Scope.ALL) | options_of(Scope.FITTED)
         for part in (self.sampling, self.model):
-            taken |= {field.name for field in fields(part)} | part.further_options
+            taken |= {f.name for f in fields(part)} | part.further_options
         if not self.sampling.frame_free and self.stages == _hydrogen_stages(self.hydrogen_restraint):
             taken.add("hydrogen_restraint")
         if self.delta is not None:
@@ -97,9 +97,21 @@ class Equalisation(Method):
     fits_quantum_data: ClassVar[bool] = False
 
     sampling: Sampling = Sampling()  # noqa: RUF009 - frozen
+    parameters: Any = field(default="gdac", hash=False)
+    """The name of a built-in set, or a user's `gdac.Parameters` for the same atom types."""
+
+    def with_parameters(self, source: Any) -> "Equalisation":
+        from openff_chargefit.gdac.parameter_sets import find_parameters
+
+        given = find_parameters(source)
+        if given.types != find_parameters(self.parameters).types:
+            raise InputError(
+                f"`parameters` is for the atom types of {given.types!r}. Use that method, not {self.name!r}."
+            )
+        return replace(self, parameters=given)
 
     def options(self) -> set[str]:
-        return options_of(Scope.ALL)
+        return {"parameters"} | options_of(Scope.ALL)
 
 
 def _unset(sampling: Sampling) -> dict[str, Any]:
@@ -218,6 +230,8 @@ def configured(method: Method, settings: Settings) -> Method:
     for name in sorted(set(given) - options_taken(method, settings)):
         takers = ", ".join(other.name for other in _TABLE if name in other.options())
         raise InputError(f"The method {method.name!r} has no use for `{name}`. It is an option of: {takers}.")
+    if isinstance(method, Equalisation) and settings.parameters is not None:
+        method = method.with_parameters(settings.parameters)
     sampling = _LAYOUTS[settings.points] if settings.points else method.sampling
     changes: dict[str, Any] = {
         name: given[name] for name in ("level", "solvent", "delta", "exact_moments") if name in given

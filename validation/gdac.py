@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +10,14 @@ from rdkit import Chem, rdBase
 
 from openff_chargefit.core.units import BOHR, DEBYE
 from openff_chargefit.errors import ChargeFitWarning
-from openff_chargefit.gdac import GdacModel
+from openff_chargefit.gdac import GdacModel, Parameters, Reference, fit_parameters
+from openff_chargefit.gdac.graph import Graph
+from openff_chargefit.gdac.iteration import Equalisation
+from openff_chargefit.gdac.parameters import ELECTRONEGATIVITY
+from openff_chargefit.gdac.schemes import PAPER
 
 DATA = Path(__file__).parent / "data" / "gdac"
+REFERENCES = DATA / "references.json"
 TEST_GEOMETRIES = Path(__file__).parents[1] / "tests" / "data" / "geometries" / "b3lyp_6-31gdp"
 PUBLISHED_RMS = 0.131
 # The ions whose published dipoles guided the choice of initial charges.
@@ -56,6 +61,65 @@ def dipole(molecule: Chem.Mol) -> float:
         return float(np.linalg.norm(GdacModel(molecule).charges(xyz) @ xyz)) / BOHR * DEBYE
 
 
+def with_ipso_c2(name: str) -> float:
+    """The GDAC dipole of a phenol, if the carbon that bears the oxygen is typed C2 and not C3."""
+    molecule = geometry(name)
+    graph, xyz = Graph(molecule, PAPER), molecule.GetConformer().GetPositions()
+    ipso = molecule.GetSubstructMatch(Chem.MolFromSmarts("cO"))[0]
+    a, b = np.array([ELECTRONEGATIVITY["C2" if i == ipso else one] for i, one in enumerate(graph.types)]).T
+    charges = Equalisation(graph.bonds, a, b, graph.initial).charges(graph.damping(xyz[None]).T)[:, 0]
+    return float(np.linalg.norm(charges @ xyz)) / BOHR * DEBYE
+
+
+def references() -> list[Reference]:
+    """Our B3LYP results for the paper's 50 molecules."""
+    rows = json.loads(REFERENCES.read_text(encoding="utf-8"))["molecules"]
+    molecules = [geometry(row["name"]) for row in rows]
+    return [
+        Reference(molecule, molecule.GetConformer().GetPositions(), row["dipole"], row["mulliken"])
+        for molecule, row in zip(molecules, rows, strict=True)
+    ]
+
+
+def _about_centre_of_mass(one: Reference) -> Reference:
+    """The reference that makes a fit match an ion's dipole about the centre of mass to B3LYP's, unmoved."""
+    masses, numbers = np.array([(atom.GetMass(), atom.GetAtomicNum()) for atom in one.molecule.GetAtoms()]).T
+    shift = (masses / masses.sum() - numbers / numbers.sum()) @ one.coordinates / BOHR * DEBYE
+    return replace(one, dipole=one.dipole + Chem.GetFormalCharge(one.molecule) * shift)
+
+
+def fit_errors(parameters: Parameters | str | None, *, as_the_paper: bool) -> tuple[float, float, float]:
+    """The rms and the mean relative error of the dipoles' sizes, and the rms of the vectors'.
+
+    With `None`, the parameters are fitted first.
+    """
+    known = references()
+    parameters = parameters or fit_parameters(map(_about_centre_of_mass, known) if as_the_paper else known)
+    ours = []
+    for one in known:
+        weights = [
+            atom.GetMass() if as_the_paper else atom.GetAtomicNum() for atom in one.molecule.GetAtoms()
+        ]
+        xyz = one.coordinates - np.average(one.coordinates, axis=0, weights=weights)
+        with warnings.catch_warnings(action="ignore", category=ChargeFitWarning):
+            ours.append(GdacModel(one.molecule, parameters).charges(xyz) @ xyz / BOHR * DEBYE)
+    theirs = np.array([one.dipole for one in known])
+    sizes = np.linalg.norm(theirs, axis=1)
+    errors = np.linalg.norm(ours, axis=1) - sizes
+    relative = np.abs(errors[sizes > 0.1] / sizes[sizes > 0.1]).mean()
+    return np.mean(errors**2) ** 0.5, relative, (3 * np.mean((ours - theirs) ** 2)) ** 0.5
+
+
+def _refit() -> str:
+    return "\n".join(
+        "| {} | {} | {:.3f} | {:.1%} | {:.3f} |".format(
+            origin, title, *fit_errors(source, as_the_paper=paper)
+        )
+        for origin, paper in (("As in the paper", True), ("One origin", False))
+        for title, source in (("Published", "gdac"), ("Fitted here", None))
+    )
+
+
 def _origin(molecule: Chem.Mol) -> str:
     if molecule.HasProp("unfinished"):
         steps = molecule.GetIntProp("unfinished")
@@ -63,10 +127,19 @@ def _origin(molecule: Chem.Mol) -> str:
     return molecule.GetProp("level").split()[0] if molecule.HasProp("level") else "B3LYP/6-31G** (tests)"
 
 
+def _published(key: str) -> list[dict]:
+    return json.loads((DATA / "published.json").read_text(encoding="utf-8"))[key]
+
+
+def fifty() -> list[dict]:
+    """The rows of Table 1 that the paper's parameters were fitted to."""
+    return [row for row in _published("table_1") if row["label"] != OUTSIDE_THE_FIFTY]
+
+
 def table(key: str) -> list[Row]:
     """The rows of "table_1" or "table_5"."""
     rows = []
-    for row in json.loads((DATA / "published.json").read_text(encoding="utf-8"))[key]:
+    for row in _published(key):
         molecule = geometry(row["name"])
         ours = molecule.GetPropsAsDict().get("b3lyp_dipole")
         label = f"{row['label']} ({row['phi']}, {row['psi']})" if "phi" in row else row["label"]
@@ -94,9 +167,9 @@ def _markdown(heading: str, rows: dict[str, Row]) -> str:
 
 def page() -> str:
     molecules, conformers = table("table_1"), table("table_5")
-    fifty = [row for row in molecules if row.label != OUTSIDE_THE_FIFTY]
-    close = sum(abs(row.our_gdac - row.gdac) < 0.01 for row in fifty)
-    free = [row for row in fifty if row.label not in GUIDES]
+    fitted = [row for row in molecules if row.label != OUTSIDE_THE_FIFTY]
+    close = sum(abs(row.our_gdac - row.gdac) < 0.01 for row in fitted)
+    free = [row for row in fitted if row.label not in GUIDES]
     titles = {
         f"{row.label} {row.name.replace('n_m', 'N-m').replace('_', ' ')}{' †' * (row.label in GUIDES)}": row
         for row in molecules
@@ -105,16 +178,19 @@ def page() -> str:
         f"| {title} | {_rms(rows, 'gdac', 'ab_initio'):.3f} | {_rms(rows, 'our_gdac', 'ab_initio'):.3f} "
         f"| {_rms(rows, 'our_gdac', 'gdac'):.3f} |"
         for title, rows in {
-            f"Table 1, {len(fifty)} molecules": fifty,
+            f"Table 1, {len(fitted)} molecules": fitted,
             f"Table 1, the {len(free)} without †": free,
             f"Table 5, {len(conformers)} conformers": conformers,
         }.items()
+    )
+    phenol, cresol = (
+        next(row for row in molecules if row.name == name) for name in ("phenol", "methylphenol")
     )
     return f"""## GDAC (Cho, Kang, No and Scheraga 2001)
 
 Dipoles in debye, on [our own geometries](gdac.md#geometries-for-validation). The paper reports an rms
 error of {PUBLISHED_RMS} D for Table 1; the first column below recomputes it from the printed values.
-{close} of the {len(fifty)} GDAC dipoles are within 0.01 D of the published ones.
+{close} of the {len(fitted)} GDAC dipoles are within 0.01 D of the published ones.
 
 | rms of | Paper's GDAC − paper's B3LYP | Our GDAC − paper's B3LYP | Our GDAC − paper's GDAC |
 |---|--:|--:|--:|
@@ -128,6 +204,28 @@ somewhat. The paper names no rotamers, and gives only φ and ψ of a dipeptide.
 Geometries marked "tests" are in `tests/data/geometries/b3lyp_6-31gdp`, the others in `validation/data/gdac`.
 "B3LYP, here" is blank for the former. An ion's GDAC dipole is taken about its centre of mass, which
 reproduces the paper's, and its B3LYP dipole about the centre of nuclear charge, as `ChargeResult.dipole` is.
+
+Phenol's GDAC dipole is {phenol.our_gdac:.4f} D here and {phenol.gdac:.4f} D in the paper, although the
+geometries agree. If the carbon that bears the oxygen is typed C2 (sp²) and not C3 (aromatic), we get
+{with_ipso_c2("phenol"):.4f} D, so the authors probably typed it so. Methylphenol cannot tell the two apart:
+it has {cresol.our_gdac:.4f} D with C3, {with_ipso_c2("methylphenol"):.4f} D with C2, and {cresol.gdac:.4f} D
+in the paper. `gdac` keeps C3, as the paper's Table 3 says.
+
+### The paper's procedure, run again
+
+`fit_parameters` fits all 44 parameters to the 50 molecules, from a start that uses none of the published
+values. The reference is our own B3LYP dipoles and Mulliken charges, which
+`python -m validation.gdac_references` computes. The table gives errors on the fitted molecules. The paper
+reports {PUBLISHED_RMS} D and 4.9% for the dipole's size. Like its percentage, ours leaves out dipoles under
+0.1 D.
+
+The paper's figures compare an ion's GDAC dipole about the centre of mass with its B3LYP dipole about the
+centre of nuclear charge. The first two rows do the same. The last two take both dipoles about the centre of
+nuclear charge, as `fit_parameters` does for your molecules.
+
+| Ions' dipoles | Parameters | Size, rms | Size, mean | Vector, rms |
+|---|---|--:|--:|--:|
+{_refit()}
 
 ### Table 1: the molecules that the parameters were fitted to
 

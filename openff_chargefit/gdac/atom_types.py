@@ -9,7 +9,21 @@ from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, InputError, warn
 from openff_chargefit.gdac.parameters import VDW_RADII
 
-WAY_OUT = "Use a quantum chemical method, such as 'resp', for this molecule."
+WAY_OUT = "Use 'gdac-extended', or a quantum chemical method such as 'resp', for this molecule."
+
+# The paper starts with eight species, and splits the others off from them.
+_SPLIT_FROM = {
+    name: parent
+    for parent, names in (
+        ("H1", "H2"),
+        ("C1", "C8"),
+        ("C2", "C3 C4 C5 C6 C7"),
+        ("N1", "N4"),
+        ("N2", "N3 N5 N6 N7 N8"),
+        ("O2", "O3"),
+    )
+    for name in names.split()
+}
 
 # A pattern types its first atom, and a later one overrides an earlier one. None is recursive, as
 # RDKit silently stops those at 1,000 matches. Valences (v) keep radicals out.
@@ -105,6 +119,11 @@ def perceive(molecule: Chem.Mol) -> tuple[tuple[str, ...], Array]:
             "so the charges of these groups are less certain. See docs/gdac.md."
         )
     return tuple(types), initial
+
+
+def lineage(name: str) -> tuple[str, ...]:
+    """The species that `name` was split off from, if any, and then itself."""
+    return (_SPLIT_FROM[name], name) if name in _SPLIT_FROM else (name,)
 
 
 def _place(ion: _Ion, molecule: Chem.Mol, types: list[str], initial: Array) -> bool:

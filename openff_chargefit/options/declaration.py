@@ -42,7 +42,7 @@ class Option:
     scope: Scope = Scope.OWN
     per_molecule: bool = False
     """Whether the molecules of a joint fit may each have their own."""
-    paths: Literal["files", "force fields", "molecule", "folder"] | None = None
+    paths: Literal["file", "files", "force fields", "molecule", "folder"] | None = None
     """What it names on disk. A job file's paths start at its folder, and no output may replace them."""
     none_is_a_value: bool = False
     """Otherwise `None` means the default."""

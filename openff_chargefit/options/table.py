@@ -70,7 +70,7 @@ class FitOptions(TypedDict, total=False):
             "a list of (atoms, 3) arrays, in Å or with units.",
             Flag("N|input|backbones", parse=words.number_or_word),
             checks.conformers,
-            default_text="1, but gdac and transition-metal complexes use the input's coordinates",
+            default_text="1, but the GDAC methods and transition-metal complexes use the input's coordinates",
             scope=Scope.ALL,
             per_molecule=True,
         ),
@@ -400,6 +400,17 @@ class FitOptions(TypedDict, total=False):
             Flag("bond|free"),
             one_of("bond", "free"),
             default_text="'bond'",
+        ),
+    ]
+    parameters: Annotated[
+        Any,
+        Option(
+            MODELS,
+            "For gdac and gdac-extended: your own parameters, from gdac.fit_parameters, or the file that "
+            "they were saved to.",
+            Flag("FILE"),
+            default_text="the method's own",
+            paths="file",
         ),
     ]
 

@@ -8,6 +8,7 @@ import numpy as np
 from openff_chargefit.errors import about
 from openff_chargefit.fitting.space import class_means
 from openff_chargefit.gdac import GdacModel
+from openff_chargefit.methods import Equalisation
 from openff_chargefit.models.basis import Distribution
 from openff_chargefit.result import ChargeResult, Record
 from openff_chargefit.workflow.geometries import Geometries
@@ -18,7 +19,8 @@ from openff_chargefit.workflow.recording import provenance_of
 def typed(plan: Plan) -> tuple[Plan, GdacModel]:
     """Before any geometry is made, as most refusals come from the typing."""
     with about(plan.name, notes := list(plan.warnings)):
-        model = GdacModel(plan.molecule)
+        assert isinstance(plan.method, Equalisation)
+        model = GdacModel(plan.molecule, plan.method.parameters)
     return replace(plan, warnings=tuple(notes)), model
 
 

@@ -12,7 +12,7 @@ from rdkit import Chem
 from openff_chargefit._version import __version__
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.potentials import SampledPotential
-from openff_chargefit.methods import options_taken
+from openff_chargefit.methods import Equalisation, options_taken
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.provenance import FitDetails, LennardJones, Provenance
 from openff_chargefit.workflow.external import source_name
@@ -84,6 +84,9 @@ def _settings(plan: Plan, fit: FitDetails) -> dict[str, Any]:
         "hydrogen_restraint": method.hydrogen_restraint,
         "points": method.points,
     }
+    if isinstance(method, Equalisation) and settings.parameters is not None:
+        # The values that were used, in a form that `parameters` takes again.
+        resolved["parameters"] = method.parameters.to_plain(only=fit.types)
     if (probe := plan.probe) is not None:
         resolved |= {"force_field": probe.source, "probe": [probe.radius, probe.depth]}
     return {

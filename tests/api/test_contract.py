@@ -36,7 +36,7 @@ def test_result_of_a_neutral_molecule(method):
     assert np.array_equal(result.conformers, [positions(molecule)])
     assert result.charges.sum() == pytest.approx(0, abs=1e-10)
     assert result.charges[2] == result.charges[3] == result.charges[4]
-    assert (result.rrms is None) if method == "gdac" else 0 < result.rrms < 0.3
+    assert (result.rrms is None) if method not in FITTED else 0 < result.rrms < 0.3
     # Experiment has 1.70 D, and HF/6-31G* 1.87 D.
     assert 1.4 < np.linalg.norm(result.dipole) < 2.6
     assert json.loads(json.dumps(result.provenance))["method"] == method
@@ -69,7 +69,7 @@ def test_several_conformers_give_one_fit_and_a_repeat_changes_nothing(method):
     assert len(both.conformers) == 2
     assert np.array_equal(repeated.charges, both.charges)
     assert fit(molecule, method, conformers=[second, first]).charges == pytest.approx(both.charges, abs=1e-6)
-    if method != "gdac":
+    if method in FITTED:
         assert np.abs(fit(molecule, method, conformers=[first]).charges - both.charges).max() > 1e-3
 
 

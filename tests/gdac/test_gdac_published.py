@@ -35,3 +35,8 @@ def test_the_dipeptides_have_the_papers_torsions(row):
 @pytest.mark.parametrize("row", [row for row in TABLE_5 if row.our_ab_initio], ids=lambda row: row.name)
 def test_table_5_on_converged_geometries(row):
     assert row.our_gdac == pytest.approx(row.gdac, abs=0.1)
+
+
+def test_phenol_is_reproduced_with_its_ipso_carbon_as_c2():
+    (row,) = [row for row in TABLE_1 if row.name == "phenol"]
+    assert gdac.with_ipso_c2("phenol") == pytest.approx(row.gdac, abs=0.001)

@@ -1,0 +1,128 @@
+"""`gdac.fit_parameters`: from a user's molecules, through their wavefunctions, to GDAC parameters."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from rdkit import Chem
+
+from openff_chargefit.core.checks import between, one_of, refusal
+from openff_chargefit.core.harmonics import solid_harmonics
+from openff_chargefit.core.potentials import SampledPotential
+from openff_chargefit.core.units import BOHR, DEBYE
+from openff_chargefit.errors import ConvergenceError, InputError, about, recorded, unknown
+from openff_chargefit.gdac.graph import Graph
+from openff_chargefit.gdac.model import GdacModel
+from openff_chargefit.gdac.objective import Case
+from openff_chargefit.gdac.optimisation import PROCEDURES, optimised
+from openff_chargefit.gdac.parameter_sets import Parameters
+from openff_chargefit.gdac.reference import Reference
+from openff_chargefit.gdac.schemes import SCHEMES
+from openff_chargefit.methods import METHODS
+from openff_chargefit.options.table import OPTIONS
+from openff_chargefit.qm.cache import Cache
+from openff_chargefit.sampling.shells import MerzKollman
+from openff_chargefit.workflow.geometries import find_geometries, without_repeats
+from openff_chargefit.workflow.inputs import read_input
+from openff_chargefit.workflow.plan import Plan, check_size, plan_fit
+from openff_chargefit.workflow.quantum_data import find_quantum_data
+from openff_chargefit.workflow.request import Request, checked_settings
+
+LEVEL = "b3lyp/6-31g**"
+_OPTIONS = {
+    "charge",
+    "template",
+    "conformers",
+    "optimize",
+    "level",
+    "solvent",
+    "scf",
+    "esp",
+    "max_memory",
+    "cache",
+}
+
+
+def fit_parameters(
+    molecules: Iterable[Any], types: str = "gdac", *, potential_weight: float | None = None, **options: Any
+) -> Parameters:
+    """Fit a and b to dipoles and Mulliken charges, as the paper does with its eq. 5. See docs/gdac.md.
+
+    An item of `molecules` is what `fit_charges` takes, a pair of that and a dict of its own options, or a
+    `Reference`. `types` is "gdac" or "gdac-extended". The `options` are those of `fit_charges` that decide
+    geometries and wavefunctions, and the default `level` is the paper's. `potential_weight` adds each
+    structure's mean square error of the potential, in (kcal/mol/e)², to the objective.
+    """
+    scheme = SCHEMES[one_of(*SCHEMES)("types", types)]
+    procedure = PROCEDURES[scheme.name]
+    if potential_weight is not None:
+        procedure = replace(procedure, potential_weight=between(0, 1e3)("potential_weight", potential_weight))
+    if isinstance(molecules, str | Chem.Mol) or not isinstance(molecules, Iterable):
+        raise refusal("molecules", molecules, "a list")
+    _check_names(options)
+
+    def case(name: str, reference: Reference) -> tuple[str, Case]:
+        with about(name):
+            return name, Case(reference, scheme, procedure.potential_weight > 0)
+
+    # Whatever can be refused is refused before the first SCF.
+    cases, plans = [], []
+    with recorded([]):  # The doubts about the paper's initial charges concern the paper's parameters.
+        for index, item in enumerate(molecules):
+            if isinstance(item, Reference):
+                cases.append(case(f"molecules[{index}]", item))
+            else:
+                plans.append(planned(item, options))
+                with about(plans[-1].name):
+                    Graph(plans[-1].molecule, scheme)
+    computed = [(plan.name, reference) for plan in plans for reference in references_of(plan)]
+    with recorded([]):
+        cases += [case(*one) for one in computed]
+        if not any(len(one.graph.bonds) for _, one in cases):
+            raise InputError("`molecules` must hold at least one molecule with a bond.")
+        parameters = optimised([one for _, one in cases], scheme, procedure)
+        for name, one in cases:
+            try:
+                GdacModel(one.graph.molecule, parameters).charges(one.xyz)
+            except InputError as error:
+                raise ConvergenceError(f"The fitted parameters fail on {name}. {error}") from None
+    return parameters
+
+
+def _check_names(options: Mapping[str, Any]) -> None:
+    for name in sorted(set(options) - (_OPTIONS & set(OPTIONS))):
+        raise unknown("option of fit_parameters", name, sorted(_OPTIONS & set(OPTIONS)))
+
+
+def planned(item: Any, options: Mapping[str, Any]) -> Plan:
+    """As for `gdac`, a molecule's own coordinates are used where it has some."""
+    paired = isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
+    molecule, own = (item[0], dict(item[1])) if paired else (item, dict[str, Any]())
+    _check_names(own)
+    settings = checked_settings({**options, **own})
+    request = Request(
+        replace(METHODS["gdac"], level=settings.level or LEVEL, solvent=settings.solvent), settings
+    )
+    plan = plan_fit(read_input(molecule, settings), request)
+    with about(plan.name):
+        if not plan.input.attached:
+            check_size(plan.components, request.theory, settings)
+        elif any(isinstance(item.source, SampledPotential) for item in plan.input.attached):
+            raise InputError("Mulliken charges need a wavefunction, but `esp` holds only a potential.")
+    return plan
+
+
+def references_of(plan: Plan) -> Iterator[Reference]:
+    """One for each conformer of each component."""
+    settings = plan.request.settings
+    cache = Cache(settings.cache_folder)
+    geometries = without_repeats(find_geometries(plan, cache), any_frame=True)
+    found = find_quantum_data(geometries, plan.request.theory, settings, cache)
+    for component, conformers in zip(geometries.components, found.components, strict=True):
+        for data in conformers:
+            scene = data.scene()
+            points = MerzKollman().samples(scene).points
+            dipole = np.linalg.solve(solid_harmonics(np.eye(3), 1)[1:], data.moments(scene.centre, 1)[1:, 0])
+            observed = data.mulliken_charges()[:, 0], points * BOHR, data.potential(points)[:, 0]
+            yield Reference(component.molecule, scene.positions, dipole * DEBYE, *observed)
