@@ -37,13 +37,12 @@ def charged_forces(system: Any) -> ChargedForces:
     """Refuses a system with charges that could not all be replaced."""
     forces = list(_with_inner(system.getForces()))
     nonbonded = [force for force, _ in forces if isinstance(force, openmm.NonbondedForce)]
-    charges = particle_charges(nonbonded[0]) if nonbonded else []
     solvents, nested = [], False
     for force, inner in forces:
         if isinstance(force, openmm.GBSAOBCForce | openmm.CustomGBForce):
             solvents.append((force, _solvent_setter(force)))
         elif not isinstance(force, openmm.NonbondedForce):
-            if _holds_charges(force, charges):
+            if _holds_charges(force, nonbonded):
                 raise InputError(
                     f"The system's {type(force).__name__} holds charges too, and would keep the old ones. "
                     "Use a system with one NonbondedForce for them "
@@ -88,7 +87,7 @@ def _parameter_names(force: Any, term: str) -> list[str]:
     return [getattr(force, f"getPer{term}ParameterName")(column) for column in range(count)]
 
 
-def _holds_charges(force: Any, charges: list[float]) -> bool:
+def _holds_charges(force: Any, nonbonded: list[Any]) -> bool:
     """A custom force shows them by a parameter's name or values, or by Coulomb's constant."""
     if type(force).__name__ in _OTHER_ELECTROSTATICS:
         return True
@@ -99,6 +98,7 @@ def _holds_charges(force: Any, charges: list[float]) -> bool:
         return True
     if not _parameter_names(force, "Particle") or not force.getNumParticles():
         return False
+    charges = particle_charges(nonbonded[0]) if nonbonded else []
     rows = list(map(force.getParticleParameters, range(force.getNumParticles())))
     if isinstance(force, openmm.CustomExternalForce):
         charges, rows = [charges[row[0]] for row in rows if charges], [row[1] for row in rows]

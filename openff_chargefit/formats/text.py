@@ -41,7 +41,7 @@ _MARKS = {
 }
 # What word processors, web pages and `cat a b` leave behind. One character for one, so columns stay.
 TYPOGRAPHY = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"}
-_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")
+COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 # Fortran fields run together where a minus sign fills the gap, and drop the E of a three-digit exponent.
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[EeDd]([-+]?\d+))?(?=[-+]|$)", re.ASCII)
@@ -182,7 +182,7 @@ class Text:
                     "this is binary data, not text. Save a spreadsheet as CSV, unpack an archive, "
                     "and convert a checkpoint with formchk or orca_2mkl."
                 )
-            lines = _COLOUR.sub("", chunk).removesuffix("\n").replace("\x1a", "").split("\n")
+            lines = COLOUR.sub("", chunk).removesuffix("\n").replace("\x1a", "").split("\n")
             done += len(lines)
             if len(rest) == MAX_LINE:
                 raise Line("", done, self.name).past_limit(

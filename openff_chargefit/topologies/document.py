@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from openff_chargefit.formats.text import (
+    COLOUR,
     TYPOGRAPHY,
     FileError,
     FileLimitError,
@@ -55,6 +56,8 @@ class Document:
             text = text.replace("\r\n", " \n").replace("\r", "\n")
         if not text.isascii() or "\x1a" in text:
             text = _UNPLAIN.sub(lambda found: _PLAIN[ord(found[0])], text)
+        if "\x1b" in text:
+            text = COLOUR.sub(lambda found: " " * len(found[0]), text)
         return cls(name, encoding, original, text)
 
     def number(self, place: int) -> int:

@@ -66,9 +66,7 @@ def recharge_file(
         frame = None if coordinates is None else frame_of(coordinates)
         fits = plan_fits(editor.topology, choice, frame, request)
     # A trial finds what the file would refuse, before the long work.
-    _edits(
-        editor, [(fit, list(map(Decimal, fit.classes(request.settings.symmetrize).tolist()))) for fit in fits]
-    )
+    _edits(editor, [(fit, list(map(Decimal, fit.classes(request.settings).tolist()))) for fit in fits])
     changes = []
     for fit in fits:
         starting(fit)

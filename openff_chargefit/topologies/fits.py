@@ -10,12 +10,11 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.api import fit_charges
-from openff_chargefit.chemistry.molecule import bonded_pairs
-from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.formats.writers.rounding import balanced, precision_of
 from openff_chargefit.options.checks import is_charges
+from openff_chargefit.options.settings import Settings
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.topologies.families import warn_of_family
 from openff_chargefit.topologies.frames import Frame
@@ -23,6 +22,7 @@ from openff_chargefit.topologies.groups import ROUNDING, Group, Site, groups_of
 from openff_chargefit.topologies.model import Topology, Unit
 from openff_chargefit.topologies.molecules import Understood, understood
 from openff_chargefit.topologies.selection import chosen_clusters
+from openff_chargefit.workflow.fragments.holds import classes_keeping
 from openff_chargefit.workflow.request import Request, checked_request, fits_point_charges
 
 _OF_ONE_MOLECULE = ("charge", "template", "esp", "solvated_esp")
@@ -52,23 +52,20 @@ class Fit:
     def chosen_part(self) -> Chem.Mol:
         """The chosen atoms, with a dummy atom for each bond that leaves them."""
         molecule, places = self.understood.molecule, set(self.understood.places(self.site.atoms).tolist())
-        cuts = [
-            molecule.GetBondBetweenAtoms(*bond).GetIdx()
-            for bond in bonded_pairs(molecule)
-            if len(places.intersection(bond)) == 1
-        ]
-        if not cuts:
+        if self.understood.keep is None:
             return molecule
-        parts: list[tuple[int, ...]] = []
-        cut = Chem.FragmentOnBonds(molecule, cuts, dummyLabels=[(0, 0)] * len(cuts))
-        pieces = Chem.GetMolFrags(cut, asMols=True, sanitizeFrags=False, fragsMolAtomMapping=parts)
-        return next(piece for piece, atoms in zip(pieces, parts, strict=True) if min(places) in atoms)
+        bonds = {bond.GetIdx() for place in places for bond in molecule.GetAtomWithIdx(place).GetBonds()}
+        renumbered: dict[int, int] = {}
+        part = Chem.RWMol(Chem.PathToSubmol(molecule, sorted(bonds), atomMap=renumbered))
+        for outer in renumbered.keys() - places:
+            part.ReplaceAtom(renumbered[outer], Chem.Atom(0))
+        return part
 
-    def classes(self, symmetrize: bool) -> Indices:
+    def classes(self, settings: Settings) -> Indices:
         """A label for each of the first site's atoms, shared by those that will get one charge."""
-        places = self.understood.places(self.site.atoms)
-        alone = symmetrize and self.understood.keep is None
-        return equivalence_classes(self.understood.molecule)[places] if alone else places
+        molecule, keep = self.understood.molecule, self.understood.keep
+        keep = np.full(molecule.GetNumAtoms(), np.nan) if keep is None else keep
+        return classes_keeping(molecule, keep, settings)[self.understood.places(self.site.atoms)]
 
 
 @dataclass(frozen=True, eq=False)

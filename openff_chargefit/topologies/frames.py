@@ -105,8 +105,8 @@ def _pdb(text: Text) -> Frame:
             box = _box(text.line(row).numbers(6, " ".join(row[6:].split()[:6])))
         elif row.strip() in ("END", "ENDMDL") and names:
             break
-        elif pdb._ATOM.match(row):
-            row = pdb._in_columns(text.line(row)).text
+        elif pdb.ATOM.match(row):
+            row = pdb.in_columns(text.line(row)).text
             if row[16] not in " A":
                 continue
             if row[17:27] != last:

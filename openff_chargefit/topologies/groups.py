@@ -116,13 +116,13 @@ def _total(site: Site, given: int | None) -> float | None:
     miss, whole_miss = abs(old - round(old)), abs(everything - round(everything))
     # As at the ends of a nucleic acid, or around a metal: other residues make the total whole.
     if miss > 1e-4 and whole_miss < min(ROUNDING, miss / 2):
-        if given is not None:
+        if given is not None and miss > ROUNDING:
             raise piece.error(
                 f"the charges of {piece.title} add up to {old:.4f}, and other residues make that whole. "
                 f"A total of {given} would leave the molecule a fraction. Leave the charge out, or choose "
                 "them too."
             )
-        return round(old, 6)
+        return round(old, 6) if given is None else given
     if given is None and miss > FARTHEST:
         raise piece.error(
             f"the charges of {piece.title} add up to {old:.3f}, which is near no whole number. Give its "

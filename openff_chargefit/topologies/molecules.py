@@ -21,6 +21,8 @@ from openff_chargefit.topologies.placing import bond_fault, matched, placed
 from openff_chargefit.workflow.inputs import template_of
 
 _ALL_ATOMS = "Charges are fitted to all atoms: recharge an all-atom topology."
+_DECIMALS = 7
+"""Past these, a prmtop's charges show only the noise of their scale factor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +68,9 @@ def understood(
     if np.isnan(keep).any():
         atom = int(np.isnan(keep).argmax())
         raise unit.error(atom, f"the charge of {unit.label(atom)} is not in the files that were found.")
-    _check_rest(site, miss := keep.sum() - formal.sum())
     keep[own] = np.nan
+    keep = keep.round(_DECIMALS)
+    _check_rest(site, miss := round(np.nansum(keep) + total - formal.sum(), _DECIMALS + 2))
     # What rounding left in other residues stays there, and must not reach the fit.
     return Understood(found, real.atoms, keep - miss / (len(keep) - len(own)), total)
 
@@ -147,7 +150,8 @@ def _geometry(
 def _with_totals(charges: Array, places: list[Indices], totals: list[float | None]) -> Array:
     charges = charges.copy()
     for own, total in zip(places, totals, strict=True):
-        charges[own] = np.nan if total is None else total / len(own)
+        old = np.nan_to_num(charges[own])
+        charges[own] = np.nan if total is None else old + (total - old.sum()) / len(own)
     return charges
 
 

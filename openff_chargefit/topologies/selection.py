@@ -31,7 +31,7 @@ def checked_choice(residues: Any) -> list[str]:
     if residues is None:
         return []
     words = list(residues) if isinstance(residues, Iterable) and not isinstance(residues, str) else [residues]
-    if not words or not all(isinstance(word, str) or is_whole(word) for word in words):
+    if not words or not all(word.strip() if isinstance(word, str) else is_whole(word) for word in words):
         raise refusal("residues", residues, "a residue's name or number, or a list of them")
     return [str(word).strip() for word in words]
 

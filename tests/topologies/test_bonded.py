@@ -1,5 +1,6 @@
 """Residues that are bonded to others: the rest keeps its charges, and every total stays right."""
 
+import shutil
 from decimal import Decimal
 from pathlib import Path
 
@@ -28,7 +29,7 @@ def chain(residues, charges, copies=1):
     owner, rows = sorted(owner), []
     for index, (atom, own) in enumerate(zip(molecule.GetAtoms(), owner, strict=True)):
         place = index - owner.index(own)
-        charge = {0: charges[own] + 0.1, 1: -0.1}.get(place, 0)
+        charge = {0: charges[own] + 0.1, 1: -0.1}.get(place, 0) if owner.count(own) > 1 else charges[own]
         rows.append(
             f"{index + 1} x {own + 1} {residues[own][0]} {atom.GetSymbol()}{place} 1 "
             f"{charge:.4f} {atom.GetMass()}"
@@ -95,10 +96,33 @@ def test_a_library_residue_is_capped_as_it_is_in_a_peptide():
     assert np.array(charges, float) == pytest.approx(parmed_charges("new.prmtop")[SERINE], abs=0.02)
 
 
-def test_a_template_that_is_no_amino_acid_is_not_closed_into_an_ion():
-    edit("serine.lib", '"C" "C" 0 1 131072 10 6', '"P" "P" 0 1 131072 10 15')
-    edit("serine.lib", '"N" "N" 0 1 131072 1 7', '"B" "B" 0 1 131072 1 6')
-    refused("serine.lib, line", "serine.lib", method="resp")
+@pytest.mark.programs("tleap")
+@pytest.mark.parametrize(
+    ("library", "residue", "match"),
+    [
+        ("DNA.OL15", "DA", "P of DA is bonded to a residue that"),
+        ("amino12", "CYX", "no hydrogen or bond is missing"),
+    ],
+)
+def test_other_open_bonds_of_ambers_libraries_are_not_closed_into_ions(library, residue, match):
+    shutil.copy(Path(shutil.which("tleap")).parents[1] / f"dat/leap/lib/{library}.lib", "amber.lib")
+    refused(match, "amber.lib", method="resp", residues=residue)
+
+
+def test_a_metal_shares_its_charge_with_its_ligating_residues():
+    layout = chain(
+        [("BEG", "C"), ("THI", "CS"), ("ZN", "[Zn]"), ("THI", "SC"), ("END", "C")], [0, -1, 2, -1, 0]
+    )
+    old, new = recharged_chain(*layout, ["ZN", "THI"])
+    assert (new[0], new[4]) == (old[0], old[4]) and sorted(new[1]) == sorted(new[3])
+    assert 0 < new[2][0] < 1.5 and new[2][0] + 2 * sum(new[1]) == 0
+
+
+def test_a_whole_molecule_may_go_through_fragments():
+    positions, _ = chain([("BEG", "C"), *[("PEG", "OCC")] * 5, ("END", "OC")], [0] * 7)
+    (result,) = recharge("chain.itp", "new.itp", coordinates=positions, fragments=True, **CHEAP)
+    assert len(result.fragments) > 1 and sum(itp_charges("new.itp")) == 0
+    assert np.array(itp_charges("new.itp"), float) == pytest.approx(result.charges, abs=3e-6)
 
 
 def test_the_units_of_a_polymer_share_their_charges():

@@ -98,12 +98,14 @@ def test_a_bond_to_an_unknown_neighbour_is_refused():
 
 
 @pytest.mark.slow
-def test_an_amino_acid_of_amber14_is_found_by_its_atom_names():
+@pytest.mark.shared_cache
+@pytest.mark.parametrize("source", ["amber14/protein.ff14SB.xml", "amber99sb.xml"])
+def test_an_amino_acid_is_found_by_its_names_with_charges_on_atoms_or_types(source):
     prmtop, positions = app.AmberPrmtopFile("system.prmtop"), app.AmberInpcrdFile("system.inpcrd").positions
     peptide = app.Modeller(prmtop.topology, positions)
     peptide.delete(list(peptide.topology.residues())[3:])
     app.PDBFile.writeFile(peptide.topology, peptide.positions, "peptide.pdb")
-    source = str(OPENMM_DATA / "amber14/protein.ff14SB.xml")
+    source = str(OPENMM_DATA / source)
     (result,) = recharge(source, "new.xml", coordinates="peptide.pdb", residues="SER", **CHEAP)
     old, new = (app.ForceField(name).createSystem(peptide.topology) for name in (source, "new.xml"))
     expected = openmm_charges(old)

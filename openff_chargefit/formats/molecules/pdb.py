@@ -15,7 +15,7 @@ NAME = "PDB"
 EXTENSIONS = (".pdb", ".ent")
 SUPPLIES = ("coordinates",)
 
-_ATOM = re.compile(r"\s*(ATOM\s|HETATM)")
+ATOM = re.compile(r"\s*(ATOM\s|HETATM)")
 _COLUMNS = re.compile(r"(ATOM  |HETATM)[^\t]{24}([ \d-]{4}\.\d{3}){3}(?!\d)")
 _WORDS = re.compile(
     r"\s*(ATOM|HETATM)\s*(\d{1,5})\s+(\S{1,4})\s+(\S{1,4})\s+(?:([A-Za-z])\s*)?(-?\d{1,4})\s+"
@@ -24,16 +24,14 @@ _WORDS = re.compile(
 
 
 def recognises(head: list[str]) -> bool:
-    return any(
-        _ATOM.match(line) or re.match(r"(HEADER|CRYST1) {3}|REMARK [ \d]{2}\d ", line) for line in head
-    )
+    return any(ATOM.match(line) or re.match(r"(HEADER|CRYST1) {3}|REMARK [ \d]{2}\d ", line) for line in head)
 
 
 def split(text: Text) -> Iterator[Block]:
     def cut(lines: list[str]) -> int | None:
         return len(lines) if lines[-1].strip() in ("END", "ENDMDL") else None
 
-    return blocks.with_content(blocks.split(text, cut), _ATOM)
+    return blocks.with_content(blocks.split(text, cut), ATOM)
 
 
 def parse(block: Block) -> Evidence:
@@ -44,8 +42,8 @@ def parse(block: Block) -> Evidence:
             block.title = line.text[6:].strip()
         elif line.text.startswith("CONECT"):
             links.append(_serials(line.text[6:].rstrip()))
-        elif _ATOM.match(line.text):
-            row = _in_columns(line)
+        elif ATOM.match(line.text):
+            row = in_columns(line)
             location = row.text[16]
             if location == " " or locations.setdefault(row.text[21:27], location) == location:
                 rows.append(row)
@@ -94,7 +92,7 @@ def _serials(text: str) -> list[str]:
     return words[:5] or [""]  # later fields were hydrogen bonds in old versions of the format
 
 
-def _in_columns(line: Line) -> Line:
+def in_columns(line: Line) -> Line:
     """The line at its full width, and back in its columns if an editor moved them."""
     text = line.text
     if not _COLUMNS.match(text):

@@ -66,7 +66,7 @@ def parse(block: Block) -> Evidence:
                     f"expected an atom that ends in a charge and an AutoDock type: {shown(line.text)}."
                 )
             if not _PSEUDO.fullmatch(kind := typed[3]):
-                rows.append(pdb._in_columns(Line(typed[1], line.number, line.file)))
+                rows.append(pdb.in_columns(Line(typed[1], line.number, line.file)))
                 numbers.append(blocks.element("C" if kind[:2] == "CG" else _TYPES.get(kind, kind), line))
                 charges.append(float(typed[2]))
     if not rows or depth > 1:

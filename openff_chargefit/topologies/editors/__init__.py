@@ -35,6 +35,8 @@ FORMATS: tuple[TopologyFormat, ...] = (prmtop, amber_lib, openmm_xml, gromacs, a
 
 
 def editor_of(document: Document) -> Editor:
+    if not document.text or document.text.isspace():
+        raise FileError(f"{document.name}: the file is empty.")
     for form in FORMATS:
         if form.recognises(document.text):
             return form.read(document)

@@ -6,8 +6,11 @@ from decimal import Decimal
 import numpy as np
 from scipy.spatial import KDTree
 
+from openff_chargefit.core.units import Indices
 from openff_chargefit.formats.molecules import prep_residues
+from openff_chargefit.formats.molecules.atom_types import elements_of
 from openff_chargefit.formats.molecules.prep_residues import PrepResidue
+from openff_chargefit.formats.text import FileError
 from openff_chargefit.topologies.document import Document, Edit
 from openff_chargefit.topologies.ends import possible_ends
 from openff_chargefit.topologies.model import Residue, Topology, Unit, pairs
@@ -50,7 +53,7 @@ class PrepEditor:
         return Unit(
             residue.name,
             names,
-            np.zeros(len(atoms), dtype=int),
+            _elements(residue),
             np.full(len(atoms), np.nan),
             np.array([atom.charge for atom in atoms]),
             np.zeros(len(atoms), dtype=int),
@@ -62,3 +65,12 @@ class PrepEditor:
             possible_ends=possible_ends(residue.ends, names),
             is_template=True,
         )
+
+
+def _elements(residue: PrepResidue) -> Indices:
+    """Zeros if an atom has none. That matters only if the residue is chosen, and is then refused."""
+    names, types, lines = ([getattr(atom, key) for atom in residue.atoms] for key in ("name", "type", "line"))
+    try:
+        return np.array(elements_of(names, types, residue.bonds, residue.positions, lines))
+    except FileError:
+        return np.zeros(len(names), dtype=int)

@@ -93,7 +93,7 @@ class _Section:
             )
         return found
 
-    def words(self, count: int) -> list[str]:
+    def words(self, count: int | None = None) -> list[str]:
         return [intern(word.decode().strip()) for word in self._fields(count).tolist()]
 
     def numbers(self, kind: type, count: int | None = None) -> np.ndarray:
@@ -125,7 +125,7 @@ class PrmtopEditor:
         }
         self._factor = _CHARMM if "CTITLE" in self._sections else _AMBER
         unit = self._unit()
-        self.topology = Topology(document.name, [unit], len(unit.names), self._family(len(unit.names)))
+        self.topology = Topology(document.name, [unit], len(unit.names), self._family())
 
     def edits(self, unit: Unit, charges: Mapping[int, Decimal]) -> Iterator[Edit]:
         section = self._section("CHARGE")
@@ -186,10 +186,10 @@ class PrmtopEditor:
             )
         return ends
 
-    def _family(self, count: int) -> str | None:
+    def _family(self) -> str | None:
         if self._factor == _CHARMM:
             return "CHARMM"
-        family = family_in(self._section("AMBER_ATOM_TYPE").words(count))
+        family = family_in(self._section("AMBER_ATOM_TYPE").words())
         if not family and "SCEE_SCALE_FACTOR" in self._sections:
             divisors = self._section("SCEE_SCALE_FACTOR").numbers(float)
             return family_by_scale(1 / divisors.max()) if divisors.any() else None
