@@ -82,6 +82,7 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
                 "Interchange reuses a ChargeIncrementModel's charges for every pose of a molecule, so they "
                 f"cannot come from given `conformers`. {way_out}"
             )
+        _wrappers.add(self)  # One that `register` replaced counts again once it is used.
         if any(_key(other._options_of(method)) != _key(options) for other in _wrappers):
             warn(
                 f"Another ChargeFitToolkitWrapper has other options for {method.name!r}. Interchange will "
@@ -109,8 +110,9 @@ def register(**options: Unpack[FitOptions]) -> ChargeFitToolkitWrapper:
     from openff.toolkit import GLOBAL_TOOLKIT_REGISTRY as registry
 
     # Two of one class make the next ForceField.create_interchange fail and empty the registry.
-    if any(type(other) is ChargeFitToolkitWrapper for other in registry.registered_toolkits):
+    if replaced := [own for own in registry.registered_toolkits if type(own) is ChargeFitToolkitWrapper]:
         registry.deregister_toolkit(wrapper)
+        _wrappers.difference_update(replaced)
     registry.register_toolkit(wrapper)
     return wrapper
 

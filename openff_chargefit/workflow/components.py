@@ -18,6 +18,7 @@ from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import Input
 
 MAX_MADE_ATOMS = 300
+MAX_COMPONENTS = 1000
 _ROOM_TEMPERATURE = 298.15
 
 
@@ -138,8 +139,14 @@ def multiplicity_of(molecule: Chem.Mol, stated: int | None) -> int:
 
 def separated(molecule: Chem.Mol) -> list[tuple[Any, Chem.Mol]]:
     """The atoms of each component, in rising order, and the component as a molecule."""
-    if len(Chem.GetMolFrags(molecule)) == 1:
+    if (count := len(Chem.GetMolFrags(molecule))) == 1:
         return [(np.arange(molecule.GetNumAtoms()), molecule)]
+    # RDKit copies the whole molecule for each one.
+    if count > MAX_COMPONENTS:
+        raise LimitError(
+            f"{count:,} unbonded components are past the limit of {MAX_COMPONENTS:,}. Fit each kind of "
+            "molecule once, on its own."
+        )
     atoms: list[tuple[int, ...]] = []
     fragments = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=atoms)
     return [(np.array(own), fragment) for own, fragment in zip(atoms, fragments, strict=True)]

@@ -99,7 +99,6 @@ def test_interchange_does_not_keep_the_charges_of_earlier_options(sage):
     molecule = Molecule.from_smiles("CO")
     for level in ("hf/sto-3g", "hf/3-21g"):
         register(level=level)
-        gc.collect()  # The replaced wrapper counts as a second one until it is collected.
         expected = fit_charges("CO", "mk", level=level).charges
         assert through_force_field(sage, "mk", molecule) == pytest.approx(expected, abs=1e-6)
 

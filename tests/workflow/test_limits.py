@@ -24,6 +24,11 @@ def test_so_is_an_rdkit_molecule():
         fit_charges(Chem.MolFromSmiles(LADDER, sanitize=False))
 
 
+def test_a_box_of_solvent_is_refused():
+    with pytest.raises(LimitError, match="20,000 unbonded components"):
+        fit_charges(".".join(["O"] * 20_000))
+
+
 def test_only_that_row_of_a_list_fails(tmp_path):
     (tmp_path / "a.smi").write_text(f"O water\n{'C1CC1' * 19_000} rings\nN ammonia\n")
     water, rings, ammonia = fit_many(tmp_path / "a.smi", "gdac", optimize=None)
