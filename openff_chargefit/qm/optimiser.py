@@ -2,7 +2,8 @@
 
 import logging
 import tempfile
-from dataclasses import replace
+from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from geometric.internal import DelocalizedInternalCoordinates
 from geometric.molecule import Molecule
 from geometric.optimize import Optimizer
 from geometric.params import OptParams
+from pyscf import gto, scf
 
 from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.core import progress
@@ -19,12 +21,30 @@ from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import ConvergenceError
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
-from openff_chargefit.qm.engine.fields import mean_field
+from openff_chargefit.qm.engine.fields import FastFields, mean_field
+from openff_chargefit.qm.engine.gradient import gradient, gradient_memory
+from openff_chargefit.qm.engine.integrals import working_memory
+from openff_chargefit.qm.engine.scf import running, solved
 from openff_chargefit.qm.level import Job
 from openff_chargefit.qm.solvent import solvated
 
 _STEPS = 150
+_GRADIENT, _CARE = 1e-4, 0.1
+"""Forces need a tighter SCF than charges do, and more of the integrals."""
+_NOISE = 3e-6
+"""Hartree for each atom."""
 _WAY_OUT = "Use optimize='xtb', or give coordinates with optimize=None."
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    coordinates: Array
+    orbitals: Array
+    occupations: Array
+    energy: float
+    told: float
+    """The energy that geomeTRIC was given."""
+    gradient: Array
 
 
 class _Gradients(Engine):
@@ -32,24 +52,52 @@ class _Gradients(Engine):
 
     def __init__(self, molecule: Molecule, job: Job, budget: float) -> None:
         super().__init__(molecule)
-        self._job, self._budget, self._density, self._steps = job, budget, None, 0
+        self._job, self._budget, self._steps = job, budget, 0
+        self._last: _Point | None = None
 
     def calc_new(self, coords: Array, dirname: str) -> dict[str, Any]:
         self._steps += 1
         progress.report(f"{self._job.level}: optimisation step {self._steps}")
-        mol = replace(self._job, coordinates=coords.reshape(-1, 3)).molecule()
-        mol.max_memory = self._budget / 2e6
-        field = solvated(
-            mean_field(mol, self._job.level).density_fit(auxiliary_basis(mol)), self._job.dielectric
-        )
-        field.conv_tol, field.max_cycle = 1e-9, 100
-        energy = field.kernel(dm0=self._density)
+        job, last = replace(self._job, coordinates=coords.reshape(-1, 3)), self._last
+        with running(job, self._budget) as mol:
+            field, slope = self._solved(mol, last and _carried(last, mol))
+        told = field.e_tot
+        if last:
+            # Single precision leaves more noise in the energy than the last steps gain. The gradients have
+            # far less, and give the change as long as the step is short.
+            change = field.e_tot - last.energy
+            integrated = np.vdot(slope + last.gradient, job.coordinates - last.coordinates) / 2
+            told = last.told + (integrated if abs(integrated - change) < _NOISE * mol.natm else change)
+        self._last = _Point(job.coordinates.copy(), field.mo_coeff, field.mo_occ, field.e_tot, told, slope)
+        return {"energy": told, "gradient": slope.flatten()}
+
+    def _solved(self, mol: gto.Mole, start: Any) -> tuple[Any, Array]:
+        job, budget = self._job, self._budget - gradient_memory(mol)
+        if budget > working_memory(mol):
+            with closing(FastFields(mol, job.level, budget, job.dielectric is not None, _CARE)) as fields:
+                field = solved(fields, job, _GRADIENT, start)
+                if field.converged:
+                    return field, gradient(fields, field)
+        # PySCF's own is slow, but works from disk and in double precision.
+        field = solvated(mean_field(mol, job.level).density_fit(auxiliary_basis(mol)), job.dielectric)
+        field.run(start, conv_tol=1e-9, max_cycle=100)
         if not field.converged:
             raise ConvergenceError(
                 f"The SCF did not converge in step {self._steps} of the optimisation. {_WAY_OUT}"
             )
-        self._density = field.make_rdm1()
-        return {"energy": energy, "gradient": field.nuc_grad_method().kernel().ravel()}
+        return field, field.nuc_grad_method().kernel()
+
+
+def _carried(last: _Point, mol: gto.Mole) -> Any:
+    """The last step's density, with its orbitals moved with the atoms and made orthonormal again."""
+    overlap, orbitals = mol.intor_symmetric("int1e_ovlp"), last.orbitals.copy()
+    for spin, occupations in zip(
+        orbitals if mol.spin else [orbitals], np.atleast_2d(last.occupations), strict=True
+    ):
+        occupied = spin[:, occupations > 0]
+        values, vectors = np.linalg.eigh(occupied.T @ overlap @ occupied)
+        spin[:, occupations > 0] = occupied @ (vectors / np.sqrt(values)) @ vectors.T
+    return (scf.uhf if mol.spin else scf.hf).make_rdm1(orbitals, last.occupations)
 
 
 def optimise_qm(job: Job, budget: float) -> Array:

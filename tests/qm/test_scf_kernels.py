@@ -5,8 +5,9 @@ import pytest
 from pyscf import df, dft, gto
 
 from openff_chargefit.qm.engine.auxiliary import AUXILIARY_BASIS
+from openff_chargefit.qm.engine.basis_values import BasisValues
 from openff_chargefit.qm.engine.fock import FockBuilder
-from openff_chargefit.qm.engine.functional import exchange_correlation
+from openff_chargefit.qm.engine.functional import Functional
 from openff_chargefit.qm.engine.storage import Storage
 from openff_chargefit.qm.engine.three_centre import Gaussians, Pairs, repulsion
 from openff_chargefit.qm.wavefunction import Wavefunction
@@ -61,14 +62,28 @@ def test_coulomb_and_exchange_of_any_symmetric_matrices_are_pyscfs():
         builder.sharpen()
 
 
+@pytest.mark.parametrize(("basis", "cartesian"), BASES)
+def test_basis_functions_and_their_derivatives_are_pyscfs(basis, cartesian):
+    mol = gto.M(atom=ATOMS, basis=basis, cart=cartesian)
+    points = np.random.default_rng(1).normal(size=(150, 3)) * np.geomspace(0.05, 8, 150)[:, None]
+    expected = mol.eval_gto("GTOval_cart_deriv2", points).mT
+    for order, count in enumerate((1, 4, 10)):
+        active, values = BasisValues(mol).at(points, order, np.float64)
+        assert np.allclose(values, expected[:count, active], rtol=1e-6, atol=1e-6)
+        assert np.abs(np.delete(expected[0], active, axis=0)).max(initial=0) < 1e-6
+
+
 @pytest.mark.parametrize("xc", ["svwn", "pbe", "pw6b95"])
 @pytest.mark.parametrize("spin", [0, 2])
 def test_functional_is_pyscfs(xc, spin):
-    field = dft.KS(gto.M(atom=ATOMS, basis="6-31g*", spin=spin), xc=xc)
-    field.grids.level = 0
-    density = field.get_init_guess()
-    arguments = field.mol, field.initialize_grids(dm=density).grids, xc, density
-    _, energy, matrix = (field._numint.nr_uks if spin else field._numint.nr_rks)(*arguments)
-    _, found_energy, found_matrix = exchange_correlation(field._numint, np.float32, *arguments)
-    assert found_energy == pytest.approx(energy, abs=1e-5)
-    assert found_matrix == pytest.approx(matrix, abs=1e-5)
+    mol = gto.M(atom=ATOMS, basis="6-31g*", spin=spin)
+    field, coarse = dft.KS(mol, xc=xc), Functional(mol, 0, np.float32)
+    density = field.get_init_guess(key="1e")
+    for functional in (coarse, Functional(mol, 1, np.float32, coarse)):
+        arguments = mol, functional.grids.build(), xc, density
+        _, energy, matrix = (field._numint.nr_uks if spin else field._numint.nr_rks)(*arguments)
+        _, found_energy, found_matrix = functional(*arguments)
+        # The finer grid answers only for the occupied orbitals.
+        part = np.eye(mol.nao) if functional is coarse else density
+        assert found_energy == pytest.approx(energy, abs=1e-5)
+        assert found_matrix @ part == pytest.approx(matrix @ part, abs=1e-5)

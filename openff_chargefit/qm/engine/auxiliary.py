@@ -87,6 +87,25 @@ class Auxiliary:
     def metric(self) -> Array:
         return self._mol.intor("int2c2e_sph", hermi=1).T.take(self._order, 0).take(self._order, 1)
 
+    def published(self, mol: gto.Mole) -> tuple[gto.Mole, Array]:
+        """The basis as it is published, Cartesian if `mol` is, and (our functions, its functions)."""
+        atoms = [(mol.atom_pure_symbol(index), mol.atom_coord(index)) for index in range(mol.natm)]
+        plain = _bare(atoms, auxiliary_basis(mol))
+        blocks = {}
+        for (element, _), ours, theirs in zip(
+            atoms, self._mol.aoslice_by_atom(), plain.aoslice_by_atom(), strict=True
+        ):
+            if element not in blocks:
+                own = plain.intor("int1e_ovlp", shls_slice=(*theirs[:2], *theirs[:2]))
+                limits = *theirs[:2], *(plain.nbas + ours[:2])
+                blocks[element] = np.linalg.solve(
+                    own, (plain + self._mol).intor("int1e_ovlp", shls_slice=limits)
+                )
+        expansion = scipy.linalg.block_diag(*(blocks[element] for element, _ in atoms))[:, self._order]
+        if mol.cart:
+            expansion, plain.cart = plain.cart2sph_coeff() @ expansion, True
+        return plain, expansion.T
+
     def repulsion(self, pairs: Pairs, batch: slice, tiers: int, precision: type[np.floating]) -> NDArray[Any]:
         """(pairs of the batch, functions of the first `tiers`)"""
         count = batch.stop - batch.start

@@ -7,7 +7,6 @@ from pyscf import gto, scf
 
 from openff_chargefit.core import progress
 from openff_chargefit.qm.engine.fock import FockBuilder
-from openff_chargefit.qm.engine.functional import Functional
 from openff_chargefit.qm.engine.guess import first_density
 from openff_chargefit.qm.engine.integrals import check_memory, working_memory
 from openff_chargefit.qm.engine.iteration import iterate
@@ -16,7 +15,8 @@ from openff_chargefit.qm.engine.three_centre import Pairs
 from openff_chargefit.qm.level import Level
 from openff_chargefit.qm.solvent import solvated
 
-_GRID, _ROUGH_GRID = 3, 1
+_GRIDS = 0, 1, 3
+"""PySCF's levels, for the rough, the middle and the full builds."""
 _SMALL = 150
 """With fewer basis functions, leaving integrals out saves no time worth having."""
 
@@ -29,7 +29,7 @@ def mean_field(mol: gto.Mole, level: Level) -> Any:
         from pyscf import dft
 
         field = (dft.uks.UKS if mol.spin else dft.rks.RKS)(mol, xc=level.method)
-        field.grids.level = _GRID
+        field.grids.level = _GRIDS[-1]
     field.chkfile, field.init_guess, field.direct_scf = None, "minao", False
     return field
 
@@ -53,24 +53,26 @@ class FastFields:
             check_memory(mol, budget, beside := self._surface.memory)
         care = min(care, 0.1) if mol.nao < _SMALL else care
         self.pairs, self._storage = Pairs(mol, care), Storage(budget - working_memory(mol) - beside)
-        self._builder = FockBuilder(mol, self.pairs, self._storage)
-        self.core = mol.intor_symmetric("int1e_kin") + self._builder.nuclear
+        self.builder = FockBuilder(mol, self.pairs, self._storage)
+        self.core = mol.intor_symmetric("int1e_kin") + self.builder.nuclear
         if mol.has_ecp():
             self.core += mol.intor_symmetric("ECPscalar")
-        self._functionals = []
+        self.functionals = []
         if level.method != "hf":
-            rough, full = (Functional(mol, grid, self.pairs.precision) for grid in (_ROUGH_GRID, _GRID))
-            self._functionals = [rough, rough, full]
+            from openff_chargefit.qm.engine.functional import Functional
+
+            rough = Functional(mol, _GRIDS[0], self.pairs.precision)
+            self.functionals = [rough, *(Functional(mol, n, self.pairs.precision, rough) for n in _GRIDS[1:])]
 
     def solve(self, dielectric: float | None, tolerance: float, cycles: int, start: Any = None) -> Any:
         """A PySCF mean field, `converged` or not, that serves until `close`. `start` is a nearby density."""
         fields = [solvated(mean_field(self.mol, self._level), dielectric) for _ in range(3)]
         self._lent += fields
-        self._builder.forget()
+        self.builder.forget()
         for tiers, field in enumerate(fields, 1):
-            field.get_jk = partial(self._builder.get_jk, tiers=tiers)
+            field.get_jk = partial(self.builder.get_jk, tiers=tiers)
             field.get_hcore, field.max_cycle = lambda *_, core=self.core: core, cycles
-        for field, functional in zip(fields, self._functionals, strict=False):
+        for field, functional in zip(fields, self.functionals, strict=False):
             functional.serve(field)
         if dielectric is not None:
             from openff_chargefit.qm.engine.reaction_field import ReactionField
@@ -80,13 +82,13 @@ class FastFields:
             for field in fields:
                 field.with_solvent.kernel = reaction
         density = first_density(fields[0]) if start is None else start
-        iterate(fields, density, start is not None, tolerance, self._builder.sharpen, str(self._level))
+        iterate(fields, density, start is not None, tolerance, self.builder.sharpen, str(self._level))
         return fields[-1]
 
     def coarsen(self, field: Any) -> None:
-        """Put a solved field on the rough grid."""
-        if self._functionals:
-            field.grids = self._functionals[0].grids
+        """Put a solved field on the middle grid, with PySCF's own sums, which give the whole matrix."""
+        if self.functionals:
+            field.grids, field._numint = self.functionals[1].grids, type(field._numint)()
 
     def close(self) -> None:
         """The integrals go now, not when the collector gets round to PySCF's reference cycles."""
@@ -95,4 +97,4 @@ class FastFields:
             del field.get_jk, field.get_hcore
             if hasattr(field, "with_solvent"):
                 vars(field.with_solvent).pop("kernel", None)
-        vars(self).pop("_builder", None)
+        vars(self).pop("builder", None)

@@ -82,6 +82,10 @@ class FockBuilder:
             exchange = exchange + first.exchange(valence, self._precision)
         return sum((part.exchange(factors, self._precision) for part in self._tiers[1:tiers]), exchange)
 
+    def between(self, orbitals: Array) -> Array:
+        """[i, j, P]: B between the orbitals."""
+        return np.concatenate([some for part in self._tiers for some in part.between(orbitals)], axis=2)
+
     def forget(self) -> None:
         """Before another SCF, so that its rounding errors do not depend on the last."""
         self._core, self._precision = None, self._pairs.precision
@@ -127,12 +131,12 @@ class _Part:
         precision: type[np.floating] = np.float64
         if last and last[0].shape == packed.shape and np.abs(packed - last[0]).sum() < np.abs(packed).sum():
             change, coulomb, precision = packed - last[0], last[1].copy(), self._for_changes
-        rounded = _rounded(change[:, : self._height], precision)
+        weights = rounded(change[:, : self._height], precision)
 
         def through(block: Single) -> Array:
-            return np.array([times_columns(block, times_rows(block, row)) for row in rounded], dtype=float)
+            return np.array([times_columns(block, times_rows(block, row)) for row in weights], dtype=float)
 
-        if rounded.any():
+        if weights.any():
             coulomb[:, : self._height] += sum(in_threads(through, self._blocks))
         self._last_coulomb = packed, coulomb
         return coulomb
@@ -147,25 +151,37 @@ class _Part:
         for total, parts in zip(exchange, factors, strict=True):
             for sign, orbitals in parts:
                 for start in range(0, orbitals.shape[1], self._most):
-                    some = _rounded(orbitals[:, start : start + self._most], precision)
+                    some = rounded(orbitals[:, start : start + self._most], precision)
                     total += sign * self._exchange_of(some)
         self._last_exchange = asked, exchange
         return exchange
 
+    def between(self, orbitals: Array) -> Iterator[Array]:
+        def through(block: Single) -> Array:
+            with self._half(orbitals, block) as half:
+                return np.tensordot(orbitals, half, (0, 0))
+
+        return in_threads(through, self._blocks)
+
     def _exchange_of(self, orbitals: NDArray[Any]) -> Array:
-        """K = XXᵀ, where X[μ, iP] = Σ_ν C[ν, i] B[μν, P] and the density is CCᵀ."""
-        count, occupied = orbitals.shape
+        """K = XXᵀ, where the density is CCᵀ."""
 
         def through(block: Single) -> NDArray[Any]:
-            with self._spaces.array((count, occupied, block.shape[1]), orbitals.dtype) as half:
-                for functions, partners, rows in self._shells:
-                    integrals = block.take(rows, axis=0).astype(half.dtype, copy=False)
-                    np.matmul(orbitals.take(partners, axis=0).T, integrals, out=half[functions])
-                release(block)
-                flat = half.reshape(count, -1)
+            with self._half(orbitals, block) as half:
+                flat = half.reshape(self._size, -1)
                 return flat @ flat.T
 
-        return sum(in_threads(through, self._blocks), np.zeros((count, count)))
+        return sum(in_threads(through, self._blocks), np.zeros((self._size, self._size)))
+
+    @contextmanager
+    def _half(self, orbitals: NDArray[Any], block: Single) -> Iterator[NDArray[Any]]:
+        """X[μ, i, P] = Σ_ν C[ν, i] B[μν, P]"""
+        with self._spaces.array((*orbitals.shape, block.shape[1]), orbitals.dtype) as half:
+            for functions, partners, rows in self._shells:
+                integrals = block.take(rows, axis=0).astype(half.dtype, copy=False)
+                np.matmul(orbitals.take(partners, axis=0).T, integrals, out=half[functions])
+            release(block)
+            yield half
 
 
 class _Spaces:
@@ -193,7 +209,7 @@ def _core_orbitals(energies: Array) -> int:
     return int(np.flatnonzero(apart).max(initial=-1)) + 1
 
 
-def _rounded(values: Array, precision: type[np.floating]) -> NDArray[Any]:
+def rounded(values: Array, precision: type[np.floating]) -> NDArray[Any]:
     # Products of tiny numbers would be subnormal, and many times as slow.
     return np.ascontiguousarray(np.where(np.abs(values) < 1e-12, 0, values), dtype=precision)
 

@@ -1,33 +1,38 @@
-"""A density functional's energy and potential on PySCF's grid, with NumPy's matrix products.
+"""A density functional's energy, potential and forces on PySCF's grid, with Libxc."""
 
-PySCF's own routine is the same sum, on the old BLAS of its wheel.
-"""
-
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
-from pyscf import gto, lib
-from pyscf.gto.eval_gto import BLKSIZE
+from numpy.typing import NDArray
+from pyscf import dft, gto, lib
 
 from openff_chargefit.core.threads import in_threads
-from openff_chargefit.core.units import Array
-from openff_chargefit.qm.engine.fock import density_factors
+from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.qm.engine.basis_values import SECOND, BasisValues
+from openff_chargefit.qm.engine.fock import density_factors, rounded
 
-_TOGETHER = BLKSIZE
-"""Points that PySCF screens as one."""
-_POINTS = 8 * _TOGETHER
-_NEGLIGIBLE = 1e-7
+_POINTS = 768
+
+Block = NDArray[Any]
+Integrand = Callable[[Block, Block, Block], Block]
+"""From the functions' and the orbitals' [derivative, function, point] and the weighted potential."""
 
 
 class Functional:
-    """One of PySCF's grids, for the mean fields that share it. It remembers its last answer."""
+    """One of PySCF's grids, for the mean fields that share it. It remembers its last answer.
 
-    def __init__(self, mol: gto.Mole, level: int, precision: type[np.floating]) -> None:
-        from pyscf import dft
+    With a `coarser` one, only the potential's product with the occupied orbitals is integrated here, which
+    is far cheaper. That decides the SCF's solution. The rest of the matrix, the coarser one's, only steers.
+    """
 
-        self.grids, self._precision, self._numint = dft.Grids(mol), precision, dft.numint.NumInt()
+    def __init__(
+        self, mol: gto.Mole, level: int, precision: type[np.floating], coarser: "Functional | None" = None
+    ) -> None:
+        self.grids, self._numint = dft.Grids(mol), dft.numint.NumInt()
         self.grids.level = level
+        self._basis, self._precision, self._coarser = BasisValues(mol), precision, coarser
         self._last: tuple[Array, tuple[Array, float, Array]] | None = None
 
     def serve(self, field: Any) -> None:
@@ -36,54 +41,105 @@ class Functional:
             field._numint.nr_rks = field._numint.nr_uks = self
 
     def __call__(self, mol: gto.Mole, grids: Any, xc: str, dm: Any, **_: Any) -> tuple[Array, float, Array]:
+        """Electrons, energy and potential matrix, as from PySCF's `nr_rks` or `nr_uks`."""
         if not self._last or not np.array_equal(dm, self._last[0]):
-            self._last = np.array(dm), exchange_correlation(self._numint, self._precision, mol, grids, xc, dm)
+            self._last = np.array(dm), self._potential(mol, xc, dm)
         electrons, energy, matrix = self._last[1]
         # PySCF adds to the matrix in place.
         return electrons, energy, matrix.copy()
 
+    def gradient(self, mol: gto.Mole, xc: str, dm: Any) -> Array:
+        """(atoms, 3): the energy's derivative as the basis functions move, and the grid does not."""
 
-def exchange_correlation(
-    numint: Any, precision: type[np.floating], mol: gto.Mole, grids: Any, xc: str, dm: Any, **_: Any
-) -> tuple[Array, float, Array]:
-    """Electrons, energy and potential matrix, as from PySCF's `nr_rks` or, with two densities, `nr_uks`."""
-    kind = numint._xc_type(xc)
-    spins = [np.hstack([part for sign, part in parts if sign > 0]) for parts in density_factors(dm)]
-    open_shell = len(spins) == 2
+        def integrand(values: Block, orbitals: Block, weighted: Block) -> Block:
+            pulled = _on_orbitals(orbitals, weighted)
+            return np.array([sum(values[k] @ u.T for k, u in zip(ks, pulled, strict=False)) for ks in SECOND])
 
-    def integrate(start: int) -> tuple[Array, float, Any, Any]:
-        points, weights = grids.coords[start : start + _POINTS], grids.weights[start : start + _POINTS]
-        # [value or gradient, function, point]
-        screen = grids.non0tab[start // _TOGETHER :]
-        values = numint.eval_ao(mol, points, int(kind != "LDA"), non0tab=screen, cutoff=_NEGLIGIBLE / 100)
-        # The offset keeps products from being subnormal, and many times as slow.
-        values = np.add(values.mT.reshape(-1, mol.nao, len(points)), 1e-12, dtype=precision)
-        active = np.flatnonzero(np.abs(values[0]).max(axis=1) > _NEGLIGIBLE)
-        if len(active) < mol.nao:
-            values = values.take(active, axis=1)
-        densities = np.array(
-            [_density(orbitals[active].T.astype(precision) @ values, kind) for orbitals in spins], dtype=float
-        )
-        energy, derivative = numint.eval_xc_eff(
-            xc, densities if open_shell else densities[0], deriv=1, xctype=kind, spin=int(open_shell)
-        )[:2]
-        halves = []
-        for weighted in (derivative.reshape(densities.shape) * weights).astype(precision):
-            weighted[0] /= 2
-            half = values[0] @ np.einsum("kfp,kp->fp", values, weighted[:4]).T
-            if kind == "MGGA":
-                for gradient in values[1:]:
-                    half += gradient @ (gradient * (weighted[4] / 4)).T
-            halves.append(half)
-        electrons = densities[:, 0] * weights
-        return electrons.sum(axis=1), float(electrons.sum(axis=0) @ energy), active, halves
+        spins, moved = self._cartesian(_orbitals(dm)), np.zeros((self._basis.size, 3))
+        for _, _, active, parts in self._blocks(xc, spins, integrand, further=1):
+            for orbitals, part in zip(spins, parts, strict=True):
+                moved[active] -= 2 * np.einsum("xfi,fi->fx", part, orbitals[active])
+        ends = mol.aoslice_by_atom(mol.ao_loc_nr(cart=True))[:, 2:]
+        return np.array([moved[low:high].sum(axis=0) for low, high in ends])
 
-    electrons, energy, matrix = np.zeros(len(spins)), 0.0, np.zeros((len(spins), mol.nao, mol.nao))
-    blocks = range(0, len(grids.weights), _POINTS)
-    for some, part, active, halves in in_threads(integrate, blocks, prepare=partial(lib.num_threads, 1)):
-        electrons, energy = electrons + some, energy + part
-        matrix[:, active[:, None], active] += halves
-    return electrons, energy, (matrix + matrix.mT).reshape(np.shape(dm))
+    def _potential(self, mol: gto.Mole, xc: str, dm: Any) -> tuple[Array, float, Array]:
+        spins, size, back = _orbitals(dm), self._basis.size, self._basis.from_cartesian
+        sums = [np.zeros((size, orbitals.shape[1] if self._coarser else size)) for orbitals in spins]
+        electrons, energy = np.zeros(len(spins)), 0.0
+        integrand = _product if self._coarser else _half_matrix
+        for some, part, active, parts in self._blocks(xc, self._cartesian(spins), integrand):
+            electrons, energy = electrons + some, energy + part
+            for total, found in zip(sums, parts, strict=True):
+                total[active if self._coarser or len(active) == size else np.ix_(active, active)] += found
+        if not self._coarser:
+            halves = np.array(sums) if back is None else back.T @ np.array(sums) @ back
+            return electrons, energy, (halves + halves.mT).reshape(np.shape(dm))
+        matrices, overlap = self._coarser(mol, None, xc, dm)[2], mol.intor_symmetric("int1e_ovlp")
+        for matrix, orbitals, total in zip(matrices.reshape(-1, *overlap.shape), spins, sums, strict=True):
+            missing = (total if back is None else back.T @ total) - matrix @ orbitals
+            dual = np.linalg.solve(orbitals.T @ overlap @ orbitals, orbitals.T @ overlap)
+            half = (missing - dual.T @ (orbitals.T @ missing) / 2) @ dual
+            matrix += half + half.T
+        return electrons, energy, matrices
+
+    def _cartesian(self, spins: list[Array]) -> list[Array]:
+        back = self._basis.from_cartesian
+        return spins if back is None else [back @ orbitals for orbitals in spins]
+
+    def _blocks(
+        self, xc: str, spins: list[Array], integrand: Integrand, further: int = 0
+    ) -> Iterator[tuple[Array, float, Indices, list[Block]]]:
+        """For each block of points: electrons, energy, the functions there and each spin's integral."""
+        if self.grids.coords is None:
+            self.grids.build()
+        kind, open_shell = self._numint._xc_type(xc), len(spins) == 2
+        order = int(kind != "LDA")
+        coefficients = [rounded(orbitals, self._precision) for orbitals in spins]
+
+        def integrate(start: int) -> tuple[Array, float, Indices, list[Block]]:
+            some = slice(start, start + _POINTS)
+            active, values = self._basis.at(self.grids.coords[some], order + further, self._precision)
+            orbitals = [own[active].T @ values[: 1 + 3 * order] for own in coefficients]
+            densities = np.array([_density(own, kind) for own in orbitals], dtype=float)
+            energy, derivative = self._numint.eval_xc_eff(
+                xc, densities if open_shell else densities[0], deriv=1, xctype=kind, spin=int(open_shell)
+            )[:2]
+            weighted = rounded(
+                derivative.reshape(densities.shape) * self.grids.weights[some], self._precision
+            )
+            electrons = densities[:, 0] * self.grids.weights[some]
+            parts = [integrand(values, *spin) for spin in zip(orbitals, weighted, strict=True)]
+            return electrons.sum(axis=1), float(electrons.sum(axis=0) @ energy), active, parts
+
+        blocks = range(0, len(self.grids.weights), _POINTS)
+        return in_threads(integrate, blocks, prepare=partial(lib.num_threads, 1))
+
+
+def _orbitals(dm: Any) -> list[Array]:
+    return [np.hstack([part for sign, part in parts if sign > 0]) for parts in density_factors(dm)]
+
+
+def _half_matrix(values: Block, orbitals: Block, weighted: Block) -> Block:
+    """With its transpose added, this is the potential's matrix."""
+    half = values[0] @ np.einsum("kfp,kp->fp", values, np.vstack([weighted[0] / 2, weighted[1:4]])).T
+    if len(weighted) > 4:
+        for gradient in values[1:]:
+            half += gradient @ (gradient * (weighted[4] / 4)).T
+    return half
+
+
+def _product(values: Block, orbitals: Block, weighted: Block) -> Block:
+    """The potential's matrix times the orbitals."""
+    return (values @ _on_orbitals(orbitals, weighted).mT).sum(axis=0)
+
+
+def _on_orbitals(orbitals: Block, weighted: Block) -> Block:
+    """What the value and the gradient of a function meet in its element with each orbital."""
+    pulled = weighted[:4, None] * orbitals[0]
+    pulled[0] = np.einsum("kip,kp->ip", orbitals, weighted[:4])
+    if len(weighted) > 4:
+        pulled[1:] += weighted[4] / 2 * orbitals[1:]
+    return pulled
 
 
 def _density(orbitals: Array, kind: str) -> Array:

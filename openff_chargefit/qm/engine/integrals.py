@@ -57,9 +57,9 @@ def fitted_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage) -> list[list
         storage.allocate(height, [high - low for low, high in some])
         for height, some in zip(heights, columns, strict=True)
     ]
-    whitening = _whitening(auxiliary.metric(), pairs.precision)
-    factors = [whitening[low:high, :high].T.copy() for low, high in chain(*columns)]
-    del whitening
+    inverse = whitening(auxiliary.metric(), pairs.precision)
+    factors = [inverse[low:high, :high].T.copy() for low, high in chain(*columns)]
+    del inverse
 
     def compute(batch: slice) -> None:
         count = 3 if batch.start < pairs.strong else 2
@@ -97,7 +97,8 @@ def _edges(low: int, high: int) -> list[tuple[int, int]]:
     return list(pairwise(np.unique(np.linspace(low, high, count + 1).astype(int)).tolist()))
 
 
-def _whitening(metric: Array, precision: type[np.floating]) -> NDArray[Any]:
+def whitening(metric: Array, precision: type[np.floating]) -> NDArray[Any]:
+    """The inverse of the lower Cholesky factor. It overwrites the metric."""
     np.einsum("ii->i", metric)[:] *= 1 + _RIDGE
     with threadpool_limits(thread_count(), "blas"):
         factor = scipy.linalg.cholesky(metric.T, lower=True, overwrite_a=True, check_finite=False)

@@ -49,7 +49,7 @@ def tables(order: int) -> tuple[Array, Indices]:
     return boys, plan
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     options = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
@@ -58,7 +58,7 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
-@_compiled
+@compiled
 def _differentiate(
     order: int, size: int, far: float, table: Array, plan: Indices, lanes: Array, work: Array
 ) -> None:
@@ -108,7 +108,7 @@ def _differentiate(
             work[0, lane] = lanes[7 + n, lane]
 
 
-@_compiled
+@compiled
 def _add_multipoles(
     order: int, terms: Indices, centres: Array, c: Array, points: Array, potential: Array
 ) -> None:
@@ -136,7 +136,7 @@ def _add_multipoles(
             potential[lane] += value * inverse
 
 
-@_compiled
+@compiled
 def add_potential(
     order: int,
     centres: Array,
@@ -180,7 +180,7 @@ def add_potential(
         _add_multipoles(order, distant[:count], centres, coefficients, points, found)
 
 
-@_compiled
+@compiled
 def add_three_centre(
     gaussians: Array,
     layout: Indices,

@@ -10,6 +10,7 @@ from pyscf.scf import stability
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ConvergenceError, LimitError, warn
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
 from openff_chargefit.qm.engine.fields import FastFields, mean_field
@@ -43,13 +44,11 @@ class Shared:
         self._fields = None
 
 
-def run_scf(
-    job: Job, budget: float, shared: Shared | None = None, near: Wavefunction | None = None
-) -> Wavefunction:
-    """`budget` is the memory that may be used, in bytes. `near` is the result in another medium."""
+def run_scf(job: Job, budget: float, shared: Shared | None = None, near: Array | None = None) -> Wavefunction:
+    """`budget` is the memory that may be used, in bytes. `near` is the density in another medium."""
     own = Shared(job.dielectric is not None)
-    # A wavefunction does not keep the two spins apart.
-    start = near.density_matrix if near and job.multiplicity == 1 else None
+    # That density does not keep the two spins apart.
+    start = near if job.multiplicity == 1 else None
     with running(job, budget) as mol, closing(own):
         return _wavefunction(_solve(mol, job, budget, shared or own, start))
 
@@ -101,9 +100,15 @@ def tolerance_for(mol: gto.Mole) -> float:
     return GRADIENT / 4 if mol.spin else max(GRADIENT, min(_PER_ORBITAL * mol.nelec[0], _LOOSEST))
 
 
+def solved(fields: FastFields, job: Job, tolerance: float, start: Any) -> Any:
+    """The field from `start`, or failing that from the first guess. It may not be `converged`."""
+    field = fields.solve(job.dielectric, tolerance, _CYCLES, start)
+    return field if field.converged or start is None else fields.solve(job.dielectric, tolerance, _CYCLES)
+
+
 def _solve(mol: gto.Mole, job: Job, budget: float, shared: Shared, start: Any) -> Any:
     fields = shared.fields(mol, job, budget)
-    field = fields.solve(job.dielectric, tolerance_for(mol), _CYCLES, start)
+    field = solved(fields, job, tolerance_for(mol), start)
     if field.converged:
         # Only the sign of a curvature is wanted from here on, and the coarse grid gives that.
         fields.coarsen(field)

@@ -1,0 +1,54 @@
+"""Our nuclear gradient and optimised geometries against PySCF's gradient."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pyscf import dft, scf
+
+from openff_chargefit.core.threads import native_threads
+from openff_chargefit.core.units import BOHR
+from openff_chargefit.qm.engine.auxiliary import AUXILIARY_BASIS
+from openff_chargefit.qm.engine.fields import FastFields
+from openff_chargefit.qm.engine.gradient import gradient
+from openff_chargefit.qm.level import Job, parse_level
+from openff_chargefit.qm.optimiser import optimise_qm
+from openff_chargefit.qm.solvent import solvated
+
+BENT = np.array([(0, 0, 0.12), (0, 0.8, -0.47), (0.1, -0.72, -0.48)]) / BOHR
+
+
+def job_of(element, level, dielectric=None):
+    return Job((element, 1, 1), BENT, 0, 1 + element % 2, parse_level(level), dielectric)
+
+
+def pyscf_gradient(job):
+    mol = job.molecule()
+    field = scf.HF(mol) if job.level.method == "hf" else dft.KS(mol, xc=job.level.method)
+    with native_threads(1):
+        field = solvated(field.density_fit(AUXILIARY_BASIS), job.dielectric).run(conv_tol=1e-10, chkfile=None)
+        return field.nuc_grad_method().kernel()
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        pytest.param(job_of(8, "hf/6-31g*", 78.4), id="in water"),
+        pytest.param(job_of(7, "hf/cc-pvdz"), id="spherical doublet"),
+        pytest.param(job_of(8, "b3lyp/6-31g*"), id="hybrid"),
+        pytest.param(job_of(7, "tpssh/def2-svp"), id="open-shell meta-hybrid"),
+        pytest.param(job_of(8, "wb97x/6-31g"), id="range-separated"),
+    ],
+)
+def test_gradient_is_pyscfs(job):
+    with closing(FastFields(job.molecule(), job.level, 4e9, bool(job.dielectric))) as fields:
+        found = gradient(fields, fields.solve(job.dielectric, 3e-5, 50))
+    assert found == pytest.approx(pyscf_gradient(job), abs=3e-5)
+
+
+@pytest.mark.parametrize(("element", "budget"), [(8, 4e9), (7, 4e9), (8, 3.5e8)])
+def test_optimised_geometry_has_no_force_by_pyscf(element, budget):
+    """The smaller budget has no room for our gradient. The bound is geomeTRIC's."""
+    job = job_of(element, "hf/6-31g")
+    assert np.abs(pyscf_gradient(replace(job, coordinates=optimise_qm(job, budget)))).max() < 4.5e-4
