@@ -9,10 +9,11 @@ import typer
 from openff_chargefit.cli.flags import default_cache
 from openff_chargefit.cli.plain_help import PlainCommand, PlainGroup
 from openff_chargefit.cli.terminal import guarded, plain, show
+from openff_chargefit.core.checks import between
 from openff_chargefit.options.table import CACHE_VARIABLE
 
 app = typer.Typer(
-    cls=PlainGroup, help="Show the size of the cache of geometries and wavefunctions, or clear it."
+    cls=PlainGroup, help="Show the size of the cache of geometries and wavefunctions, limit it, or clear it."
 )
 
 FolderFlag = Annotated[
@@ -31,9 +32,23 @@ def _default(context: typer.Context, folder: FolderFlag = None) -> None:
 @app.command(cls=PlainCommand)
 @guarded
 def info(context: typer.Context, folder: FolderFlag = None) -> None:
-    """Show where the cache is, and its size."""
+    """Show where the cache is, its size and its limit."""
+    _describe(_folder(context, folder))
+
+
+@app.command(cls=PlainCommand)
+@guarded
+def limit(
+    context: typer.Context,
+    gigabytes: Annotated[float, typer.Argument(metavar="GB", help="The most that the entries may take.")],
+    folder: FolderFlag = None,
+) -> None:
+    """Set the cache's size limit. Past it, the entries that were used longest ago are deleted."""
+    from openff_chargefit.qm.cache import set_limit
+
     path = _folder(context, folder)
-    show(f"{plain(path)}: {_contents(path)}")
+    set_limit(path, between(1e-6, 1e6, " GB")("limit", gigabytes))
+    _describe(path)
 
 
 @app.command(cls=PlainCommand)
@@ -55,6 +70,12 @@ def _folder(context: typer.Context, given: str | None) -> Path:
     folder = Settings.from_options({"cache": named}).cache_folder
     assert folder is not None
     return folder
+
+
+def _describe(folder: Path) -> None:
+    from openff_chargefit.qm.cache import limit_of
+
+    show(f"{plain(folder)}: {_contents(folder)}, with a limit of {limit_of(folder) / 1e9:g} GB")
 
 
 def _contents(folder: Path) -> str:

@@ -185,6 +185,19 @@ class FitOptions(TypedDict, total=False):
             paths="files",
         ),
     ]
+    scf: Annotated[
+        str | None,
+        Option(
+            QUANTUM,
+            "How the wavefunctions are computed: 'fast', or 'exact' for PySCF with exact integrals, which "
+            "is far slower and serves as a check. The geometry is the same for both.",
+            Flag("fast|exact"),
+            one_of("fast", "exact"),
+            default="fast",
+            default_text="'fast'",
+            scope=Scope.FITTED,
+        ),
+    ]
     max_memory: Annotated[
         float | None,
         Option(

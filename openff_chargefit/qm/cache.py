@@ -1,7 +1,8 @@
 """Geometries and wavefunctions that were computed before, addressed by everything that decides them.
 
 An entry is `KIND/AB/AB….npz`, named by the SHA-256 of its key. In format 1 that is a NumPy archive of the
-entry's arrays, and of `format_version`, `key`, and a `checksum` over all the others.
+entry's arrays, and of `format_version`, `key`, and a `checksum` over all the others. The time at which a file
+was last modified is that of its last use. `limit.json` holds the folder's limit, if one was set.
 """
 
 import functools
@@ -9,10 +10,12 @@ import hashlib
 import importlib.metadata
 import io
 import json
+import os
 import re
 import secrets
+import time
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,16 +23,27 @@ from typing import Any
 import numpy as np
 
 from openff_chargefit.core.progress import log
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import warn
 
 FORMAT_VERSION = 1
 KINDS = ("geometry", "wavefunction")
+DEFAULT_LIMIT = 10e9
+"""Bytes."""
 
 Entry = dict[str, Any]
 """Arrays by name."""
 
 _FILE = re.compile(r"[0-9a-f]{64}\.(npz|[0-9a-f]{16}\.part)")
 _SHELF = re.compile(r"[0-9a-f]{2}")
+_LIMIT_FILE, _LIMIT_FORMAT = "limit.json", 1
+_SLACK = 0.05
+"""The share of the limit that a process may write between two counts, and that trimming frees for it."""
+_WRITING = 3600
+"""Seconds for which a part may belong to a process that is still writing it."""
+
+_room: dict[Path, float] = {}
+"""For each folder, the bytes that this process may write before it counts them again."""
 
 
 class Cache:
@@ -41,21 +55,31 @@ class Cache:
 
     def recall(self, kind: str, key: Mapping[str, Any], compute: Callable[[], Entry]) -> Entry:
         """`key` is plain JSON data."""
-        assert kind in KINDS
-        text = json.dumps({"kind": kind, **key}, sort_keys=True)
+        text = _text(kind, key)
         if text not in self._entries:
-            digest = hashlib.sha256(text.encode()).hexdigest()
-            path = self._folder and self._folder / kind / digest[:2] / f"{digest}.npz"
-            entry = _read(path, text) if path else None
-            if entry is not None:
-                log.info("cache hit: %s %s", kind, digest[:12])
-            else:
+            entry = self.stored(kind, key)
+            if entry is None:
                 # One memory layout, stored or not, so that sums round alike.
                 entry = {name: np.asarray(value, order="C") for name, value in compute().items()}
-                if path:
-                    _write(path, text, entry)
+                if self._folder:
+                    _account(self._folder, _write(_path(self._folder, kind, text), text, entry))
             self._entries[text] = entry
         return self._entries[text]
+
+    def stored(self, kind: str, key: Mapping[str, Any]) -> Entry | None:
+        """The entry in the folder, if it is there."""
+        text = _text(kind, key)
+        if not self._folder or (entry := _read(path := _path(self._folder, kind, text), text)) is None:
+            return None
+        log.info("cache hit: %s %s", kind, path.name[:12])
+        with suppress(OSError):  # The folder may be read-only.
+            os.utime(path)
+        return entry
+
+
+def standard_order(numbers: Sequence[int], coordinates: Array) -> Indices:
+    """The atoms by element and place, which is the same however they were numbered."""
+    return np.lexsort([*coordinates.round(9).T, numbers])
 
 
 @functools.cache
@@ -76,6 +100,57 @@ def stored_files(folder: Path, kind: str) -> Iterator[Path]:
                 yield path
 
 
+def limit_of(folder: Path) -> float:
+    """Bytes. It is kept in the folder, so that all who share that keep to the same."""
+    path = folder / _LIMIT_FILE
+    try:
+        saved = json.loads(path.read_bytes())
+        if saved["format_version"] == _LIMIT_FORMAT and saved["gigabytes"] > 0:
+            return 1e9 * saved["gigabytes"]
+    except (FileNotFoundError, NotADirectoryError):
+        return DEFAULT_LIMIT
+    except (OSError, ValueError, LookupError, TypeError):
+        pass
+    # It may have held more than the default, so nothing is deleted on a guess.
+    warn(f"{path} cannot be read, so the cache has no limit. Set one with `openff-chargefit cache limit`.")
+    return float("inf")
+
+
+def set_limit(folder: Path, gigabytes: float) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _LIMIT_FILE).write_text(json.dumps({"format_version": _LIMIT_FORMAT, "gigabytes": gigabytes}))
+    _trim(folder)
+
+
+def _account(folder: Path, written: int) -> None:
+    """Counting a large folder's files takes longer than a small molecule, so it is not done every time."""
+    _room[folder] = _room.get(folder, 0) - written
+    if _room[folder] < 0:
+        _trim(folder)
+
+
+def _trim(folder: Path) -> None:
+    """If the folder is past its limit, delete what was used longest ago."""
+    limit, files = limit_of(folder), []
+    for kind in KINDS:
+        with suppress(OSError):  # Another process is clearing it.
+            for path in stored_files(folder, kind):
+                with suppress(OSError):
+                    status = path.stat()
+                    files.append((status.st_mtime, status.st_size, path))
+    size = before = sum(length for _, length, _ in files)
+    if size > limit:
+        for used, length, path in sorted(files):
+            if size > (1 - _SLACK) * limit and (path.suffix == ".npz" or used < time.time() - _WRITING):
+                with suppress(OSError):
+                    path.unlink(missing_ok=True)
+                    size -= length
+        log.info(
+            "cache: past its limit, so %.1f MB that were used longest ago are gone", (before - size) / 1e6
+        )
+    _room[folder] = min(limit - size, _SLACK * limit)
+
+
 def clear(folder: Path) -> None:
     for kind in KINDS:
         emptied = set()
@@ -85,6 +160,16 @@ def clear(folder: Path) -> None:
         for path in sorted(emptied, reverse=True):
             with suppress(OSError):  # It holds something else too.
                 path.rmdir()
+
+
+def _text(kind: str, key: Mapping[str, Any]) -> str:
+    assert kind in KINDS
+    return json.dumps({"kind": kind, **key}, sort_keys=True)
+
+
+def _path(folder: Path, kind: str, text: str) -> Path:
+    digest = hashlib.sha256(text.encode()).hexdigest()
+    return folder / kind / digest[:2] / f"{digest}.npz"
 
 
 def _shelves(folder: Path) -> list[Path]:
@@ -115,8 +200,11 @@ def _read(path: Path, key: str) -> Entry | None:
     return None
 
 
-def _write(path: Path, key: str, entry: Entry) -> None:
-    """A reader sees the old file or the new, never a part. What a power cut leaves fails its checksum."""
+def _write(path: Path, key: str, entry: Entry) -> int:
+    """Gives the bytes written.
+
+    A reader sees the old file or the new, never a part. What a power cut leaves fails its checksum.
+    """
     arrays: Entry = {**entry, "format_version": np.asarray(FORMAT_VERSION), "key": np.asarray(key.encode())}
     # Not `mkstemp`, whose files other users of a shared folder could not read.
     part = path.with_suffix(f".{secrets.token_hex(8)}.part")
@@ -124,12 +212,15 @@ def _write(path: Path, key: str, entry: Entry) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with part.open("xb") as file:
             np.savez(file, checksum=_checksum(arrays), **arrays)
+        size = part.stat().st_size
         part.replace(path)
+        return size
     except OSError as error:
         warn(
             f"The cache could not be written ({error.strerror}), so this result will not be kept. "
             "Give another folder as `cache`."
         )
+        return 0
     finally:
         with suppress(OSError):
             part.unlink()

@@ -46,7 +46,8 @@ def recomputed(record: Record) -> QuantumData:
             f"It was fitted to {reference_name(record.provenance)}, which a stored result does not keep. "
             "Fit it again with the same `esp` for the other figures."
         )
-    theory, settings = Theory.recorded(record.provenance), Settings()
+    theory = Theory.recorded(record.provenance)
+    settings = Settings.from_options({"scf": record.provenance.settings.get("scf")})
     geometries = Geometries(record.name, _components(record, len(theory.shares)), record.conformers)
     check_size(geometries.components, theory, settings)
     return find_quantum_data(geometries, theory, settings, Cache(settings.cache_folder))

@@ -11,8 +11,8 @@ from openff_chargefit.workflow.request import Request
 
 def check_external(given: Input, request: Request) -> None:
     method, settings = request.method, request.settings
-    for name in ("level", "solvent", "optimize"):
-        if getattr(settings, name) not in (None, "auto"):
+    for name in ("level", "solvent", "optimize", "scf"):
+        if getattr(settings, name) not in (None, "auto", "fast"):
             raise InputError(f"With `esp` nothing is computed, so `{name}` would do nothing. Leave it out.")
     if not method.fits_quantum_data:
         return

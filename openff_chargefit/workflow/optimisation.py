@@ -17,7 +17,7 @@ from openff_chargefit.core import progress
 from openff_chargefit.core.threads import thread_count
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, ConvergenceError, warn
-from openff_chargefit.qm.cache import Cache, Entry, release
+from openff_chargefit.qm.cache import Cache, Entry, release, standard_order
 from openff_chargefit.workflow.landscapes import BackboneLandscape, Landscape, QmLandscape, XtbLandscape
 
 if TYPE_CHECKING:
@@ -61,8 +61,9 @@ class Optimiser:
         """The user's own conformers, each at its nearest minimum."""
         if self.kind is None:
             return starts, [False] * len(starts)
+        numbers = atomic_numbers(molecule)
         graph = {
-            "numbers": atomic_numbers(molecule),
+            "numbers": numbers,
             "bonds": bonded_pairs(molecule),
             "smiles": Chem.MolToSmiles(molecule, canonical=False),
         }
@@ -78,8 +79,25 @@ class Optimiser:
                 )
                 return {"positions": positions, "in_water": in_water}
 
-            key = {**graph, "start": start.tolist(), **self._key(molecule, multiplicity)}
-            return self._recall(key, compute, descend)
+            # It is stored with the atoms in a standard order, so that one entry serves every order.
+            order, how = standard_order(numbers, start), self._key(molecule, multiplicity)
+
+            def ordered() -> Entry:
+                # Release 0.1 stored the atoms as they came.
+                key = {**graph, "start": start.tolist(), **how}
+                earlier = self.cache.stored("geometry", key)
+                found = self._recall(key, compute, descend) if earlier else descend(compute())
+                return {**found, "positions": found["positions"][order]}
+
+            places = np.argsort(order)
+            key = {
+                "numbers": [numbers[index] for index in order],
+                "bonds": sorted(sorted(places[list(pair)].tolist()) for pair in bonded_pairs(molecule)),
+                "canonical": Chem.MolToSmiles(molecule),
+                "start": (start[order].round(9) + 0).tolist(),
+            }
+            found = self.cache.recall("geometry", key | how, ordered)
+            return {**found, "positions": found["positions"][places]}
 
         entries = [entry(start) for start in starts]
         return [e["positions"] for e in entries], self._noted(

@@ -9,9 +9,9 @@ from rdkit import Chem
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.errors import about, recorded, warn
+from openff_chargefit.errors import about
 from openff_chargefit.options.settings import Settings
-from openff_chargefit.qm.cache import Cache, Entry, release
+from openff_chargefit.qm.cache import Cache
 from openff_chargefit.sampling.conformer_data import ConformerData
 from openff_chargefit.workflow.components import Component, Pose
 from openff_chargefit.workflow.external import source_name
@@ -22,8 +22,7 @@ if TYPE_CHECKING:
     from openff_chargefit.qm.level import Job
     from openff_chargefit.qm.wavefunction import Wavefunction
 
-RECIPE = 1
-"""Part of the cache's key. Raise it with any change that gives other wavefunctions."""
+_SOURCES = {"fast": "PySCF, density-fitted", "exact": "PySCF, exact integrals"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +59,10 @@ def find_quantum_data(
                     described += [_described(item.source) for item in items]
                     continue
                 jobs = _jobs(component, pose, theory)
-                phases = tuple(wavefunction_of(job, settings.memory_budget, cache) for job in jobs)
+                phases = _computed(jobs, settings, cache)
                 found.append(replace(blank, wavefunctions=phases, shift=component.shift / BOHR))
                 if not index:
-                    described += [{"source": "PySCF, density-fitted", **job.describe()} for job in jobs]
+                    described += [{"source": _SOURCES[settings.scf], **job.describe()} for job in jobs]
             weights = component.normalised_weights(_energies(found))
             components.append(tuple(replace(d, weight=w) for d, w in zip(found, weights, strict=True)))
     return QuantumData(geometries, tuple(components), tuple(described), tuple(notes))
@@ -90,36 +89,14 @@ def _jobs(component: Component, pose: Pose, theory: Theory) -> "list[Job]":
     ]
 
 
+def _computed(jobs: "list[Job]", settings: Settings, cache: Cache) -> "tuple[Wavefunction, ...]":
+    from openff_chargefit.workflow.wavefunctions import wavefunctions_of
+
+    return wavefunctions_of(jobs, settings.scf == "exact", settings.memory_budget, cache)
+
+
 def _energies(conformers: list[ConformerData]) -> Array | None:
     energies = [[phase.energy for phase in data.wavefunctions] for data in conformers]
     if not all(phases and None not in phases for phases in energies):
         return None
     return np.array(energies, dtype=float) @ conformers[0].shares
-
-
-def wavefunction_of(job: "Job", budget: float, cache: Cache) -> "Wavefunction":
-    from openff_chargefit.qm.engine.scf import run_scf, warn_of_spin
-    from openff_chargefit.qm.wavefunction import Wavefunction
-
-    def compute() -> Entry:
-        notes: list[str] = []
-        with recorded(notes):
-            found = run_scf(job, budget)
-        return {
-            "density": found.density_matrix,
-            "energy": found.energy,
-            "spin_square": found.spin_square,
-            "warnings": np.array(notes, dtype=str),
-        }
-
-    # Adding 0 turns -0.0 into 0.0. The last digits differ between a geometry and its copy in another unit.
-    key: dict[str, Any] = {"numbers": job.numbers, "coordinates": (job.coordinates.round(9) + 0).tolist()}
-    key |= {**job.describe(), "recipe": RECIPE, "pyscf": release("pyscf")}
-    entry = cache.recall("wavefunction", key, compute)
-    wavefunction = Wavefunction(
-        job.molecule(), entry["density"], float(entry["energy"]), "", float(entry["spin_square"])
-    )
-    for note in entry["warnings"].tolist():
-        warn(note)
-    warn_of_spin(wavefunction)
-    return wavefunction

@@ -75,6 +75,7 @@ def _settings(plan: Plan, fit: FitDetails) -> dict[str, Any]:
         "template": plan.input.template,
         "level": None if external else method.level.lower(),
         "solvent": None if external else method.solvent,
+        "scf": None if external else settings.scf,
         "delta": method.delta,
         "exact_moments": method.exact_moments,
         "constraints": [applied.constraint for applied in fit.constraints or ()],

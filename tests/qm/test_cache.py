@@ -13,12 +13,16 @@ import numpy as np
 import psutil
 import pytest
 from command_line import cli
+from pyscf import gto
+from pyscf.scf import RHF
+from rdkit import Chem
 from support import DATA, embedded, geometry, positions
 
 from openff_chargefit import ChargeFitWarning, FixedCharge, fit_charges, fit_many
 from openff_chargefit.qm import cache, xtb
 from openff_chargefit.qm.cache import Cache
 from openff_chargefit.qm.engine import scf
+from openff_chargefit.qm.wavefunction import Wavefunction
 
 VALUES = {"density": np.arange(6.0).reshape(2, 3), "energy": -76.0}
 
@@ -68,9 +72,67 @@ def test_whatever_decides_a_wavefunction_is_in_its_address(tmp_path, work):
         assert work.count("run_scf") == count
 
 
+def reversed_atoms(molecule):
+    return Chem.RenumberAtoms(molecule, list(range(molecule.GetNumAtoms()))[::-1])
+
+
+@pytest.mark.parametrize("optimize", [None, "xtb"])
+def test_another_atom_order_runs_nothing_new(tmp_path, work, optimize):
+    molecule, options = embedded("NO"), {"conformers": "input", "optimize": optimize, "cache": tmp_path}
+    first, before = fit_charges(molecule, **options), len(work)
+    second = fit_charges(reversed_atoms(molecule), **options)
+    assert len(work) == before
+    assert second.charges[::-1] == pytest.approx(first.charges, abs=1e-8)
+
+
+def test_another_smiles_runs_nothing_new(tmp_path, work):
+    first, before = fit_charges("NO", cache=tmp_path), len(work)
+    assert fit_charges("ON", cache=tmp_path).charges[[1, 0]] == pytest.approx(first.charges[:2], abs=1e-8)
+    assert len(work) == before
+
+
+def test_exact_integrals_have_their_own_entries_and_are_recorded(tmp_path):
+    water, options = geometry("water"), {"conformers": "input", "cache": tmp_path}
+    fast, exact = (fit_charges(water, scf=kind, **options) for kind in ("fast", "exact"))
+    assert len(entries(tmp_path)) == 2
+    assert exact.provenance["settings"]["scf"] == "exact"
+    assert exact.provenance["quantum"][0]["source"] == "PySCF, exact integrals"
+    assert 1e-7 < np.abs(fast.charges - exact.charges).max() < 1e-3
+    atoms = list(zip([atom.GetSymbol() for atom in water.GetAtoms()], positions(water), strict=True))
+    field = RHF(gto.M(atom=atoms, basis="6-31g*", cart=True, verbose=0)).run(conv_tol=1e-11, chkfile=None)
+    expected = fit_charges(water, esp=Wavefunction(field.mol, field.make_rdm1()))
+    assert exact.charges == pytest.approx(expected.charges, abs=1e-5)
+
+
+def test_past_the_limit_the_entries_used_longest_ago_go(tmp_path):
+    for key in range(4):
+        recalled(tmp_path, key)
+    for path in entries(tmp_path):
+        os.utime(path, (0, path.stat().st_mtime - 100))
+    (mine := entries(tmp_path)[0].with_name("mine.npz")).write_text("mine")
+    size = max(path.stat().st_size for path in entries(tmp_path))
+    assert not recalled(tmp_path, 0)
+    assert not recalled(tmp_path, 2)
+    status, out, _ = cli("cache", "limit", str(4.2 * size / 1e9), "--cache", tmp_path)
+    assert (status, "4 wavefunction" in out) == (0, True)
+    assert recalled(tmp_path, 4)
+    assert [recalled(tmp_path, key) for key in (0, 2, 4, 1)] == [False, False, False, True]
+    assert sum(path.stat().st_size for path in entries(tmp_path)) < 4.2 * size
+    assert mine.exists()
+    assert cli("cache", "limit", "0", "--cache", tmp_path)[0] != 0
+
+
+def test_a_damaged_limit_deletes_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "DEFAULT_LIMIT", 1)
+    (tmp_path / "limit.json").write_text("{")
+    with pytest.warns(ChargeFitWarning, match="cache limit"):
+        recalled(tmp_path)
+    assert not recalled(tmp_path)
+
+
 def test_another_release_of_pyscf_does_not_use_the_wavefunction(tmp_path, work, monkeypatch):
     fit_charges("O", cache=tmp_path)
-    monkeypatch.setattr("openff_chargefit.workflow.quantum_data.release", lambda package: "99.0")
+    monkeypatch.setattr("openff_chargefit.workflow.wavefunctions.release", lambda package: "99.0")
     fit_charges("O", cache=tmp_path)
     assert work == ["optimise_xtb", "run_scf", "run_scf"]
 

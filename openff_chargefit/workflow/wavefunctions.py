@@ -1,0 +1,82 @@
+"""The wavefunctions of one geometry, from the cache or from an SCF."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.errors import recorded, warn
+from openff_chargefit.qm.cache import Cache, Entry, release, standard_order
+from openff_chargefit.qm.engine import scf
+from openff_chargefit.qm.level import Job
+from openff_chargefit.qm.wavefunction import Wavefunction
+
+RECIPE = 1
+"""Part of the cache's key. Raise it with any change that moves charges past the fast SCF's bound."""
+
+
+def wavefunctions_of(
+    jobs: Sequence[Job], exact: bool, budget: float, cache: Cache
+) -> tuple[Wavefunction, ...]:
+    """The jobs differ only in their medium.
+
+    They are run and stored with their atoms in a standard order, so that one entry serves every order.
+    """
+    order = standard_order(jobs[0].numbers, jobs[0].coordinates)
+    standard: dict[str, Any] = {
+        "numbers": tuple(jobs[0].numbers[i] for i in order),
+        "coordinates": jobs[0].coordinates[order],
+    }
+    functions = _functions(jobs[0], order)
+    entries: list[Entry] = []
+
+    def compute(job: Job, ordered: Job) -> Entry:
+        # Release 0.1 stored the atoms as they came.
+        if earlier := cache.stored("wavefunction", _key(job, exact)):
+            return earlier | {"density": earlier["density"][np.ix_(functions, functions)]}
+        with recorded(notes := []):
+            if exact:
+                found = scf.run_exact_scf(ordered, budget)
+            else:
+                found = scf.run_scf(ordered, budget, shared, entries[-1]["density"] if entries else None)
+        return {
+            "density": found.density_matrix,
+            "energy": found.energy,
+            "spin_square": found.spin_square,
+            "warnings": np.array(notes, dtype=str),
+        }
+
+    with closing(scf.Shared(solvent=any(job.dielectric is not None for job in jobs))) as shared:
+        for job in jobs:
+            ordered = replace(job, **standard)
+            entries.append(cache.recall("wavefunction", _key(ordered, exact), partial(compute, job, ordered)))
+    back = np.ix_(*[np.argsort(functions)] * 2)
+    return tuple(
+        _wavefunction(job, entry, entry["density"][back]) for job, entry in zip(jobs, entries, strict=True)
+    )
+
+
+def _key(job: Job, exact: bool) -> dict[str, Any]:
+    # Adding 0 turns -0.0 into 0.0. The last digits differ between a geometry and its copy in another unit.
+    key: dict[str, Any] = {"numbers": job.numbers, "coordinates": (job.coordinates.round(9) + 0).tolist()}
+    key |= {**job.describe(), "recipe": RECIPE, "pyscf": release("pyscf")}
+    return key | ({"scf": "exact"} if exact else {})
+
+
+def _functions(job: Job, order: Indices) -> Indices:
+    """The basis functions of the atoms in `order`."""
+    return np.concatenate([np.arange(*ends) for ends in job.molecule().aoslice_by_atom()[order, 2:]])
+
+
+def _wavefunction(job: Job, entry: Entry, density: Array) -> Wavefunction:
+    wavefunction = Wavefunction(
+        job.molecule(), density, float(entry["energy"]), "", float(entry["spin_square"])
+    )
+    for note in entry["warnings"].tolist():
+        warn(note)
+    scf.warn_of_spin(wavefunction)
+    return wavefunction
