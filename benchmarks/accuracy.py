@@ -1,7 +1,7 @@
-"""Charges against conformers that were not fitted: python -m benchmarks.accuracy [MOLECULE...] [--saved]
+"""Charges against conformers that were not fitted: python -m benchmarks.accuracy [MOLECULE...]
 
-Each model charges the molecule from its graph, with its defaults. The scores are kept in data/scores.json;
-the times of `resp` and AM1-BCC are those that `benchmarks.speed` kept. The plot goes to docs/speed.svg.
+Each model charges the molecule from its graph, with its defaults. The scores are kept in data/scores.json,
+from which `benchmarks.tables` makes the table and the plot.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 from scipy.spatial.distance import cdist
 
-from benchmarks.drugs import drugs, load, print_table, save
+from benchmarks.drugs import drugs, save
 from openff_chargefit import fit_charges
 from openff_chargefit.chemistry.conformers import is_new
 from openff_chargefit.chemistry.molecule import atomic_numbers, conformers_of
@@ -95,11 +95,11 @@ def score(molecule: Chem.Mol, models: dict[str, Callable[[Chem.Mol], Array]]) ->
     return {"conformers": len(conformers), "rigid": rigid, "models": scores}
 
 
-def report(scores: dict[str, Any], times: dict[str, Any]) -> None:
+def by_model(scores: dict[str, Any], times: dict[str, Any]) -> dict[str, Array]:
+    """(molecules, 3) for each model: the time, which is NaN if it was not measured, and the two errors."""
     names = [
         m for m in next(iter(scores.values()))["models"] if all(m in s["models"] for s in scores.values())
     ]
-    # (molecules, 3) for each model
     results = {}
     for name in names:
         rows = []
@@ -108,33 +108,7 @@ def report(scores: dict[str, Any], times: dict[str, Any]) -> None:
             seconds = own.get("seconds", timed.get(_TIMED_BY_SPEED.get(name), np.nan))
             rows.append([seconds, own["potential"], own["dipole"]])
         results[name] = np.array(rows)
-    best = np.argmin([values[:, 1] for values in results.values()], axis=0)
-    print_table(
-        [
-            "Charges",
-            "Time, s",
-            "Potential error, kJ/mol/e",
-            "Dipole error, D",
-            "Molecules with the best potential",
-        ],
-        [
-            [
-                name,
-                np.format_float_positional(np.median(values[:, 0]), 2, fractional=False, trim="-"),
-                *(
-                    f"{np.median(v):.{n}f} ({v.min():.{n}f} to {v.max():.{n}f})"
-                    for v, n in zip(values.T[1:], (1, 2), strict=True)
-                ),
-                f"{(best == index).sum()} of {len(best)}",
-            ]
-            for index, (name, values) in enumerate(results.items())
-        ],
-    )
-    if np.isnan(list(results.values())).any():
-        raise SystemExit(
-            "Times are missing, so there is no plot. Run benchmarks.speed, then this with --saved."
-        )
-    plot(results)
+    return results
 
 
 def plot(results: dict[str, Array]) -> None:
@@ -160,13 +134,9 @@ def plot(results: dict[str, Array]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("molecules", nargs="*")
-    parser.add_argument("--saved", action="store_true", help="only make the table and the plot")
-    arguments = parser.parse_args()
-    if not arguments.saved:
-        models = peers()
-        for name, molecule in drugs(arguments.molecules).items():
-            save("scores", name, score(molecule, models))
-    report(load("scores"), load("times"))
+    models = peers()
+    for name, molecule in drugs(parser.parse_args().molecules).items():
+        save("scores", name, score(molecule, models))
 
 
 if __name__ == "__main__":

@@ -12,12 +12,20 @@ DATA = Path(__file__).parent / "data"
 _FORMAT = 1
 
 
-def drugs(names: Sequence[str] = ()) -> dict[str, Chem.Mol]:
-    """All of them or those named, each at the lowest of eight MMFF94 minima."""
-    found = {m.GetProp("_Name"): m for m in Chem.SDMolSupplier(str(DATA / "drugs.sdf"), removeHs=False)}
+def drugs(names: Sequence[str] = (), files: Sequence[str] = ("drugs",)) -> dict[str, Chem.Mol]:
+    """All in the files, or those named. Each is at an MMFF94 minimum.
+
+    "drugs" have 20 to 49 atoms and "ligands" 50 to 68. "ions" are small anions and radicals, and "others"
+    a small molecule for the slow jobs and a large one for memory.
+    """
+    found = {
+        molecule.GetProp("_Name"): molecule
+        for file in files
+        for molecule in Chem.SDMolSupplier(str(DATA / f"{file}.sdf"), removeHs=False)
+    }
     if unknown := set(names) - set(found):
         raise SystemExit(f"Unknown molecule {', '.join(sorted(unknown))}. Choose from: {', '.join(found)}.")
-    return {name: molecule for name, molecule in found.items() if not names or name in names}
+    return {name: found[name] for name in names or found}
 
 
 def pyscf_molecule(molecule: Chem.Mol, **options: Any) -> gto.Mole:
@@ -42,10 +50,11 @@ def load(name: str) -> dict[str, Any]:
 def save(name: str, molecule: str, results: Any) -> None:
     entries = load(name) | {molecule: results}
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
-    (DATA / f"{name}.json").write_text(f'{{"format": {_FORMAT}, "molecules": {{\n{lines}\n}}}}\n')
+    # A run that is stopped here loses nothing.
+    (part := DATA / f"{name}.part").write_text(f'{{"format": {_FORMAT}, "molecules": {{\n{lines}\n}}}}\n')
+    part.replace(DATA / f"{name}.json")
 
 
-def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in (heads, ["---", *["--:"] * (len(heads) - 1)], *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
-    print(flush=True)
+def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = heads, ["---", *["--:"] * (len(heads) - 1)], *rows
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

@@ -1,110 +1,109 @@
-"""One timed job in a process of its own, with no cache. Ours and the peers' are timed alike."""
+"""One timed job in a process of its own, with no cache. Every program is timed alike."""
 
-import importlib
 import json
 import os
-import resource
+import signal
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rdkit import Chem
 
-from openff_chargefit import ChargeFitError
+from benchmarks.drugs import pyscf_molecule
+from openff_chargefit.methods import METHODS
+from openff_chargefit.qm.engine.scf import tolerance_for
 
-_STEERING = ("OPENBLAS_CORETYPE", "OPENBLAS_NUM_THREADS", "OPENFF_CHARGEFIT_CACHE")
+ROOT = Path(__file__).resolve().parents[1]
+_GIVEN = {"conformers": "input"}
+OPTIONS: dict[str, dict[str, Any]] = {
+    "geometry": _GIVEN,
+    "smiles": {},
+    "resp2": {**_GIVEN, "method": "resp2"},
+    "optimise-hf": {**_GIVEN, "optimize": "qm"},
+    "optimise-b3lyp": {**_GIVEN, "optimize": "qm", "level": "b3lyp/6-31g*"},
+    "little-memory": {**_GIVEN, "max_memory": 1.5},
+    **{f"method-{name}": {**_GIVEN, "method": name} for name in METHODS if name != "resp2"},
+}
+"""For each of our kinds of job. "release-" before one is the release's; the others are the peers' names."""
+OPTIONS["method-chelp-bow"]["force_field"] = "openff-2.2.1.offxml"
+
+_STEERING = (
+    "OPENBLAS_CORETYPE",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OPENFF_CHARGEFIT_CACHE",
+    "PYTHONPATH",
+)
 _TUNING = {"OPENBLAS_CORETYPE": "Haswell", "OPENBLAS_NUM_THREADS": "1"}
+_PEERS_MEMORY = 8
+"""GB: enough for their integrals."""
 
 
-def measure(kind: str, molecule: Chem.Mol, **options: Any) -> dict[str, Any]:
-    """`kind` is "geometry" or "smiles" for ours, or "stock", "tuned" or "am1bcc".
-
-    Gives `seconds` of wall time for the job once its libraries are imported, `process` for the whole process,
-    `memory` at the peak in GB, `charges`, and CHELMO's `refusal` of a molecule that is too large for it.
-    """
-    environment = {name: value for name, value in os.environ.items() if name not in _STEERING}
-    environment |= _TUNING if kind == "tuned" else {}
-    # AmberTools must be found also when the environment was not activated.
-    environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), environment.get("PATH", "")])
-    request = json.dumps([kind, Chem.MolToMolBlock(molecule), options])
-    command, root = [sys.executable, "-m", "benchmarks.jobs"], Path(__file__).parents[1]
-    start = time.perf_counter()
-    done = subprocess.run(command, input=request, capture_output=True, text=True, env=environment, cwd=root)
-    if done.returncode:
-        raise SystemExit(f"The job {kind} {options} failed:\n{done.stderr}")
-    return {"process": time.perf_counter() - start, **json.loads(done.stdout.splitlines()[-1])}
+def program_of(kind: str) -> str:
+    return "ours" if kind in OPTIONS else kind.partition("-")[0]
 
 
-def warm_up(molecule: Chem.Mol) -> None:
-    """Numba compiles the kernels in the first run after installation."""
-    measure("smiles", molecule)
+@dataclass(frozen=True)
+class Bench:
+    release: Path
+    """The folder that has its package."""
+    pythons: dict[str, Path]
+    """For the programs that are not in this one."""
+    threads: int
 
+    def measure(self, kind: str, molecule: Chem.Mol, timeout: float | None) -> dict[str, Any]:
+        """Gives `seconds` of wall time once the libraries are imported, and `process` for the whole process.
 
-def smiles_of(molecule: Chem.Mol) -> str:
-    return Chem.MolToSmiles(Chem.RemoveHs(molecule))
-
-
-def _prepared(kind: str, molecule: Chem.Mol, options: dict[str, Any]) -> Callable[[], Any]:
-    if kind in ("stock", "tuned"):
-        from pyscf import df, scf  # noqa: F401
-
-        from benchmarks.drugs import pyscf_molecule
-
-        def peer() -> None:
-            if not scf.RHF(pyscf_molecule(molecule)).density_fit("def2-universal-jkfit").run().converged:
-                raise SystemExit("PySCF did not converge.")
-
-        return peer
-    if kind == "am1bcc":
-        from openff.toolkit import AmberToolsToolkitWrapper, Molecule
-
-        def am1bcc() -> None:
-            made = Molecule.from_smiles(smiles_of(molecule))
-            made.assign_partial_charges("am1bcc", toolkit_registry=AmberToolsToolkitWrapper())
-
-        return am1bcc
-    from openff_chargefit import fit_charges
-
-    importlib.import_module("openff_chargefit.qm.engine.scf")
-    if kind == "smiles":
-        importlib.import_module("openff_chargefit.qm.xtb")
-        return partial(fit_charges, smiles_of(molecule), **options)
-    if "force_field" in options:
-        importlib.import_module("openff.toolkit")
-    return partial(fit_charges, molecule, conformers="input", **options)
-
-
-def _peak_memory() -> float:
-    """Bytes. On Linux, `ru_maxrss` would include the process that started this one."""
-    status = Path("/proc/self/status")
-    if status.exists():
-        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
-def main() -> None:
-    kind, block, options = json.load(sys.stdin)
-    job = _prepared(kind, Chem.MolFromMolBlock(block, removeHs=False), options)
-    start = time.perf_counter()
-    result, refusal = None, None
-    try:
-        result = job()
-    except ChargeFitError as error:
-        if options.get("method") != "chelmo":
-            raise
-        refusal = str(error)
-    seconds = time.perf_counter() - start
-    charges = None if result is None else result.charges.tolist()
-    print(
-        json.dumps(
-            {"seconds": seconds, "memory": _peak_memory() / 1e9, "charges": charges, "refusal": refusal}
+        Also `memory` at the peak in GB and, for a fit, `charges` and `positions`, or `refused`.
+        """
+        program, mol = program_of(kind), pyscf_molecule(molecule)
+        python = self.pythons.get(program, Path(sys.executable))
+        source = self.release.resolve() if program == "release" else ROOT
+        request = {
+            "program": program,
+            "source": str(source),
+            "options": OPTIONS.get(kind.removeprefix("release-"), {}),
+            "smiles": Chem.MolToSmiles(Chem.RemoveHs(molecule)),
+            "block": Chem.MolToMolBlock(molecule),
+            "atoms": Chem.MolToXYZBlock(molecule).split("\n", 2)[2],
+            "charge": mol.charge,
+            "functions": int(mol.nao),
+            "gradient": tolerance_for(mol),
+            "threads": self.threads,
+            "memory": _PEERS_MEMORY,
+        }
+        environment = {name: value for name, value in os.environ.items() if name not in _STEERING}
+        environment |= {"OMP_NUM_THREADS": str(self.threads), **(_TUNING if program == "pyscf" else {})}
+        environment |= {"PYTHONPATH": str(source)} if program in ("ours", "release") else {}
+        # AmberTools must be found also when its environment was not activated.
+        environment["PATH"] = os.pathsep.join([str(python.parent), environment.get("PATH", "")])
+        start = time.perf_counter()
+        output = _run(
+            [python, "-P", Path(__file__).resolve().with_name("worker.py")], request, environment, timeout
         )
-    )
+        return {"process": round(time.perf_counter() - start, 3), **json.loads(output.splitlines()[-1])}
 
 
-if __name__ == "__main__":
-    main()
+def _run(
+    command: list[Any], request: dict[str, Any], environment: dict[str, str], timeout: float | None
+) -> str:
+    pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(
+            command, **pipes, text=True, env=environment, cwd=folder, start_new_session=True
+        ) as run,
+    ):
+        try:
+            output, errors = run.communicate(json.dumps(request), timeout)
+        finally:
+            if run.poll() is None:
+                # With its children, such as AmberTools' sqm.
+                os.killpg(run.pid, signal.SIGKILL)
+    if run.returncode:
+        raise RuntimeError(errors)
+    return output

@@ -1,99 +1,118 @@
-"""`resp` beside PySCF's SCF and AM1-BCC: python -m benchmarks.speed [MOLECULE...] [--rounds N] [--methods]
+"""Times our jobs beside the release's and the peers': python -m benchmarks.speed [MOLECULE...]
 
-Run it on a quiet machine. The times are kept in data/times.json, for `benchmarks.accuracy`.
+Run it on a quiet machine. The most important jobs come first. Each time is added to data/times.json as it
+is measured, and a job that has one there is not run again, so a stopped run can be resumed.
+`python -m benchmarks.tables` puts the times in docs/speed.md.
 """
 
 import argparse
+import os
+import subprocess
 import sys
-from collections.abc import Sequence
+import tempfile
+import time
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
 
-import numpy as np
 from rdkit import Chem
+from rdkit.Chem import AllChem
 
-from benchmarks.drugs import drugs, load, print_table, save
-from benchmarks.jobs import measure, warm_up
-from openff_chargefit.methods import METHODS
+from benchmarks.drugs import DATA, drugs, load, save
+from benchmarks.jobs import OPTIONS, ROOT, Bench, program_of
 
-_KINDS = {
-    "geometry": "`resp`, given geometry",
-    "stock": "Stock PySCF",
-    "tuned": "Tuned PySCF",
-    "smiles": "`resp` from SMILES",
-    "am1bcc": "AM1-BCC",
-}
-_RATIOS = {
-    "Stock PySCF's SCF ÷ `resp` at a given geometry": ("stock", "geometry"),
-    "Tuned PySCF's SCF ÷ `resp` at a given geometry": ("tuned", "geometry"),
-    "`resp` from SMILES ÷ AM1-BCC": ("smiles", "am1bcc"),
-}
-# A hiccup of the machine weighs most on the shortest job, so that runs three times, between the others.
-_ROUND = ("geometry", "stock", "geometry", "tuned", "geometry", "smiles", "am1bcc")
-_CLOCKS = ("seconds", "process")
+RELEASE = "97821d3"
+FILES = "drugs", "ligands", "others"
+LARGE = ["testosterone", *drugs(files=["ligands"])]
+SLOW = [
+    ("methylacetamide", "resp2"),
+    ("methylacetamide", "optimise-hf"),
+    ("methylacetamide", "optimise-b3lyp"),
+    ("paracetamol", "resp2"),
+    ("paracetamol", "optimise-hf"),
+]
+METHOD_KINDS = [kind for kind in OPTIONS if kind.startswith("method-")]
 
 
-def compare_with_peers(molecules: dict[str, Chem.Mol], rounds: int) -> None:
-    exact, rows, medians = load("exact"), [], []
-    for name, molecule in molecules.items():
-        runs: dict[str, list[dict]] = {kind: [] for kind in _KINDS}
-        for kind in _ROUND * rounds:
-            runs[kind].append(measure(kind, molecule))
-        times = {
-            clock: {kind: round(float(np.median([run[clock] for run in runs[kind]])), 3) for kind in _KINDS}
-            for clock in _CLOCKS
-        }
-        error = max(np.abs(np.subtract(run["charges"], exact[name])).max() for run in runs["geometry"])
-        save("times", name, times)
-        medians.append(times)
-        seconds = [f"{value:.1f}" for value in times["seconds"].values()]
-        rows.append([name, molecule.GetNumAtoms(), *seconds, f"{error:.5f}"])
-        print(*rows[-1], file=sys.stderr, flush=True)
-    heads = [f"{title}, s" for title in _KINDS.values()]
-    print_table(["Molecule", "Atoms", *heads, "Largest charge error, e"], rows)
-    print_table(
-        ["Ratio of times: median (least to most)", "The job", "The whole process, with imports"],
-        [
-            [title, *(_spread([t[clock][over] / t[clock][under] for t in medians]) for clock in _CLOCKS)]
-            for title, (over, under) in _RATIOS.items()
-        ],
-    )
+def planned(full: bool) -> Iterator[tuple[str, str]]:
+    """Molecules and kinds of job. Without `full`, they take about 18 minutes on two cores."""
+    small, peers, from_smiles = list(drugs()), ("pyscf", "psi4"), ("smiles", "release-smiles", "am1bcc")
+    yield from product(LARGE, ("geometry", "release-geometry"))
+    yield from product(("oseltamivir", "alprostadil", "fentanyl"), peers)
+    yield from ((name, own) for name, kind in SLOW[:3] for own in (kind, f"release-{kind}"))
+    yield "atazanavir", "geometry"
+    yield from product(small, from_smiles)
+    yield from product(["ibuprofen"], METHOD_KINDS)
+    if full:
+        yield from product([*LARGE, *small], ("geometry", "release-geometry", *peers))
+        yield from ((name, own) for name, kind in SLOW for own in (kind, f"release-{kind}"))
+        yield "atazanavir", "little-memory"
+        yield from product(LARGE, from_smiles)
 
 
-def compare_methods(molecule: Chem.Mol, rounds: int) -> None:
-    """`resp2` is left out: it runs two SCFs at another level."""
-    jobs = {name: {"method": name} for name in METHODS if name != "resp2"}
-    jobs["chelp-bow"]["force_field"] = "openff-2.2.1.offxml"
-    stock, ours = [], []
-    for _ in range(rounds):
-        stock.append(measure("stock", molecule)["seconds"])
-        runs = [measure("geometry", molecule, **options) for options in jobs.values()]
-        ours.append([run["seconds"] for run in runs])
-    names = [
-        f"`{name}`" + ", until it refuses" * bool(run["refusal"])
-        for name, run in zip(jobs, runs, strict=True)
-    ]
-    peer = np.median(stock)
-    times = zip([*names, "Stock PySCF's SCF"], [*np.median(ours, 0), peer], strict=True)
-    rows = [[name, f"{seconds:.2f}", f"{seconds / peer:.3f}"] for name, seconds in times]
-    print_table([f"Job on {molecule.GetProp('_Name')}", "Time, s", "Share of stock PySCF's SCF"], rows)
+def record(name: str, kind: str, found: dict) -> None:
+    """Charges and positions are kept only where a table compares them with the release's."""
+    saved, compared = load("times").get(name, {}), (name, kind.removeprefix("release-")) in SLOW
+    for quantity, value in found.items():
+        if compared or quantity not in ("charges", "positions"):
+            saved.setdefault(quantity, {})[kind] = value
+    save("times", name, saved)
 
 
-def _spread(ratios: Sequence[float]) -> str:
-    return f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+def run(bench: Bench, jobs: list[tuple[str, str]], deadline: float) -> None:
+    molecules, water = drugs(files=FILES), Chem.AddHs(Chem.MolFromSmiles("O"))
+    AllChem.EmbedMolecule(water, randomSeed=1)
+    # Numba compiles the kernels in the first run, and any first run reads its libraries from disk.
+    first = {"ours": "resp2", "release": "release-resp2"}
+    for program in dict.fromkeys(program_of(kind) for _, kind in jobs):
+        bench.measure(first.get(program, program), water, None)
+    for done, (name, kind) in enumerate(jobs):
+        try:
+            found = bench.measure(kind, molecules[name], min(deadline - time.monotonic(), 86400))
+        except subprocess.TimeoutExpired:
+            print(f"The time is up, with {len(jobs) - done} jobs left. The same command carries on.")
+            return
+        except RuntimeError as error:
+            print(f"{name}, {kind}: FAILED\n{error}", file=sys.stderr)
+            continue
+        record(name, kind, found)
+        print(f"{name}, {kind}: {found['seconds']:.1f} s, {found['memory']:.2f} GB", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("molecules", nargs="*", help="by default all, or ibuprofen with --methods")
-    parser.add_argument("--rounds", type=int, default=1)
-    parser.add_argument("--methods", action="store_true", help="time each method instead")
+    parser.add_argument("molecules", nargs="*", help="only these")
+    parser.add_argument(
+        "--jobs", nargs="+", help="these kinds of job on those molecules, such as geometry psi4"
+    )
+    parser.add_argument("--full", action="store_true", help="fill every table, which takes over an hour")
+    parser.add_argument("--again", action="store_true", help="first forget all the saved times")
+    parser.add_argument("--minutes", type=float, default=float("inf"), help="stop after this long")
+    parser.add_argument("--threads", type=int, default=os.cpu_count())
+    parser.add_argument("--release", type=Path, help=f"a folder with commit {RELEASE}; by default from git")
+    parser.add_argument(
+        "--psi4", type=Path, help="a conda environment with Psi4; without it, Psi4 is left out"
+    )
+    parser.add_argument("--amber", type=Path, help="the same for AM1-BCC: OpenFF's toolkit and AmberTools")
     arguments = parser.parse_args()
-    molecules = drugs(arguments.molecules or (["ibuprofen"] if arguments.methods else []))
-    warm_up(drugs()["paracetamol"])
-    if arguments.methods:
-        for molecule in molecules.values():
-            compare_methods(molecule, arguments.rounds)
-    else:
-        compare_with_peers(molecules, arguments.rounds)
+    deadline, names = time.monotonic() + 60 * arguments.minutes, drugs(arguments.molecules, FILES)
+    if arguments.again:
+        (DATA / "times.json").unlink(missing_ok=True)
+    peers = {"psi4": arguments.psi4, "am1bcc": arguments.amber}
+    pythons = {name: folder.absolute() / "bin" / "python" for name, folder in peers.items() if folder}
+    saved = load("times")
+    jobs = [
+        (name, kind)
+        for name, kind in dict.fromkeys(
+            product(names, arguments.jobs) if arguments.jobs else planned(arguments.full)
+        )
+        if name in names and kind not in saved.get(name, {}).get("seconds", {}) and peers.get(kind, True)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        if not arguments.release:
+            archive = subprocess.check_output(["git", "archive", RELEASE, "openff_chargefit"], cwd=ROOT)
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        run(Bench(arguments.release or Path(folder), pythons, arguments.threads), jobs, deadline)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ import pytest
 from pyscf import dft, scf
 from pyscf.dft.gen_grid import MakeAngularGrid
 
-from openff_chargefit import ChargeFitError
+from benchmarks.drugs import drugs, load
+from openff_chargefit import ChargeFitError, fit_charges
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, using_threads
 from openff_chargefit.core.units import BOHR
@@ -156,6 +157,19 @@ def test_full_disk_is_an_error(monkeypatch):
     job = job_of(WATER)
     with pytest.raises(ChargeFitError, match="TMPDIR"):
         fast.run_scf(job, working_memory(job.molecule()))
+
+
+def test_a_solvents_surface_counts_against_the_budget():
+    job = job_of(WATER, dielectric=78.4)
+    with pytest.raises(ChargeFitError, match=r"for the solvent.*max_memory"):
+        fast.run_scf(job, working_memory(job.molecule()))
+
+
+def test_a_drug_that_is_large_enough_for_every_short_cut_is_within_the_bound():
+    """The reference is from PySCF's exact integrals. Sulfur's d functions are the hard case."""
+    name = "hydrochlorothiazide"
+    charges = fit_charges(drugs([name])[name], conformers="input").charges
+    assert charges == pytest.approx(load("exact")[name], abs=1e-3)
 
 
 def test_too_small_a_budget_is_refused():

@@ -1,0 +1,175 @@
+"""Rewrites the tables of docs/speed.md, and its plot, from the saved results: python -m benchmarks.tables
+
+A table stands between the comments `<!-- NAME -->` and `<!-- end -->`.
+"""
+
+import re
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from benchmarks import accuracy
+from benchmarks.drugs import drugs, load, table
+from benchmarks.jobs import ROOT
+from benchmarks.speed import FILES, LARGE, METHOD_KINDS, SLOW
+
+PAGE = ROOT / "docs" / "speed.md"
+_NOT_RUN = "not run"
+_SLOW_TITLES = {
+    "resp2": "`resp2`",
+    "optimise-hf": '`optimize="qm"`, HF/6-31G*',
+    "optimise-b3lyp": '`optimize="qm"`, B3LYP/6-31G*',
+}
+
+
+class Tables:
+    """Each public method makes the table of its name."""
+
+    def __init__(self) -> None:
+        self._times, self._molecules = load("times"), drugs(files=(*FILES, "ions"))
+        self._small = [name for name in drugs() if name not in LARGE]
+
+    def geometry(self) -> str:
+        kinds = "geometry", "release-geometry", "pyscf", "psi4"
+        names = [name for name in self._small if self._saved(name, "geometry")] + LARGE
+        return self._seconds(names, kinds, ["`resp`", "Release 0.1", "Tuned PySCF", "Psi4"])
+
+    def smiles(self) -> str:
+        names = [*self._small, *(name for name in LARGE if name in drugs() or self._saved(name, "smiles"))]
+        return self._seconds(
+            names, ("smiles", "release-smiles", "am1bcc"), ["`resp`", "Release 0.1", "AM1-BCC"]
+        )
+
+    def ratios(self) -> str:
+        everything, rows = [*self._small, *LARGE], []
+        for title, names, theirs, ours in [
+            ("Psi4, at a given geometry, from 49 atoms", LARGE, "psi4", "geometry"),
+            ("Tuned PySCF, the same", LARGE, "pyscf", "geometry"),
+            ("Release 0.1, the same", LARGE, "release-geometry", "geometry"),
+            ("AM1-BCC, from SMILES", everything, "am1bcc", "smiles"),
+            ("Release 0.1, from SMILES", everything, "release-smiles", "smiles"),
+        ]:
+            both = [name for name in names if self._saved(name, theirs) and self._saved(name, ours)]
+            ratios = (
+                [self._saved(name, theirs, clock) / self._saved(name, ours, clock) for name in both]
+                for clock in ("seconds", "process")
+            )
+            rows.append([title, len(both), *(_spread(some, 1) for some in ratios)])
+        return table(
+            ["Its time over ours: median (range)", "Molecules", "The job", "The whole process"], rows
+        )
+
+    def slow(self) -> str:
+        rows = []
+        for name, kind in SLOW:
+            kinds = kind, f"release-{kind}"
+            ours, theirs = (self._saved(name, own) for own in kinds)
+            compared = [_NOT_RUN] * 3
+            if ours and theirs:
+                charges, positions = (
+                    np.array([self._saved(name, own, what) for own in kinds])
+                    for what in ("charges", "positions")
+                )
+                centred = positions - positions.mean(axis=1, keepdims=True)
+                rmsd = Rotation.align_vectors(*centred)[1] / np.sqrt(centred.shape[1])
+                moved = "" if kind == "resp2" else f"{rmsd:.4f}"
+                compared = [f"{theirs / ours:.1f}", f"{np.ptp(charges, axis=0).max():.4f}", moved]
+            rows.append([f"{_SLOW_TITLES[kind]}, {name}", _cell(ours, 1), _cell(theirs, 1), *compared])
+        return table(
+            ["Job", "Time, s", "Release 0.1, s", "Ratio", "Largest change of a charge, e", "RMSD, Å"], rows
+        )
+
+    def memory(self) -> str:
+        jobs = [(name, "geometry", "default") for name in ("testosterone", "imatinib", "atazanavir")]
+        rows = [
+            [
+                *(name, self._atoms(name), limit, _cell(self._saved(name, kind, "memory"), 2)),
+                _cell(self._saved(name, kind), 1) if name == "atazanavir" else "above",
+            ]
+            for name, kind, limit in [*jobs, ("atazanavir", "little-memory", "1.5")]
+        ]
+        return table(["Molecule", "Atoms", "`max_memory`, GB", "Peak memory, GB", "Time, s"], rows)
+
+    def methods(self) -> str:
+        rows = [
+            [
+                f"`{kind.removeprefix('method-')}`"
+                + ", until it refuses" * bool(self._saved("ibuprofen", kind, "refused")),
+                _cell(self._saved("ibuprofen", kind), 2),
+            ]
+            for kind in METHOD_KINDS
+        ]
+        return table(["Method", "Time, s"], rows)
+
+    def errors(self) -> str:
+        errors = load("errors")
+        names = drugs(files=("drugs", "ligands", "ions"))
+        rows = [[name, self._atoms(name), _cell(errors.get(name), 5)] for name in names]
+        return table(["Molecule", "Atoms", "Largest error of a charge, e"], rows)
+
+    def accuracy(self) -> str:
+        results = accuracy.by_model(load("scores"), self._times)
+        best = np.argmin([values[:, 1] for values in results.values()], axis=0)
+        rows = [
+            [
+                name,
+                _NOT_RUN if np.isnan(time := np.median(values[:, 0])) else f"{time:.2g}",
+                _spread(values[:, 1], 1),
+                _spread(values[:, 2], 2),
+                f"{(best == index).sum()} of {len(best)}",
+            ]
+            for index, (name, values) in enumerate(results.items())
+        ]
+        heads = [
+            "Time, s",
+            "Potential error, kJ/mol/e",
+            "Dipole error, D",
+            "Molecules with the best potential",
+        ]
+        return table(["Charges", *heads], rows)
+
+    def _saved(self, name: str, kind: str, quantity: str = "seconds") -> Any:
+        return self._times.get(name, {}).get(quantity, {}).get(kind)
+
+    def _atoms(self, name: str) -> int:
+        return self._molecules[name].GetNumAtoms()
+
+    def _seconds(self, names: Sequence[str], kinds: Sequence[str], titles: Sequence[str]) -> str:
+        rows = [[name, self._atoms(name), *(_cell(self._saved(name, k), 1) for k in kinds)] for name in names]
+        return table(["Molecule", "Atoms", *(f"{title}, s" for title in titles)], rows)
+
+
+def _cell(value: float | None, digits: int) -> str:
+    return _NOT_RUN if value is None else f"{value:.{digits}f}"
+
+
+def _spread(values: Any, digits: int) -> str:
+    if not len(values):
+        return _NOT_RUN
+    return "{} ({} to {})".format(*(_cell(pick(values), digits) for pick in (np.median, min, max)))
+
+
+def main() -> None:
+    tables = Tables()
+
+    def rewritten(found: re.Match[str]) -> str:
+        return f"<!-- {found[1]} -->\n\n{getattr(tables, found[1])()}\n\n<!-- end -->"
+
+    page = re.sub(
+        r"<!-- (\w+) -->.*?<!-- end -->", rewritten, PAGE.read_text(encoding="utf-8"), flags=re.DOTALL
+    )
+    PAGE.write_text(page, encoding="utf-8")
+    results = accuracy.by_model(load("scores"), load("times"))
+    if np.isnan(list(results.values())).any():
+        print("The plot was not redrawn: times from SMILES are missing.")
+    elif not find_spec("matplotlib"):
+        print("The plot was not redrawn: Matplotlib is not installed.")
+    else:
+        accuracy.plot(results)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""Runs one timed job, read from standard input. `jobs.py` starts it, in the Python that has the program.
+
+So it imports nothing of this project until it must.
+"""
+
+import importlib
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+Job = Callable[[], dict[str, Any]]
+
+
+def ours(request: dict[str, Any]) -> Job:
+    from rdkit import Chem
+
+    import openff_chargefit
+
+    if not Path(openff_chargefit.__file__).resolve().is_relative_to(request["source"]):
+        raise SystemExit(f"{openff_chargefit.__file__} was imported, which is not in {request['source']}.")
+    options = request["options"]
+    # The release has these modules under other names.
+    for name in ("qm.engine.scf", "qm.scf", "qm.xtb"):
+        with suppress(ModuleNotFoundError):
+            importlib.import_module(f"openff_chargefit.{name}")
+    if "force_field" in options:
+        importlib.import_module("openff.toolkit")
+    given = Chem.MolFromMolBlock(request["block"], removeHs=False) if "conformers" in options else None
+
+    def job() -> dict[str, Any]:
+        try:
+            result = openff_chargefit.fit_charges(given or request["smiles"], cache=False, **options)
+        except openff_chargefit.ChargeFitError:
+            if options.get("method") != "chelmo":
+                raise
+            return {"refused": True}
+        return {
+            "charges": result.charges.round(6).tolist(),
+            "positions": result.conformers[0].round(5).tolist(),
+        }
+
+    return job
+
+
+def pyscf(request: dict[str, Any]) -> Job:
+    from pyscf import df, gto, scf  # noqa: F401
+
+    def job() -> dict[str, Any]:
+        mol = gto.M(atom=request["atoms"], basis="6-31g*", cart=True, charge=request["charge"], verbose=0)
+        mol.max_memory = 1000 * request["memory"]
+        field = scf.RHF(mol).density_fit("def2-universal-jkfit")
+        field.run(conv_tol=1e-3, conv_tol_grad=request["gradient"], conv_check=False, chkfile=None)
+        if not field.converged:
+            raise SystemExit("PySCF did not converge.")
+        return {}
+
+    return job
+
+
+def psi4(request: dict[str, Any]) -> Job:
+    program = importlib.import_module("psi4")
+    program.core.set_output_file("psi4.out", False)
+    program.set_memory(f"{request['memory']} GB")
+    program.set_num_threads(request["threads"])
+
+    def job() -> dict[str, Any]:
+        program.geometry(f"{request['charge']} 1\n{request['atoms']}\nsymmetry c1")
+        # Psi4 measures the RMS of one spin's commutator, whose norm is the gradient's over √2.
+        commutator = request["gradient"] / 2**0.5 / request["functions"]
+        program.set_options({"scf_type": "df", "df_basis_scf": "def2-universal-jkfit"})
+        program.set_options({"e_convergence": 1e-3, "d_convergence": commutator})
+        program.energy("hf/6-31g*")
+        return {}
+
+    return job
+
+
+def am1bcc(request: dict[str, Any]) -> Job:
+    from openff.toolkit import AmberToolsToolkitWrapper, Molecule
+
+    def job() -> dict[str, Any]:
+        molecule = Molecule.from_smiles(request["smiles"], allow_undefined_stereo=True)
+        molecule.assign_partial_charges("am1bcc", toolkit_registry=AmberToolsToolkitWrapper())
+        return {}
+
+    return job
+
+
+def _peak_memory() -> float:
+    """Bytes. On Linux, `ru_maxrss` would include the process that started this one."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def main() -> None:
+    request = json.load(sys.stdin)
+    programs = {"ours": ours, "release": ours, "pyscf": pyscf, "psi4": psi4, "am1bcc": am1bcc}
+    job = programs[request["program"]](request)
+    start = time.perf_counter()
+    found = job()
+    seconds = time.perf_counter() - start
+    print(json.dumps({"seconds": round(seconds, 3), "memory": round(_peak_memory() / 1e9, 3), **found}))
+
+
+if __name__ == "__main__":
+    main()
