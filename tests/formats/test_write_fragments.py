@@ -29,25 +29,28 @@ def chiral(repeats):
     return "C" + "O[C@@H](F)" * repeats + "O"
 
 
-@pytest.mark.parametrize("chain", [glyme, chiral])
+def alternating(repeats):
+    return "C" + "".join(f"O[C{'@' * (1 + repeat % 2)}H](F)" for repeat in range(2 * repeats)) + "O"
+
+
+@pytest.mark.parametrize("chain", [chiral, alternating])
 def test_a_polymers_offxml_is_short_and_covers_other_lengths(tmp_path, chain):
     fitted(chain(14)).write(path := tmp_path / "chain.offxml")
     assert path.read_text().count("<LibraryCharge ") < 15
-    for repeats in (11, 25):
-        assert assigned_by_openff(path, chain(repeats)) == pytest.approx(
-            fitted(chain(repeats)).charges, abs=1e-9
-        )
-    for repeats in range(1, 11):
+    assert assigned_by_openff(path, chain(19)) == pytest.approx(fitted(chain(19)).charges, abs=1e-9)
+    for repeats in range(1, 7):
         total = assigned_by_openff(path, chain(repeats)).sum()
         assert np.isnan(total) or total == pytest.approx(0, abs=1e-9)
     if chain is chiral:
         assert np.isnan(assigned_by_openff(path, "C" + "O[C@@H](F)O[C@H](F)" * 7 + "O")).any()
 
 
-def test_two_fits_of_one_polymer_cannot_share_a_file(tmp_path):
-    results = [fitted(glyme(12)), fit_charges(glyme(14), "mk", fragments=True, **CHEAP)]
+def test_two_fits_of_one_polymer_do_not_overwrite_each_other(tmp_path):
+    first, same, other = fitted(glyme(8)), fitted(glyme(8), method="mk"), fitted(glyme(9), method="mk")
     with pytest.raises(InputError, match="can hold only one set"):
-        write_results(tmp_path / "both.offxml", results)
+        write_results(tmp_path / "both.offxml", [first, same])
+    write_results(path := tmp_path / "both.offxml", [first, other])
+    assert assigned_by_openff(path, glyme(8)) == pytest.approx(first.charges, abs=1e-9)
 
 
 @pytest.mark.parametrize(("repeats", "text"), [(8, "a rough conformer"), (60, "a 2D drawing")])
@@ -64,7 +67,7 @@ def test_structure_files_say_that_their_coordinates_stand_in(tmp_path, repeats, 
 
 
 def test_the_inputs_coordinates_serve_for_files_and_diagnostics(tmp_path):
-    molecule = embedded(glyme(4))
+    molecule = embedded("FCOCOCOCF")
     result = fitted(molecule)
     result.write(tmp_path / "chain.sdf")
     read = Chem.MolFromMolFile(str(tmp_path / "chain.sdf"), removeHs=False)

@@ -3,12 +3,20 @@
 import numpy as np
 import pytest
 from chains import AIB, ALA, CHEAP, FF14SB, GLY, SER, glyme, molecule_of, peptide, shuffled, with_hydrogens
+from command_line import charges_in, cli
 from openff.toolkit import ForceField, Molecule, Quantity
 from rdkit import Chem
 from rdkit.Chem import rdMolTransforms
 from support import embedded, positions
 
-from openff_chargefit import ChargeFitWarning, ChargeResult, InputError, fit_charges, fit_residue
+from openff_chargefit import (
+    ChargeFitToolkitWrapper,
+    ChargeFitWarning,
+    ChargeResult,
+    InputError,
+    fit_charges,
+    fit_residue,
+)
 from openff_chargefit.chemistry.backbones import torsion_penalty
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.forcefields.library import library_charges, library_of
@@ -46,6 +54,10 @@ def test_only_the_unknown_residue_is_fitted(force_field):
     assert result.charges.sum() == pytest.approx(0, abs=1e-12)
     assert {fragment.name for fragment in result.fragments} == {"CNC(=O)C(C)(C)NC(C)=O"}
     assert [len(fragment.conformers) for fragment in result.fragments] == [2]
+    n, h, c, o = molecule.GetSubstructMatch(
+        Chem.MolFromSmarts("[$(NC([CH3])[CH3])][#1].[$(CC([CH3])[CH3])]=O")
+    )
+    assert result.charges[[n, h, c, o]] == pytest.approx([-0.4157, 0.2719, 0.5973, -0.5679], abs=1e-6)
     copy, places = shuffled(molecule)
     assert fit_charges(copy, keep=FF14SB, **CHEAP).charges[places] == pytest.approx(result.charges, abs=1e-7)
 
@@ -140,3 +152,22 @@ def test_the_springs_gradient_is_that_of_their_energy():
         torsion_penalty(torsions, points + s)[0] - torsion_penalty(torsions, points - s)[0] for s in steps
     ]
     assert torsion_penalty(torsions, points)[1].ravel() == pytest.approx(np.array(slopes) / 2e-6, abs=1e-6)
+
+
+def test_the_wrapper_keeps_charges(force_field):
+    molecule = Molecule.from_smiles(peptide(AIB))
+    wrapper = ChargeFitToolkitWrapper(keep=force_field, **CHEAP)
+    molecule.assign_partial_charges("resp", toolkit_registry=wrapper)
+    assert (
+        molecule.partial_charges.m.tolist()
+        == fit_charges(molecule, keep=force_field, **CHEAP).charges.tolist()
+    )
+
+
+def test_the_command_line_keeps_and_cuts():
+    status, out, err = cli(
+        "assign", peptide(AIB), "--keep", FF14SB[1], "--level", "hf/sto-3g", "--optimize", "none"
+    )
+    assert status == 0, err
+    assert "from 1 fragment, 12 charges kept" in out
+    assert charges_in(out)[:3] == pytest.approx([-0.3662, 0.5972, -0.5679])

@@ -7,11 +7,18 @@ from rdkit import Chem
 from openff_chargefit.chemistry.fragments.graph import Graph, Pair, pair
 from openff_chargefit.chemistry.molecule import atoms_of
 
+_GUESSES = 4
 
-def longer_chain(molecule: Chem.Mol, graph: Graph, kinds: Sequence[Hashable]) -> Chem.Mol | None:
-    """`kinds` has a value for each atom that its repeats share. `None` if nothing repeats along a chain."""
-    if (joints := _repeat(molecule, graph, kinds)) is None:
-        return None
+
+def longer_chains(molecule: Chem.Mol, graph: Graph, kinds: Sequence[Hashable]) -> list[Chem.Mol]:
+    """`kinds` has a value for each atom that its repeats share. Empty if nothing repeats along a chain.
+
+    There are several, since the true repeat may be a multiple of what `kinds` shows, through stereocentres.
+    """
+    return [_doubled(molecule, joints) for joints in _repeats(molecule, graph, kinds)]
+
+
+def _doubled(molecule: Chem.Mol, joints: tuple[Pair, Pair]) -> Chem.Mol:
     bonds = [molecule.GetBondBetweenAtoms(*joint).GetIdx() for joint in joints]
     cut = Chem.FragmentOnBonds(molecule, bonds, dummyLabels=[(1, 1), (2, 2)])
     cut.RemoveAllConformers()
@@ -33,8 +40,8 @@ def longer_chain(molecule: Chem.Mol, graph: Graph, kinds: Sequence[Hashable]) ->
     return chain
 
 
-def _repeat(molecule: Chem.Mol, graph: Graph, kinds: Sequence[Hashable]) -> tuple[Pair, Pair] | None:
-    """The nearest two of the commonest bonds that follow each other in one direction."""
+def _repeats(molecule: Chem.Mol, graph: Graph, kinds: Sequence[Hashable]) -> list[tuple[Pair, Pair]]:
+    """The last of the commonest bonds along a chain, with each of the like bonds that come just before it."""
     parents: dict[int, int | None] = {}
     alike: dict[Hashable, list[Pair]] = {}
     for part in graph.parts(range(len(kinds))):
@@ -49,9 +56,11 @@ def _repeat(molecule: Chem.Mol, graph: Graph, kinds: Sequence[Hashable]) -> tupl
                         alike.setdefault((kinds[atom], kinds[other]), []).append((atom, other))
     # A side chain's bonds are as common as the backbone's, but none lies on the way to another.
     for bonds in sorted(alike.values(), key=len, reverse=True):
-        same, atom = set(bonds), bonds[-1][0]
-        while len(same) > 1 and (parent := parents[atom]) is not None:
+        same, atom, found = set(bonds), bonds[-1][0], list[tuple[Pair, Pair]]()
+        while len(same) > 1 and len(found) < _GUESSES and (parent := parents[atom]) is not None:
             if (parent, atom) in same:
-                return (parent, atom), bonds[-1]
+                found.append(((parent, atom), bonds[-1]))
             atom = parent
-    return None
+        if found:
+            return found
+    return []

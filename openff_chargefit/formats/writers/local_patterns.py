@@ -13,7 +13,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.fragments.capping import Cutter
 from openff_chargefit.chemistry.fragments.cores import REACH, cores_of
 from openff_chargefit.chemistry.fragments.graph import Graph, graph_of
-from openff_chargefit.chemistry.fragments.repeats import longer_chain
+from openff_chargefit.chemistry.fragments.repeats import longer_chains
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, warn
@@ -34,8 +34,8 @@ def local_entries(record: Record) -> list[Entry] | None:
     if uses is None:
         return None
     graph, source, small = graph_of(molecule), record.provenance.settings["keep"], len(charges) <= MAX_ATOMS
-    longer = None if source else longer_chain(molecule, graph, charges.round(9).tolist())
-    if small and longer is None:
+    longer = [] if source else longer_chains(molecule, graph, charges.round(9).tolist())
+    if small and not longer:
         return None
     # A force field's own charges need not be written again.
     atoms = range(len(charges)) if source in (None, "given") else {a for use in uses for a in use.atoms}
@@ -47,7 +47,7 @@ def local_entries(record: Record) -> list[Entry] | None:
             f"No set of {_MOST_PATTERNS:,} short SMIRKS patterns tells apart the atoms whose charges differ. "
             "Write SDF or JSON, and pass the molecule to create_interchange."
         )
-    if longer is not None and not _covers(entries, longer):
+    if longer and not _covers(entries, longer):
         warn("The OFFXML's patterns fail on a chain with one more repeat. Use them only for this molecule.")
     return entries
 
@@ -57,8 +57,9 @@ def contradicts(entries: list[Entry], molecule: Chem.Mol, charges: Array) -> boo
     return bool((np.abs(library_charges(molecule, entries) - charges) > _SAME).any())
 
 
-def _covers(entries: list[Entry], molecule: Chem.Mol) -> bool:
-    return abs(library_charges(molecule, entries).sum() - Chem.GetFormalCharge(molecule)) < _SAME
+def _covers(entries: list[Entry], chains: list[Chem.Mol]) -> bool:
+    """Whether one of them gets a charge on every atom, and the right total."""
+    return any(abs(library_charges(own, entries).sum() - Chem.GetFormalCharge(own)) < _SAME for own in chains)
 
 
 def _entries(molecule: Chem.Mol, graph: Graph, charges: Array, cores: list[list[int]]) -> list[Entry] | None:

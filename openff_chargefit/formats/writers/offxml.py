@@ -1,15 +1,16 @@
 """SMIRNOFF library charges, to load after a force field: `ForceField(sage, this_file)`."""
 
+import hashlib
 import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal
-from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.forcefields.library import Entry
@@ -17,9 +18,16 @@ from openff_chargefit.forcefields.sites import bare_charges, with_charges
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of
 from openff_chargefit.formats.writers.local_patterns import contradicts, local_entries
 from openff_chargefit.formats.writers.offxml_sites import site_entries
-from openff_chargefit.formats.writers.smirks import Identity, Pattern, fitted_isomer
+from openff_chargefit.formats.writers.smirks import MAX_ATOMS, Identity, Pattern, fitted_isomer
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.result import Record
+
+
+@dataclass(frozen=True, eq=False)
+class _Chain:
+    record: Record
+    key: bytes
+    entries: list[Entry]
 
 
 class OffxmlWriter(Writer):
@@ -34,7 +42,8 @@ class OffxmlWriter(Writer):
     def __init__(self) -> None:
         self._residues: list[tuple[int, str]] = []
         self._molecules = tempfile.SpooledTemporaryFile(1 << 20, "w+", encoding="utf-8")  # noqa: SIM115
-        self._chains: list[tuple[Record, str]] = []
+        self._chains: list[_Chain] = []
+        self._whole: set[bytes] = set()
         self._sites: list[str] = []
         self._seen: dict[bytes, list[tuple[Identity, str]]] = {}
 
@@ -46,8 +55,8 @@ class OffxmlWriter(Writer):
             a.GetNumRadicalElectrons() and not is_metal(a.GetAtomicNum()) for a in atoms_of(record.molecule)
         ):
             raise InputError("OpenFF has no radicals, so no pattern can match one. Write mol2 or JSON.")
-        if not isinstance(result, ResidueResult) and (local := local_entries(record)) is not None:
-            self._add_local(record, local)
+        key = _key(record.molecule)
+        if not isinstance(result, ResidueResult) and self._added_as_chain(record, key):
             return ""
         isomer = fitted_isomer(record.molecule, record.conformers_for("fitted"))
         # In a topology, each fragment of a salt is a molecule of its own.
@@ -74,22 +83,35 @@ class OffxmlWriter(Writer):
             self._residues.append((len(result.atoms), text))
         else:
             self._molecules.write(text)
+            self._whole.add(key)
         for entry in new:
             self._seen.setdefault(entry[0].graph, []).append(entry)
         return ""
 
-    def _add_local(self, record: Record, entries: list[Entry]) -> None:
-        for other, _ in self._chains:
-            if contradicts(entries, other.molecule, other.carried_charges()):
-                raise InputError(
-                    f"Its patterns also match {other.name}, which has other charges there, and a force field "
-                    "can hold only one set. Write them to separate files."
-                )
-        self._chains.append((record, _text(entries, one_line(record.name), record.provenance.method)))
+    def _added_as_chain(self, record: Record, key: bytes) -> bool:
+        """Whether short patterns serve. Where they would change an earlier chain, it needs a whole one."""
+        molecule, charges = record.molecule, record.carried_charges()
+        for other in self._chains:
+            if key and key == other.key and contradicts(other.entries, molecule, charges):
+                raise _conflict(other.record.name)
+        if key in self._whole or (entries := local_entries(record)) is None:
+            return False
+        for other in self._chains:
+            if contradicts(entries, other.record.molecule, other.record.carried_charges()):
+                if key:
+                    return False
+                raise _conflict(other.record.name)
+        # A force field's own charges, such as those of its water, are not written.
+        if record.provenance.settings["keep"] in (None, "given"):
+            for atoms in Chem.GetMolFrags(molecule):
+                _check_piece(molecule, atoms, charges)
+        self._chains.append(_Chain(record, key, entries))
+        return True
 
     def finish(self) -> Iterator[str]:
         yield from (text for _, text in sorted(self._residues))
-        yield from (text for _, text in self._chains)
+        for chain in self._chains:
+            yield _text(chain.entries, one_line(chain.record.name), chain.record.provenance.method)
         self._molecules.seek(0)
         yield from self._molecules
         yield "    </LibraryCharges>\n"
@@ -103,6 +125,19 @@ class OffxmlWriter(Writer):
         self._molecules.close()
 
 
+def _key(molecule: Chem.Mol) -> bytes:
+    """The same for the same molecule. Empty if it is too large for one pattern."""
+    small = molecule.GetNumAtoms() <= MAX_ATOMS
+    return hashlib.sha256(Chem.MolToSmiles(molecule).encode()).digest() if small else b""
+
+
+def _conflict(name: str) -> InputError:
+    return InputError(
+        f"The file already has other charges for the same structure, from {name}, and a force field can hold "
+        "only one set. Write them to separate files, or fit the conformers together."
+    )
+
+
 def _check_piece(molecule: Chem.Mol, atoms: tuple[int, ...], charges: Array) -> None:
     formal = sum(molecule.GetAtomWithIdx(atom).GetFormalCharge() for atom in atoms)
     if abs((total := charges[list(atoms)].sum()) - formal) > 1e-5:
@@ -110,7 +145,7 @@ def _check_piece(molecule: Chem.Mol, atoms: tuple[int, ...], charges: Array) -> 
             f"The fragments were fitted as one complex, and one has a charge of {total:.3f}. OpenFF takes "
             "them as separate molecules: fit each on its own, or give each a GroupSum."
         )
-    if len(atoms) == 3 and sorted(atomic_numbers(molecule)[atom] for atom in atoms) == [1, 1, 8]:
+    if len(atoms) == 3 and sorted(molecule.GetAtomWithIdx(a).GetAtomicNum() for a in atoms) == [1, 1, 8]:
         warn("The OFFXML has charges for water, which replace those of the force field's water model.")
 
 
@@ -124,10 +159,7 @@ def _is_new(identity: Identity, others: list[tuple[Identity, str]]) -> bool:
     ]
     for other, name in rivals:
         if np.abs(np.subtract(other.charges, identity.charges)).max() > 1e-5:
-            raise InputError(
-                f"The file already has other charges for the same structure, from {name}, and a force field "
-                "can hold only one set. Write them to separate files, or fit the conformers together."
-            )
+            raise _conflict(name)
     return not any(other.isomer == identity.isomer for other, _ in rivals)
 
 

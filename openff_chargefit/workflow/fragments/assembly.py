@@ -83,6 +83,11 @@ def _corrected(layout: Layout, charges: Array, flows: dict[Pair, float]) -> Arra
         takers = _nearest(graph, atom, core_of[atom], free)
         charges[takers] += change / len(takers)
 
+    # The fragments had these charges rounded.
+    for atom in np.flatnonzero(~np.isnan(holds.fixed)).tolist():
+        if atom in core_of:
+            add(atom, charges[atom] - holds.fixed[atom])
+        charges[atom] = holds.fixed[atom]
     for (inner, outer), flow in flows.items():
         if inner in core_of and outer in core_of:
             add(inner, -(flow + flows[outer, inner]) / 2)

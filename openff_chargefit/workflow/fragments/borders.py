@@ -61,10 +61,8 @@ def borders_of(graph: Graph, holds: Holds, cores: Sequence[list[int]]) -> Border
     groups: dict[int, list[Group]] = {}
     for group in holds.groups:
         groups.setdefault(group.atoms[0], []).append(group)
-    constrained = {atom for rule in holds.applied for match in rule.atoms for atom in match}
-    constrained.update(np.flatnonzero(np.isnan(holds.kept) & ~np.isnan(holds.fixed)).tolist())
     # The user's constraints may ask for another total.
-    plain = {atom for core in cores if constrained.isdisjoint(core) for atom in core}
+    plain = {atom for core in cores if holds.constrained.isdisjoint(core) for atom in core}
     flows = {
         bond: 0.0
         for core in cores

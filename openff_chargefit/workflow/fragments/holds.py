@@ -38,11 +38,13 @@ class Holds:
     source: str | None
     """Where the kept charges come from."""
     fixed: Array
-    """`kept`, with the atoms of each `FixedCharge`."""
+    """`kept`, with the atoms of each `FixedCharge`, and later the amides that residues share."""
     groups: tuple[Group, ...]
     classes: Indices
     """A label for each atom, shared by those that get one charge."""
     applied: tuple[AppliedConstraint, ...]
+    constrained: frozenset[int]
+    """The atoms that the user's constraints reach."""
 
 
 def holds_of(molecule: Chem.Mol, settings: Settings, contacts: Sequence[Pair] = ()) -> Holds:
@@ -70,7 +72,9 @@ def holds_of(molecule: Chem.Mol, settings: Settings, contacts: Sequence[Pair] = 
     # Symmetry sees to those that only make equivalent atoms equal.
     groups = [g for g in groups if g.total is not None or len(set(classes[list(g.atoms)])) > 1]
     _check_symmetry(molecule, groups, classes)
-    return Holds(kept, source, fixed, tuple(groups), classes, applied)
+    named = [atom for rule in applied for match in rule.atoms for atom in match]
+    constrained = frozenset(np.flatnonzero(np.isin(classes, classes[named])).tolist())
+    return Holds(kept, source, fixed, tuple(groups), classes, applied, constrained)
 
 
 def keeping(plan: Plan) -> Plan:

@@ -25,6 +25,7 @@ from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, LimitError, about, warn
 from openff_chargefit.workflow.components import chosen_conformers, is_made, own_poses
 from openff_chargefit.workflow.fragments import choice
+from openff_chargefit.workflow.fragments.amides import with_shared_amides
 from openff_chargefit.workflow.fragments.borders import Borders, borders_of
 from openff_chargefit.workflow.fragments.holds import Holds, holds_of
 from openff_chargefit.workflow.fragments.jobs import Job, canonical_job, check_job
@@ -75,6 +76,7 @@ def lay_out(given: Input, request: Request) -> Layout:
         contacts = metal_contacts(molecule, conformers[0]) if conformers else []
         holds = holds_of(molecule, settings, contacts)
         graph = graph_of(molecule, [pair(*both) for both in contacts if np.isnan(holds.kept[both[0]])])
+        holds = with_shared_amides(graph, holds)
         coarse = settings.fragments == "auto" and settings.keep is not None
         cores = _cores(graph, holds, MAX_ATOMS if coarse else 0)
         served = serving(cores, [_checked_region(graph, core, holds, MAX_ATOMS) for core in cores])
