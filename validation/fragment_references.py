@@ -29,6 +29,7 @@ MOLECULES = {
     "hexaglyme": "COCCOCCOCCOCCOCCOCCOC",
     "Ac-Ser-Ala-Asn-NMe": "CC(=O)N[C@@H](CO)C(=O)N[C@@H](C)C(=O)N[C@@H](CC(N)=O)C(=O)NC",
     "methyl pentalactate": "O" + "[C@@H](C)C(=O)O" * 5 + "C",
+    "nylon-6 dimer": "CC(=O)" + "NCCCCCC(=O)" * 2 + "NC",
     "dibutyryl phosphatidylcholine": "CCCC(=O)OC[C@H](COP(=O)([O-])OCC[N+](C)(C)C)OC(=O)CCC",
     "cellobiose": "OC[C@H]1O[C@@H](O[C@H]2[C@H](O)[C@@H](O)[C@H](O)O[C@@H]2CO)[C@H](O)[C@@H](O)[C@@H]1O",
     "octyl glucoside": "CCCCCCCCO[C@@H]1O[C@H](CO)[C@@H](O)[C@H](O)[C@H]1O",

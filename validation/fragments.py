@@ -66,11 +66,13 @@ def page() -> str:
     rows, ratios, nagl = [], [], []
     for name in MOLECULES:
         e = potential_errors(name)
-        ratios.append(e["fragments"] / e["whole"])
-        nagl.append(e["nagl"] / e["whole"])
+        ratio = e["fragments"] / e["whole"]
+        if e["largest"] < e["atoms"]:
+            ratios.append(ratio)
+            nagl.append(e["nagl"] / e["whole"])
         rows.append(
             f"| {name} | {e['atoms']} | {e['count']} | {e['largest']} | {e['whole']:.1f} | "
-            f"{e['fragments']:.1f} | {e['nagl']:.1f} | {ratios[-1]:.2f} |"
+            f"{e['fragments']:.1f} | {e['nagl']:.1f} | {ratio:.2f} |"
         )
         print(rows[-1], file=sys.stderr)
     differences = {name: residue_differences(name) for name in SIDE_CHAINS}
@@ -86,8 +88,9 @@ NAGL is the model openff-gnn-am1bcc-1.0.0, which imitates AM1-BCC.
 |---|--:|--:|--:|--:|--:|--:|--:|
 {molecules}
 
-At the median, fragments have {np.median(ratios):.2f} times the whole fit's error, and NAGL has \
-{np.median(nagl):.2f} times. The worst ratio for fragments is {max(ratios):.2f}.
+A molecule that is its own fragment gets the whole fit, and tests nothing. Over the {len(ratios)} that are cut,
+fragments have {np.median(ratios):.2f} times the whole fit's error at the median, and at worst \
+{max(ratios):.2f} times. NAGL's median is {np.median(nagl):.2f} times.
 
 Below, each residue is fitted with `keep` as if ff14SB lacked it, between two alanines that are kept.
 The differences from ff14SB are over all the residue's atoms.

@@ -35,19 +35,23 @@ def without(charges, atoms):
     return kept
 
 
-def test_library_charges_are_those_that_openff_assigns(force_field):
+def test_library_charges_are_those_that_openff_matches(force_field):
     smiles = peptide(ALA, SER, "N[C@@H](CC(=O)[O-])C(=O)", "N1CCC[C@H]1C(=O)")
-    interchange = force_field.create_interchange(Molecule.from_rdkit(molecule_of(smiles)).to_topology())
-    wanted = sorted((key.atom_indices, q.m) for key, q in interchange["Electrostatics"].charges.items())
+    matches = force_field["LibraryCharges"].find_matches(
+        Molecule.from_rdkit(molecule_of(smiles)).to_topology()
+    )
+    wanted = {
+        a: q.m for atoms, m in matches.items() for a, q in zip(atoms, m.parameter_type.charge, strict=True)
+    }
     result = fit_charges(smiles, keep=force_field)
-    assert result.charges == pytest.approx([charge for _, charge in wanted], abs=1e-6)
+    assert result.charges == pytest.approx([wanted[atom] for atom in range(len(wanted))], abs=1e-6)
     assert result.fragments == ()
 
 
 def test_only_the_unknown_residue_is_fitted(force_field):
     molecule = molecule_of(peptide(GLY, ALA, AIB, SER, ALA, AIB, GLY))
     known = library_charges(molecule, library_of(force_field))
-    result = fit_charges(molecule, keep=FF14SB, **CHEAP)
+    result = fit_charges(molecule, keep=force_field, **CHEAP)
     kept = ~np.isnan(known)
     assert (~kept).sum() == 2 * 13
     assert result.charges[kept].tolist() == known[kept].tolist()
@@ -59,7 +63,9 @@ def test_only_the_unknown_residue_is_fitted(force_field):
     )
     assert result.charges[[n, h, c, o]] == pytest.approx([-0.4157, 0.2719, 0.5973, -0.5679], abs=1e-6)
     copy, places = shuffled(molecule)
-    assert fit_charges(copy, keep=FF14SB, **CHEAP).charges[places] == pytest.approx(result.charges, abs=1e-7)
+    assert fit_charges(copy, keep=force_field, **CHEAP).charges[places] == pytest.approx(
+        result.charges, abs=1e-7
+    )
 
 
 def test_a_cap_pattern_does_not_charge_an_ammonium(force_field):
