@@ -88,9 +88,9 @@ NAGL is the model openff-gnn-am1bcc-1.0.0, which imitates AM1-BCC.
 |---|--:|--:|--:|--:|--:|--:|--:|
 {molecules}
 
-A molecule that is its own fragment gets the whole fit, and tests nothing. Over the {len(ratios)} that are cut,
-fragments have {np.median(ratios):.2f} times the whole fit's error at the median, and at worst \
-{max(ratios):.2f} times. NAGL's median is {np.median(nagl):.2f} times.
+A molecule that is its own fragment gets the whole fit, and tests nothing. For the other
+{len(ratios)}, fragments have {np.median(ratios):.2f} times the whole fit's error at the median, \
+and at worst {max(ratios):.2f} times. NAGL's median is {np.median(nagl):.2f} times.
 
 Below, each residue is fitted with `keep` as if ff14SB lacked it, between two alanines that are kept.
 The differences from ff14SB are over all the residue's atoms.
