@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from openff_chargefit.formats.quantum import read_esp
     from openff_chargefit.formats.results_json import load_results
     from openff_chargefit.formats.writers import write_results
+    from openff_chargefit.interop.embedding import embed
     from openff_chargefit.interop.systems import create_interchange
     from openff_chargefit.interop.wrapper import ChargeFitToolkitWrapper, register
     from openff_chargefit.options.constraints import EqualCharges, FixedCharge, GroupSum
@@ -46,6 +47,7 @@ _HOMES = {
     "assign_charges": "api",
     "compare": "report.compare",
     "create_interchange": "interop.systems",
+    "embed": "interop.embedding",
     "fit_charges": "api",
     "fit_many": "batch",
     "fit_residue": "api",
@@ -75,6 +77,7 @@ __all__ = [
     "assign_charges",
     "compare",
     "create_interchange",
+    "embed",
     "fit_charges",
     "fit_many",
     "fit_residue",

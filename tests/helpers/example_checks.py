@@ -94,6 +94,13 @@ def metal_complex(script, printed):
     assert copper + 4 * chlorine == approx(-2, abs=3e-3)
 
 
+def polarised_charges(script, printed):
+    (gas_oxygen, gas_dipole), (oxygen, dipole) = rows(printed)
+    assert oxygen < gas_oxygen - 0.05  # It accepts two hydrogen bonds.
+    assert 1.1 < dipole / gas_dipole < 1.5
+    assert script.polarised.charges.sum() == approx(0, abs=1e-9)
+
+
 def resp2(script, printed):
     deltas, oxygens, dipoles = np.transpose(rows(printed))
     assert oxygens[1] == approx(np.interp(deltas[1], deltas[::2], oxygens[::2]), abs=1.1e-3)
