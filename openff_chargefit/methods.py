@@ -185,7 +185,7 @@ _TABLE = (
         "chelmo",
         Moments(),
         exact_moments="auto-dipole",
-        summary="A fit to the multipole moments, for small molecules",
+        summary="A fit to the multipole moments",
         citation=_SIGFRIDSSON,
     ),
     Method("ods", Chelpg(), OuterScreening(), summary="Charges with outer-density screening", citation=_WANG),

@@ -115,8 +115,7 @@ EXTENDED = [
 ]
 
 
-def water() -> list[Row]:
-    case = Case("water")
+def water(case: Case) -> list[Row]:
     on_oxygen = variant(
         lambda molecule, term: term if (molecule.numbers[term.atom], term.kind) == (8, "dipole") else None
     )
@@ -225,7 +224,12 @@ def _table(rows: list[Row]) -> str:
     return markdown(["", "Published", "Ours", "Difference"], cells)
 
 
-def page() -> str:
+def water_page() -> str:
+    whole, per_spin = water(Case("water")), water(Case("water", isodensity=2e-4))
+    rows = [
+        [name, f"{published:g}", f"{ours:z.{digits}f}", f"{other[2]:z.{digits}f}"]
+        for (name, published, ours, digits), other in zip(whole, per_spin, strict=True)
+    ]
     return f"""## MAME (Tsiper and Burke 2004)
 
 σ is the rms error of the potential on the isodensity surface, and φ̄ the rms potential there. Dipoles μ and
@@ -237,12 +241,16 @@ B3LYP/6-31G* with a mirror plane (`python -m validation.mame_geometries`).
 
 B3LYP/aug-cc-pVTZ, f = 10⁻⁴.
 
-{_table(water())}
+{markdown(["", "Published", "Ours", "Ours at 2·10⁻⁴"], rows)}
 
-Our surface lies further from the nuclei than the paper says, although the errors on it agree. That is
-unexplained.
+The paper's two distances fit a density of 10⁻⁴ for each spin, which is the last column. Its errors fit a
+total density of 10⁻⁴, so no one surface gives both. The distances may have been read from a plot of one
+spin's density, but the paper does not say. The option `isodensity` is the total density.
+"""
 
-### Pentane (Table I)
+
+def page() -> str:
+    return f"""### Pentane (Table I)
 
 All-trans, B3LYP/6-311++G**, f = 5·10⁻⁴. φ̄ is {PENTANE.size:.2f} mH, against the published 3.6.
 

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from openff_chargefit import fit_charges
 from openff_chargefit.methods import METHODS
-from openff_chargefit.sampling.shells import MerzKollman
+from openff_chargefit.parts import Hyperbolic, MerzKollman, Method, Stage
 from validation.comparison import Comparison, markdown, parsed
 from validation.geometries import geometry
 from validation.orientations import Turned
@@ -95,12 +95,12 @@ TABLE_VI = {
 _TABLE_X = {"CHELP": 0.046, "CHELPG": 0.001, "MK": 0.037, "CHELP-BOW": 0.001, "CHELMO": 0.0}
 
 
-def _molecule(name: str) -> Chem.Mol:
+def molecule_of(name: str) -> Chem.Mol:
     return geometry("xtb" if name in ("pentane", "copper_complex") else "b3lyp_6-31gd", name)
 
 
 def _charges(name: str, column: str, seed: int | None = None) -> np.ndarray:
-    molecule, (method, options) = _molecule(name), COLUMNS[column]
+    molecule, (method, options) = molecule_of(name), COLUMNS[column]
     chosen: Any = method
     if seed is not None:
         layout = MerzKollman() if column == "RESP" else METHODS[method].sampling
@@ -110,11 +110,14 @@ def _charges(name: str, column: str, seed: int | None = None) -> np.ndarray:
         options |= {"level": COPPER_LEVEL, "multiplicity": 2}
     # The dimer's two molecules differ, though their graphs do not.
     result = fit_charges(molecule, chosen, conformers="input", symmetrize=name != "water_dimer", **options)
-    rows = parsed(TABLE_VI[name])[0]
-    atoms = [
+    return result.charges[_atoms(name)]
+
+
+def _atoms(name: str) -> list[int]:
+    molecule, rows = molecule_of(name), parsed(TABLE_VI[name])[0]
+    return [
         int(row) if row.isdigit() else molecule.GetSubstructMatch(Chem.MolFromSmarts(row))[0] for row in rows
     ]
-    return result.charges[atoms]
 
 
 def compared(name: str, columns: tuple[str, ...] = tuple(COLUMNS)) -> tuple[Comparison, np.ndarray]:
@@ -132,9 +135,20 @@ def compared(name: str, columns: tuple[str, ...] = tuple(COLUMNS)) -> tuple[Comp
     return Comparison(labels, columns, published, np.transpose(means), len(rows)), np.transpose(outside)
 
 
+def one_stage(name: str) -> np.ndarray:
+    """RESP in a single stage that restrains every atom at a = 0.001: the mean over orientations."""
+    molecule, stages = molecule_of(name), [Stage(Hyperbolic(0.001, atoms="all"))]
+    options: dict[str, Any] = {"conformers": "input", "level": LEVEL, "symmetrize": name != "water_dimer"}
+    fits = [
+        fit_charges(molecule, Method("one-stage", Turned(MerzKollman(), seed), stages=stages), **options)
+        for seed in range(ORIENTATIONS)
+    ]
+    return np.mean([fit.charges[_atoms(name)] for fit in fits], axis=0)
+
+
 def orientation_test() -> dict[str, float]:
     """The mean change of the Cu(I) complex's charges when it is turned by 110° about x."""
-    molecule = _molecule("copper_complex")
+    molecule = molecule_of("copper_complex")
     molecule.GetAtomWithIdx(0).SetFormalCharge(1)
     start = molecule.GetConformer().GetPositions()
     frames = start, Rotation.from_euler("x", 110, degrees=True).apply(start)
@@ -152,7 +166,8 @@ def orientation_test() -> dict[str, float]:
 
 
 def page() -> str:
-    parts, outside = zip(*(compared(name) for name in TABLE_VI if name != "copper_complex"), strict=True)
+    names = [name for name in TABLE_VI if name != "copper_complex"]
+    parts, outside = zip(*map(compared, names), strict=True)
     rows = [row for part in parts for row in part.rows]
     published, computed = np.vstack([p.published for p in parts]), np.vstack([p.computed for p in parts])
     table, beyond = Comparison(rows, list(COLUMNS), published, computed, len(rows)), np.vstack(outside)
@@ -166,14 +181,9 @@ def page() -> str:
             ["More than 0.02 e outside what our orientations give", *(beyond > 0.02).sum(axis=0)],
         ],
     )
-    copper, changes = compared("copper_complex")[0], orientation_test()
-    turning = markdown(
-        ["Mean change, e", *_TABLE_X],
-        [
-            ["Published", *(f"{v:.3f}" for v in _TABLE_X.values())],
-            ["Ours", *(f"{v:.3f}" for v in changes.values())],
-        ],
-    )
+    resp, chelpg = (list(COLUMNS).index(column) for column in ("RESP", "CHELPG"))
+    single = np.abs(np.concatenate([one_stage(name) for name in names]) - published[:, resp])
+    thiolate = computed[rows.index("methanethiolate `C`"), chelpg]
     return f"""## CHELP-BOW, CHELMO and the classical layouts: Sigfridsson and Ryde (1998)
 
 B3LYP/6-31G* on geometries at that level; pentane, model-built in the paper, is GFN2-xTB's here. The paper has
@@ -191,14 +201,31 @@ acceptor's.
 - **CHELP** has so few points that its charges swing by tenths of an electron with the orientation, which
 accounts for nearly all of its differences.
 - **Pentane** has another geometry than the paper's, and its buried carbons differ most in CHELP-BOW and
-CHELMO. - **RESP** is restrained more strongly in the paper than by Amber's two stages, most of all in
-ethylene, acetonitrile and formamide, though the Merz-Kollman charges on the same points agree. That is
-unexplained: `resp-amber` itself is tested against AmberTools.
-- **CHELPG's** carbon in methanethiolate is unexplained too. No orientation gives the published value.
+CHELMO.
+- **RESP** is restrained more strongly in the paper than by Amber's two stages, though the paper says that it
+used them. A single stage fits its column better: with equivalent atoms equal and every atom, hydrogen too,
+restrained at a = 0.001, the mean difference is {single.mean():.3f} and the largest {single.max():.2f}. That \
+stage was chosen to match
+the column, so it suggests how the paper's fit was run and does not prove it. `resp-amber` itself is tested
+against AmberTools.
+- **CHELPG's** carbon in methanethiolate is a misprint. The paper's row (C 0.10, H −0.07, S −1.02) adds up to
+−1.13, not −1. Its hydrogens and sulfur leave 0.23 for the carbon, give or take 0.02 of rounding, and
+ours is {thiolate:.2f}. The tables here keep the printed value.
 
 {table}
+"""
 
-### A worked example: Cu(NH₃)₂(SH)(SH₂), with Cu(II), a doublet
+
+def copper_page() -> str:
+    copper, changes = compared("copper_complex")[0], orientation_test()
+    turning = markdown(
+        ["Mean change, e", *_TABLE_X],
+        [
+            ["Published", *(f"{v:.3f}" for v in _TABLE_X.values())],
+            ["Ours", *(f"{v:.3f}" for v in changes.values())],
+        ],
+    )
+    return f"""### A worked example: Cu(NH₃)₂(SH)(SH₂), with Cu(II), a doublet
 
 The paper does not give its geometry, and adds diffuse functions on copper. Ours is the GFN2-xTB minimum at
 B3LYP/def2-SVP, so this is not a like-for-like comparison, and how much each accounts for is not known.

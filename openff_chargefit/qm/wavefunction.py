@@ -12,6 +12,7 @@ from openff_chargefit.core.harmonics import harmonic_polynomials, solid_harmonic
 from openff_chargefit.core.units import Array
 
 _BLOCK = 4096
+_PYSCF_RANK = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,10 @@ class Wavefunction:
     def moments(self, origin: Array, rank: int) -> Array:
         """The (rank + 1)² multipole moments, in the order of `solid_harmonics`."""
         moments = solid_harmonics(self.coordinates - origin, rank) @ self.mol.atom_charges()
+        if rank > _PYSCF_RANK:
+            from openff_chargefit.qm.moments import electronic_moments
+
+            return moments - electronic_moments(self._hermite, origin, rank)
         with self.mol.with_common_origin(origin):
             for degree in range(rank + 1):
                 integrals = self.mol.intor(f"int1e_{'r' * degree or 'ovlp'}", comp=3**degree, hermi=1)

@@ -4,10 +4,24 @@ import numpy as np
 import pytest
 
 from openff_chargefit import fit_charges
+from validation import __main__ as command
 from validation import bayly, sigfridsson, wang
 from validation.geometries import geometry
 
 pytestmark = [pytest.mark.slow, pytest.mark.shared_cache]
+
+
+def test_the_page_has_every_section_and_one_can_be_written_alone(tmp_path, monkeypatch):
+    page = command.PAGE.read_text(encoding="utf-8")
+    before = command.sections_of(page)
+    assert list(before) == list(command.SECTIONS)
+    monkeypatch.setattr(command, "PAGE", tmp_path / "validation.md")
+    monkeypatch.setattr(bayly, "page", lambda: "## New")
+    command.PAGE.write_text(page, encoding="utf-8")
+    command.main(["bayly"])
+    assert command.sections_of(command.PAGE.read_text(encoding="utf-8")) == before | {
+        "bayly": "\n\n## New\n\n"
+    }
 
 
 def test_baylys_butane():
