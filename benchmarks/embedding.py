@@ -10,7 +10,7 @@ from pyscf import gto, qmmm, scf
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from benchmarks.drugs import drugs, print_table, pyscf_molecule
+from benchmarks.drugs import drugs, pyscf_molecule, table
 from openff_chargefit import embed, fit_charges
 from openff_chargefit.core.units import Array
 
@@ -49,7 +49,7 @@ def main() -> None:
         for method, title in (("mk", "point charges"), ("ods", "ODS"))
     }
     rows = [[name, f"{own:.2f}", f"{own / peer:.2f}"] for name, own in times.items()]
-    print_table(["Paracetamol in 1,000 waters", "CPU time, s", "Ratio"], rows)
+    print(table(["Paracetamol in 1,000 waters", "CPU time, s", "Ratio"], rows))
 
 
 if __name__ == "__main__":

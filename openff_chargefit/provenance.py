@@ -55,6 +55,8 @@ class FitDetails:
     optimised_in_water: tuple[tuple[bool, ...], ...] | None = None
     constraints: tuple[AppliedConstraint, ...] | None = None
     exact_moments: tuple[tuple[str, ...], ...] | None = None
+    moment_ranks: tuple[int, ...] | None = None
+    """CHELMO's: the highest rank that was fitted."""
     points: tuple[tuple[int, ...], ...] | None = None
     types: tuple[str, ...] | None = None
     """GDAC's."""

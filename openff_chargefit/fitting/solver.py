@@ -1,4 +1,4 @@
-"""The one solver: restrained least squares under linear constraints, in stages."""
+"""The one solver: restrained least squares or absolute deviations, under linear constraints, in stages."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import ConvergenceError, InputError
+from openff_chargefit.fitting.absolute import Deviations, least_absolute
 from openff_chargefit.fitting.restraints import Restraint
 from openff_chargefit.fitting.rows import Rows
 from openff_chargefit.fitting.space import Rule, Space, class_means, labels_of, stacked, tied_space
@@ -51,7 +52,7 @@ class Problem:
         return [*self.rules, self.plan()[1]]
 
 
-def solve(problem: Problem, data: Rows, mulliken: Array | None = None) -> Array:
+def solve(problem: Problem, data: Rows | Deviations, mulliken: Array | None = None) -> Array:
     """(coefficients, phases). `mulliken` has that shape too, and the rules must not contradict each other."""
     count, phases = problem.count, data.targets.shape[1]
     masks, kept_symmetry = problem.plan()
@@ -85,12 +86,18 @@ def solve(problem: Problem, data: Rows, mulliken: Array | None = None) -> Array:
 
 
 def minimise(
-    data: Rows, space: Space, restraint: Restraint | None, restrained: Indices, targets: Array
+    data: Rows | Deviations, space: Space, restraint: Restraint | None, restrained: Indices, targets: Array
 ) -> Array:
-    """The x in `space` with the least ½|Ax - b|² + Σ penalty(x - target), for each phase."""
+    """The x in `space` with the least ½|Ax - b|² + Σ penalty(x - target), for each phase.
+
+    For `Deviations`, which take no restraint, it is the x with the least Σ w·|Ax - b|.
+    """
     if not space.directions.shape[1]:
         return space.start.copy()
     matrix, wanted = data.matrix @ space.directions, data.targets - data.matrix @ space.start
+    if isinstance(data, Deviations):
+        assert restraint is None or not restraint.strength
+        return space.start + space.directions @ least_absolute(matrix, wanted, data.weights, data.sizes)
     if restraint is None or not restraint.strength or not len(restrained):
         return space.start + space.directions @ _least_squares(matrix, wanted)
     starts, levers = (space.start - targets)[restrained], space.directions[restrained]

@@ -293,6 +293,19 @@ class FitOptions(TypedDict, total=False):
             default_text="0",
         ),
     ]
+    loss: Annotated[
+        str | None,
+        Option(
+            MODELS,
+            "Whether the fit minimises the 'squares' or the 'absolute' values of its errors. A fit with a "
+            "restraint takes only 'squares'.",
+            Flag("squares|absolute"),
+            one_of("squares", "absolute"),
+            default="squares",
+            default_text="'squares'",
+            scope=Scope.FITTED,
+        ),
+    ]
     density: Annotated[
         float | None,
         Option(

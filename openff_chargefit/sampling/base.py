@@ -56,6 +56,13 @@ class Samples:
     """(points, 3), bohr."""
     weights: Array
     """(points,): the factor of each squared residual."""
+    factors: Array | float = 1.0
+    """What each point's equation is multiplied by. `weights` includes its square."""
+
+    @property
+    def absolute_weights(self) -> Array:
+        """(points,): the factor of each absolute residual."""
+        return self.weights / self.factors
 
     @classmethod
     def unweighted(cls, positions: Array) -> "Samples":
@@ -79,11 +86,11 @@ class Sampling(Part):
 
     @property
     def fitted_rank(self) -> int | None:
-        """The rank up to which moments are fitted in place of the points, which then only judge the fit."""
+        """The least rank up to which moments are fitted in place of the points, which then judge the fit."""
         return None
 
-    def factors(self, scene: Scene) -> Array:
-        """What the row of each fitted moment is multiplied by."""
+    def factors(self, scene: Scene, rank: int) -> Array:
+        """What the row of each moment up to `rank` is multiplied by."""
         raise NotImplementedError
 
     def samples(self, scene: Scene) -> Samples:

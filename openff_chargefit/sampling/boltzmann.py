@@ -58,7 +58,7 @@ class BoltzmannVolume(Sampling):
         positions, axes = scene.positions, scene.axes()
         directions, shares = sphere_rule(int(194 * self.resolution**2))
         nodes, widths = np.polynomial.legendre.leggauss(round(20 * self.resolution))
-        points, weights = [], []
+        points, weights, factors = [], [], []
         for atom, position in enumerate(positions):
             start = self._start(scene, position + _CLOSEST * directions @ axes, atom)
             span = np.log(REACH / start) / 2
@@ -68,11 +68,13 @@ class BoltzmannVolume(Sampling):
             distances = cdist(grid, positions)
             claims = np.exp(-distances / _CELL_EDGE) * np.maximum(REACH - distances, 0)
             share = claims[:, atom] / claims.sum(axis=1)
-            weight = share * boltzmann_factors(distances, scene.probe, self.temperature) ** 2
+            factor = boltzmann_factors(distances, scene.probe, self.temperature)
+            weight = share * factor**2
             kept = weight > 1e-3 / self.resolution**4
             points.append(grid[kept])
             weights.append((volumes * weight)[kept])
-        return Samples(np.vstack(points) / BOHR, np.concatenate(weights))
+            factors.append(factor[kept])
+        return Samples(np.vstack(points) / BOHR, np.concatenate(weights), np.concatenate(factors))
 
     def describe(self, numbers: Sequence[int]) -> dict[str, Any]:
         # The force field is recorded by the parameters that it gave.

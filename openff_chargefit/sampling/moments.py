@@ -10,6 +10,8 @@ from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.sampling.base import Samples, Sampling, Scene
 from openff_chargefit.sampling.shells import SmoothShells
 
+HIGHEST_RANK = 24
+
 
 def ranks_of_moments(rank: int) -> Array:
     return np.repeat(np.arange(rank + 1.0), 2 * np.arange(rank + 1) + 1)
@@ -17,11 +19,14 @@ def ranks_of_moments(rank: int) -> Array:
 
 @dataclass(frozen=True)
 class Moments(Sampling):
-    """The moments up to `rank`, about the centre of nuclear charge."""
+    """The moments up to `rank`, about the centre of nuclear charge.
+
+    Where those cannot determine the charges, the rank is raised until the charges settle.
+    """
 
     needs: ClassVar[str | None] = "the multipole moments"
 
-    rank: Annotated[int, whole(1, 4)] = 4
+    rank: Annotated[int, whole(1, HIGHEST_RANK)] = 4
     padding: Annotated[float, between(0.1, 100, " Å")] = 3.0
     """The x of eq. 9, Å."""
 
@@ -29,10 +34,10 @@ class Moments(Sampling):
     def fitted_rank(self) -> int:
         return self.rank
 
-    def factors(self, scene: Scene) -> Array:
+    def factors(self, scene: Scene, rank: int) -> Array:
         """What each moment's row is multiplied by: (r + x)^-n, eq. 9."""
         radius = np.linalg.norm(scene.coordinates - scene.centre, axis=1).max()
-        return (radius + self.padding / BOHR) ** -ranks_of_moments(self.rank)
+        return (radius + self.padding / BOHR) ** -ranks_of_moments(rank)
 
     def samples(self, scene: Scene) -> Samples:
         """Where the fit is judged. These points do not enter it."""

@@ -1,7 +1,7 @@
 """From the quantum data of one component to the rows that the solver fits."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, warn
+from openff_chargefit.fitting.absolute import Deviations, check_size
 from openff_chargefit.fitting.moments import MomentData
 from openff_chargefit.fitting.rows import Rows
 from openff_chargefit.models.basis import Basis
@@ -29,6 +30,10 @@ class Equations:
     potential: Rows
     """The same as `fitted`, unless moments are fitted."""
     points: tuple[int, ...]
+    deviations: tuple[Deviations, ...] = ()
+    """For loss="absolute": the rows of `fitted` in full, a block for each conformer."""
+    rank: int | None = None
+    """Of the highest moments that are fitted."""
 
     def moments(self, independent: int) -> MomentData:
         scenes = [data.scene() for data in self.conformers]
@@ -55,7 +60,8 @@ def _gathered(
     plan: Plan, geometries: Geometries, conformers: Sequence[ConformerData], columns: Indices
 ) -> Equations:
     sampling = plan.method.sampling
-    bases, potentials, moments, counts = [], [], [], []
+    in_full = plan.request.settings.loss == "absolute" and not sampling.fitted_rank
+    bases, potentials, deviations, counts = [], [], [], []
     for data in conformers:
         progress.report("computing the potential")
         basis = plan.basis(geometries.conformers[data.conformer]).only(data.atoms)[0]
@@ -68,24 +74,62 @@ def _gathered(
             )
         bases.append(basis)
         counts.append(len(samples.points))
-        potentials.append(Rows.from_rows(_rows(basis, samples, values, data)))
-        if sampling.fitted_rank:
-            factors, about = sampling.factors(scene)[:, None], (scene.centre, sampling.fitted_rank)
-            moments.append(Rows(factors * basis.moments(*about), factors * data.moments(*about)))
+        rows: Iterable[tuple[Array, Array]] = _rows(basis, samples, values, data)
+        if in_full:
+            check_size(sum(counts), len(columns))
+            rows = list(rows)
+            deviations.append(_deviations(rows, samples, data.weight))
+        potentials.append(Rows.from_rows(rows))
     weights = [data.weight for data in conformers]
     potential = Rows.combined(potentials, weights)
     if not np.isfinite(potential.matrix).all() or not np.isfinite(potential.targets).all():
         raise InputError(
             "A point lies on an atom or a site, where the potential is infinite. Check the points."
         )
-    return Equations(
-        conformers,
-        bases,
-        columns,
-        Rows.combined(moments, weights) if moments else potential,
-        potential,
-        tuple(counts),
-    )
+    equations = Equations(conformers, bases, columns, potential, potential, tuple(counts), tuple(deviations))
+    return MomentRows.of(plan, equations, rank).up_to(rank) if (rank := sampling.fitted_rank) else equations
+
+
+@dataclass(frozen=True, eq=False)
+class MomentRows:
+    """One component's moments, from which the equations of any lower rank are cut."""
+
+    equations: Equations
+    blocks: tuple[Rows, ...]
+    """One a conformer, with a row for each moment."""
+    absolute: bool
+
+    @classmethod
+    def of(cls, plan: Plan, equations: Equations, rank: int) -> "MomentRows":
+        blocks = []
+        for basis, data in zip(equations.bases, equations.conformers, strict=True):
+            scene = data.scene()
+            factors, about = plan.method.sampling.factors(scene, rank)[:, None], (scene.centre, rank)
+            blocks.append(Rows(factors * basis.moments(*about), factors * data.moments(*about)))
+        return cls(equations, tuple(blocks), plan.request.settings.loss == "absolute")
+
+    def up_to(self, rank: int) -> Equations:
+        count, weights = (rank + 1) ** 2, [data.weight for data in self.equations.conformers]
+        blocks = [Rows(block.matrix[:count], block.targets[:count]) for block in self.blocks]
+        # The components of a rank deviate as one vector. One by one, they would depend on the frame.
+        sizes = 2 * np.arange(rank + 1) + 1
+        deviations = tuple(
+            Deviations(block.matrix, block.targets, np.full(rank + 1, weight), sizes)
+            for block, weight in zip(blocks, weights, strict=True)
+            if self.absolute
+        )
+        return replace(
+            self.equations, fitted=Rows.combined(blocks, weights), deviations=deviations, rank=rank
+        )
+
+
+def _deviations(rows: Sequence[tuple[Array, Array]], samples: Samples, weight: float) -> Deviations:
+    """`rows` are weighted for least squares."""
+    kept = samples.weights > 0
+    roots = np.sqrt(samples.weights[kept, None])
+    matrix, targets = (np.vstack(part)[kept] / roots for part in zip(*rows, strict=True))
+    weights = weight * samples.absolute_weights[kept]
+    return Deviations(matrix, targets[:, :-1], weights, np.ones(len(weights), dtype=np.intp))
 
 
 def _samples(sampling: Sampling, scene: Scene, data: ConformerData) -> tuple[Samples, Array | None]:

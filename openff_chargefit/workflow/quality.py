@@ -11,10 +11,12 @@ from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.fitting.conditioning import ILL_CONDITIONED, conditioning
 from openff_chargefit.fitting.space import Space
+from openff_chargefit.sampling.moments import HIGHEST_RANK
 from openff_chargefit.workflow.equations import Equations
 from openff_chargefit.workflow.plan import Plan
 
 _SINGULAR = 1e11
+_PUBLISHED_RANK = 4
 _MOMENT_ATOMS = 20
 _MOMENT_DRIFT = 0.6
 """e. Sigfridsson and Ryde's CHELMO and Merz-Kollman charges are never so far apart."""
@@ -32,38 +34,60 @@ class Quality:
     """(atoms,)."""
 
 
-def check_moments(plan: Plan, columns: Indices, conformers: int, space: Space, labels: Indices) -> None:
-    """Before the long work: whether one component has too many charges for the moments that are fitted."""
-    if not (rank := plan.method.sampling.fitted_rank):
+def check_moments(plan: Plan, columns: Indices, conformers: int, space: Space) -> None:
+    """Before the long work: whether one component has too many charges for the moments of any rank."""
+    if not plan.method.sampling.fitted_rank:
         return
-    independent = len(set(labels[columns]))
     freedom = np.linalg.matrix_rank(space.directions[columns], tol=1e-8) if space.directions.size else 0
-    if freedom > conformers * ((rank + 1) ** 2 - 1):
+    if freedom > conformers * ((HIGHEST_RANK + 1) ** 2 - 1):
         raise InputError(
-            f"The {(rank + 1) ** 2} moments up to rank {rank} cannot determine the "
-            f"charges of {independent} independent atoms. {_MOMENTS_WAY_OUT}"
+            f"The {(HIGHEST_RANK + 1) ** 2} moments up to rank {HIGHEST_RANK} cannot determine {freedom} "
+            f"independent charges. {_MOMENTS_WAY_OUT}"
         )
-    if independent > _MOMENT_ATOMS:
-        warn(f"Moments determine the charges of {independent} independent atoms poorly. {_MOMENTS_WAY_OUT}")
 
 
-def judge(plan: Plan, own: slice, components: Sequence[Equations], solution: Array, space: Space) -> Quality:
+def moments_suffice(component: Equations, atoms: int, solution: Array, space: Space) -> bool:
+    """Whether `judge` would accept this fit to the moments of a component with so many `atoms`."""
+    condition, drift = _moment_figures(component, solution, space)
+    return condition <= ILL_CONDITIONED and np.abs(drift[:atoms]).max() <= _ABSURD_DRIFT
+
+
+def _moment_figures(component: Equations, solution: Array, space: Space) -> tuple[float, Array]:
+    """The condition number, and how far a fit to the potential would move each coefficient."""
+    matrix, directions = component.potential.matrix, _directions(component, space)
+    step = np.linalg.lstsq(matrix @ directions, _residuals(component, solution), 1e-8)[0]
+    return conditioning(component.fitted.matrix, directions, 0)[0], directions @ step
+
+
+def _directions(component: Equations, space: Space) -> Array:
+    # A multipole that has no direction, as on a flat amine, is zero: it is left out, not undetermined.
+    return space.directions[component.columns] * np.reshape(component.potential.matrix.any(axis=0), (-1, 1))
+
+
+def _residuals(component: Equations, solution: Array) -> Array:
+    data = component.potential
+    return data.targets[:, :-1] @ component.conformers[0].shares - data.matrix @ solution[component.columns]
+
+
+def judge(
+    plan: Plan, own: slice, components: Sequence[Equations], solution: Array, space: Space, labels: Indices
+) -> Quality:
     error = size = 0.0
     worst, slack, drift = 1.0, np.zeros(len(solution)), np.zeros(len(solution))
     for component in components:
-        # A multipole that has no direction, as on a flat amine, is zero: it is left out, not undetermined.
-        data = component.potential
-        directions = space.directions[component.columns] * np.reshape(data.matrix.any(axis=0), (-1, 1))
-        wanted = data.targets[:, :-1] @ component.conformers[0].shares
-        squared = float(((data.matrix @ solution[component.columns] - wanted) ** 2).sum())
+        data, squared = component.potential, float((_residuals(component, solution) ** 2).sum())
         error, size = error + squared, size + float((data.targets[:, -1] ** 2).sum())
-        condition, slack[component.columns] = conditioning(data.matrix, directions, squared)
-        if component.fitted is not data:
-            condition = conditioning(component.fitted.matrix, directions, 0)[0]
-            residuals = wanted - data.matrix @ solution[component.columns]
-            drift[component.columns] = (
-                directions @ np.linalg.lstsq(data.matrix @ directions, residuals, 1e-8)[0]
-            )
+        condition, slack[component.columns] = conditioning(
+            data.matrix, _directions(component, space), squared
+        )
+        if component.rank:
+            condition, drift[component.columns] = _moment_figures(component, solution, space)
+            independent = len(set(labels[component.columns]))
+            if component.rank <= _PUBLISHED_RANK and independent > _MOMENT_ATOMS:
+                warn(
+                    f"Moments determine the charges of {independent} independent atoms poorly. "
+                    f"{_MOMENTS_WAY_OUT}"
+                )
         worst = max(worst, condition)
 
     atoms = atoms_of(plan.molecule)
@@ -71,8 +95,8 @@ def judge(plan: Plan, own: slice, components: Sequence[Equations], solution: Arr
     loosest = atom_label(atoms[int(slack.argmax())])
     if plan.method.sampling.fitted_rank and worst > ILL_CONDITIONED:
         raise InputError(
-            f"The moments cannot determine the charges (condition number {worst:.1e}): a flat or symmetric "
-            f"molecule has fewer moments than independent atoms. {_MOMENTS_WAY_OUT}"
+            f"Even higher moments cannot determine the charges (condition number {worst:.1e}): they say too "
+            f"little about atoms near the centre of a large or long molecule. {_MOMENTS_WAY_OUT}"
         )
     drift = np.abs(drift[own][: len(atoms)])
     if drift.max() > _MOMENT_DRIFT:
@@ -80,6 +104,8 @@ def judge(plan: Plan, own: slice, components: Sequence[Equations], solution: Arr
             f"The moments determine {atom_label(atoms[int(drift.argmax())])} poorly: a fit to the potential "
             f"would move its charge by {drift.max():.1f} e. {_MOMENTS_WAY_OUT}"
         )
+        if any(component.rank == _PUBLISHED_RANK for component in components):
+            message += " Or fit higher moments, as docs/methods.md shows under CHELMO."
         if drift.max() > _ABSURD_DRIFT:
             raise InputError(message)
         warn(message)

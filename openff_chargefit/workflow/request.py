@@ -32,6 +32,7 @@ def checked_request(method: str | Method, options: Mapping[str, Any]) -> Request
     request = Request(configured(found, settings), settings)
     _check_values(settings)
     _check_fragments(request)
+    _check_loss(request)
     if settings.esp is None:
         request.theory.check()
     return request
@@ -74,6 +75,18 @@ def _check_fragments(request: Request) -> None:
         raise InputError(f"It cannot be fitted in `fragments`, since {reason}. Leave one of them out.")
     if settings.conformers == "backbones" and settings.optimize == "qm":
         raise InputError("Only xTB holds the angles of conformers='backbones'. Leave optimize='qm' out.")
+
+
+def _check_loss(request: Request) -> None:
+    method = request.method
+    if request.settings.loss == "absolute" and any(
+        s.restraint and s.restraint.strength for s in method.stages
+    ):
+        what = "`hydrogen_restraint`" if request.settings.hydrogen_restraint else f"that of {method.name!r}"
+        raise InputError(
+            f"loss='absolute' cannot go with a restraint such as {what}, whose strength is set against "
+            "squared errors. Use a fit without one, such as 'mk' or 'chelp-bow', or leave `loss` out."
+        )
 
 
 def _check_values(settings: Settings) -> None:

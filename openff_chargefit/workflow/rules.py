@@ -76,7 +76,7 @@ def rules_of(plans: Sequence[Plan], shared: Sequence[Constraint] = ()) -> Rules:
         with about(plan.name, notes := list(plan.warnings)):
             for component in plan.components:
                 count = plan.conformers if isinstance(plan.conformers, int) else len(component.poses) or 1
-                check_moments(plan, columns.of(component.atoms), count, space, labels)
+                check_moments(plan, columns.of(component.atoms), count, space)
         members.append(Member(plan, columns, tuple(own), tuple(notes)))
     return Rules(tuple(members), problem, space, labels)
 

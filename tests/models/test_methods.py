@@ -185,13 +185,6 @@ def test_slight_asymmetry_does_not_fool_the_rank():
     assert bent == pytest.approx(flat, abs=0.03)
 
 
-def test_chelmo_warns_of_many_atoms_and_refuses_too_many(no_long_work):
-    with pytest.warns(ChargeFitWarning, match="23 independent atoms"), pytest.raises(pytest.fail.Exception):
-        fit_charges("CCCCCCC", "chelmo", symmetrize=False)
-    with pytest.raises(ChargeFitError, match=r"cannot determine the charges of 26 .*chelp-bow"):
-        fit_charges("CCCCCCCC", "chelmo", symmetrize=False)
-
-
 @pytest.mark.slow
 def test_chelmo_warns_when_it_strays_from_the_potential():
     molecule = embedded("CCC(C)CCO")
@@ -200,17 +193,6 @@ def test_chelmo_warns_when_it_strays_from_the_potential():
         strayed = fit_charges(molecule, "chelmo", **options).charges
     assert any("moments determine atom" in str(warning.message) for warning in caught)
     assert np.abs(strayed - fit_charges(molecule, "mk", **options).charges).max() > 0.5
-
-
-@pytest.mark.slow
-def test_chelmo_refuses_absurd_charges():
-    with pytest.raises(ChargeFitError, match=r"moments determine atom .* poorly"):
-        fit_charges(embedded("CC(=O)Nc1ccc(O)cc1"), "chelmo", conformers="input", level="hf/sto-3g")
-
-
-def test_chelmo_refuses_a_linear_molecule_with_more_atoms_than_moments():
-    with pytest.raises(ChargeFitError, match="moments cannot determine"):
-        fit_charges("C#CC#CC#N", "chelmo", level="hf/sto-3g")
 
 
 @pytest.mark.parametrize("shell", [1, 2, 3, 5])
