@@ -58,7 +58,7 @@ class Bench:
     def measure(self, kind: str, molecule: Chem.Mol, timeout: float | None) -> dict[str, Any]:
         """Gives `seconds` of wall time once the libraries are imported, and `process` for the whole process.
 
-        Also `memory` at the peak in GB and, for a fit, `charges` and `positions`, or `refused`.
+        Also `memory` at the peak in GB and, for a fit, `charges` and `positions`.
         """
         program, mol = program_of(kind), pyscf_molecule(molecule)
         python = self.pythons.get(program, Path(sys.executable))

@@ -96,8 +96,7 @@ class Tables:
     def methods(self) -> str:
         rows = [
             [
-                f"`{kind.removeprefix('method-')}`"
-                + ", until it refuses" * bool(self._saved("ibuprofen", kind, "refused")),
+                f"`{kind.removeprefix('method-')}`",
                 _cell(self._saved("ibuprofen", kind), 2),
             ]
             for kind in METHOD_KINDS

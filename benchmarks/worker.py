@@ -33,12 +33,7 @@ def ours(request: dict[str, Any]) -> Job:
     given = Chem.MolFromMolBlock(request["block"], removeHs=False) if "conformers" in options else None
 
     def job() -> dict[str, Any]:
-        try:
-            result = openff_chargefit.fit_charges(given or request["smiles"], cache=False, **options)
-        except openff_chargefit.ChargeFitError:
-            if options.get("method") != "chelmo":
-                raise
-            return {"refused": True}
+        result = openff_chargefit.fit_charges(given or request["smiles"], cache=False, **options)
         return {
             "charges": result.charges.round(6).tolist(),
             "positions": result.conformers[0].round(5).tolist(),

@@ -4,12 +4,12 @@
 methods that are applied after it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
-from pyscf import df, gto, lib, scf
+from pyscf import gto, lib, scf
 from scipy.spatial.distance import cdist
 from scipy.special import erfc
 
@@ -62,23 +62,16 @@ class Field:
         return energy, gradient
 
     def _integrals(self, mol: gto.Mole, derivative: bool) -> Array:
-        # A screening term is a point charge c inside a Gaussian charge -c.
+        # A screening term is a point charge c inside a Gaussian charge -c, whose potential is -c·erf(r·√α)/r.
         near = np.flatnonzero(self._reach(mol))
         charges = self.charges + np.bincount(self.owners[near], self.weights[near], len(self.charges))
-        total = np.zeros((3 if derivative else 1, mol.nao, mol.nao))
-        for block in _blocks(len(charges), total.size):
-            name, hermitian = ("int1e_grids_ip", 0) if derivative else ("int1e_grids", 1)
-            integrals = mol.intor(name, hermi=hermitian, grids=self.positions[block])
-            total += np.einsum("...kij,k->...ij", integrals, charges[block])
-        for block in _blocks(len(near), total.size):
-            terms = near[block]
-            clouds = gto.fakemol_for_charges(self.positions[self.owners[terms]], self.exponents[terms])
-            clouds.cart = mol.cart
-            if derivative:
-                total -= df.incore.aux_e2(mol, clouds, "int3c2e_ip1", comp=3) @ self.weights[terms]
-            else:
-                packed = df.incore.aux_e2(mol, clouds, "int3c2e", aosym="s2ij")
-                total -= lib.unpack_tril(packed @ self.weights[terms])
+        total = _coulomb_integrals(mol, self.positions, charges, derivative)
+        for exponent in np.unique(self.exponents[near]):
+            terms = near[self.exponents[near] == exponent]
+            with mol.with_range_coulomb(np.sqrt(exponent)):
+                total -= _coulomb_integrals(
+                    mol, self.positions[self.owners[terms]], self.weights[terms], derivative
+                )
         return total
 
     def _reach(self, mol: gto.Mole) -> Any:
@@ -98,9 +91,15 @@ class Field:
         return np.bincount(self.owners, values, len(self.charges)).astype(float)
 
 
-def _blocks(count: int, each: int) -> Iterator[slice]:
-    step = max(1, _BLOCK // each)
-    return (slice(start, start + step) for start in range(0, count, step))
+def _coulomb_integrals(mol: gto.Mole, positions: Array, charges: Array, derivative: bool) -> Array:
+    """(1 or 3, functions, functions), summed over the charges."""
+    name, hermitian = ("int1e_grids_ip", 0) if derivative else ("int1e_grids", 1)
+    total = np.zeros((3 if derivative else 1, mol.nao, mol.nao))
+    step = max(1, _BLOCK // total.size)
+    for start in range(0, len(charges), step):
+        integrals = mol.intor(name, hermi=hermitian, grids=positions[start : start + step])
+        total += np.einsum("...kij,k->...ij", integrals, charges[start : start + step])
+    return total
 
 
 def embedded(mean_field: Any, field: Field) -> Any:
