@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import count
@@ -17,6 +16,7 @@ from openff_chargefit.cli.terminal import Progress, show, tell, tell_error
 from openff_chargefit.cli.understood import tell_understood
 from openff_chargefit.errors import ChargeFitError, InputError
 from openff_chargefit.formats.writers import check_output, write_results
+from openff_chargefit.formats.writers.destination import is_same_file
 from openff_chargefit.methods import Method
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.residues import Result
@@ -40,12 +40,14 @@ class Output:
     ) -> None:
         self._path, self._seen, self._failed = path, 0, 0
         self._geometry = checked_geometry(geometry)
-        self._replaces_input = path is not None and any(_is_same(given, path) for given in inputs)
+        self._replaces_input = path is not None and any(is_same_file(given, path) for given in inputs)
         if path is None:
             return
         check_output(path, method, residues=residues)
         for name, value in ((name, own.get(name)) for own in options for name in _FILE_OPTIONS):
-            if any(_is_same(file, path) for file in (value if isinstance(value, list | tuple) else [value])):
+            if any(
+                is_same_file(file, path) for file in (value if isinstance(value, list | tuple) else [value])
+            ):
                 raise InputError(f"{path} is read as `{name}`, and would be lost. Choose another output.")
 
     def deliver(self, outcomes: Iterable[Result | ChargeFailure], progress: Progress) -> None:
@@ -105,11 +107,3 @@ def _report(path: Path, written: int) -> None:
         tell(f"Wrote {written:,} molecule{'s' * (written != 1)} to {path}.")
     elif os.path.lexists(path):
         tell(f"Nothing was written: {path} is still the earlier file.")
-
-
-def _is_same(given: Any, path: Path) -> bool:
-    with suppress(OSError, ValueError):
-        if given == "-":
-            return os.path.samestat(os.fstat(sys.stdin.fileno()), path.stat())
-        return isinstance(given, str | Path) and path.samefile(given)
-    return False

@@ -11,7 +11,7 @@ from typing import Any, Unpack
 from openff_chargefit.core import progress
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import InputError
-from openff_chargefit.formats.writers.destination import check_destination, replacing
+from openff_chargefit.formats.writers.destination import check_destination, is_same_file, replacing
 from openff_chargefit.methods import Method
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.table import OPTIONS, FitOptions
@@ -73,7 +73,7 @@ def recharge_file(
         changes.append(run_fit(fit, method, options))
     with progress.timed("writing the topology"):
         content = document.edited(_edits(editor, [(change.fit, change.rounded()) for change in changes]))
-        if _is_same(name, target) and _stamp(name) != stamp:
+        if is_same_file(name, Path(target)) and _stamp(name) != stamp:
             raise InputError(f"{name} was changed during the fit, and is left as it is. Run this again.")
         with replacing(target) as write:
             write(content)
@@ -96,14 +96,11 @@ def _path(name: str, value: Any) -> str:
 
 def _check_not_lost(target: str, inputs: Mapping[str, Any]) -> None:
     for name, value in inputs.items():
-        if any(_is_same(file, target) for file in (value if isinstance(value, list | tuple) else [value])):
+        if any(
+            is_same_file(file, Path(target))
+            for file in (value if isinstance(value, list | tuple) else [value])
+        ):
             raise InputError(f"{target} is read as `{name}`, and would be lost. Choose another output.")
-
-
-def _is_same(given: Any, target: str) -> bool:
-    with suppress(OSError, ValueError):
-        return isinstance(given, str | os.PathLike) and Path(target).samefile(given)
-    return False
 
 
 def _stamp(name: str) -> tuple[int, int] | None:

@@ -4,9 +4,11 @@ import gzip
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from openff_chargefit.errors import InputError
 
@@ -73,6 +75,14 @@ def replacing(name: str) -> Iterator[Callable[[str | bytes], None]]:
             stack.close()
         with suppress(OSError):
             temporary.unlink()
+
+
+def is_same_file(given: Any, path: Path) -> bool:
+    with suppress(OSError, ValueError):
+        if given == "-":
+            return os.path.samestat(os.fstat(sys.stdin.fileno()), path.stat())
+        return isinstance(given, str | os.PathLike) and path.samefile(given)
+    return False
 
 
 def _target(name: str) -> Path:
