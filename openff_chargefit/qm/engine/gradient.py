@@ -26,7 +26,7 @@ def gradient(fields: FastFields, field: Any) -> Array:
     """(atoms, 3), in hartree/bohr, for a field that `fields` has solved."""
     mol, density = field.mol, field.make_rdm1()
     total = np.reshape(density, (-1, mol.nao, mol.nao)).sum(axis=0)
-    vacuum = field.undo_solvent() if hasattr(field, "with_solvent") else field
+    vacuum = field.undo_solvent() if "with_solvent" in vars(field) else field
     exchange = 1.0
     if fields.functionals:
         omega, _, exchange = field._numint.rsh_and_hybrid_coeff(field.xc, spin=mol.spin)
@@ -51,7 +51,7 @@ def _pyscf_gradient(field: Any, vacuum: Any, total: Array) -> Array:
 
 
 def _solvent(field: Any, total: Array) -> Array | float:
-    if not hasattr(field, "with_solvent"):
+    if "with_solvent" not in vars(field):
         return 0.0
     field.with_solvent.build()
     # This leaves the surface charges where PySCF's gradient looks for them.
