@@ -90,6 +90,14 @@ def beside_the_peer(name: str, molecule: Chem.Mol) -> str:
     return f"| {' | '.join(cells)} | {kernel:.3g} |"
 
 
+def extended_over_published(name: str, molecule: Chem.Mol) -> str:
+    frames, sets = shaken(molecule), ("gdac-extended", "gdac")
+    models = [GdacModel(molecule, parameters) for parameters in sets]
+    pairs = [milliseconds(*(partial(model.charges, xyz) for model in models)) for xyz in (frames[0], frames)]
+    pairs.append(milliseconds(*(partial(GdacModel, molecule, parameters) for parameters in sets), repeats=5))
+    return f"| {name} | {' | '.join(f'{ours / theirs:.2f}' for ours, theirs in pairs)} |"
+
+
 def repeated(protein: Chem.Mol, copies: int) -> Chem.Mol:
     parts = [Chem.Mol(protein) for _ in range(copies)]
     for place, part in enumerate(parts):
@@ -136,6 +144,10 @@ def main() -> None:
         print(beside_the_peer(name, molecule))
     print("\n| T4 lysozyme | One copy | Ten copies | Ratio |\n|---|--:|--:|--:|")
     print(growth(protein))
+    print(f"\n| `gdac-extended` over `gdac` | 1 frame a call | {FRAMES} a call | Typing, once |")
+    print("|---|--:|--:|--:|")
+    for name, molecule in molecules.items():
+        print(extended_over_published(name, molecule))
 
 
 if __name__ == "__main__":

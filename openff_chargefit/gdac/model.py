@@ -11,6 +11,7 @@ from openff_chargefit.gdac.graph import BadFrame, Graph
 from openff_chargefit.gdac.iteration import Equalisation
 from openff_chargefit.gdac.parameter_sets import ParameterSource, find_parameters
 
+_LONE_ATOM = 1.0, 0.0, -np.inf, np.inf  # Without bonds, a and b have no effect.
 _BLOCK = 2**14  # Bonds × frames evaluated at once: the work arrays then stay in the processor's cache.
 
 
@@ -26,7 +27,9 @@ class GdacModel:
         found = find_parameters(parameters)
         self._graph = graph = Graph(molecule, found.scheme)
         self._types = found.types_of(graph)
-        rows = {name: (*found.values[name], *found.scheme.charge_range(name)) for name in set(self._types)}
+        rows = dict.fromkeys(self._types, _LONE_ATOM)
+        for name in rows.keys() & found.values.keys():
+            rows[name] = (*found.values[name], *found.scheme.charge_range(name))
         a, b, self._lowest, self._highest = np.array([rows[name] for name in self._types]).T
         self._equalisation = Equalisation(graph.bonds, a, b, graph.initial)
 

@@ -12,6 +12,7 @@ from typing import Any
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.core.json_values import chosen, entries, numbers, typed
 from openff_chargefit.errors import InputError, warn
+from openff_chargefit.gdac.extended_types import neighbours_of
 from openff_chargefit.gdac.graph import Graph
 from openff_chargefit.gdac.parameters import ELECTRONEGATIVITY
 from openff_chargefit.gdac.schemes import EXTENDED, PAPER, SCHEMES, Scheme
@@ -52,6 +53,8 @@ class Parameters:
         scheme, found = self.scheme, {}
         for name in dict.fromkeys(graph.types):
             known = [one for one in scheme.lineage(name) if one in self.values]
+            if scheme.open_ended and not neighbours_of(name):
+                known = [name]  # A lone ion, such as chloride, keeps its charge and needs none.
             if not known or not (scheme.open_ended or name in known):
                 raise InputError(
                     f"These GDAC parameters have no type for {graph.name(graph.types.index(name))}: none of "
