@@ -127,6 +127,7 @@ def _two_stages(groups: str) -> tuple[Stage, Stage]:
 
 
 _BAYLY = "Bayly, Cieplak, Cornell and Kollman, J. Phys. Chem. 97, 10269 (1993)"
+_CHO = "Cho, Kang, No and Scheraga, J. Phys. Chem. B 105, 3624 (2001)"
 _SIGFRIDSSON = "Sigfridsson and Ryde, J. Comput. Chem. 19, 377 (1998)"
 _TSIPER = "Tsiper and Burke, J. Chem. Phys. 120, 1153 (2004)"
 _WANG = "Wang and Truhlar, J. Chem. Theory Comput. 8, 1989 (2012)"
@@ -203,7 +204,13 @@ _TABLE = (
     Equalisation(
         "gdac",
         summary="Geometry-dependent charges without quantum chemistry, for H, C, N, O and S",
-        citation="Cho, Kang, No and Scheraga, J. Phys. Chem. B 105, 3624 (2001)",
+        citation=_CHO,
+    ),
+    Equalisation(
+        "gdac-extended",
+        parameters="gdac-extended",
+        summary="GDAC's equations with this package's parameters, which cover drug-like molecules",
+        citation=_CHO,
     ),
 )
 METHODS = {method.name: method for method in _TABLE}

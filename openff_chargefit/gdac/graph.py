@@ -106,7 +106,9 @@ def _sanitised(molecule: Any) -> Chem.Mol:
     if hasattr(molecule, "to_rdkit"):
         molecule = molecule.to_rdkit()
     if not isinstance(molecule, Chem.Mol):
-        raise InputError(f"GDAC needs an RDKit Mol or an OpenFF Molecule, not {type(molecule).__name__}.")
+        raise InputError(
+            f"GDAC needs an RDKit Mol, an OpenFF Molecule, SMILES or a file, not {type(molecule).__name__}."
+        )
     if not molecule.GetNumAtoms():
         raise InputError("The molecule has no atoms.")
     copy = Chem.Mol(molecule, quickCopy=True)

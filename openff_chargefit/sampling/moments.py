@@ -34,10 +34,10 @@ class Moments(Sampling):
     def fitted_rank(self) -> int:
         return self.rank
 
-    def factors(self, scene: Scene, rank: int) -> Array:
-        """What each moment's row is multiplied by: (r + x)^-n, eq. 9."""
+    def factors(self, scene: Scene, rank: int | None = None) -> Array:
+        """What each moment's row is multiplied by: (r + x)^-n, eq. 9. `rank` is a raised one."""
         radius = np.linalg.norm(scene.coordinates - scene.centre, axis=1).max()
-        return (radius + self.padding / BOHR) ** -ranks_of_moments(rank)
+        return (radius + self.padding / BOHR) ** -ranks_of_moments(rank or self.rank)
 
     def samples(self, scene: Scene) -> Samples:
         """Where the fit is judged. These points do not enter it."""

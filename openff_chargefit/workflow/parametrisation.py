@@ -13,7 +13,7 @@ from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR, DEBYE
 from openff_chargefit.errors import ConvergenceError, InputError, about, recorded, unknown
 from openff_chargefit.gdac.graph import Graph
-from openff_chargefit.gdac.model import GdacModel
+from openff_chargefit.gdac.model import GdacModel, read_if_named
 from openff_chargefit.gdac.objective import Case
 from openff_chargefit.gdac.optimisation import PROCEDURES, optimised
 from openff_chargefit.gdac.parameter_sets import Parameters
@@ -71,7 +71,9 @@ def fit_parameters(
     with recorded([]):  # The doubts about the paper's initial charges concern the paper's parameters.
         for index, item in enumerate(molecules):
             if isinstance(item, Reference):
-                cases.append(case(f"molecules[{index}]", item))
+                cases.append(
+                    case(f"molecules[{index}]", replace(item, molecule=read_if_named(item.molecule)))
+                )
             else:
                 plans.append(planned(item, options))
                 with about(plans[-1].name):

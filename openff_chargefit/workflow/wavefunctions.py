@@ -38,7 +38,7 @@ def wavefunctions_of(
         # Release 0.1 stored the atoms as they came.
         if earlier := cache.stored("wavefunction", _key(job, exact)):
             return earlier | {"density": earlier["density"][np.ix_(functions, functions)]}
-        with recorded(notes := []):
+        with recorded(notes := list[str]()):
             if exact:
                 found = scf.run_exact_scf(ordered, budget)
             else:

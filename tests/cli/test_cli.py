@@ -251,5 +251,5 @@ def test_a_terminal_gets_a_bar_and_a_pipe_the_table(tmp_path):
         while data := terminal.read(4096):
             screen += data
     out = run.communicate()[0]
-    assert b"3 of 3 done" in screen and b"gdac" not in screen
+    assert b"3 of 3 done" in screen and b"[/red]: gdac" not in screen
     assert out.count(b"[/red]: gdac") == 3 and b"\x1b" not in out

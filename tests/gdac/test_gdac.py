@@ -138,6 +138,12 @@ def test_more_groups_than_rdkit_matches_by_default():
     assert GdacModel(graph(".".join(["C(=O)[O-]"] * 1100))).types.count("C4") == 1100
 
 
+def test_a_file_or_smiles_serves_as_the_molecule(tmp_path):
+    (tmp_path / "m.smi").write_text("CC(=O)NC\n")
+    for given in "CC(=O)NC", tmp_path / "m.smi", str(tmp_path / "m.smi"):
+        assert GdacModel(given).types == (*TYPES["CC(=O)NC"].split(), *["H1"] * 7)
+
+
 def test_the_molecule_is_not_changed():
     molecule = graph("c1c[nH]cn1")
     Chem.Kekulize(molecule, clearAromaticFlags=True)
@@ -185,7 +191,7 @@ def test_a_runaway_is_refused(smiles):
 
 @pytest.mark.parametrize(
     ("molecule", "message"),
-    [("CO", "not str"), (Chem.Mol(), "no atoms"), (Chem.MolFromSmiles("CO"), "every hydrogen")],
+    [(42, "not int"), (Chem.Mol(), "no atoms"), (Chem.MolFromSmiles("CO"), "every hydrogen")],
 )
 def test_bad_molecules(molecule, message):
     with pytest.raises(ChargeFitError, match=message):

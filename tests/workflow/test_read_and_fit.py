@@ -10,8 +10,9 @@ from pyscf import gto, scf
 from pyscf.tools import molden
 from sample_files import CHARGES, MOLECULES, POTENTIALS, REFERENCE, needs_reference, write
 
-from openff_chargefit import ChargeFitError, FixedCharge, fit_charges, read_esp
+from openff_chargefit import ChargeFitError, ChargeFitWarning, FixedCharge, fit_charges, read_esp
 from openff_chargefit.core.units import BOHR
+from openff_chargefit.formats.molecules import read_molecules
 from openff_chargefit.methods import METHODS
 from openff_chargefit.parts import Chelp, Chelpg, Hyperbolic, MerzKollman, Method, Stage
 from openff_chargefit.sampling.base import Scene
@@ -152,7 +153,9 @@ def test_gaussian_optimisation():
 def test_gaussian_logs_without_points(method, layout, points):
     log = GAUSSIAN / f"dvb_{method}.out"
     with pytest.raises(ChargeFitError, match=r"IOp\(6/33=2\)"):
-        fit_charges(log, method)
+        fit_charges(None, method, esp=log)
+    with pytest.warns(ChargeFitWarning, match=r"holds no potential.*IOp\(6/33=2\)"):
+        next(read_molecules(log))
     table = re.split("-{20,}\n", log.read_text().split("Standard orientation:")[1])[2]
     rows = np.loadtxt(table.strip().splitlines())
     numbers = rows[:, 1].astype(int).tolist()

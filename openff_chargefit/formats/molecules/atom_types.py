@@ -55,7 +55,7 @@ def _far_from_all(positions: Array) -> list[bool]:
 
 def _has_drawn_lengths(positions: Array, bonds: Sequence[Bond]) -> bool:
     lengths = [np.linalg.norm(positions[i] - positions[j]) for i, j in bonds]
-    return not lengths or (np.ptp(lengths) < 0.01 and lengths[0] < 1.6)
+    return not lengths or bool(np.ptp(lengths) < 0.01 and lengths[0] < 1.6)
 
 
 def _spelt(label: str) -> list[int]:

@@ -42,12 +42,15 @@ def recognises(head: list[str]) -> bool:
 
 
 def split(text: Text) -> Iterator[Block]:
-    geometry = _gaussian(text) if gaussian_log.recognises(text.head) else _orca(text)
+    is_gaussian = gaussian_log.recognises(text.head)
+    geometry = _gaussian(text) if is_gaussian else _orca(text)
     if not geometry.atoms:
         raise text.error("the log holds no geometry. Give the job's input, or a file with its wavefunction.")
     text.notice(
         "the log holds no potential, so only its last geometry, charge and multiplicity are read. Unless "
         "--esp gives a potential, the SCF is run here, at this package's level of theory and not the log's."
+        + " Gaussian prints its potential if the job has Pop=MK IOp(6/33=2)."
+        * is_gaussian
     )
     geometry.start = geometry.atoms[0][1].number
     yield geometry

@@ -95,7 +95,7 @@ class FastFields:
         while self._lent:
             field = self._lent.pop()
             del field.get_jk, field.get_hcore
-            # Asking PySCF for an attribute that it lacks makes it import all its modules, which takes seconds.
+            # Asked for an attribute that it lacks, PySCF imports all its modules, which takes seconds.
             if "with_solvent" in vars(field):
                 vars(field.with_solvent).pop("kernel", None)
         vars(self).pop("builder", None)
