@@ -24,6 +24,8 @@ SECTIONS = (
     "mame.water",
     "mame",
     "gdac",
+    "fragments",
+    "resp2",
     "minima",
 )
 """In the page's order. "module" is written by that module's `page`, and "module.part" by its `part_page`."""

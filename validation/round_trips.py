@@ -133,6 +133,7 @@ def is_same(found: Chem.Mol, wanted: Chem.Mol) -> bool:
 
     Another resonance form is the same molecule. Another tautomer is not.
     """
+    found, wanted = _without_amine_stereo(found), _without_amine_stereo(wanted)
     if Chem.MolToSmiles(found) == Chem.MolToSmiles(wanted):
         return True
     if Chem.MolToSmiles(found, isomericSmiles=False) == Chem.MolToSmiles(wanted, isomericSmiles=False):
@@ -140,6 +141,15 @@ def is_same(found: Chem.Mol, wanted: Chem.Mol) -> bool:
         return wanted.HasSubstructMatch(found, useChirality=True)
     (ours, state), (theirs, wanted_state) = _without_electrons(found), _without_electrons(wanted)
     return state == wanted_state and theirs.HasSubstructMatch(ours, useChirality=True)
+
+
+def _without_amine_stereo(molecule: Chem.Mol) -> Chem.Mol:
+    """Open Babel marks the nitrogens at a cage's bridgeheads, which RDKit does not take from coordinates."""
+    copy = Chem.Mol(molecule)
+    for atom in atoms_of(copy):
+        if atom.GetAtomicNum() == 7 and atom.GetTotalDegree() == 3:
+            atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+    return copy
 
 
 def _without_electrons(molecule: Chem.Mol) -> tuple[Chem.Mol, tuple[int, ...]]:

@@ -47,7 +47,7 @@ class _Point:
     gradient: Array
 
 
-class _Gradients(Engine):
+class GradientEngine(Engine):
     """PySCF's own bridge to geomeTRIC replaces the host's logging configuration."""
 
     def __init__(self, molecule: Molecule, job: Job, budget: float) -> None:
@@ -110,7 +110,7 @@ def optimise_qm(job: Job, budget: float) -> Array:
         molecule.build_topology()
         with tempfile.TemporaryDirectory() as folder, native_threads(thread_count()):
             internal = DelocalizedInternalCoordinates(molecule, build=True, connect=False, addcart=False)
-            engine, parameters = _Gradients(molecule, job, budget), OptParams(maxiter=_STEPS)
+            engine, parameters = GradientEngine(molecule, job, budget), OptParams(maxiter=_STEPS)
             start = job.coordinates.ravel().copy()
             path = Optimizer(start, molecule, internal, engine, folder, parameters).optimizeGeometry()
     except Error as error:

@@ -6,13 +6,13 @@ from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.qm.curvature import Surface
 from openff_chargefit.qm.level import Job
-from openff_chargefit.qm.optimiser import _Gradients
+from openff_chargefit.qm.optimiser import GradientEngine
 
 
 def qm_surface(job: Job, budget: float) -> Surface:
     molecule = Molecule()
     molecule.elem, molecule.xyzs = [symbol(number) for number in job.numbers], [job.coordinates * BOHR]
-    engine = _Gradients(molecule, job, budget)
+    engine = GradientEngine(molecule, job, budget)
 
     def surface(positions: Array) -> tuple[float, Array]:
         found = engine.calc_new(positions.ravel(), "")

@@ -177,11 +177,13 @@ def _lacking(graph: Graph) -> set[int]:
 
 
 def _lacks_polar_hydrogens(graph: Graph, terms: Terms, structure: Structure) -> bool:
-    """Whether a file without any hydrogens was read as an ion that nothing in it speaks of."""
+    """Whether a file without any hydrogens was read with a total charge that it does not speak of."""
     evidence = graph.evidence
     if 1 in graph.numbers or terms.open or terms.charge is not None or evidence.all_hydrogens:
         return False
-    return structure.charge not in (0, evidence.formal_total, evidence.partial_total)
+    if evidence.formal_total:
+        return structure.charge != evidence.formal_total
+    return structure.charge not in (0, evidence.partial_total)
 
 
 def _aromatic(graph: Graph, terms: Terms, structure: Structure) -> Structure:
