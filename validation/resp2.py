@@ -16,6 +16,8 @@ from validation.comparison import Comparison, markdown
 DATA = Path(__file__).parent / "data" / "resp2"
 SMILES = {"water": "O", "hydrogen_chloride": "Cl", "formate": "C(=O)[O-]"}
 LEVEL = METHODS["resp2"].level
+AUTHORS_POINTS = {"density": 2.5, "radii": {"H": 1.2, "C": 1.7, "N": 1.55, "O": 1.52}}
+"""Per Å², and Bondi's radii in Å."""
 
 
 def against_psi4(name: str) -> dict[str, float]:
@@ -43,15 +45,34 @@ def _radii_effect(name: str) -> list[float]:
     return np.abs(others - _one_phase(name, positions, "water")).max(axis=1).tolist()
 
 
-def against_published(entry: dict) -> Comparison:
+def published() -> dict[str, dict]:
+    return json.loads((DATA / "published.json").read_text())["molecules"]
+
+
+def _molecule(entry: dict) -> tuple[Chem.Mol, list[Array]]:
+    """In the order of the published charges, with its conformers."""
     reading = Chem.SmilesParserParams()
     reading.removeHs = False
     mapped = Chem.MolFromSmiles(entry["smiles"], reading)
     molecule = Chem.RenumberAtoms(mapped, np.argsort([a.GetAtomMapNum() for a in mapped.GetAtoms()]).tolist())
-    names = [f"{atom.GetSymbol()}{atom.GetAtomMapNum()}" for atom in molecule.GetAtoms()]
     for atom in molecule.GetAtoms():
         atom.SetAtomMapNum(0)
-    conformers = [np.array(positions) for positions in entry["conformers"]]
+    return molecule, [np.array(positions) for positions in entry["conformers"]]
+
+
+def with_the_authors_fit(entry: dict, phase: str) -> float:
+    """The largest difference from the published charges of the phase "gas" or "water"."""
+    molecule, conformers = _molecule(entry)
+    solvent = None if phase == "gas" else phase
+    ours = fit_charges(
+        molecule, "resp-amber", conformers=conformers, level=LEVEL, solvent=solvent, **AUTHORS_POINTS
+    )
+    return float(np.abs(ours.charges - entry[phase]).max())
+
+
+def against_published(entry: dict) -> Comparison:
+    molecule, conformers = _molecule(entry)
+    names = [f"{atom.GetSymbol()}{atom.GetIdx() + 1}" for atom in molecule.GetAtoms()]
     ours = np.array(
         [fit_charges(molecule, "resp2", conformers=conformers, delta=d).charges for d in (0, 1)]
     ).T
@@ -76,9 +97,17 @@ def page() -> str:
     cavity = markdown(
         ["Molecule", "No solvent", "Radii × 1.1", "Radii × 1.3"], rows({n: _radii_effect(n) for n in SMILES})
     )
-    published = json.loads((DATA / "published.json").read_text())["molecules"]
+    authors = markdown(
+        ["Molecule", "Gas phase", "Water"],
+        rows(
+            {
+                n: [with_the_authors_fit(e, phase) for phase in ("gas", "water")]
+                for n, e in published().items()
+            }
+        ),
+    )
     compared = "\n\n".join(
-        f"**{name.capitalize()}**\n\n{against_published(e)}" for name, e in published.items()
+        f"**{name.capitalize()}**\n\n{against_published(e)}" for name, e in published().items()
     )
     return f"""
 ## RESP2
@@ -104,8 +133,17 @@ This is the largest change of a charge in water, from that with our factor of 1.
 ### The charges, against the authors'
 
 The charges and geometries are from the authors' repository, github.com/MSchauperl/RESP2: acetonitrile and
-acetone from the study's files, and ethanol, in two conformers, from the worked example. Their points are
-Merz-Kollman shells on Bondi's radii, and ours are those of `resp`.
+acetone from the study's files, and ethanol, in two conformers, from the worked example.
+
+The authors place 2.5 points/Å² on Bondi's radii, and give each point a weight of 1. `resp-amber` does the
+same with the options `density` and `radii`. The table gives its largest difference from their charges, on our
+wavefunctions. In water the cavities differ, as above. We cannot explain acetonitrile's larger difference:
+its published charges in water are close to its gas-phase ones.
+
+{authors}
+
+`resp2` itself weights the points as `resp` does, so its restraint is stronger than the authors'. That matters
+most on methyl carbons, which the potential hardly determines.
 
 {compared}
 """
