@@ -19,7 +19,7 @@ FOLDS = 3
 CHANGES = {
     "depth": (1, 2),
     "least_molecules": (2,),
-    "restraint": (0.3, 3.0),
+    "restraint": (1.0, 10.0),
     "potential_weight": (0.0, 0.3),
     "mulliken_weight": (1.0,),
     "stable": (False,),

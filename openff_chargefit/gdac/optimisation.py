@@ -61,7 +61,7 @@ class Procedure:
 PROCEDURES = {
     "gdac": Procedure(repeats=40),
     # Chosen by cross-validation: python -m training.selection
-    "gdac-extended": Procedure(potential_weight=0.1, restraint=1.0, least_molecules=5, stable=True),
+    "gdac-extended": Procedure(potential_weight=0.1, restraint=3.0, least_molecules=5, stable=True),
 }
 
 
