@@ -108,9 +108,9 @@ def coverage(name: str, molecules: list[Chem.Mol]) -> None:
 def minidrugbank() -> list[Chem.Mol]:
     from openff.toolkit.utils import get_data_file_path
 
-    return list(
-        filter(None, Chem.SDMolSupplier(get_data_file_path("molecules/MiniDrugBank.sdf"), removeHs=False))
-    )
+    records = Chem.SDMolSupplier(get_data_file_path("molecules/MiniDrugBank.sdf"), removeHs=False)
+    # Some records lack the hydrogens of their acids.
+    return [Chem.AddHs(molecule, addCoords=True) for molecule in records if molecule]
 
 
 def embedded(name: str) -> list[Chem.Mol]:
