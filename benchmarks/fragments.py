@@ -19,7 +19,7 @@ import numpy as np
 from rdkit import Chem
 from rdkit.Chem import rdMolTransforms
 
-from benchmarks.drugs import print_table
+from benchmarks.drugs import table
 from openff_chargefit import ChargeFitWarning, assign_charges, create_interchange, fit_charges
 from openff_chargefit.core import progress
 
@@ -62,7 +62,7 @@ def chain() -> None:
     print([[round(run[1], 2) for run in both] for both in runs], file=sys.stderr)
     short, long = np.median(runs, axis=0)
     rows = [[f"{own[0]:,.0f}", f"{own[1]:.1f}", f"{own[1] / short[1]:.2f}"] for own in (short, long)]
-    print_table(["Atoms", "Time, s", "Ratio"], rows)
+    print(table(["Atoms", "Time, s", "Ratio"], rows))
 
 
 def scale() -> None:
@@ -75,9 +75,8 @@ def scale() -> None:
                 count, *seconds, memory = _alone(_chain, name, atoms, cache, True)
                 rows.append([name, f"{count:,}", *(f"{own:.1f}" for own in seconds), f"{memory:.2f}"])
                 print(rows[-1], file=sys.stderr)
-    print_table(
-        ["Chain", "Atoms", "Fit, s", "OFFXML, s", "JSON, s", "SDF, s", "mol2, s", "Peak memory, GB"], rows
-    )
+    heads = ["Chain", "Atoms", "Fit, s", "OFFXML, s", "JSON, s", "SDF, s", "mol2, s", "Peak memory, GB"]
+    print(table(heads, rows))
 
 
 def fluorinated_lysozyme() -> Any:
