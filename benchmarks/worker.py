@@ -23,7 +23,8 @@ def ours(request: dict[str, Any]) -> Job:
 
     if not Path(openff_chargefit.__file__).resolve().is_relative_to(request["source"]):
         raise SystemExit(f"{openff_chargefit.__file__} was imported, which is not in {request['source']}.")
-    options = request["options"]
+    # The package imports its modules when a name is first asked for.
+    fit_charges, options = openff_chargefit.fit_charges, request["options"]
     # The release has these modules under other names.
     for name in ("qm.engine.scf", "qm.scf", "qm.xtb"):
         with suppress(ModuleNotFoundError):
@@ -33,7 +34,7 @@ def ours(request: dict[str, Any]) -> Job:
     given = Chem.MolFromMolBlock(request["block"], removeHs=False) if "conformers" in options else None
 
     def job() -> dict[str, Any]:
-        result = openff_chargefit.fit_charges(given or request["smiles"], cache=False, **options)
+        result = fit_charges(given or request["smiles"], cache=False, **options)
         return {
             "charges": result.charges.round(6).tolist(),
             "positions": result.conformers[0].round(5).tolist(),

@@ -26,6 +26,7 @@ from openff_chargefit.qm.engine.gradient import gradient, gradient_memory
 from openff_chargefit.qm.engine.integrals import working_memory
 from openff_chargefit.qm.engine.scf import running, solved
 from openff_chargefit.qm.level import Job
+from openff_chargefit.qm.rough_hessian import rough_derivatives
 from openff_chargefit.qm.solvent import solvated
 
 _STEPS = 150
@@ -33,6 +34,8 @@ _GRADIENT, _CARE = 1e-4, 0.1
 """Forces need a tighter SCF than charges do, and more of the integrals."""
 _NOISE = 3e-6
 """Hartree for each atom."""
+_SOFTEST = 1e-3
+"""The least curvature that is assumed of an internal coordinate, in atomic units."""
 _WAY_OUT = "Use optimize='xtb', or give coordinates with optimize=None."
 
 
@@ -100,6 +103,20 @@ def _carried(last: _Point, mol: gto.Mole) -> Any:
     return (scf.uhf if mol.spin else scf.hf).make_rdm1(orbitals, last.occupations)
 
 
+def _coordinates(job: Job) -> type[DelocalizedInternalCoordinates]:
+    """A class, since geomeTRIC makes new instances as the molecule changes."""
+
+    class Coordinates(DelocalizedInternalCoordinates):
+        def guess_hessian(self, coords: Array) -> Array:
+            rough = rough_derivatives(replace(job, coordinates=coords.reshape(-1, 3)))
+            if rough is None:
+                return super().guess_hessian(coords)
+            curvatures, modes = np.linalg.eigh(self.calcHess(coords, *rough))
+            return modes * np.maximum(np.abs(curvatures), _SOFTEST) @ modes.T
+
+    return Coordinates
+
+
 def optimise_qm(job: Job, budget: float) -> Array:
     """The nearest minimum, in bohr."""
     molecule = Molecule()
@@ -109,7 +126,7 @@ def optimise_qm(job: Job, budget: float) -> Array:
     try:
         molecule.build_topology()
         with tempfile.TemporaryDirectory() as folder, native_threads(thread_count()):
-            internal = DelocalizedInternalCoordinates(molecule, build=True, connect=False, addcart=False)
+            internal = _coordinates(job)(molecule, build=True, connect=False, addcart=False)
             engine, parameters = GradientEngine(molecule, job, budget), OptParams(maxiter=_STEPS)
             start = job.coordinates.ravel().copy()
             path = Optimizer(start, molecule, internal, engine, folder, parameters).optimizeGeometry()

@@ -153,7 +153,8 @@ class QmLandscape(Landscape):
         return native_threads(thread_count())
 
     def _probes(self) -> int:
-        return 12
+        # Each costs an SCF. A small molecule has few soft motions, so its saddle points show early.
+        return min(12, max(6, self.molecule.GetNumAtoms() // 2))
 
     def _surface(self, positions: Array) -> Surface:
         from openff_chargefit.qm.surface import qm_surface

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pyscf import dft, scf
+from scipy.spatial.distance import pdist
 
 from openff_chargefit.core.threads import native_threads
 from openff_chargefit.core.units import BOHR
@@ -14,6 +15,7 @@ from openff_chargefit.qm.engine.fields import FastFields
 from openff_chargefit.qm.engine.gradient import gradient
 from openff_chargefit.qm.level import Job, parse_level
 from openff_chargefit.qm.optimiser import optimise_qm
+from openff_chargefit.qm.rough_hessian import rough_derivatives
 from openff_chargefit.qm.solvent import solvated
 
 BENT = np.array([(0, 0, 0.12), (0, 0.8, -0.47), (0.1, -0.72, -0.48)]) / BOHR
@@ -39,6 +41,15 @@ def pyscf_gradient(job):
         pytest.param(job_of(8, "b3lyp/6-31g*"), id="hybrid"),
         pytest.param(job_of(7, "tpssh/def2-svp"), id="open-shell meta-hybrid"),
         pytest.param(job_of(8, "wb97x/6-31g"), id="range-separated"),
+        pytest.param(job_of(8, "hf/cc-pvtz"), id="f functions"),
+        pytest.param(
+            Job((53, 1), 1.7 * BENT[:2], 0, 1, parse_level("hf/def2-svp"), None), id="core potential"
+        ),
+        pytest.param(Job((1, 1), BENT[:2], 1, 2, parse_level("hf/6-31g*"), None), id="one electron"),
+        pytest.param(
+            Job((8, 1, 1) * 2, np.vstack([BENT, BENT + 5]), 0, 1, parse_level("hf/6-31g*"), None),
+            id="pairs that are left out",
+        ),
     ],
 )
 def test_gradient_is_pyscfs(job):
@@ -52,3 +63,16 @@ def test_optimised_geometry_has_no_force_by_pyscf(element, budget):
     """The smaller budget has no room for our gradient. The bound is geomeTRIC's."""
     job = job_of(element, "hf/6-31g")
     assert np.abs(pyscf_gradient(replace(job, coordinates=optimise_qm(job, budget)))).max() < 4.5e-4
+
+
+def test_the_rough_hessian_has_no_curvature_along_a_translation():
+    hessian = rough_derivatives(job_of(8, "hf/6-31g"))[1]
+    assert np.abs(hessian @ np.tile(np.eye(3), (3, 1))).max() < 0.01 * np.abs(hessian).max()
+
+
+def test_the_optimiser_does_without_the_rough_hessian(monkeypatch):
+    job = job_of(8, "hf/6-31g")
+    usual = optimise_qm(job, 4e9)
+    monkeypatch.setattr("openff_chargefit.qm.xtb.LAST_ELEMENT", 7)
+    assert rough_derivatives(job) is None
+    assert pdist(optimise_qm(job, 4e9)) == pytest.approx(pdist(usual), abs=2e-3)

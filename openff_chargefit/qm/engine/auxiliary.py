@@ -4,7 +4,10 @@ The span is that of the published basis. Functions that are orthogonal on their 
 conditioned, and the first tiers alone give a rough exchange matrix at a fraction of the cost.
 """
 
+import json
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -42,10 +45,28 @@ class _Group:
     """Shells of one angular momentum, whose primitives fill the kernel's lanes."""
 
     gaussians: Gaussians
+    atoms: Indices
+    """(primitives,)"""
     weights: Array
     """(primitives, radial functions), the functions by tier."""
     tiers: list[tuple[slice, slice]]
     """Each tier's radial functions, and the columns that they go to."""
+
+
+@dataclass(frozen=True, eq=False)
+class Primitives:
+    """Some Gaussians of one angular momentum, and the auxiliary functions that they are part of."""
+
+    gaussians: Gaussians
+    atoms: Indices
+    columns: Indices
+    """(2l + 1, radial functions)"""
+    weights: Array
+    """(lanes, radial functions)"""
+
+    def coefficients(self, of_functions: Array) -> Array:
+        """From (all auxiliary functions, n) to (n, components times lanes)."""
+        return (self.weights @ of_functions[self.columns]).reshape(-1, of_functions.shape[1]).T
 
 
 class Auxiliary:
@@ -67,7 +88,7 @@ class Auxiliary:
         for shells in _packed(self._mol):
             momentum = int(momenta[shells[0]])
             exponents = np.concatenate([self._mol.bas_exp(shell) for shell in shells])
-            centres = [self._mol.bas_coord(shell) for shell in shells for _ in self._mol.bas_exp(shell)]
+            atoms = np.repeat(*self._mol._bas[shells][:, [gto.ATOM_OF, gto.NPRIM_OF]].T)
             weights = scipy.linalg.block_diag(*map(self._mol._libcint_ctr_coeff, shells))
             weights *= ((np.pi / exponents) ** 1.5 * (-0.5 / exponents) ** momentum)[:, None]
             tier = np.concatenate([tiers[shell] for shell in shells])
@@ -81,30 +102,35 @@ class Auxiliary:
                 places.append((slice(low, high), columns))
             # Attenuating the operator is the same as widening a Gaussian.
             exponents = 1 / (1 / exponents + omega**-2) if omega else exponents
-            gaussians = Gaussians(momentum, np.array(centres), exponents)
-            self._groups.append(_Group(gaussians, weights[:, by_tier], places))
+            gaussians = Gaussians(momentum, self._mol.atom_coords()[atoms], exponents)
+            self._groups.append(_Group(gaussians, atoms, weights[:, by_tier], places))
 
     def metric(self) -> Array:
         return self._mol.intor("int2c2e_sph", hermi=1).T.take(self._order, 0).take(self._order, 1)
 
-    def published(self, mol: gto.Mole) -> tuple[gto.Mole, Array]:
-        """The basis as it is published, Cartesian if `mol` is, and (our functions, its functions)."""
-        atoms = [(mol.atom_pure_symbol(index), mol.atom_coord(index)) for index in range(mol.natm)]
-        plain = _bare(atoms, auxiliary_basis(mol))
-        blocks = {}
-        for (element, _), ours, theirs in zip(
-            atoms, self._mol.aoslice_by_atom(), plain.aoslice_by_atom(), strict=True
-        ):
-            if element not in blocks:
-                own = plain.intor("int1e_ovlp", shls_slice=(*theirs[:2], *theirs[:2]))
-                limits = *theirs[:2], *(plain.nbas + ours[:2])
-                blocks[element] = np.linalg.solve(
-                    own, (plain + self._mol).intor("int1e_ovlp", shls_slice=limits)
+    def metric_slopes(self, factors: Array) -> Array:
+        """(atoms, 3): the derivatives of Σ factors · metric, for symmetric `factors`."""
+        places = np.argsort(self._order)
+        slopes = self._mol.intor("int2c2e_ip1_sph")
+        return -2 * by_atom(self._mol, np.einsum("xpq,pq->px", slopes, factors[np.ix_(places, places)]))
+
+    def primitives(self, width: int) -> Iterator[Primitives]:
+        """All of them, in pieces of at most `width` Gaussians times components, or of eight Gaussians."""
+        for group in self._groups:
+            momentum, count = group.gaussians.momentum, group.gaussians.count
+            components = 2 * momentum + 1
+            columns = np.hstack(
+                [np.arange(own.start, own.stop).reshape(components, -1) for _, own in group.tiers]
+            )
+            step = 8 * max(1, width // (8 * components))
+            for start in range(0, count, step):
+                some = slice(start, min(start + step, count))
+                gaussians = Gaussians(
+                    momentum, group.gaussians.lanes[:3, some].T, group.gaussians.lanes[3, some]
                 )
-        expansion = scipy.linalg.block_diag(*(blocks[element] for element, _ in atoms))[:, self._order]
-        if mol.cart:
-            expansion, plain.cart = plain.cart2sph_coeff() @ expansion, True
-        return plain, expansion.T
+                weights = np.zeros((gaussians.lanes.shape[1], columns.shape[1]))
+                weights[: gaussians.count] = group.weights[some]
+                yield Primitives(gaussians, group.atoms[some], columns, weights)
 
     def repulsion(self, pairs: Pairs, batch: slice, tiers: int, precision: type[np.floating]) -> NDArray[Any]:
         """(pairs of the batch, functions of the first `tiers`)"""
@@ -117,6 +143,11 @@ class Auxiliary:
                 for own, columns in group.tiers[:tiers]:
                     integrals[:, columns].reshape(found[:, :, own].shape)[:] = found[:, :, own]
         return integrals
+
+
+def by_atom(mol: gto.Mole, values: Array) -> Array:
+    """Sums (basis functions, ...) over each atom's functions."""
+    return np.array([values[low:high].sum(axis=0) for low, high in mol.aoslice_by_atom()[:, 2:]])
 
 
 def _packed(mol: gto.Mole) -> list[list[int]]:
@@ -134,36 +165,45 @@ def _packed(mol: gto.Mole) -> list[list[int]]:
 
 
 def _recombined(mol: gto.Mole) -> tuple[gto.Mole, list[Indices]]:
-    """One shell for each atom and angular momentum, and the tier of each of its radial functions.
-
-    These are the free atom's natural auxiliary functions (Kállay, 2014).
-    """
-    basis: dict[str, list[Any]] = {}
-    tiers = {}
+    """One shell for each atom and angular momentum, and the tier of each of its radial functions."""
+    basis, tiers = {}, {}
     for element, published in auxiliary_basis(mol).items():
         own = next(
             mol._basis[mol.atom_symbol(i)] for i in range(mol.natm) if mol.atom_pure_symbol(i) == element
         )
-        atom, fitting = (_bare([(element, (0, 0, 0))], {element: shells}) for shells in (own, published))
-        metric, offsets = fitting.intor("int2c2e"), fitting.ao_loc_nr()
-        products = df.incore.aux_e2(atom, fitting)
-        # Polarisation functions hold few electrons, so their products with each other count for little.
-        inner = np.repeat(~polarising(atom), np.diff(atom.ao_loc_nr()))
-        products = products[inner].reshape(-1, len(metric))
-        importance = products.T @ products
-        for momentum in np.unique(fitting._bas[:, gto.ANG_OF]).tolist():
-            shells = np.flatnonzero(fitting._bas[:, gto.ANG_OF] == momentum)
-            radial = np.concatenate([np.arange(offsets[s], offsets[s + 1], 2 * momentum + 1) for s in shells])
-            block = np.ix_(radial, radial)
-            values, vectors = scipy.linalg.eigh(-importance[block], metric[block])
-            weights = scipy.linalg.block_diag(*map(fitting.bas_ctr_coeff, shells)) @ vectors
-            exponents = np.concatenate([fitting.bas_exp(shell) for shell in shells])
-            tiers[element, momentum] = (-values[:, None] <= _IMPORTANCE).sum(axis=1)
-            basis.setdefault(element, []).append([momentum, *np.column_stack([exponents, weights]).tolist()])
+        basis[element], tiers[element] = _natural(
+            element, json.dumps([own, published], default=np.ndarray.tolist)
+        )
     atoms = [(mol.atom_pure_symbol(index), mol.atom_coord(index)) for index in range(mol.natm)]
     found = _bare(atoms, basis)
     shells = found._bas[:, [gto.ATOM_OF, gto.ANG_OF]].tolist()
-    return found, [tiers[atoms[atom][0], momentum] for atom, momentum in shells]
+    return found, [tiers[atoms[atom][0]][momentum] for atom, momentum in shells]
+
+
+@lru_cache(maxsize=64)
+def _natural(element: str, bases: str) -> tuple[list[Any], dict[int, Indices]]:
+    """The free atom's natural auxiliary functions (Kállay, 2014), and their tiers by angular momentum.
+
+    `bases` are the orbital and the auxiliary basis, as JSON, so that they can be the cache's key.
+    """
+    atom, fitting = (_bare([(element, (0, 0, 0))], {element: shells}) for shells in json.loads(bases))
+    metric, offsets = fitting.intor("int2c2e"), fitting.ao_loc_nr()
+    products = df.incore.aux_e2(atom, fitting)
+    # Polarisation functions hold few electrons, so their products with each other count for little.
+    inner = np.repeat(~polarising(atom), np.diff(atom.ao_loc_nr()))
+    products = products[inner].reshape(-1, len(metric))
+    importance = products.T @ products
+    basis, tiers = [], {}
+    for momentum in np.unique(fitting._bas[:, gto.ANG_OF]).tolist():
+        shells = np.flatnonzero(fitting._bas[:, gto.ANG_OF] == momentum)
+        radial = np.concatenate([np.arange(offsets[s], offsets[s + 1], 2 * momentum + 1) for s in shells])
+        block = np.ix_(radial, radial)
+        values, vectors = scipy.linalg.eigh(-importance[block], metric[block])
+        weights = scipy.linalg.block_diag(*map(fitting.bas_ctr_coeff, shells)) @ vectors
+        exponents = np.concatenate([fitting.bas_exp(shell) for shell in shells])
+        tiers[momentum] = (-values[:, None] <= _IMPORTANCE).sum(axis=1)
+        basis.append([momentum, *np.column_stack([exponents, weights]).tolist()])
+    return basis, tiers
 
 
 def _bare(atoms: list[Any], basis: dict[str, Any]) -> gto.Mole:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from pyscf import dft, gto, lib
+from scipy.spatial import KDTree
 
 from openff_chargefit.core.threads import in_threads
 from openff_chargefit.core.units import Array, Indices
@@ -30,8 +31,7 @@ class Functional:
     def __init__(
         self, mol: gto.Mole, level: int, precision: type[np.floating], coarser: "Functional | None" = None
     ) -> None:
-        self.grids, self._numint = dft.Grids(mol), dft.numint.NumInt()
-        self.grids.level = level
+        self.grids, self._numint = _grids(mol, level), dft.numint.NumInt()
         self._basis, self._precision, self._coarser = BasisValues(mol), precision, coarser
         self._last: tuple[Array, tuple[Array, float, Array]] | None = None
 
@@ -90,8 +90,6 @@ class Functional:
         self, xc: str, spins: list[Array], integrand: Integrand, further: int = 0
     ) -> Iterator[tuple[Array, float, Indices, list[Block]]]:
         """For each block of points: electrons, energy, the functions there and each spin's integral."""
-        if self.grids.coords is None:
-            self.grids.build()
         kind, open_shell = self._numint._xc_type(xc), len(spins) == 2
         order = int(kind != "LDA")
         coefficients = [rounded(orbitals, self._precision) for orbitals in spins]
@@ -115,6 +113,18 @@ class Functional:
         return in_threads(integrate, blocks, prepare=partial(lib.num_threads, 1))
 
 
+def _grids(mol: gto.Mole, level: int) -> Any:
+    """With points that lie together in one block, so that few functions reach it. PySCF's sorting is slow."""
+    grids = dft.Grids(mol)
+    grids.level = level
+    grids.build(sort_grids=False)
+    order = KDTree(grids.coords, leafsize=_POINTS // 4, balanced_tree=False).indices
+    # Setting an attribute in the usual way can reset the grid.
+    for name in "coords", "weights", "atm_idx", "quadrature_weights":
+        vars(grids)[name] = getattr(grids, name)[order]
+    return grids
+
+
 def _orbitals(dm: Any) -> list[Array]:
     return [np.hstack([part for sign, part in parts if sign > 0]) for parts in density_factors(dm)]
 
@@ -123,8 +133,12 @@ def _half_matrix(values: Block, orbitals: Block, weighted: Block) -> Block:
     """With its transpose added, this is the potential's matrix."""
     half = values[0] @ np.einsum("kfp,kp->fp", values, np.vstack([weighted[0] / 2, weighted[1:4]])).T
     if len(weighted) > 4:
-        for gradient in values[1:]:
-            half += gradient @ (gradient * (weighted[4] / 4)).T
+        # A matrix times its own transpose costs half as much as another product.
+        for sign in 1, -1:
+            points = np.flatnonzero(sign * weighted[4] > 0)
+            roots = np.sqrt(sign * weighted[4, points] / 4)
+            scaled = np.hstack([gradient.take(points, axis=1) * roots for gradient in values[1:]])
+            half += sign * (scaled @ scaled.T)
     return half
 
 

@@ -1,25 +1,28 @@
 """The nuclear gradient of a density-fitted SCF energy."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
-from pyscf import df, gto, lib
+from pyscf import df, gto
 
 from openff_chargefit.core.threads import in_threads, thread_count
-from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.qm.engine.auxiliary import Auxiliary, auxiliary_basis
+from openff_chargefit.core.units import Array
+from openff_chargefit.qm.engine.auxiliary import Auxiliary, Primitives, auxiliary_basis, by_atom
 from openff_chargefit.qm.engine.fields import FastFields
+from openff_chargefit.qm.engine.hermite import hermite_products
 from openff_chargefit.qm.engine.integrals import whitening
+from openff_chargefit.qm.engine.three_centre import repulsion_slopes
 
-_NUMBERS_AT_ONCE = 2**22
+_WIDTH = 168
+"""The most auxiliary functions that a thread takes at once."""
 
 
 def gradient_memory(mol: gto.Mole) -> float:
     """Bytes: the fitted products of the occupied orbitals twice, the metric's derivative and the threads'."""
-    count = df.make_auxmol(mol, auxiliary_basis(mol)).nao
+    count = df.make_auxmol(mol, auxiliary_basis(mol)).nao_nr(cart=False)
     products = count * (mol.nelec[0] ** 2 + bool(mol.spin) * mol.nelec[1] ** 2)
-    return 8.0 * (2 * products + 4 * count**2 + thread_count() * 3 * _NUMBERS_AT_ONCE)
+    each = _WIDTH * (mol.nao**2 / 2 + mol.nelec[0] * (mol.nao + 3 * mol.nelec[0]))
+    return 8.0 * (2 * products + 6 * count**2 + thread_count() * each) + 1e8
 
 
 def gradient(fields: FastFields, field: Any) -> Array:
@@ -36,8 +39,10 @@ def gradient(fields: FastFields, field: Any) -> Array:
     found = moving.grad_nuc() + _two_electron(fields, field, total, exchange)
     weighted = moving.make_rdm1e(field.mo_energy, field.mo_coeff, field.mo_occ).reshape(-1, *total.shape)
     overlap, core = moving.get_ovlp(mol), moving.hcore_generator(mol)
-    found -= 2 * _by_atom(mol, np.einsum("xij,sij->ix", overlap, weighted))
-    found += [np.einsum("xij,ij->x", core(atom), total) for atom in range(mol.natm)]
+    found -= 2 * by_atom(mol, np.einsum("xij,sij->ix", overlap, weighted))
+    # A pair that was left out of the electrons' repulsion must not feel the nuclei either.
+    kept = total * (fields.pairs.rows >= 0)
+    found += [np.einsum("xij,ij->x", core(atom), kept) for atom in range(mol.natm)]
     if fields.functionals:
         found += fields.functionals[-1].gradient(mol, field.xc, density)
     return found + _solvent(field, total)
@@ -66,35 +71,31 @@ def _two_electron(fields: FastFields, field: Any, total: Array, exchange: float)
     orbitals = np.reshape(field.mo_coeff, (len(occupations), mol.nao, -1))
     spins = [c[:, n > 0] * np.sqrt(n[n > 0]) for c, n in zip(orbitals, occupations, strict=True)]
     share = exchange * len(spins) / 2
-    auxiliary = Auxiliary(mol)
-    published, expansion = auxiliary.published(mol)
-    back = whitening(auxiliary.metric(), np.float64) @ expansion
-    # Each spin's [P, i, j]: the fit of the products of its occupied orbitals.
-    products = [np.tensordot(back, fields.builder.between(c), (0, 2)) for c in spins]
-    coulomb = np.sum([np.einsum("pii->p", own) for own in products], axis=0)
+    auxiliary, pairs = Auxiliary(mol), fields.pairs
+    back = whitening(auxiliary.metric(), np.float64)
+    # Each spin's [P, ij]: the fit of the products of its occupied orbitals.
+    products = [back.T @ fields.builder.between(c).reshape(-1, len(back)).T for c in spins]
+    coulomb = np.sum(
+        [own[:, :: c.shape[1] + 1].sum(axis=1) for c, own in zip(spins, products, strict=True)], axis=0
+    )
     paired = np.outer(coulomb, coulomb)
     for own in products:
-        paired -= share * (flat := own.reshape(len(own), -1)) @ flat.T
-    found = _by_atom(published, np.einsum("xpq,pq->px", published.intor("int2c2e_ip1"), paired))
-    offsets, atoms = published.ao_loc_nr(), published._bas[:, gto.ATOM_OF]
+        paired -= share * (own @ own.T)
+    moving, packed = hermite_products(mol, pairs.rows, pairs.negligible, slopes=True), pairs.pack(total)
+    partners = [np.flatnonzero(rows[: function + 1] >= 0) for function, rows in enumerate(pairs.rows)]
 
-    def through(shells: Indices) -> Array:
-        low, high = shells[0], shells[-1] + 1
-        some = slice(offsets[low], offsets[high])
-        weights = coulomb[some, None, None] * total
+    def through(some: Primitives) -> Array:
+        factors = packed[:, None] * some.coefficients(coulomb[:, None])
         for c, own in zip(spins, products, strict=True):
-            weights -= share * c @ own[some] @ c.T
-        limits = 0, mol.nbas, 0, mol.nbas, low, high
-        derivatives = df.incore.aux_e2(mol, published, "int3c2e_ip1", comp=3, shls_slice=limits)
-        part = -2 * _by_atom(mol, np.einsum("xijp,pji->ix", derivatives, weights))
-        # Moving all three centres together changes nothing.
-        part[atoms[low]] -= part.sum(axis=0)
-        return part
+            if not (count := c.shape[1]) or not share:
+                continue
+            half = (c @ some.coefficients(own).reshape(count, -1)).reshape(len(c), count, -1)
+            for function, others in enumerate(partners):
+                weights = share * (2 - (others == function))
+                factors[pairs.rows[function, others]] -= (weights[:, None] * c[others]) @ half[function]
+        by_component = factors.reshape(len(factors), len(some.columns), -1)
+        found, theirs = repulsion_slopes(moving, some.gaussians, by_component, mol.natm)
+        np.add.at(found, some.atoms, theirs)
+        return found
 
-    stretch = offsets[:-1] // max(1, _NUMBERS_AT_ONCE // (3 * mol.nao**2))
-    groups = np.split(np.arange(published.nbas), np.flatnonzero(np.diff(atoms) | np.diff(stretch)) + 1)
-    return sum(in_threads(through, groups, prepare=partial(lib.num_threads, 1)), found)
-
-
-def _by_atom(mol: gto.Mole, values: Array) -> Array:
-    return np.array([values[low:high].sum(axis=0) for low, high in mol.aoslice_by_atom()[:, 2:]])
+    return sum(in_threads(through, auxiliary.primitives(_WIDTH)), -auxiliary.metric_slopes(paired) / 2)

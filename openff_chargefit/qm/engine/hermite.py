@@ -6,7 +6,7 @@ weights show whether it carries enough charge to matter.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -48,6 +48,11 @@ class HermiteProducts:
     """(terms + 1,): each term's stretch of `rows` and `weights`."""
     rows: NDArray[np.int32]
     weights: Array
+    """(entries,). With slopes (entries, 4): also the derivatives by the atoms' separation."""
+    atoms: Indices
+    """(Gaussians, 2)"""
+    shares: Array
+    """(Gaussians,): how far each moves with its first atom."""
 
 
 @cache
@@ -79,27 +84,39 @@ def hermite_density(mol: gto.Mole, density_matrix: Array) -> list[HermiteTerms]:
     ]
 
 
-def hermite_products(mol: gto.Mole, rows: Indices, negligible: float) -> HermiteProducts:
+def hermite_products(
+    mol: gto.Mole, rows: Indices, negligible: float, slopes: bool = False
+) -> HermiteProducts:
     """rows[μ, ν] numbers the products that are wanted, the same in both orders, and is -1 for the others."""
-    parts, terms = [], 0
-    for pairs in _primitive_pairs(mol):
+    own, shared, terms = [], [], 0
+    for pairs in _primitive_pairs(mol, slopes):
         first, second = pairs.first[:, :, None], pairs.second[:, None, :]
         target, same = rows[first, second], pairs.same[:, None, None]
         # Two primitives of one function meet twice in its square; one primitive gives each product twice.
         factor = np.where(same, first >= second, 1 + (first == second)) * (target >= 0)
-        weights = (pairs.weights * factor[..., None]).transpose(0, 3, 1, 2)
-        kept = np.abs(weights) * pairs.sizes(0)[:, :, None, None] > negligible
+        weights = [(one * factor[..., None]).transpose(0, 3, 1, 2) for one in (pairs.weights, *pairs.slopes)]
+        kept = reduce(np.maximum, map(np.abs, weights)) * pairs.sizes(0)[:, :, None, None] > negligible
         highest = pairs.highest_order(kept.any(axis=(2, 3)))
         entries = np.broadcast_to(target[:, None].astype(np.int32), kept.shape)[kept]
         layout = np.column_stack([highest, terms + kept.shape[1] * np.arange(len(kept))])
         lowest = np.where(target >= 0, target, rows.size).min(axis=(1, 2))
-        gaussians, used = np.column_stack([pairs.centres, pairs.exponents]), highest >= 0
-        counts = kept.sum(axis=(2, 3)).ravel()
-        parts.append((gaussians[used], layout[used], lowest[used], counts, entries, weights[kept]))
+        gaussians, counts = np.column_stack([pairs.centres, pairs.exponents]), kept.sum(axis=(2, 3)).ravel()
+        own.append([one[highest >= 0] for one in (gaussians, layout, lowest, pairs.atoms, pairs.shares)])
+        shared.append((counts, entries, np.column_stack([one[kept] for one in weights])))
         terms += len(counts)
-    gaussians, layout, lowest, counts, entries, weights = map(np.concatenate, zip(*parts, strict=True))
+    gaussians, layout, lowest, atoms, shares = map(np.concatenate, zip(*own, strict=True))
+    counts, entries, values = map(np.concatenate, zip(*shared, strict=True))
     by_row, starts = np.argsort(lowest, kind="stable"), np.concatenate([[0], np.cumsum(counts)])
-    return HermiteProducts(gaussians[by_row], layout[by_row], lowest[by_row], starts, entries, weights)
+    return HermiteProducts(
+        gaussians[by_row],
+        layout[by_row],
+        lowest[by_row],
+        starts,
+        entries,
+        values if slopes else values.ravel(),
+        atoms[by_row],
+        shares[by_row],
+    )
 
 
 def _count(order: int) -> int:
@@ -119,6 +136,10 @@ class _Pairs:
     """(pairs, functions): the basis functions that each of the two primitives is part of."""
     weights: Array
     """(pairs, first functions, second functions, derivatives)"""
+    slopes: list[Array]
+    """If they were asked for, the derivatives of `weights` along x, y and z."""
+    atoms: Indices
+    shares: Array
 
     def sizes(self, nearest: float) -> Array:
         """The size of each derivative at one width from its centre, or `nearest` if that is more."""
@@ -133,6 +154,7 @@ class _Pairs:
 class _Primitives:
     """The exponents of the atoms that have one highest angular momentum."""
 
+    atoms: Indices
     centres: Array
     exponents: Array
     functions: Indices
@@ -140,7 +162,7 @@ class _Primitives:
     """(primitives, functions, powers): each function's share of the unnormalised Cartesian Gaussians."""
 
 
-def _primitive_pairs(mol: gto.Mole) -> Iterator[_Pairs]:
+def _primitive_pairs(mol: gto.Mole, slopes: bool = False) -> Iterator[_Pairs]:
     for (right, other), (left, one) in combinations_with_replacement(sorted(_primitives(mol).items()), 2):
         decay = cdist(one.centres, other.centres, "sqeuclidean")
         decay /= 1 / one.exponents[:, None] + 1 / other.exponents
@@ -151,14 +173,21 @@ def _primitive_pairs(mol: gto.Mole) -> Iterator[_Pairs]:
             i, j = overlapping[start : start + step].T
             a, b, at_a, at_b = one.exponents[i], other.exponents[j], one.centres[i], other.centres[j]
             middle = (a[:, None] * at_a + b[:, None] * at_b) / (a + b)[:, None]
-            cartesian = np.exp(-decay[i, j]) * (np.pi / (a + b)) ** 1.5
-            for k in range(3):
-                table = _expansion(left, right, (middle - at_a)[:, k], (middle - at_b)[:, k], a + b)
-                cartesian = cartesian * table[orders[:, k], rows[:, k, None, None], columns[:, k, None]]
-            half = one.expansion[i] @ np.moveaxis(cartesian, 3, 0).reshape(len(i), len(rows), -1)
-            weights = other.expansion[j, None] @ half.reshape(len(i), -1, len(columns), len(orders))
-            same = (i == j) & (left == right)
-            yield _Pairs(left + right, middle, a + b, same, one.functions[i], other.functions[j], weights)
+            from_a, from_b, share = (middle - at_a).T, (middle - at_b).T, a / (a + b)
+            tables = [_expansion(left + slopes, right, from_a[k], from_b[k], a + b) for k in range(3)]
+            choices = [tables]
+            if slopes:
+                choices += [[*tables[:k], _slope(tables[k], a, share), *tables[k + 1 :]] for k in range(3)]
+            weights = []
+            for chosen in choices:
+                cartesian = np.exp(-decay[i, j]) * (np.pi / (a + b)) ** 1.5
+                for k, table in enumerate(chosen):
+                    cartesian = cartesian * table[orders[:, k], rows[:, k, None, None], columns[:, k, None]]
+                half = one.expansion[i] @ np.moveaxis(cartesian, 3, 0).reshape(len(i), len(rows), -1)
+                weights.append(other.expansion[j, None] @ half.reshape(len(i), -1, len(columns), len(orders)))
+            same, atoms = (i == j) & (left == right), np.column_stack([one.atoms[i], other.atoms[j]])
+            functions = one.functions[i], other.functions[j]
+            yield _Pairs(left + right, middle, a + b, same, *functions, weights[0], weights[1:], atoms, share)
 
 
 def _primitives(mol: gto.Mole) -> dict[int, _Primitives]:
@@ -187,7 +216,7 @@ def _primitives(mol: gto.Mole) -> dict[int, _Primitives]:
                 )
         atoms, exponents = zip(*keys, strict=True)
         primitives[momentum] = _Primitives(
-            coordinates[list(atoms)], np.array(exponents), functions, expansion
+            np.array(atoms), coordinates[list(atoms)], np.array(exponents), functions, expansion
         )
     return primitives
 
@@ -211,3 +240,11 @@ def _expansion(left: int, right: int, from_left: Array, from_right: Array, total
             table[1:, i, j] += lower[:-1] / (2 * total)
             table[:-1, i, j] += rising * lower[1:]
     return table
+
+
+def _slope(table: Array, exponent: Array, share: Array) -> Array:
+    """E's derivative by the first atom's place, with the Gaussian's centre held. `table` has one more i."""
+    slope = 2 * exponent * table[:, 1:]
+    slope[:, 1:] -= np.arange(1, slope.shape[1])[:, None, None] * table[:, :-2]
+    slope[1:] -= share * table[:-1, :-1]
+    return slope

@@ -180,6 +180,44 @@ def add_potential(
         _add_multipoles(order, distant[:count], centres, coefficients, points, found)
 
 
+@numba.njit(inline="always")
+def _separate(gaussians: Array, gaussian: int, others: Array, lanes: Array) -> None:
+    """Fills the first rows of `lanes` for the repulsion of one Gaussian with the others."""
+    for axis in range(3):
+        centre = gaussians[gaussian, axis]
+        for lane in range(others.shape[1]):
+            lanes[axis, lane] = centre - others[axis, lane]
+    exponent = gaussians[gaussian, 3]
+    for lane in range(others.shape[1]):
+        lanes[3, lane] = exponent * others[3, lane] / (exponent + others[3, lane])
+
+
+@numba.njit(inline="always")
+def _row(t: int, u: int, v: int) -> np.uint64:
+    """The place of a derivative in `derivatives`."""
+    n = t + u + v
+    return np.uint64(n * (n + 1) * (n + 2) // 6 + (u + v) * (u + v + 1) // 2 + v)
+
+
+@numba.njit(inline="always")
+def _harmonic(
+    derivative: int, size: int, harmonics: Array, plan: Indices, work: Array, spherical: Array
+) -> None:
+    """Fills spherical[m, lane] with one derivative of the repulsion with each solid harmonic."""
+    for component in range(len(spherical)):
+        for lane in range(size):
+            spherical[component, lane] = 0.0
+    for term in range(len(harmonics)):
+        source = _row(
+            plan[derivative, 4] + int(harmonics[term, 1]),
+            plan[derivative, 5] + int(harmonics[term, 2]),
+            plan[derivative, 6] + int(harmonics[term, 3]),
+        )
+        m, weight = np.uint64(harmonics[term, 0]), harmonics[term, 4]
+        for lane in range(size):
+            spherical[m, lane] += weight * work[source, lane]
+
+
 @compiled
 def add_three_centre(
     gaussians: Array,
@@ -206,29 +244,68 @@ def add_three_centre(
     spherical = flat.reshape(2 * momentum + 1, size)
     for gaussian in range(len(gaussians)):
         order, first = layout[gaussian, 0], layout[gaussian, 1]
-        for axis in range(3):
-            centre = gaussians[gaussian, axis]
-            for lane in range(size):
-                lanes[axis, lane] = centre - others[axis, lane]
-        exponent = gaussians[gaussian, 3]
-        for lane in range(size):
-            lanes[3, lane] = exponent * others[3, lane] / (exponent + others[3, lane])
+        _separate(gaussians, gaussian, others, lanes)
         _differentiate(order + momentum, size, float(_FAR), table, plan, lanes, work)
         for derivative in range((order + 1) * (order + 2) * (order + 3) // 6):
             low, high = starts[first + derivative], starts[first + derivative + 1]
             if low == high:
                 continue
-            for column in range(width):
-                flat[column] = 0.0
-            for term in range(len(harmonics)):
-                v = plan[derivative, 6] + int(harmonics[term, 3])
-                uv = plan[derivative, 5] + int(harmonics[term, 2]) + v
-                n = plan[derivative, 4] + int(harmonics[term, 1]) + uv
-                source = np.uint64(n * (n + 1) * (n + 2) // 6 + uv * (uv + 1) // 2 + v)
-                m, weight = np.uint64(harmonics[term, 0]), harmonics[term, 4]
-                for lane in range(size):
-                    spherical[m, lane] += weight * work[source, lane]
+            _harmonic(derivative, size, harmonics, plan, work, spherical)
             for entry in range(low, high):
                 row, weight = np.uint64(rows[entry] - first_row), weights[entry]
                 for column in range(width):
                     integrals[row, column] += weight * flat[column]
+
+
+@compiled
+def add_three_centre_slopes(
+    gaussians: Array,
+    layout: Indices,
+    starts: Indices,
+    rows: NDArray[np.int32],
+    weights: Array,
+    momentum: int,
+    others: Array,
+    harmonics: Array,
+    table: Array,
+    plan: Indices,
+    factors: Array,
+    own: Array,
+    theirs: Array,
+) -> None:
+    """The derivatives of Σ factors · integrals, with the integrals of `add_three_centre`.
+
+    Those by each Gaussian's centre and by its atoms' separation are added to own[Gaussian, 0 and 1, axis].
+    Those by the others' centres are added to theirs[axis, column].
+    """
+    size, width = others.shape[1], factors.shape[1]
+    lanes, work = np.empty((table.shape[1] + 3, size)), np.empty((len(plan), size))
+    flat, summed = np.empty((len(plan), width)), np.empty(width)
+    spherical = flat.reshape(len(plan), 2 * momentum + 1, size)
+    for gaussian in range(len(gaussians)):
+        order, first = layout[gaussian, 0], layout[gaussian, 1]
+        _separate(gaussians, gaussian, others, lanes)
+        _differentiate(order + momentum + 1, size, float(_FAR), table, plan, lanes, work)
+        for derivative in range((order + 2) * (order + 3) * (order + 4) // 6):
+            _harmonic(derivative, size, harmonics, plan, work, spherical[derivative])
+        for derivative in range((order + 1) * (order + 2) * (order + 3) // 6):
+            low, high = starts[first + derivative], starts[first + derivative + 1]
+            if low == high:
+                continue
+            for column in range(width):
+                summed[column] = 0.0
+            for entry in range(low, high):
+                row, weight, product = np.uint64(rows[entry]), weights[entry, 0], 0.0
+                for column in range(width):
+                    summed[column] += weight * factors[row, column]
+                    product += factors[row, column] * flat[np.uint64(derivative), column]
+                for axis in range(3):
+                    own[gaussian, 1, axis] += weights[entry, axis + 1] * product
+            t, u, v = plan[derivative, 4], plan[derivative, 5], plan[derivative, 6]
+            for axis in range(3):
+                higher, total = _row(t + (axis == 0), u + (axis == 1), v + (axis == 2)), 0.0
+                for column in range(width):
+                    slope = summed[column] * flat[higher, column]
+                    theirs[axis, column] -= slope
+                    total += slope
+                own[gaussian, 0, axis] += total

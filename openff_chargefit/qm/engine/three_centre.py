@@ -11,8 +11,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.qm.engine.hermite import derivatives, hermite_products
-from openff_chargefit.qm.engine.kernels import add_three_centre, tables
+from openff_chargefit.qm.engine.hermite import HermiteProducts, derivatives, hermite_products
+from openff_chargefit.qm.engine.kernels import add_three_centre, add_three_centre_slopes, tables
 
 PAIRS_AT_ONCE = 512
 
@@ -58,7 +58,8 @@ class Pairs:
         self.rows = np.full(self.overlap.shape, -1, dtype=np.intp)
         """[μ, ν]: the number of the pair, or -1."""
         self.rows[self.first, self.second] = self.rows[self.second, self.first] = np.arange(len(order))
-        self.products = hermite_products(mol, self.rows, threshold * _PRIMITIVE_SHARE)
+        self.negligible = threshold * _PRIMITIVE_SHARE
+        self.products = hermite_products(mol, self.rows, self.negligible)
         self.order = int(self.products.layout[:, 0].max())
 
         edges = np.flatnonzero(np.diff(both[order], prepend=-1, append=-1))
@@ -123,6 +124,34 @@ def repulsion(pairs: Pairs, batch: slice, others: Gaussians) -> Array:
         integrals,
     )
     return integrals.reshape(len(integrals), components, -1)[:, :, : others.count]
+
+
+def repulsion_slopes(
+    products: HermiteProducts, others: Gaussians, factors: Array, atoms: int
+) -> tuple[Array, Array]:
+    """The derivatives of Σ factors · `repulsion` by the atoms of the pairs, and by the others' centres.
+
+    `factors` is (pairs, 2l + 1, lanes), and zero in the spare lanes. `products` has its slopes.
+    """
+    own, theirs = np.zeros((len(products.gaussians), 2, 3)), np.zeros((3, *factors.shape[1:]))
+    add_three_centre_slopes(
+        products.gaussians,
+        products.layout,
+        products.starts,
+        products.rows,
+        products.weights,
+        others.momentum,
+        others.lanes,
+        _harmonics(others.momentum),
+        *tables(int(products.layout[:, 0].max()) + others.momentum + 1),
+        factors.reshape(len(factors), -1),
+        own,
+        theirs.reshape(3, -1),
+    )
+    first, found = products.shares[:, None] * own[:, 0] + own[:, 1], np.zeros((atoms, 3))
+    for ends, slopes in zip(products.atoms.T, (first, own[:, 0] - first), strict=True):
+        found += np.transpose([np.bincount(ends, along, atoms) for along in slopes.T])
+    return found, theirs.sum(axis=1).T[: others.count]
 
 
 @cache
