@@ -42,7 +42,8 @@ def test_one_molecules_fragments_are_tasks_of_their_own_on_dask():
             (result,) = fit_many([glyme(40)], executor=client.get_executor(), **CHEAP)
         tasks = {key for key, *_ in client.cluster.scheduler.transition_log}
     assert len(tasks) == len(result.fragments) == 2
-    assert result.charges.tolist() == fit_charges(glyme(40), fragments=True, **CHEAP).charges.tolist()
+    # A worker has its own number of threads, so its sums can round differently.
+    assert result.charges == pytest.approx(fit_charges(glyme(40), fragments=True, **CHEAP).charges, abs=1e-12)
 
 
 def test_a_fragments_failure_names_its_molecule():
