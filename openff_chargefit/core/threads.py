@@ -2,6 +2,7 @@
 
 PySCF's OpenMP threads and the BLAS libraries' threads spin while they wait, which halves the speed when
 they take turns. So BLAS runs on one thread, and the work is shared out here. No environment variable is set.
+Do not give BLAS more threads for a large factorisation: SciPy 1.15's OpenBLAS has crashed on that.
 """
 
 import os

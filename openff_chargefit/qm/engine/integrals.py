@@ -12,7 +12,6 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 from pyscf import df, gto
-from threadpoolctl import threadpool_limits
 
 from openff_chargefit.core.threads import in_threads, thread_count
 from openff_chargefit.core.units import Array
@@ -100,7 +99,6 @@ def _edges(low: int, high: int) -> list[tuple[int, int]]:
 def whitening(metric: Array, precision: type[np.floating]) -> NDArray[Any]:
     """The inverse of the lower Cholesky factor. It overwrites the metric."""
     np.einsum("ii->i", metric)[:] *= 1 + _RIDGE
-    with threadpool_limits(thread_count(), "blas"):
-        factor = scipy.linalg.cholesky(metric.T, lower=True, overwrite_a=True, check_finite=False)
-        factor = factor.astype(precision, copy=False)
-        return scipy.linalg.get_lapack_funcs("trtri", [factor])(factor, lower=1, overwrite_c=1)[0]
+    factor = scipy.linalg.cholesky(metric.T, lower=True, overwrite_a=True, check_finite=False)
+    factor = factor.astype(precision, copy=False)
+    return scipy.linalg.get_lapack_funcs("trtri", [factor])(factor, lower=1, overwrite_c=1)[0]

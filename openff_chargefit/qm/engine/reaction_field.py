@@ -12,7 +12,6 @@ from pyscf import gto
 from pyscf.solvent import pcm
 from scipy.spatial.distance import cdist
 from scipy.special import erf
-from threadpoolctl import threadpool_limits
 
 from openff_chargefit.core.threads import in_threads, thread_count
 from openff_chargefit.core.units import Array
@@ -50,8 +49,7 @@ class Surface:
 
         list(in_threads(fill, range(0, len(matrix), _WIDTH)))
         np.fill_diagonal(matrix, self.widths * np.sqrt(2 / np.pi) / self._exposed)
-        with threadpool_limits(thread_count(), "blas"):
-            return scipy.linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+        return scipy.linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
 
 
 class ReactionField:
