@@ -29,7 +29,6 @@ def test_a_series_computes_each_fragment_once(caplog):
 
 
 @pytest.mark.slow
-@pytest.mark.shared_cache
 def test_one_molecules_fragments_are_tasks_of_their_own_on_dask():
     options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
     loopback = {
@@ -42,8 +41,7 @@ def test_one_molecules_fragments_are_tasks_of_their_own_on_dask():
             (result,) = fit_many([glyme(40)], executor=client.get_executor(), **CHEAP)
         tasks = {key for key, *_ in client.cluster.scheduler.transition_log}
     assert len(tasks) == len(result.fragments) == 2
-    # A worker has its own number of threads, so its sums can round differently.
-    assert result.charges == pytest.approx(fit_charges(glyme(40), fragments=True, **CHEAP).charges, abs=1e-12)
+    assert result.charges.tolist() == fit_charges(glyme(40), fragments=True, **CHEAP).charges.tolist()
 
 
 def test_a_fragments_failure_names_its_molecule():
