@@ -15,8 +15,8 @@ _FORMAT = 1
 def drugs(names: Sequence[str] = (), files: Sequence[str] = ("drugs",)) -> dict[str, Chem.Mol]:
     """All in the files, or those named. Each is at an MMFF94 minimum.
 
-    "drugs" have 20 to 49 atoms and "ligands" 50 to 68. "ions" are small anions and radicals, and "others"
-    a small molecule for the slow jobs and a large one for memory.
+    "drugs" have 20 to 49 atoms and "ligands" 50 to 68. "ions" are small anions and radicals, "chains"
+    long conjugated ones, and "others" a small molecule for the slow jobs and a large one for memory.
     """
     found = {
         molecule.GetProp("_Name"): molecule

@@ -61,7 +61,7 @@ def main() -> None:
     parser.add_argument("molecules", nargs="*")
     parser.add_argument("--renew", action="store_true", help="compute the references again")
     arguments = parser.parse_args()
-    for name, molecule in drugs(arguments.molecules, ("ions", "drugs", "ligands")).items():
+    for name, molecule in drugs(arguments.molecules, ("ions", "drugs", "ligands", "chains")).items():
         if arguments.renew or name not in load("exact"):
             save("exact", name, exact_charges(molecule).round(7).tolist())
         charges = fit_charges(molecule, conformers="input", cache=False).charges

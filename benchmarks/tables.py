@@ -29,7 +29,7 @@ class Tables:
     """Each public method makes the table of its name."""
 
     def __init__(self) -> None:
-        self._times, self._molecules = load("times"), drugs(files=(*FILES, "ions"))
+        self._times, self._molecules = load("times"), drugs(files=(*FILES, "chains", "ions"))
         self._small = [name for name in drugs() if name not in LARGE]
 
     def geometry(self) -> str:
@@ -105,7 +105,7 @@ class Tables:
 
     def errors(self) -> str:
         errors = load("errors")
-        names = drugs(files=("drugs", "ligands", "ions"))
+        names = drugs(files=("drugs", "ligands", "chains", "ions"))
         rows = [[name, self._atoms(name), _cell(errors.get(name), 5)] for name in names]
         return table(["Molecule", "Atoms", "Largest error of a charge, e"], rows)
 

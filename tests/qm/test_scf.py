@@ -2,22 +2,26 @@
 
 import mmap
 import shutil
+from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from pyscf import dft, scf
+from pyscf import dft, gto, scf
 from pyscf.dft.gen_grid import MakeAngularGrid
+from scipy.spatial.transform import Rotation
 
-from benchmarks.drugs import drugs, load
+from benchmarks.drugs import drugs, load, pyscf_molecule
 from openff_chargefit import ChargeFitError, fit_charges
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, using_threads
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.qm.engine import scf as fast
 from openff_chargefit.qm.engine import storage
+from openff_chargefit.qm.engine.fields import FastFields
 from openff_chargefit.qm.engine.integrals import check_memory, working_memory
 from openff_chargefit.qm.engine.reaction_field import Surface
+from openff_chargefit.qm.engine.regions import regions
 from openff_chargefit.qm.level import Job, parse_level
 from openff_chargefit.qm.solvent import solvated
 
@@ -119,6 +123,18 @@ def test_open_shell_leaves_a_saddle_point():
     assert fast.run_scf(job, MEMORY).energy == pytest.approx(field.e_tot, abs=1e-3)
 
 
+@pytest.mark.slow
+def test_a_saddle_point_is_seen_whatever_the_signs_of_the_orbitals():
+    """The semiquinone anion's whole orbital Hessian has the eigenvalues -0.025, 0.083 and higher ones."""
+    mol = pyscf_molecule(drugs(files=["ions"])["semiquinone"], spin=1)
+    with native_threads(2), closing(FastFields(mol, parse_level("hf/6-31g*"), MEMORY, False)) as fields:
+        field = fields.solve(None, fast.tolerance_for(mol), 50)
+        field.mo_coeff *= np.sign(np.cos(np.arange(mol.nao)) @ field.mo_coeff)[:, None]
+        # With these signs, a search for one eigenvalue finds the second.
+        field.mo_coeff *= np.random.default_rng(2).choice([-1, 1], (2, 1, mol.nao))
+        assert fast._downhill(field) is not None
+
+
 def test_second_try_finds_the_same_state(monkeypatch):
     monkeypatch.setattr(fast, "_CYCLES", 4)
     job = job_of(FORMATE, charge=-1)
@@ -165,11 +181,22 @@ def test_a_solvents_surface_counts_against_the_budget():
         fast.run_scf(job, working_memory(job.molecule()))
 
 
-def test_a_drug_that_is_large_enough_for_every_short_cut_is_within_the_bound():
-    """The reference is from PySCF's exact integrals. Sulfur's d functions are the hard case."""
-    name = "hydrochlorothiazide"
-    charges = fit_charges(drugs([name])[name], conformers="input").charges
+@pytest.mark.parametrize("name", ["hydrochlorothiazide", "hexadecaheptaenal"])
+def test_a_molecule_that_is_large_enough_for_the_short_cuts_is_within_the_bound(name):
+    """The reference is from PySCF's exact integrals. Sulfur's d functions and a long chain are hard cases."""
+    charges = fit_charges(drugs([name], ("drugs", "chains"))[name], conformers="input").charges
     assert charges == pytest.approx(load("exact")[name], abs=1e-3)
+
+
+def test_regions_depend_on_neither_the_axes_nor_the_order_of_the_atoms():
+    mol = pyscf_molecule(drugs(files=["ligands"])["imatinib"])
+    order = np.random.default_rng(0).permutation(mol.natm)
+    turned = Rotation.from_rotvec([0.3, 1.1, -2.0]).apply(mol.atom_coords())
+    other = gto.M(atom=[(mol.atom_symbol(i), turned[i]) for i in order], unit="Bohr")
+    first, second = (regions(each, np.eye(mol.natm, dtype=bool)) for each in (mol, other))
+    assert len(first.near) > 1
+    assert np.array_equal(first.of_atoms[order], second.of_atoms)
+    assert np.array_equal(first.near[:, order], second.near)
 
 
 def test_too_small_a_budget_is_refused():

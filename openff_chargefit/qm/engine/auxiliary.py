@@ -105,8 +105,14 @@ class Auxiliary:
             gaussians = Gaussians(momentum, self._mol.atom_coords()[atoms], exponents)
             self._groups.append(_Group(gaussians, atoms, weights[:, by_tier], places))
 
-    def metric(self) -> Array:
-        return self._mol.intor("int2c2e_sph", hermi=1).T.take(self._order, 0).take(self._order, 1)
+    @property
+    def atoms(self) -> Indices:
+        """The atom of each function."""
+        return np.repeat(self._mol._bas[:, gto.ATOM_OF], np.diff(self._mol.ao_loc_nr()))[self._order]
+
+    def metric(self, functions: Indices | slice = slice(None)) -> Array:
+        order = self._order[functions]
+        return self._mol.intor("int2c2e_sph", hermi=1).T.take(order, 0).take(order, 1)
 
     def metric_slopes(self, factors: Array) -> Array:
         """(atoms, 3): the derivatives of Σ factors · metric, for symmetric `factors`."""

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from pyscf import df, gto
 
 from openff_chargefit.core.threads import in_threads
-from openff_chargefit.core.units import Array
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
-from openff_chargefit.qm.engine.integrals import attenuated_integrals, fitted_integrals
-from openff_chargefit.qm.engine.storage import Single, Storage, release, times_columns, times_rows
+from openff_chargefit.qm.engine.integrals import Block, attenuated_integrals, fitted_integrals
+from openff_chargefit.qm.engine.storage import Storage, release, times_columns, times_rows
 from openff_chargefit.qm.engine.three_centre import Pairs
 
 Factors = list[list[tuple[int, Array]]]
@@ -83,7 +83,8 @@ class FockBuilder:
         return sum((part.exchange(factors, self._precision) for part in self._tiers[1:tiers]), exchange)
 
     def between(self, orbitals: Array) -> Array:
-        """[i, j, P]: B between the orbitals."""
+        """[i, j, P]: B between the orbitals. With one region, P is in the order of `Auxiliary`."""
+        assert len(self._pairs.near) == 1
         return np.concatenate([some for part in self._tiers for some in part.between(orbitals)], axis=2)
 
     def forget(self) -> None:
@@ -103,22 +104,36 @@ class FockBuilder:
             self._attenuated[omega] = self._part(blocks)
         return self._attenuated[omega]
 
-    def _part(self, blocks: list[Single]) -> "_Part":
+    def _part(self, blocks: list[Block]) -> "_Part":
         return _Part(self._mol, self._pairs, blocks, self._spaces)
+
+
+class _Layout:
+    """Where a block has the integrals of each basis function that it reaches."""
+
+    def __init__(self, mol: gto.Mole, pairs: Pairs, own: Indices) -> None:
+        rows = np.full(len(pairs.first) + 1, -1)
+        rows[own] = np.arange(len(own))
+        rows = rows[pairs.rows]
+        self.functions = np.flatnonzero((rows >= 0).any(axis=0))
+        self.shells = []
+        """A shell's places among those functions, its partners, and the rows of their pairs."""
+        for low, high in pairwise(np.unique(self.functions.searchsorted(mol.ao_loc_nr())).tolist()):
+            some = rows[self.functions[low:high]]
+            partners = np.flatnonzero(some[0] >= 0)
+            self.shells.append((slice(low, high), partners, some.take(partners, axis=1)))
 
 
 class _Part:
     """What some columns of B add to the matrices. It remembers its last answers."""
 
-    def __init__(self, mol: gto.Mole, pairs: Pairs, blocks: list[Single], spaces: "_Spaces") -> None:
+    def __init__(self, mol: gto.Mole, pairs: Pairs, blocks: list[Block], spaces: "_Spaces") -> None:
         self._blocks, self._spaces, self._for_changes = blocks, spaces, pairs.precision
-        self._height = len(blocks[0]) if blocks else 0
         # The first guess has more orbitals than `working_memory` allows for at once.
         self._size, self._most = mol.nao, max(32, *mol.nelec)
-        self._shells = []
-        for low, high in pairwise(mol.ao_loc_nr()):
-            partners = np.flatnonzero((pairs.rows[low] >= 0) & (pairs.rows[low] < self._height))
-            self._shells.append((slice(low, high), partners, pairs.rows[low:high, partners].copy()))
+        shared = {id(block.pairs): block.pairs for block in blocks}
+        layouts = {key: _Layout(mol, pairs, own) for key, own in shared.items()}
+        self._layouts = {block: layouts[id(block.pairs)] for block in blocks}
         self._last_coulomb: tuple[Array, Array] | None = None
         self._last_exchange: tuple[list[Any], Array] | None = None
 
@@ -131,13 +146,15 @@ class _Part:
         precision: type[np.floating] = np.float64
         if last and last[0].shape == packed.shape and np.abs(packed - last[0]).sum() < np.abs(packed).sum():
             change, coulomb, precision = packed - last[0], last[1].copy(), self._for_changes
-        weights = rounded(change[:, : self._height], precision)
+        weights = rounded(change, precision)
 
-        def through(block: Single) -> Array:
-            return np.array([times_columns(block, times_rows(block, row)) for row in weights], dtype=float)
+        def through(block: Block) -> Array:
+            values, own = block.values, weights.take(block.pairs, axis=1)
+            return np.array([times_columns(values, times_rows(values, row)) for row in own], dtype=float)
 
         if weights.any():
-            coulomb[:, : self._height] += sum(in_threads(through, self._blocks))
+            for block, part in zip(self._blocks, in_threads(through, self._blocks), strict=True):
+                coulomb[:, block.pairs] += part
         self._last_coulomb = packed, coulomb
         return coulomb
 
@@ -157,30 +174,36 @@ class _Part:
         return exchange
 
     def between(self, orbitals: Array) -> Iterator[Array]:
-        def through(block: Single) -> Array:
+        def through(block: Block) -> Array:
             with self._half(orbitals, block) as half:
-                return np.tensordot(orbitals, half, (0, 0))
+                return np.tensordot(orbitals[self._layouts[block].functions], half, (0, 0))
 
         return in_threads(through, self._blocks)
 
     def _exchange_of(self, orbitals: NDArray[Any]) -> Array:
         """K = XXᵀ, where the density is CCᵀ."""
 
-        def through(block: Single) -> NDArray[Any]:
+        def through(block: Block) -> NDArray[Any]:
             with self._half(orbitals, block) as half:
-                flat = half.reshape(self._size, -1)
+                flat = half.reshape(len(half), -1)
                 return flat @ flat.T
 
-        return sum(in_threads(through, self._blocks), np.zeros((self._size, self._size)))
+        exchange = np.zeros((self._size, self._size))
+        for block, part in zip(self._blocks, in_threads(through, self._blocks), strict=True):
+            functions = self._layouts[block].functions
+            exchange[np.ix_(functions, functions) if len(functions) < self._size else ...] += part
+        return exchange
 
     @contextmanager
-    def _half(self, orbitals: NDArray[Any], block: Single) -> Iterator[NDArray[Any]]:
-        """X[μ, i, P] = Σ_ν C[ν, i] B[μν, P]"""
-        with self._spaces.array((*orbitals.shape, block.shape[1]), orbitals.dtype) as half:
-            for functions, partners, rows in self._shells:
-                integrals = block.take(rows, axis=0).astype(half.dtype, copy=False)
+    def _half(self, orbitals: NDArray[Any], block: Block) -> Iterator[NDArray[Any]]:
+        """X[μ, i, P] = Σ_ν C[ν, i] B[μν, P], for the functions μ that the block reaches."""
+        layout = self._layouts[block]
+        shape = len(layout.functions), orbitals.shape[1], block.values.shape[1]
+        with self._spaces.array(shape, orbitals.dtype) as half:
+            for functions, partners, rows in layout.shells:
+                integrals = block.values.take(rows, axis=0).astype(half.dtype, copy=False)
                 np.matmul(orbitals.take(partners, axis=0).T, integrals, out=half[functions])
-            release(block)
+            release(block.values)
             yield half
 
 

@@ -2,9 +2,10 @@
 
 B is the three-centre integrals times the inverse Cholesky factor of the metric. That factor is triangular,
 so the leading columns of B are by themselves the fit in the leading auxiliary functions. The last
-tier of columns adds only what the others miss, which for a weak pair is too little to be worth computing.
+tier of columns adds only what the others miss, which for a weak or a distant pair is too little to matter.
 """
 
+from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import Any
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from pyscf import df, gto
 
 from openff_chargefit.core.threads import in_threads, thread_count
-from openff_chargefit.core.units import Array
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import LimitError
 from openff_chargefit.qm.engine.auxiliary import Auxiliary, auxiliary_basis
 from openff_chargefit.qm.engine.storage import Single, Storage, release
@@ -47,52 +48,78 @@ def check_memory(mol: gto.Mole, budget: float, solvent: float = 0.0) -> None:
         )
 
 
-def fitted_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage) -> list[list[Single]]:
-    """B for each tier, in (pairs, some auxiliary functions) blocks. The last has the strong pairs only."""
-    auxiliary = Auxiliary(mol)
-    columns = [_edges(low, high) for low, high in pairwise(auxiliary.edges)]
-    heights = len(pairs.first), len(pairs.first), pairs.strong
-    tiers = [
-        storage.allocate(height, [high - low for low, high in some])
-        for height, some in zip(heights, columns, strict=True)
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some columns of B, for the pairs on which they act."""
+
+    values: Single
+    pairs: Indices
+    """In rising order."""
+
+
+def fitted_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage) -> list[list[Block]]:
+    """B for each tier. In the last, a region's functions have only the strong pairs near it."""
+    auxiliary, every = Auxiliary(mol), np.arange(len(pairs.first))
+    _, middle, last, end = auxiliary.edges
+    regions = pairs.regions.of_atoms[auxiliary.atoms[last:]]
+    order = np.concatenate([np.arange(last), last + np.argsort(regions, kind="stable")])
+    limits = last + np.searchsorted(np.sort(regions), range(len(pairs.near) + 1))
+    plan = [(0, every, _edges(0, middle)), (1, every, _edges(middle, last))]
+    plan += [
+        (2, near, _edges(*own, len(pairs.near)))
+        for near, own in zip(pairs.near, pairwise(limits), strict=True)
     ]
-    inverse = whitening(auxiliary.metric(), pairs.precision)
-    factors = [inverse[low:high, :high].T.copy() for low, high in chain(*columns)]
+    tiers: list[list[Block]] = [[], [], []]
+    for tier, rows, columns in plan:
+        tiers[tier] += _allocated(storage, rows, columns)
+    inverse = whitening(auxiliary.metric(order), pairs.precision)
+    factors = [inverse[low:high, :high].T.copy() for *_, columns in plan for low, high in columns]
     del inverse
 
     def compute(batch: slice) -> None:
-        count = 3 if batch.start < pairs.strong else 2
-        raw = auxiliary.repulsion(pairs, batch, count, pairs.precision)
-        for block, factor in zip(chain(*tiers[:count]), factors, strict=False):
-            np.matmul(raw[:, : len(factor)], factor, out=block[batch])
-            release(block)
+        raw = auxiliary.repulsion(pairs, batch, 3 if batch.start < pairs.strong else 2, pairs.precision)
+        if raw.shape[1] == end and len(pairs.near) > 1:
+            raw[:, last:] = raw.take(order[last:], axis=1)
+        for block, factor in zip(chain(*tiers), factors, strict=True):
+            low, high = block.pairs.searchsorted([batch.start, batch.stop])
+            if low < high:
+                rows = block.pairs[low:high] - batch.start
+                unbroken = rows[-1] - rows[0] < len(rows)
+                some = raw[slice(rows[0], rows[-1] + 1) if unbroken else rows, : len(factor)]
+                np.matmul(some, factor, out=block.values[low:high])
+                release(block.values)
 
     list(in_threads(compute, pairs.batches))
     return tiers
 
 
-def attenuated_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage, omega: float) -> list[Single]:
+def attenuated_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage, omega: float) -> list[Block]:
     """B for erf(ωr)/r. That is so smooth that its metric is singular, and few columns are left."""
     auxiliary = Auxiliary(mol, omega)
     values, vectors = np.linalg.eigh(auxiliary.metric())
     kept = values > _SPANNED * values[-1]
     factor = vectors[:, kept] / np.sqrt(values[kept])
     columns = _edges(0, factor.shape[1])
-    blocks = storage.allocate(len(pairs.first), [high - low for low, high in columns])
+    blocks = _allocated(storage, np.arange(len(pairs.first)), columns)
 
     def compute(batch: slice) -> None:
         fitted = auxiliary.repulsion(pairs, batch, 3, np.float64) @ factor
         for block, (low, high) in zip(blocks, columns, strict=True):
-            block[batch] = fitted[:, low:high]
-            release(block)
+            block.values[batch] = fitted[:, low:high]
+            release(block.values)
 
     list(in_threads(compute, pairs.batches))
     return blocks
 
 
-def _edges(low: int, high: int) -> list[tuple[int, int]]:
-    """Blocks of equal width, as many for each thread."""
-    count = thread_count() * -(-(high - low) // (thread_count() * WIDTH))
+def _allocated(storage: Storage, rows: Indices, columns: list[tuple[int, int]]) -> list[Block]:
+    return [Block(values, rows) for values in storage.allocate(len(rows), [b - a for a, b in columns])]
+
+
+def _edges(low: int, high: int, regions: int = 1) -> list[tuple[int, int]]:
+    """Blocks of equal width, as many for each thread that falls to one of the `regions`."""
+    threads = -(-thread_count() // regions)
+    count = threads * -(-(high - low) // (threads * WIDTH))
     return list(pairwise(np.unique(np.linspace(low, high, count + 1).astype(int)).tolist()))
 
 

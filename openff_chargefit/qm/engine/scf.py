@@ -25,6 +25,7 @@ _LOOSEST, _PER_ORBITAL = 1e-3, 2e-5
 """The norm grows with the molecule, at the same error in each charge."""
 _CYCLES = 50
 _STABILITY_ROUNDS = 4
+_CURVATURES = 3
 
 
 class Shared:
@@ -125,8 +126,7 @@ def _stable(field: Any, job: Job, exact: bool = False) -> Any:
     # An open shell often converges to a saddle point: an excited state, with other charges.
     for _ in range(_STABILITY_ROUNDS):
         progress.report(f"{job.level}: stability")
-        orbitals, stable = stability.uhf_internal(field, return_status=True, nroots=1, tol=1e-4)
-        if stable:
+        if (orbitals := _downhill(field)) is None:
             return field
         lower = _second_try(field.mol, job, field.make_rdm1(orbitals, field.mo_occ), exact)
         # A degenerate state is flat along its rotation, which the test takes for an instability.
@@ -138,6 +138,15 @@ def _stable(field: Any, job: Job, exact: bool = False) -> Any:
         "Check `multiplicity`."
     )
     return field
+
+
+def _downhill(field: Any) -> Any:
+    """Orbitals of a lower energy, if the open shell's are at a saddle point."""
+    rotations = sum(count * (field.mo_occ.shape[1] - count) for count in field.mol.nelec)
+    # A search for one curvature can settle on the second lowest, as the orbitals' signs happen to fall.
+    roots = min(_CURVATURES, rotations)
+    orbitals, stable = stability.uhf_internal(field, return_status=True, nroots=roots, tol=1e-4)
+    return None if stable else orbitals
 
 
 def _reference(mol: gto.Mole, job: Job, exact: bool) -> Any:

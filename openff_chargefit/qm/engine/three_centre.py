@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from openff_chargefit.core.units import Array
 from openff_chargefit.qm.engine.hermite import HermiteProducts, derivatives, hermite_products
 from openff_chargefit.qm.engine.kernels import add_three_centre, add_three_centre_slopes, tables
+from openff_chargefit.qm.engine.regions import one_region, regions
 
 PAIRS_AT_ONCE = 512
 
@@ -53,7 +54,13 @@ class Pairs:
         """How many pairs are strong."""
         atoms = mol._bas[shells, gto.ATOM_OF]
         both = (weak * mol.natm + atoms[first]) * mol.natm + atoms[second]
-        order = np.argsort(both, kind="stable")
+        paired = np.zeros((mol.natm, mol.natm), dtype=bool)
+        paired[atoms[first[~weak]], atoms[second[~weak]]] = True
+        self.regions = regions(mol, paired | paired.T) if caution == 1 else one_region(mol)
+        near = self.regions.near[:, atoms[first]] & self.regions.near[:, atoms[second]] & ~weak
+        order = np.lexsort((both, *near, weak))
+        self.near = [np.flatnonzero(own) for own in near[:, order]]
+        """For each region, the strong pairs within its reach. They lie in few runs."""
         self.first, self.second = first[order], second[order]
         self.rows = np.full(self.overlap.shape, -1, dtype=np.intp)
         """[μ, ν]: the number of the pair, or -1."""
