@@ -39,7 +39,7 @@ _STEERING = (
     "PYTHONPATH",
 )
 _TUNING = {"OPENBLAS_CORETYPE": "Haswell", "OPENBLAS_NUM_THREADS": "1"}
-_PEERS_MEMORY = 8
+_PEERS_MEMORY = 14
 """GB: enough for their integrals."""
 
 

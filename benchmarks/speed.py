@@ -32,10 +32,12 @@ SLOW = [
     ("paracetamol", "optimise-hf"),
 ]
 METHOD_KINDS = [kind for kind in OPTIONS if kind.startswith("method-")]
+_REPEATS = dict.fromkeys(("geometry", "release-geometry", "smiles", "release-smiles"), 3)
+"""These jobs are short and their ratios are small, so that one run's noise would hide the difference."""
 
 
 def planned(full: bool) -> Iterator[tuple[str, str]]:
-    """Molecules and kinds of job. Without `full`, they take about 18 minutes on two cores."""
+    """Molecules and kinds of job. Without `full`, they take about half an hour on two cores."""
     small, peers, from_smiles = list(drugs()), ("pyscf", "psi4"), ("smiles", "release-smiles", "am1bcc")
     yield from product(LARGE, ("geometry", "release-geometry"))
     yield from product(("oseltamivir", "alprostadil", "fentanyl"), peers)
@@ -44,7 +46,7 @@ def planned(full: bool) -> Iterator[tuple[str, str]]:
     yield from product(small, from_smiles)
     yield from product(["ibuprofen"], METHOD_KINDS)
     if full:
-        yield from product([*LARGE, *small], ("geometry", "release-geometry", *peers))
+        yield from product(LARGE, peers)
         yield from ((name, own) for name, kind in SLOW for own in (kind, f"release-{kind}"))
         yield "atazanavir", "little-memory"
         yield from product(LARGE, from_smiles)
@@ -68,13 +70,17 @@ def run(bench: Bench, jobs: list[tuple[str, str]], deadline: float) -> None:
         bench.measure(first.get(program, program), water, None)
     for done, (name, kind) in enumerate(jobs):
         try:
-            found = bench.measure(kind, molecules[name], min(deadline - time.monotonic(), 86400))
+            runs = [
+                bench.measure(kind, molecules[name], min(deadline - time.monotonic(), 86400))
+                for _ in range(_REPEATS.get(kind, 1))
+            ]
         except subprocess.TimeoutExpired:
             print(f"The time is up, with {len(jobs) - done} jobs left. The same command carries on.")
             return
         except RuntimeError as error:
             print(f"{name}, {kind}: FAILED\n{error}", file=sys.stderr)
             continue
+        found = sorted(runs, key=lambda one: one["seconds"])[len(runs) // 2]
         record(name, kind, found)
         print(f"{name}, {kind}: {found['seconds']:.1f} s, {found['memory']:.2f} GB", flush=True)
 
