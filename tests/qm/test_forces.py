@@ -8,6 +8,7 @@ import pytest
 from pyscf import dft, scf
 from scipy.spatial.distance import pdist
 
+from benchmarks.drugs import drugs, pyscf_molecule
 from openff_chargefit.core.threads import native_threads
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.qm.engine.auxiliary import AUXILIARY_BASIS
@@ -17,6 +18,7 @@ from openff_chargefit.qm.level import Job, parse_level
 from openff_chargefit.qm.optimiser import optimise_qm
 from openff_chargefit.qm.rough_hessian import rough_derivatives
 from openff_chargefit.qm.solvent import solvated
+from openff_chargefit.qm.surface import qm_surface
 
 BENT = np.array([(0, 0, 0.12), (0, 0.8, -0.47), (0.1, -0.72, -0.48)]) / BOHR
 
@@ -63,6 +65,14 @@ def test_optimised_geometry_has_no_force_by_pyscf(element, budget):
     """The smaller budget has no room for our gradient. The bound is geomeTRIC's."""
     job = job_of(element, "hf/6-31g")
     assert np.abs(pyscf_gradient(replace(job, coordinates=optimise_qm(job, budget)))).max() < 4.5e-4
+
+
+def test_moving_the_whole_molecule_changes_no_force():
+    """Any change is rounding. The bound is what a 50 cm⁻¹ motion of a hydrogen atom gives over one probe."""
+    mol = pyscf_molecule(drugs(["paracetamol"])["paracetamol"])
+    job = Job(tuple(mol.atom_charges().tolist()), mol.atom_coords(), 0, 1, parse_level("hf/6-31g*"), None)
+    here, there = (qm_surface(job, 4e9)(job.coordinates + shift)[1] for shift in (0, 0.3))
+    assert there == pytest.approx(here, abs=1e-6)
 
 
 def test_the_rough_hessian_has_no_curvature_along_a_translation():

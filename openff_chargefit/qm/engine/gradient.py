@@ -72,7 +72,7 @@ def _two_electron(fields: FastFields, field: Any, total: Array, exchange: float)
     spins = [c[:, n > 0] * np.sqrt(n[n > 0]) for c, n in zip(orbitals, occupations, strict=True)]
     share = exchange * len(spins) / 2
     auxiliary, pairs = Auxiliary(mol), fields.pairs
-    back = whitening(auxiliary.metric(), np.float64)
+    back = whitening(auxiliary.metric())
     # Each spin's [P, ij]: the fit of the products of its occupied orbitals.
     products = [back.T @ fields.builder.between(c).reshape(-1, len(back)).T for c in spins]
     coulomb = np.sum(

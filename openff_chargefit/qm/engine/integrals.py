@@ -7,11 +7,9 @@ tier of columns adds only what the others miss, which for a weak or a distant pa
 
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import Any
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 from pyscf import df, gto
 
 from openff_chargefit.core.threads import in_threads, thread_count
@@ -72,12 +70,16 @@ def fitted_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage) -> list[list
     tiers: list[list[Block]] = [[], [], []]
     for tier, rows, columns in plan:
         tiers[tier] += _allocated(storage, rows, columns)
-    inverse = whitening(auxiliary.metric(order), pairs.precision)
-    factors = [inverse[low:high, :high].T.copy() for *_, columns in plan for low, high in columns]
+    inverse = whitening(auxiliary.metric(order))
+    factors = [
+        inverse[low:high, :high].T.astype(pairs.fit_precision, order="C")
+        for *_, columns in plan
+        for low, high in columns
+    ]
     del inverse
 
     def compute(batch: slice) -> None:
-        raw = auxiliary.repulsion(pairs, batch, 3 if batch.start < pairs.strong else 2, pairs.precision)
+        raw = auxiliary.repulsion(pairs, batch, 3 if batch.start < pairs.strong else 2, pairs.fit_precision)
         if raw.shape[1] == end and len(pairs.near) > 1:
             raw[:, last:] = raw.take(order[last:], axis=1)
         for block, factor in zip(chain(*tiers), factors, strict=True):
@@ -123,9 +125,11 @@ def _edges(low: int, high: int, regions: int = 1) -> list[tuple[int, int]]:
     return list(pairwise(np.unique(np.linspace(low, high, count + 1).astype(int)).tolist()))
 
 
-def whitening(metric: Array, precision: type[np.floating]) -> NDArray[Any]:
-    """The inverse of the lower Cholesky factor. It overwrites the metric."""
+def whitening(metric: Array) -> Array:
+    """The inverse of the lower Cholesky factor. It overwrites the metric.
+
+    Inverting in single precision would move a ligand's charges by up to 0.0005 e.
+    """
     np.einsum("ii->i", metric)[:] *= 1 + _RIDGE
     factor = scipy.linalg.cholesky(metric.T, lower=True, overwrite_a=True, check_finite=False)
-    factor = factor.astype(precision, copy=False)
-    return scipy.linalg.get_lapack_funcs("trtri", [factor])(factor, lower=1, overwrite_c=1)[0]
+    return scipy.linalg.lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]

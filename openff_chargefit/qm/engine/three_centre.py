@@ -40,6 +40,8 @@ class Pairs:
         threshold = _SCREENING * caution
         self.precision: type[np.floating] = np.float32 if smallest > _INDEPENDENT else np.float64
         """Enough for sums over the integrals."""
+        self.fit_precision: type[np.floating] = np.float32 if caution == 1 else np.float64
+        """For applying the metric. Single does for charges, but its noise in forces hides soft motions."""
         shells = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc_nr()))
         bounds = scf.hf.RHF(mol).init_direct_scf(mol).q_cond
         first, second = np.nonzero(np.tril((bounds > threshold)[np.ix_(shells, shells)]))
