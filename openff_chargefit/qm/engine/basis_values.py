@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pyscf import gto
 
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.qm.engine.kernels import compiled
+from openff_chargefit.qm.engine.kernels import compiled, inlined
 
 SECOND = ((1, 4, 5, 6), (2, 5, 7, 8), (3, 6, 8, 9))
 """For each axis, where the derivatives along it of the value and of the gradient are."""
@@ -77,7 +77,7 @@ def _evaluate(
     return count
 
 
-@compiled
+@inlined
 def _radial(terms: Array, momentum: int, square: Array, r0: Array, r1: Array, r2: Array) -> bool:
     """Σ c exp(-αr²) times 1, -2α and 4α². False if the shell is negligible on all the points."""
     nearest, reached = square[0], False
@@ -104,7 +104,7 @@ def _radial(terms: Array, momentum: int, square: Array, r0: Array, r1: Array, r2
     return reached
 
 
-@compiled
+@inlined
 def _derivatives(
     degrees: tuple[int, int, int], powers: Array, r0: Array, r1: Array, r2: Array, values: Array, row: int
 ) -> None:

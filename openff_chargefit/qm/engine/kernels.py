@@ -58,7 +58,12 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
-@compiled
+inlined = numba.njit(inline="always")
+"""For what a kernel calls. A `compiled` callee would round one way in the process that compiles it, and
+another way in those that load it from Numba's cache."""
+
+
+@inlined
 def _differentiate(
     order: int, size: int, far: float, table: Array, plan: Indices, lanes: Array, work: Array
 ) -> None:
@@ -108,7 +113,7 @@ def _differentiate(
             work[0, lane] = lanes[7 + n, lane]
 
 
-@compiled
+@inlined
 def _add_multipoles(
     order: int, terms: Indices, centres: Array, c: Array, points: Array, potential: Array
 ) -> None:
@@ -180,7 +185,7 @@ def add_potential(
         _add_multipoles(order, distant[:count], centres, coefficients, points, found)
 
 
-@numba.njit(inline="always")
+@inlined
 def _separate(gaussians: Array, gaussian: int, others: Array, lanes: Array) -> None:
     """Fills the first rows of `lanes` for the repulsion of one Gaussian with the others."""
     for axis in range(3):
@@ -192,14 +197,14 @@ def _separate(gaussians: Array, gaussian: int, others: Array, lanes: Array) -> N
         lanes[3, lane] = exponent * others[3, lane] / (exponent + others[3, lane])
 
 
-@numba.njit(inline="always")
+@inlined
 def _row(t: int, u: int, v: int) -> np.uint64:
     """The place of a derivative in `derivatives`."""
     n = t + u + v
     return np.uint64(n * (n + 1) * (n + 2) // 6 + (u + v) * (u + v + 1) // 2 + v)
 
 
-@numba.njit(inline="always")
+@inlined
 def _harmonic(
     derivative: int, size: int, harmonics: Array, plan: Indices, work: Array, spherical: Array
 ) -> None:
