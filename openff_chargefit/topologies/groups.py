@@ -91,9 +91,9 @@ def _check_atoms(clusters: Sequence[Cluster]) -> None:
         for site in np.flatnonzero(mask & unit.is_site).tolist():
             raise unit.error(
                 site,
-                f"{unit.label(site)} is a virtual site or a Drude particle, and fitted charges do not say "
-                "what it should carry. Recharge a topology without it, or fit sites with "
-                "'assign --virtual-sites'.",
+                f"{unit.label(site)} is a virtual site, a Drude particle or an atom without a mass, and "
+                "fitted charges do not say what it should carry. Give a real atom its mass. Otherwise "
+                "recharge a topology without it, or fit sites with 'assign --virtual-sites'.",
             )
     for first, *others in clusters:
         if not others and len(first.atoms) == 1:

@@ -139,6 +139,7 @@ def test_elements_survive_mass_repartitioning(clean):
         ("12.01000 ; qtot -0.060", "12.01000 c3 0.1 12.01", "line 16: C1 has a B state"),
         ("12.01000 ; qtot -0.060", "15.03500", "line 16: C1 of LIG is a united atom"),
         ("12.01000 ; qtot -0.076", "14.02700", "line 17: C2 of LIG is a united atom"),
+        ("12.01000 ; qtot -0.076", "0.00000", "line 17: C2 of LIG is .* an atom without a mass"),
         ("[ pairs ]", "[ virtual_sites2 ]\n10 2 3 1 0.5\n[ pairs ]", "line 25: H5 of LIG is a virtual site"),
         ("[ pairs ]", "#ifdef V\n[ dummies2 ]\n10 2 3 1 0.5\n#endif\n[ pairs ]", "#ifdef V makes an atom a"),
         ("[ pairs ]", "[ polarization ]\n1 6 1 0.001\n[ pairs ]", "carries a Drude particle"),
