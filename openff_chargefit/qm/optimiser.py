@@ -20,6 +20,7 @@ from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import ConvergenceError
+from openff_chargefit.qm.curvature import internal_motions
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
 from openff_chargefit.qm.engine.fields import FastFields, mean_field
 from openff_chargefit.qm.engine.gradient import gradient, gradient_memory
@@ -64,6 +65,9 @@ class GradientEngine(Engine):
         job, last = replace(self._job, coordinates=coords.reshape(-1, 3)), self._last
         with running(job, self._budget) as mol:
             field, slope = self._solved(mol, last and _carried(last, mol))
+        # A functional's grid leaves a small net force and torque, which the optimiser would follow for ever.
+        internal = internal_motions(job.coordinates, np.ones(mol.natm))
+        slope = (internal @ (internal.T @ slope.ravel())).reshape(-1, 3)
         told = field.e_tot
         if last:
             # Single precision leaves more noise in the energy than the last steps gain. The gradients have

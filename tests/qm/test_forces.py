@@ -75,6 +75,15 @@ def test_moving_the_whole_molecule_changes_no_force():
     assert there == pytest.approx(here, abs=1e-6)
 
 
+def test_the_optimiser_is_given_no_net_force_or_torque():
+    """The grid of a functional leaves some, and the molecule would drift along them."""
+    job = job_of(8, "b3lyp/6-31g*")
+    slope = qm_surface(job, 4e9)(job.coordinates)[1]
+    assert slope.sum(axis=0) == pytest.approx(0, abs=1e-12)
+    assert np.cross(job.coordinates, slope).sum(axis=0) == pytest.approx(0, abs=1e-12)
+    assert slope == pytest.approx(pyscf_gradient(job), abs=3e-5)
+
+
 def test_the_rough_hessian_has_no_curvature_along_a_translation():
     hessian = rough_derivatives(job_of(8, "hf/6-31g"))[1]
     assert np.abs(hessian @ np.tile(np.eye(3), (3, 1))).max() < 0.01 * np.abs(hessian).max()
