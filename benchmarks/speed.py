@@ -19,7 +19,7 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 
 from benchmarks.drugs import DATA, drugs, load, save
-from benchmarks.jobs import OPTIONS, ROOT, Bench, program_of
+from benchmarks.jobs import OPTIONS, ROOT, Bench
 
 RELEASE = "97821d3"
 FILES = "drugs", "ligands", "others"
@@ -64,10 +64,9 @@ def record(name: str, kind: str, found: dict) -> None:
 def run(bench: Bench, jobs: list[tuple[str, str]], deadline: float) -> None:
     molecules, water = drugs(files=FILES), Chem.AddHs(Chem.MolFromSmiles("O"))
     AllChem.EmbedMolecule(water, randomSeed=1)
-    # Numba compiles the kernels in the first run, and any first run reads its libraries from disk.
-    first = {"ours": "resp2", "release": "release-resp2"}
-    for program in dict.fromkeys(program_of(kind) for _, kind in jobs):
-        bench.measure(first.get(program, program), water, None)
+    # Numba compiles each kernel when it is first used, and a first run reads its libraries from disk.
+    for kind in dict.fromkeys(kind for _, kind in jobs):
+        bench.measure(kind, water, None)
     for done, (name, kind) in enumerate(jobs):
         try:
             runs = [
