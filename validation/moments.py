@@ -5,20 +5,27 @@ import warnings
 import numpy as np
 
 from benchmarks.drugs import drugs
-from openff_chargefit import ChargeFitWarning, fit_charges
+from openff_chargefit import ChargeFitWarning, InputError, fit_charges
 from validation.comparison import markdown
 
 
 def row(name: str, molecule: object) -> list[object]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ChargeFitWarning)
-        moments, points = (fit_charges(molecule, method, conformers="input") for method in ("chelmo", "mk"))
+        points = fit_charges(molecule, "mk", conformers="input")
+        largest, error = f"{np.abs(points.charges).max():.2f}", f"{points.rrms:.2f}"
+        try:
+            moments = fit_charges(molecule, "chelmo", conformers="input")
+        except InputError:
+            return [name, len(points.charges), "refused", "", largest, "", error, ""]
     return [
         name,
         len(moments.charges),
         moments.provenance["fit"]["moment_ranks"][0],
-        *(f"{np.abs(result.charges).max():.2f}" for result in (moments, points)),
-        *(f"{result.rrms:.2f}" for result in (moments, points)),
+        f"{np.abs(moments.charges).max():.2f}",
+        largest,
+        f"{moments.rrms:.2f}",
+        error,
         "yes" if moments.provenance["warnings"] else "",
     ]
 
@@ -28,8 +35,9 @@ def page() -> str:
     return f"""### CHELMO on drugs
 
 The paper stops at rank 4 and about 20 atoms, and suggests higher moments for larger molecules. These are the
-molecules of `benchmarks/data/drugs.sdf` at HF/6-31G*. A rank above 4 means that `chelmo` \
+drugs and ligands of the benchmarks at HF/6-31G*. A rank above 4 means that `chelmo` \
 [raised it](methods.md#chelmo).
+No rank serves imatinib: it is so long that its moments say too little about the atoms near its centre.
 
-{markdown(heads, [row(*entry) for entry in drugs().items()])}
+{markdown(heads, [row(*entry) for entry in drugs(files=("drugs", "ligands")).items()])}
 """
