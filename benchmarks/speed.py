@@ -90,7 +90,7 @@ def main() -> None:
     parser.add_argument(
         "--jobs", nargs="+", help="these kinds of job on those molecules, such as geometry psi4"
     )
-    parser.add_argument("--full", action="store_true", help="fill every table, which takes over an hour")
+    parser.add_argument("--full", action="store_true", help="fill every table, which takes about an hour")
     parser.add_argument("--again", action="store_true", help="first forget all the saved times")
     parser.add_argument("--minutes", type=float, default=float("inf"), help="stop after this long")
     parser.add_argument("--threads", type=int, default=os.cpu_count())
