@@ -34,6 +34,8 @@ class Equations:
     """For loss="absolute": the rows of `fitted` in full, a block for each conformer."""
     rank: int | None = None
     """Of the highest moments that are fitted."""
+    last_move: float = 0.0
+    """e. If the rank was raised, the most that its last step moved a charge."""
 
     def moments(self, independent: int) -> MomentData:
         scenes = [data.scene() for data in self.conformers]

@@ -8,7 +8,7 @@ import numpy as np
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import about, warn
+from openff_chargefit.errors import about
 from openff_chargefit.fitting.absolute import Deviations
 from openff_chargefit.fitting.moments import moment_rules
 from openff_chargefit.fitting.rows import Rows
@@ -16,15 +16,12 @@ from openff_chargefit.fitting.solver import Problem, solve
 from openff_chargefit.fitting.space import Space
 from openff_chargefit.models.basis import Distribution
 from openff_chargefit.result import ChargeResult, Record
-from openff_chargefit.sampling.moments import HIGHEST_RANK
 from openff_chargefit.workflow import quality
-from openff_chargefit.workflow.equations import Equations, MomentRows, equations_of
+from openff_chargefit.workflow.equations import Equations, equations_of
+from openff_chargefit.workflow.moment_ranks import Components, with_enough_moments
 from openff_chargefit.workflow.quantum_data import QuantumData
 from openff_chargefit.workflow.recording import provenance_of
 from openff_chargefit.workflow.rules import Member, Rules, about_all
-
-_SETTLED = 0.01
-"""e. The charges have settled when two more ranks of moments move none by this much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +53,10 @@ def fit(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
         sampled.append(_Sampled(member, own, equations, exact, tuple(notes)))
     progress.report("fitting")
     with about_all([member.plan for member in rules.members]), progress.timed("the fit"):
-        solution = _solve(problem, sampled)
-        if rules.members[0].plan.method.sampling.fitted_rank:
-            sampled, solution = _with_enough_moments(problem, space, sampled, solution)
+        ranked, solution = with_enough_moments(
+            rules, space, [one.equations for one in sampled], lambda own: _solve(problem, _with(sampled, own))
+        )
+    sampled = _with(sampled, ranked)
     names = [member.plan.name for member in rules.members]
     return [
         _result(one, solution, space, rules.labels, (*names[:index], *names[index + 1 :]))
@@ -80,45 +78,8 @@ def _with_moments(
     return problem, space, tuple(imposed)
 
 
-def _with_enough_moments(
-    problem: Problem, space: Space, sampled: list[_Sampled], solution: Array
-) -> tuple[list[_Sampled], Array]:
-    """Raises the rank of each component whose fit would be refused, until its charges settle.
-
-    It goes up by two, since every odd moment of a molecule with a centre of symmetry is zero.
-    """
-    raised: dict[tuple[int, int], MomentRows] = {}
-    moved = np.full(problem.count, np.inf)
-    while True:
-        before, sampled = sampled, list(sampled)
-        for index, one in enumerate(before):
-            for part, own in enumerate(one.equations):
-                assert own.rank
-                sound = quality.moments_suffice(
-                    own, len(own.conformers[0].atoms), _mixed(one, solution), space
-                )
-                settled = (index, part) not in raised or moved[own.columns].max() < _SETTLED
-                if (sound and settled) or own.rank == HIGHEST_RANK:
-                    continue
-                if (index, part) not in raised:
-                    raised[index, part] = MomentRows.of(one.member.plan, own, HIGHEST_RANK)
-                equations = list(sampled[index].equations)
-                equations[part] = raised[index, part].up_to(min(own.rank + 2, HIGHEST_RANK))
-                sampled[index] = replace(sampled[index], equations=tuple(equations))
-        if sampled == before:
-            break
-        previous, solution = solution, _solve(problem, sampled)
-        moved = np.abs(solution - previous).max(axis=1)
-    for index, part in raised:
-        one = sampled[index]
-        if (change := moved[one.equations[part].columns].max()) >= _SETTLED:
-            with about(one.member.plan.name, notes := list(one.warnings)):
-                warn(
-                    f"The charges have not settled at rank {HIGHEST_RANK}, the highest: the last two ranks "
-                    f"moved one by {change:.2f} e. Use 'chelp-bow' for a molecule of this size."
-                )
-            sampled[index] = replace(one, warnings=tuple(notes))
-    return sampled, solution
+def _with(sampled: Sequence[_Sampled], components: Components) -> list[_Sampled]:
+    return [replace(one, equations=own) for one, own in zip(sampled, components, strict=True)]
 
 
 def _mixed(one: _Sampled, solution: Array) -> Array:

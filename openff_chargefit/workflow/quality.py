@@ -15,6 +15,8 @@ from openff_chargefit.sampling.moments import HIGHEST_RANK
 from openff_chargefit.workflow.equations import Equations
 from openff_chargefit.workflow.plan import Plan
 
+SETTLED = 0.01
+"""e. The charges have settled when two more ranks of moments move none by this much."""
 _SINGULAR = 1e11
 _PUBLISHED_RANK = 4
 _MOMENT_ATOMS = 20
@@ -80,6 +82,11 @@ def judge(
         condition, slack[component.columns] = conditioning(
             data.matrix, _directions(component, space), squared
         )
+        if component.last_move >= SETTLED:
+            warn(
+                f"The charges have not settled at rank {HIGHEST_RANK}, the highest: the last two ranks "
+                f"moved one by {component.last_move:.2f} e. Use 'chelp-bow' for a molecule of this size."
+            )
         if component.rank:
             condition, drift[component.columns] = _moment_figures(component, solution, space)
             independent = len(set(labels[component.columns]))

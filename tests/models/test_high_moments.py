@@ -80,10 +80,10 @@ def test_only_the_molecule_that_needs_it_gets_a_higher_rank():
 @pytest.mark.filterwarnings("ignore:.*moments determine atom", "ignore:.*poorly conditioned")
 def test_what_the_highest_rank_leaves_open_is_said(monkeypatch):
     molecule = embedded("C#CC#CC#N")
-    monkeypatch.setattr("openff_chargefit.workflow.fit.HIGHEST_RANK", 4)
+    monkeypatch.setattr("openff_chargefit.workflow.moment_ranks.HIGHEST_RANK", 4)
     with pytest.raises(InputError, match=r"moments cannot determine .*chelp-bow"):
         fit_charges(molecule, "chelmo", **SMALL)
-    monkeypatch.setattr("openff_chargefit.workflow.fit.HIGHEST_RANK", 8)
+    monkeypatch.setattr("openff_chargefit.workflow.moment_ranks.HIGHEST_RANK", 8)
     with pytest.warns(ChargeFitWarning, match="not settled at rank 8"):
         fit_charges(molecule, "chelmo", **SMALL)
 
