@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "openff_chargefit"
 DOCUMENTED_PATHS = ("gdac.GdacModel", "interop.updates.ChargeUpdater", "cli.main")
 # The options hide behind **options, so they are read from the class that declares them.
-RELEASED_OPTIONS, CURRENT_OPTIONS = "settings.Settings", "options.table.FitOptions"
+OPTIONS = "options.table.FitOptions"
 
 # Typer builds the flags at run time, where griffe cannot see them.
 LIST_COMMAND_LINE = """
@@ -88,9 +88,8 @@ def python_breaks(released: Path, current: Path) -> Iterator[str]:
         if breakage.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE:
             parameter = f"({breakage.old_value.name})" if type(breakage.old_value) is griffe.Parameter else ""
             yield f"{breakage.obj.path}{parameter}: {breakage.kind.value}"
-    for option in list(old[RELEASED_OPTIONS].parameters)[1:]:
-        if option.name not in new[CURRENT_OPTIONS].attributes:
-            yield f"{option.name}=: Option was removed"
+    for option in old[OPTIONS].attributes.keys() - new[OPTIONS].attributes.keys():
+        yield f"{option}=: Option was removed"
 
 
 def command_line(tree: Path) -> dict[str, str]:

@@ -41,3 +41,10 @@ def test_every_public_name_exists():
     import openff_chargefit
 
     assert all(hasattr(openff_chargefit, name) for name in openff_chargefit.__all__)
+
+
+def test_the_citation_and_the_changelog_name_this_version():
+    from openff_chargefit import __version__
+
+    assert f"version: {__version__}" in (ROOT / "CITATION.cff").read_text().splitlines()
+    assert (ROOT / "CHANGELOG.md").read_text().split("\n## ")[1].startswith(f"{__version__}\n")

@@ -1,4 +1,4 @@
-"""What commit 97821d3 stored opens whole. That version wrote the files: see tests/data/README.md."""
+"""What each release stored opens whole. The releases themselves wrote the files: see tests/data/README.md."""
 
 import importlib.metadata
 import json
@@ -18,11 +18,18 @@ from support import DATA, geometry
 from openff_chargefit import create_interchange, fit_charges, load_results
 from openff_chargefit.qm.cache import release
 
-RELEASE = DATA / "release"
-REPORTED = json.loads((RELEASE / "reported.json").read_text())
-NAMES = ["resp", "gdac", "chelp-bow", "salt", "fds", "mame", "sites", "residue"]
-MAKER = runpy.run_path(str(RELEASE / "make.py"))
+RELEASES = sorted(DATA.glob("release*"))
+MAKER = runpy.run_path(str(DATA / "release" / "make.py"))
 reported = MAKER["reported"]
+
+
+def each(pattern):
+    paths = [path for folder in RELEASES for path in sorted(folder.glob(pattern))]
+    return pytest.mark.parametrize("path", paths, ids=[f"{path.parent.name}/{path.stem}" for path in paths])
+
+
+def reported_then(path, name=None):
+    return json.loads((path.parent / "reported.json").read_text())[name or path.stem]
 
 
 def assert_holds(found, expected, where=""):
@@ -40,31 +47,40 @@ def assert_holds(found, expected, where=""):
         )
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_json_result_opens_and_loses_nothing_when_saved_again(name, tmp_path, no_long_work):
-    [result] = load_results(RELEASE / f"{name}.json")
-    assert_holds(reported(result), REPORTED[name])
+@each("*.pickle")
+def test_a_json_result_opens_and_loses_nothing_when_saved_again(path, tmp_path, no_long_work):
+    [result] = load_results(path.with_suffix(".json"))
+    assert_holds(reported(result), reported_then(path))
     result.write(tmp_path / "again.json")
     assert list(load_results(tmp_path / "again.json")) == [result]
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_pickled_result_opens(name, no_long_work):
-    result = pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
-    assert_holds(reported(result), REPORTED[name])
-    assert [result] == list(load_results(RELEASE / f"{name}.json"))
+@each("*.pickle")
+def test_a_pickled_result_opens(path, no_long_work):
+    result = pickle.loads(path.read_bytes())
+    assert_holds(reported(result), reported_then(path))
+    assert [result] == list(load_results(path.with_suffix(".json")))
 
 
-def test_an_sdf_keeps_its_charges_and_provenance():
-    molecule = read_one(RELEASE / "resp.sdf")
-    assert_holds(json.loads(molecule.GetProp("chargefit_provenance")), REPORTED["resp"]["provenance"])
-    charged = Molecule.from_file(RELEASE / "resp.sdf")
+@each("parameters.json")
+def test_gdac_parameters_give_the_same_charges(path):
+    [then] = load_results(path.with_name("gdac.json"))
+    now = fit_charges(then.to_rdkit(), "gdac", parameters=path)
+    np.testing.assert_allclose(now.charges, then.charges, atol=1e-10)
+
+
+@each("resp.sdf")
+def test_an_sdf_keeps_its_charges_and_provenance(path):
+    molecule = read_one(path)
+    assert_holds(json.loads(molecule.GetProp("chargefit_provenance")), reported_then(path)["provenance"])
+    charged = Molecule.from_file(path)
     system = create_interchange(ForceField(SAGE), charged.to_topology(), [charged]).to_openmm()
-    assert system_charges(system) == pytest.approx(REPORTED["resp"]["charges"], abs=1e-5)
+    assert system_charges(system) == pytest.approx(reported_then(path)["charges"], abs=1e-5)
 
 
-def test_the_provenance_in_an_sdf_brings_its_virtual_site_back():
-    charged, expected = Molecule.from_file(RELEASE / "sites.sdf"), REPORTED["sites"]
+@each("sites.sdf")
+def test_the_provenance_in_an_sdf_brings_its_virtual_site_back(path):
+    charged, expected = Molecule.from_file(path), reported_then(path)
     system = create_interchange(
         ForceField(SAGE, MAKER["SITES"]), charged.to_topology(), [charged]
     ).to_openmm()
@@ -72,11 +88,11 @@ def test_the_provenance_in_an_sdf_brings_its_virtual_site_back():
 
 
 @pytest.fixture
-def same_programs(monkeypatch):
+def same_programs(path, monkeypatch):
     """An entry serves only the releases of RDKit, tblite and PySCF that made it, so claim to have those."""
     made_by, installed = {}, importlib.metadata.version
-    for path in (RELEASE / "cache").rglob("*.npz"):
-        with np.load(path) as entry:
+    for file in path.rglob("*.npz"):
+        with np.load(file) as entry:
             made_by |= json.loads(entry["key"].item())
     monkeypatch.setattr(importlib.metadata, "version", lambda name: made_by.get(name) or installed(name))
     release.cache_clear()
@@ -84,22 +100,23 @@ def same_programs(monkeypatch):
     release.cache_clear()
 
 
-def test_a_cache_serves_its_geometry_and_its_wavefunction(tmp_path, same_programs, caplog):
-    cache = shutil.copytree(RELEASE / "cache", tmp_path / "cache")
+@each("cache")
+def test_a_cache_serves_its_geometry_and_its_wavefunction(path, tmp_path, same_programs, caplog):
+    cache = shutil.copytree(path, tmp_path / "cache")
     with caplog.at_level("INFO", "openff_chargefit"):
         result = fit_charges(geometry("water"), conformers="input", optimize="xtb", cache=cache)
     assert set(re.findall(r"cache hit: (\w+)", caplog.text)) == {"geometry", "wavefunction"}
-    np.testing.assert_allclose(result.charges, REPORTED["cached"]["charges"], atol=1e-8)
+    np.testing.assert_allclose(result.charges, reported_then(path, "cached")["charges"], atol=1e-8)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["job", "job_residue"])
-def test_a_job_file_gives_the_same_charges(name, tmp_path):
+@each("*.toml")
+def test_a_job_file_gives_the_same_charges(path, tmp_path):
     """Another release of RDKit or tblite stops at a slightly different geometry."""
-    status, _, errors = cli("run", RELEASE / f"{name}.toml", "-o", tmp_path / "now.json")
+    status, _, errors = cli("run", path, "-o", tmp_path / "now.json")
     assert status == 0, errors
     for now, then in zip(
-        load_results(tmp_path / "now.json"), load_results(RELEASE / f"{name}.json"), strict=True
+        load_results(tmp_path / "now.json"), load_results(path.with_suffix(".json")), strict=True
     ):
         assert (now.name, now.method) == (then.name, then.method)
         np.testing.assert_allclose(now.charges, then.charges, atol=2e-3)
