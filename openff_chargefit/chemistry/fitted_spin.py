@@ -1,0 +1,31 @@
+"""The spin that an earlier fit recorded on a molecule."""
+
+import json
+
+from rdkit import Chem
+
+from openff_chargefit.chemistry.charged import CHARGES_TAG, PROVENANCE_TAG
+from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+
+
+def fitted_multiplicity(molecule: Chem.Mol) -> int | None:
+    """That of its provenance tag. Tags outlive edits, so it counts only if the molecule still agrees."""
+    if not molecule.HasProp(PROVENANCE_TAG) or not molecule.HasProp(CHARGES_TAG):
+        return None
+    try:
+        provenance = json.loads(molecule.GetProp(PROVENANCE_TAG))
+        charge, multiplicity = (provenance["settings"][name] for name in ("charge", "multiplicity"))
+        bases = [job["basis"] for job in provenance["quantum"] if isinstance(job.get("basis"), dict)]
+        # Release 0.1.0 recorded the lowest multiplicity also where it had only guessed it, with a warning.
+        guessed = provenance["versions"]["openff-chargefit"] == "0.1.0" and provenance["warnings"]
+        if type(multiplicity) is not int or multiplicity < (3 if guessed else 1):
+            return None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return None
+    same = (
+        charge == Chem.GetFormalCharge(molecule)
+        and len(molecule.GetProp(CHARGES_TAG).split()) == molecule.GetNumAtoms()
+        and (sum(atomic_numbers(molecule)) - charge + multiplicity) % 2
+        and set().union(*bases) <= {atom.GetSymbol() for atom in atoms_of(molecule)}
+    )
+    return multiplicity if same else None
