@@ -6,6 +6,7 @@ from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.charged import tags_of
 from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.ions import close_ion_shells
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
 from openff_chargefit.core.json_values import chosen, entries, indices, typed, whole
 from openff_chargefit.errors import InputError
@@ -123,6 +124,8 @@ def _built(data: dict[str, Any]) -> Chem.Mol:
             raise InputError(f"bond {index} must join two atoms that no other bond joins")
         molecule.AddBond(*ends, chosen(row["order"], f"the order of bond {index}", _ORDERS))
     Chem.SanitizeMol(molecule, Chem.SANITIZE_ALL ^ Chem.SANITIZE_FINDRADICALS)
+    if not any("radical_electrons" in row for row in data["atoms"]):
+        close_ion_shells(molecule)
 
     # RDKit's writers want its own labels, but in assigning them it drops what it takes for meaningless.
     _set_stereo(molecule, data)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, field
 
 from rdkit import Chem
 
@@ -23,6 +23,8 @@ class Block:
     lines: list[str] = field(default_factory=list)
     title: str = ""
     """Set by the parser as early as it can, to name even a record that fails."""
+    tags: dict[str, str] = field(default_factory=dict)
+    """Set by a parser that gives `Evidence`, for the molecule."""
 
     def line(self, index: int) -> Line:
         return Line(self.lines[index], self.start + index % len(self.lines), self.text.name)

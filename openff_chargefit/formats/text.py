@@ -206,6 +206,9 @@ class Text:
             self._noticed.add(message)
             warn(f"{self.name}: {message}")
 
+    def forget_notices(self) -> None:
+        self._noticed.clear()
+
     def line(self, text: str = "") -> Line:
         """The line that was just read."""
         return Line(text, max(self.number, 1), self.name)

@@ -14,6 +14,7 @@ from dataclasses import replace
 
 from rdkit import Chem, rdBase
 
+from openff_chargefit.chemistry.fitted_spin import fitted_multiplicity
 from openff_chargefit.chemistry.perception.building import built
 from openff_chargefit.chemistry.perception.evidence import (
     AROMATIC,
@@ -67,8 +68,9 @@ def understand(stated: Evidence | Chem.Mol, given: Given | None = None, notify: 
 
 
 def stated_multiplicity(molecule: Chem.Mol) -> int | None:
-    """That of the file it came from. RDKit's radical electrons cannot tell a singlet from a triplet."""
-    return molecule.GetIntProp(_MULTIPLICITY) if molecule.HasProp(_MULTIPLICITY) else None
+    """That of its file or its earlier fit. RDKit's radical electrons cannot tell a singlet from a triplet."""
+    own = molecule.GetIntProp(_MULTIPLICITY) if molecule.HasProp(_MULTIPLICITY) else None
+    return fitted_multiplicity(molecule) or own
 
 
 def state_multiplicity(molecule: Chem.Mol, multiplicity: int | None) -> Chem.Mol:

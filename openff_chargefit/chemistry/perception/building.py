@@ -6,6 +6,7 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import in_p_block, is_metal
+from openff_chargefit.chemistry.ions import close_ion_shells
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, bonded_pairs, bonds_of
 from openff_chargefit.chemistry.perception.evidence import Evidence, Residue
 from openff_chargefit.chemistry.perception.graph import Graph, pair
@@ -41,7 +42,7 @@ def skeleton(graph: Graph, structure: Structure) -> Chem.RWMol:
             bond.SetIsAromatic(False)
     for i, j in (bond for bond in graph.bonds if pair(*bond) not in structure.orders):
         ligand, metal = (j, i) if is_metal(numbers[i]) else (i, j)
-        if not in_p_block(numbers[metal]):  # RDKit allows Al3+ no bond of any kind
+        if not in_p_block(numbers[metal]) and numbers[metal] != 4:  # RDKit allows Al3+ and Be2+ no bond
             molecule.AddBond(ligand, metal, Chem.BondType.DATIVE)
     return molecule
 
@@ -84,7 +85,7 @@ def completed(molecule: Chem.Mol) -> Chem.Mol:
     solid = molecule.GetNumConformers() and molecule.GetConformer().Is3D()
     if molecule.GetNumConformers() and not solid:
         Chem.AssignStereochemistry(molecule, cleanIt=True, force=True)
-    molecule = with_hydrogens(molecule)
+    molecule = with_hydrogens(close_ion_shells(molecule))
     if solid:
         for bond in bonds_of(molecule):  # a crossed bond says less than the coordinates do
             if bond.GetStereo() == Chem.BondStereo.STEREOANY:

@@ -105,17 +105,21 @@ def read_molecules(
     charge: int | None = None,
     multiplicity: int | None = None,
     template: Chem.Mol | None = None,
+    repeat_notices: bool = False,
 ) -> Iterator[FileRecord]:
     """The records of a file, or of standard input for "-", as they are read.
 
     `charge`, `multiplicity` and `template` come before what the file states. A record that cannot be read
-    carries its error; a file that cannot be read raises.
+    carries its error; a file that cannot be read raises. With `repeat_notices`, a notice is given for each
+    record that it is true of, and not once a file.
     """
     with _open(source) as text:
         form = format_of(text)
         number = 0
         for number, block in enumerate(form.split(text), 1):
             yield _record(form, block, number, Given(charge, multiplicity, template))
+            if repeat_notices:
+                text.forget_notices()
         if not number:
             raise FileError(f"{text.name}: the file holds no molecules.")
 
@@ -182,6 +186,8 @@ def _record(form: MoleculeFormat, block: Block, number: int, given: Given) -> Fi
         return FileRecord(
             block.title or fallback, error=file_error(str(block.line(0).error(str(error))), error)
         )
+    for name, value in block.tags.items():
+        molecule.SetProp(name, value)
     molecule.SetProp("_Name", block.title)
     if molecule.HasProp("_smiles"):
         fallback = molecule.GetProp("_smiles")
