@@ -55,8 +55,8 @@ class Unit:
     obstacles: Sequence[Obstacle] = ()
     copies: int = 1
     """How often the system holds it."""
-    start: int = 0
-    """Where its first copy starts among the system's coordinates."""
+    starts: Sequence[range] = (range(1),)
+    """Where its copies start among the system's coordinates, as far as is known: a range for each run."""
     positions: Array | None = None
     """(atoms, 3), Å, if the file has its own."""
     ends: tuple[int, ...] = ()

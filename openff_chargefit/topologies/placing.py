@@ -1,6 +1,6 @@
 """A molecule's own coordinates among a system's, checked against its bonds and made whole."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from rdkit import Chem
@@ -15,6 +15,7 @@ from openff_chargefit.errors import InputError
 from openff_chargefit.formats.text import FileError
 from openff_chargefit.topologies.elements import guessed_elements, initial
 from openff_chargefit.topologies.frames import Frame
+from openff_chargefit.topologies.locating import check_not_another, rows_by_count, rows_by_name
 from openff_chargefit.topologies.model import Piece, Topology
 
 # As multiples of the sum of covalent radii. A triple bond is at 0.77.
@@ -30,9 +31,62 @@ def placed(
 
     `bonds` and the `stated` atomic numbers are theirs too.
     """
-    rows = _rows(topology, molecule, frame)
-    if len(rows) > len(real.atoms):
-        rows = rows[~molecule.unit.is_site[molecule.atoms]]
+    return next(_copies(topology, molecule, real, bonds, stated, frame))
+
+
+def every_copy(
+    topology: Topology, molecule: Piece, real: Piece, bonds: Indices, stated: Indices, frame: Frame
+) -> Iterator[Array]:
+    """The positions that `placed` gives, and then those of each further copy of the molecule in the frame."""
+    return (positions for _, positions in _copies(topology, molecule, real, bonds, stated, frame))
+
+
+def _copies(
+    topology: Topology, molecule: Piece, real: Piece, bonds: Indices, stated: Indices, frame: Frame
+) -> Iterator[tuple[Indices, Array]]:
+    faults: list[FileError] = []
+
+    def sound(candidates: Iterable[Indices]) -> Iterator[tuple[Indices, Array]]:
+        for rows in candidates:
+            try:
+                yield _checked(real, bonds, stated, frame, rows)
+            except _MismatchError as fault:
+                faults[:] = faults or [real.unit.error(*fault.args)]
+
+    if (counted := rows_by_count(topology, molecule, frame)) is not None:
+        rows = next(counted)
+        if (first := next(sound([rows]), None)) is None:
+            raise faults[0]
+        check_not_another(topology, molecule, frame, rows)
+        yield first
+        yield from sound(counted)
+        return
+    # Other molecules may have this one's name and size, so the bonds decide among them.
+    streams = {name: sound(own) for name, own in rows_by_name(topology, molecule, frame).items()}
+    firsts = {name: first for name, own in streams.items() if (first := next(own, None)) is not None}
+    said = f"{frame.name} does not match the topology: it has no {molecule.residues[0].name}"
+    if len(firsts) > 1:
+        raise molecule.error(
+            f"{said}, and any of {', '.join(list(firsts)[:10])} could be it. Give the residue one name in "
+            f"both files, or give the coordinates of {molecule.title} alone."
+        )
+    if not firsts:
+        raise next(iter(faults), None) or molecule.error(
+            f"{said} that starts a molecule of {len(molecule.atoms):,} atoms. Give coordinates with these "
+            f"residue names and all hydrogens, or of {molecule.title} alone."
+        )
+    ((name, first),) = firsts.items()
+    yield first
+    yield from streams[name]
+
+
+class _MismatchError(Exception):
+    """An atom of the unit, and what is wrong with it. Its line is slow to find, and seldom wanted."""
+
+
+def _checked(
+    real: Piece, bonds: Indices, stated: Indices, frame: Frame, rows: Indices
+) -> tuple[Indices, Array]:
     names, free = [real.unit.names[atom] for atom in real.atoms], real.unit.is_template or frame.is_molecule
     if free and frame.names is not None and len(set(names)) == len(names):
         by_name = {frame.names[row]: row for row in rows}
@@ -49,7 +103,7 @@ def placed(
         except InputError:
             pass
     if fault:
-        raise real.unit.error(
+        raise _MismatchError(
             int(real.atoms[fault[0]]),
             f"{frame.name} does not match the topology: {fault[1]}. Give coordinates of this topology, with "
             "the atoms in its order.",
@@ -68,45 +122,6 @@ def matched(numbers: Indices, bonds: Indices, theirs: Iterable[int] | None, posi
         skeleton.AddBond(first, second, Chem.BondType.SINGLE)
     skeleton.UpdatePropertyCache(strict=False)
     return match_atoms(skeleton, None if theirs is None else list(map(int, theirs)), positions)
-
-
-def _rows(topology: Topology, molecule: Piece, frame: Frame) -> Indices:
-    unit, atoms, count = molecule.unit, molecule.atoms, len(frame.positions)
-    if count == topology.size:
-        if unit.copies:
-            return unit.start + atoms
-    elif count == len(unit.names):
-        return atoms
-    if count in (len(atoms), len(atoms) - unit.is_site[atoms].sum()):
-        return np.arange(count)
-    if topology.size is not None and unit.copies:
-        raise FileError(
-            f"{frame.name} does not match {topology.name}: it has {count:,} atoms, and the topology "
-            f"{topology.size:,}. Give the coordinates of this system, or of {molecule.title} alone."
-        )
-    if (start := _search(molecule, frame)) is None:
-        raise molecule.error(
-            f"{frame.name} does not match the topology: it has no {molecule.residues[0].name} that starts a "
-            f"molecule of {len(atoms):,} atoms. Give coordinates with these residue names and all hydrogens, "
-            f"or of {molecule.title} alone."
-        )
-    return start + np.arange(len(atoms))
-
-
-def _search(molecule: Piece, frame: Frame) -> int | None:
-    """Where the first run of residues starts that has the molecule's sizes, and its residue or atom names."""
-    unit, atoms = molecule.unit, molecule.atoms
-    sizes = np.unique(unit.residue_of[atoms], return_counts=True)[1].tolist()
-    # Each file cuts names at its own width.
-    wanted, names = [residue.name[:3] for residue in molecule.residues], {unit.names[atom] for atom in atoms}
-    starts = [start for _, start in frame.residues]
-    theirs = np.diff([*starts, len(frame.positions)]).tolist()
-    runs = [i for i, size in enumerate(theirs) if size == sizes[0] and theirs[i : i + len(sizes)] == sizes]
-    named = (i for i in runs if [name[:3] for name, _ in frame.residues[i : i + len(sizes)]] == wanted)
-    alike = (i for i in runs if frame.names and set(frame.names[starts[i] : starts[i] + len(atoms)]) == names)
-    found = next(named, None)
-    found = next(alike, None) if found is None else found
-    return None if found is None else starts[found]
 
 
 def whole(positions: Array, bonds: Indices, box: Array | None) -> Array:

@@ -13,7 +13,7 @@ from openff_chargefit.formats.text import MAX_ATOMS, Text, is_filler, shown
 
 COUNT = re.compile(r"\s*[0-9]+\s*$")
 ATOM = re.compile(
-    r"\s*(-?[0-9]{1,5}) ?\s*([\w+-]{1,5}?)\s*(\S{1,5}?)\s*[0-9]{1,5}((?:\s*-?[0-9]+\.[0-9]+){3})"
+    r"\s*(-?[0-9]{1,5}) ?\s*([^\s.,]{1,5}?)\s*(\S{1,5}?)\s*[0-9]{1,5}((?:\s*-?[0-9]+\.[0-9]+){3})"
 )
 _WORDS = re.compile(r"\s*(-?[0-9]{1,5})\s*(\S{1,5})\s+(\S{1,5})\s+[0-9]{1,5}\s+(\S+\s+\S+\s+\S+)")
 _NANOMETRE = 10.0

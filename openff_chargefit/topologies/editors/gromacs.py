@@ -123,16 +123,19 @@ def _topology(name: str, parser: Parser) -> Topology:
     defined = {key: molecule for key, molecule in parser.molecules.items() if molecule.names}
     # GROMACS takes a name in another case where there is no exact match.
     folded = {key.lower(): key for key in defined}
-    copies, starts, unread, size = dict.fromkeys(defined, 0 if parser.system else 1), dict[str, int](), [], 0
+    copies, unread, size = dict.fromkeys(defined, 0 if parser.system else 1), list[str](), 0
+    starts: dict[str, list[range]] = {key: [] for key in defined}
     for key, count in parser.system:
         key = key if key in defined else folded.get(key.lower(), key)
         if count and key in defined:
-            starts.setdefault(key, size)
+            atoms = len(defined[key].names)
+            if not unread:
+                starts[key].append(range(size, size + count * atoms, atoms))
             copies[key] += count
-            size += count * len(defined[key].names)
+            size += count * atoms
         elif count:
             unread.append(key)
-    units = [_unit(molecule, copies[key], starts.get(key, 0)) for key, molecule in defined.items()]
+    units = [_unit(molecule, copies[key], starts[key]) for key, molecule in defined.items()]
 
     preprocessor = parser.preprocessor
     signs = [part for path in preprocessor.included for part in PurePath(path).parts[-2:]]
@@ -153,7 +156,7 @@ def _topology(name: str, parser: Parser) -> Topology:
     return Topology(name, units, known, family, unread, " ".join(hints), preprocessor.found)
 
 
-def _unit(molecule: MoleculeType, copies: int, start: int) -> Unit:
+def _unit(molecule: MoleculeType, copies: int, starts: list[range]) -> Unit:
     return Unit(
         molecule.name,
         molecule.names,
@@ -167,5 +170,5 @@ def _unit(molecule: MoleculeType, copies: int, start: int) -> Unit:
         frozenset(molecule.sites),
         molecule.obstacles,
         copies,
-        start,
+        starts,
     )
