@@ -64,6 +64,10 @@ class FitDetails:
     fitted_with: tuple[str, ...] | None = None
     """The other molecules of a joint fit."""
     virtual_sites: tuple[FittedSite, ...] | None = None
+    charges_with_sites: tuple[float, ...] | None = None
+    """The atoms' own, beside `virtual_sites`."""
+    charges_without_sites: tuple[float, ...] | None = None
+    """Those of the same fit without the sites, for whoever ignores them."""
     lennard_jones: LennardJones | None = None
     fragments: tuple[FragmentUse, ...] | None = None
     """`None` for a molecule that was fitted whole."""
@@ -126,6 +130,9 @@ def _details(data: dict[str, Any]) -> FitDetails:
         data["virtual_sites"] = [_built(FittedSite, site, "a site") for site in sites]
         for site in data["virtual_sites"]:
             numbers([site.charge, site.parent_charge], "a site's charges", 2)
+    for name in ("charges_with_sites", "charges_without_sites"):
+        if name in data:
+            numbers(data[name], name, len(typed(data[name], list, name)))
     if "fragments" in data:
         uses = typed(data["fragments"], list, "the provenance's fragments")
         data["fragments"] = [_built(FragmentUse, use, "a fragment") for use in uses]

@@ -84,6 +84,14 @@ class Parameters:
         from openff_chargefit.formats.writers.destination import check_destination, replacing
 
         check_destination(os.fspath(path))
+        if (old := Path(path).expanduser()).is_file() and old.stat().st_size:
+            try:
+                self.load(old)
+            except InputError:
+                raise InputError(
+                    f"{os.fspath(path)} does not hold GDAC parameters, and would be lost. Choose another name, "
+                    "or delete it first."
+                ) from None
         plain = self.to_plain()
         rows = ",\n".join(f"    {json.dumps(name)}: {pair}" for name, pair in plain.pop("values").items())
         head = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in plain.items())

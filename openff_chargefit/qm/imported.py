@@ -61,7 +61,9 @@ def _mole(basis: Any, symbols: list[str], coordinates: Array) -> tuple[gto.Mole,
     reorder = sparse.csr_array((signs[standard], (np.arange(len(standard)), permutation[standard])))
     # PySCF's Cartesian functions are not normalised one by one, as IOData's are.
     scale = sparse.diags_array(mol.intor("int1e_ovlp").diagonal() ** -0.5)
-    return mol, sparse.csr_array(scale @ sparse.block_diag(blocks) @ reorder)
+    # Given dense blocks, SciPy's releases disagree on whether the result is a matrix or an array.
+    diagonal = sparse.block_diag([sparse.coo_array(block) for block in blocks])
+    return mol, sparse.csr_array(scale @ diagonal @ reorder)
 
 
 def overlap(basis: Any, coordinates: Array) -> Array:

@@ -14,7 +14,7 @@ from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import ChargeFitError, InputError, about, kind_of
 from openff_chargefit.fitting.solver import Problem
 from openff_chargefit.fitting.space import Rule, Space, allowed_space, labels_of
-from openff_chargefit.options.constraints import Constraint, FixedCharge, GroupSum
+from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
 from openff_chargefit.provenance import AppliedConstraint
 from openff_chargefit.workflow.plan import Plan
 from openff_chargefit.workflow.quality import check_moments
@@ -64,6 +64,8 @@ class Rules:
     """The charges that the rules allow."""
     labels: Indices
     """One a coefficient, shared by those that are made equal."""
+    shared: tuple[Constraint, ...]
+    """The constraints on all the molecules."""
 
 
 def rules_of(plans: Sequence[Plan], shared: Sequence[Constraint] = ()) -> Rules:
@@ -78,7 +80,7 @@ def rules_of(plans: Sequence[Plan], shared: Sequence[Constraint] = ()) -> Rules:
                 count = plan.conformers if isinstance(plan.conformers, int) else len(component.poses) or 1
                 check_moments(plan, columns.of(component.atoms), count, space)
         members.append(Member(plan, columns, tuple(own), tuple(notes)))
-    return Rules(tuple(members), problem, space, labels)
+    return Rules(tuple(members), problem, space, labels, tuple(shared))
 
 
 def about_all(plans: Sequence[Plan]) -> AbstractContextManager[None]:
@@ -119,6 +121,8 @@ def _problem(
         *((constraint, list(range(len(plans)))) for constraint in shared),
     ]:
         groups = _groups(constraint, {index: plans[index].molecule for index in members})
+        if isinstance(constraint, EqualCharges):
+            _check_alike(constraint, groups, [plan.molecule for plan in plans])
         rules.append(_rule(constraint, groups, layouts, count))
         for member in {member for group in groups for member, _ in group}:
             records[member].append(_applied(constraint, groups, member))
@@ -189,19 +193,32 @@ def _groups(constraint: Constraint, molecules: Mapping[int, Chem.Mol]) -> list[G
 
 
 def _rule(constraint: Constraint, groups: list[Group], layouts: Sequence[Columns], count: int) -> Rule:
-    columns = [[layouts[member].start + atom for member, atom in group] for group in groups]
     if isinstance(constraint, FixedCharge):
-        return Rule.sums(
-            repr(constraint), count, [[c] for c in sorted(set().union(*columns))], constraint.charge
-        )
+        columns = {layouts[member].start + atom for group in groups for member, atom in group}
+        return Rule.sums(repr(constraint), count, [[c] for c in sorted(columns)], constraint.charge)
     if isinstance(constraint, GroupSum):
         sums = [[c for member, atom in group for c in layouts[member].charges_of(atom)] for group in groups]
         return Rule.sums(repr(constraint), count, sums, constraint.total)
-    if all(len(group) == 1 for group in columns):
-        columns = [[group[0] for group in columns]]
-    if len(columns[0]) == 1:
-        raise InputError(f"{constraint!r} selects only one atom, so there is nothing to make equal.")
-    return Rule.equal(repr(constraint), count, columns)
+    ties = [[layouts[member].start + atom for member, atom in group] for group in _tied(groups)]
+    return Rule.equal(repr(constraint), count, ties)
+
+
+def _tied(groups: list[Group]) -> list[Group]:
+    """The atoms of each match; or, for a pattern that stands for one atom, that atom in all the matches."""
+    return [[group[0] for group in groups]] if all(len(group) == 1 for group in groups) else groups
+
+
+def _check_alike(constraint: EqualCharges, groups: list[Group], molecules: Sequence[Chem.Mol]) -> None:
+    for group in _tied(groups):
+        if len(group) == 1:
+            raise InputError(f"{constraint!r} selects only one atom, so there is nothing to make equal.")
+        elements = dict.fromkeys(molecules[member].GetAtomWithIdx(atom).GetSymbol() for member, atom in group)
+        if len(elements) > 1:
+            raise InputError(
+                f"{constraint!r} would give one charge to different elements: {', '.join(elements)}. To tie "
+                "like atoms across matches or molecules, write one constraint for each atom, and map only that "
+                "atom: EqualCharges('[O:1][#1]') and EqualCharges('O[#1:1]') make all hydroxyl groups alike."
+            )
 
 
 def _applied(constraint: Constraint, groups: list[Group], member: int) -> AppliedConstraint:

@@ -17,6 +17,8 @@ from openff_chargefit.qm.wavefunction import Wavefunction
 
 RECIPE = 1
 """Part of the cache's key. Raise it with any change that moves charges past the fast SCF's bound."""
+_OPEN_SHELL_RECIPE = 2
+"""An open shell of recipe 1 may be a saddle point that no test of stability has seen."""
 
 
 def wavefunctions_of(
@@ -64,6 +66,7 @@ def _key(job: Job, exact: bool) -> dict[str, Any]:
     # Adding 0 turns -0.0 into 0.0. The last digits differ between a geometry and its copy in another unit.
     key: dict[str, Any] = {"numbers": job.numbers, "coordinates": (job.coordinates.round(9) + 0).tolist()}
     key |= {**job.describe(), "recipe": RECIPE, "pyscf": release("pyscf")}
+    key |= {"open_shell": _OPEN_SHELL_RECIPE} if job.multiplicity > 1 else {}
     return key | ({"scf": "exact"} if exact else {})
 
 

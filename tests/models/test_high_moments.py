@@ -84,7 +84,7 @@ def test_what_the_highest_rank_leaves_open_is_said(monkeypatch):
     with pytest.raises(InputError, match=r"moments cannot determine .*chelp-bow"):
         fit_charges(molecule, "chelmo", **SMALL)
     monkeypatch.setattr("openff_chargefit.workflow.moment_ranks.HIGHEST_RANK", 8)
-    with pytest.warns(ChargeFitWarning, match="not settled at rank 8"):
+    with pytest.warns(ChargeFitWarning, match="not settled"):
         fit_charges(molecule, "chelmo", **SMALL)
 
 

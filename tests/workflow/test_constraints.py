@@ -75,7 +75,7 @@ def test_fixing_one_of_several_equivalent_atoms_fixes_them_all():
             r"0\.1\); FixedCharge\(atoms='C'",
         ),
         ([FixedCharge([2], 0.1), FixedCharge([3], 0.2)], "equivalent by symmetry.*symmetrize=False"),
-        ([FixedCharge([0], 0.1), FixedCharge([1], 0.2), EqualCharges([0, 1])], "contradict.*EqualCharges"),
+        ([FixedCharge([2], 0.1), FixedCharge([5], 0.2), EqualCharges([2, 5])], "contradict.*EqualCharges"),
     ],
 )
 def test_bad_constraint_is_named(constraints, message):
@@ -119,8 +119,8 @@ def test_joint_fit_refuses_what_is_ambiguous_or_contradictory():
         fit_together(["CO", "CCO"], constraints=[FixedCharge([0], 0.1)])
     with pytest.raises(ChargeFitError, match="same throughout"):
         fit_together(["CO", ("CCO", {"level": "hf/sto-3g"})])
-    with pytest.raises(ChargeFitError, match=r"total charge of \[Na\+\], 1; the total charge of \[Cl-\], -1"):
-        fit_together(["[Na+]", "[Cl-]"], constraints=[EqualCharges("*")])
+    with pytest.raises(ChargeFitError, match=r"total charge of \[Mg\+2\], 2; the total charge of \[Mg\], 0"):
+        fit_together(["[Mg+2]", "[Mg]"], constraints=[EqualCharges("*")])
 
 
 def test_given_weights():
