@@ -25,6 +25,8 @@ _DISTINCT = 0.25
 """Å: the largest change in a distance between heavy atoms or polar hydrogens."""
 
 _ACID = Chem.MolFromSmarts("[OX1]=[CX3]-[OX2]-[#1]")
+_NARROW_CAGE = Chem.MolFromSmarts("[r3,r4;!R1]")
+_BICYCLOPENTANE = Chem.MolFromSmarts("*12~*~*(~*~1)~*~2")
 _DONOR = Chem.MolFromSmarts("[#7,#8]-[#1]")
 # Amide, aniline-like and pyrrole nitrogens have no lone pair to offer.
 _ACCEPTOR = Chem.MolFromSmarts("[#8&!+,#7&X1,#7&X2&!+,$([NX3;!$(N-[*]=,:[*]);!+]),#16&-]")
@@ -121,21 +123,39 @@ def model_hessian(molecule: Chem.Mol, positions: Array) -> Array | None:
     return (hessian + hessian.T) / 2 if np.isfinite(hessian).all() else None
 
 
+def can_be_embedded(molecule: Chem.Mol) -> bool:
+    """Whether its rings allow its stereochemistry."""
+    return bool(_embedded(molecule, 1, 1).GetNumConformers())
+
+
+def _embedded(molecule: Chem.Mol, count: int, threads: int) -> Chem.Mol:
+    """A copy with up to `count` new conformers."""
+    work, parameters = with_conformers(molecule, []), rdDistGeom.ETKDGv3()
+    parameters.randomSeed, parameters.numThreads, parameters.maxIterations = _SEED, threads, 100
+    with rdBase.BlockLogs():
+        # One trial first, since a molecule that cannot be embedded is slow to fail.
+        for parameters.useRandomCoords in (
+            () if molecule.HasSubstructMatch(_BICYCLOPENTANE) else (False, True)
+        ):
+            if rdDistGeom.EmbedMolecule(work, parameters) == 0:
+                if count > 1:
+                    rdDistGeom.EmbedMultipleConfs(work, count, parameters)
+                return work
+        if not molecule.HasSubstructMatch(_NARROW_CAGE):
+            return work
+        # RDKit's own check of the centres rejects every bicyclo[1.1.1]pentane that has one in it or on it.
+        parameters.useRandomCoords = parameters.enforceChirality = False
+        rdDistGeom.EmbedMultipleConfs(work, 2 * count + 10, parameters)
+    right = [positions for positions in conformers_of(work) if not contradicted_stereo(molecule, positions)]
+    return with_conformers(molecule, right[:count])
+
+
 def _relaxed(
     molecule: Chem.Mol, count: int, threads: int, backbone: str | None = None
 ) -> tuple[list[Array], Array]:
     """Embedded conformers, relaxed without electrostatics so that none folds up, and their energies."""
-    work = with_conformers(molecule, [])
-    parameters = rdDistGeom.ETKDGv3()
-    parameters.randomSeed = _SEED
-    parameters.numThreads = threads
+    work = _embedded(molecule, count, threads)
     with rdBase.BlockLogs():
-        # One trial first, since a molecule that cannot be embedded is slow to fail.
-        for parameters.useRandomCoords in (False, True):
-            parameters.maxIterations = 100
-            if rdDistGeom.EmbedMolecule(work, parameters) == 0:
-                rdDistGeom.EmbedMultipleConfs(work, count, parameters)
-                break
         for conformer in work.GetConformers():
             for acid in work.GetSubstructMatches(_ACID):
                 rdMolTransforms.SetDihedralDeg(conformer, *acid, 0.0)

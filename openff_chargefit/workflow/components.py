@@ -9,6 +9,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.backbones import backbone_angles
 from openff_chargefit.chemistry.coordinates import checked_coordinates, has_geometry
 from openff_chargefit.chemistry.elements import is_transition_metal
+from openff_chargefit.chemistry.isomers import diastereomers
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.chemistry.spin import assumed_multiplicity
 from openff_chargefit.core.lengths import in_angstrom
@@ -34,6 +35,8 @@ class Pose:
     """Whether it was optimised in implicit water."""
     external: tuple[Any, ...] = ()
     """Its `Attached` data from `esp`, then from `solvated_esp`."""
+    isomer: int = 0
+    """Which of its component's `isomers` it is a conformer of."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +49,12 @@ class Component:
     """Whether the poses' energies decide their weights."""
     shift: float = 0.0
     """How far along x it lies from its poses in the result's conformers, Å."""
+    isomers: tuple[Chem.Mol, ...] = ()
+    """The diastereomers whose conformers are made here. Empty for the user's own conformers."""
 
     def normalised_weights(self, energies: Array | None = None) -> tuple[float, ...]:
-        """`energies` are the poses', in hartree, if they are known."""
+        """`energies` are the poses', in hartree, if they are known. Each diastereomer has an equal share."""
+        isomers = np.array([pose.isomer for pose in self.poses])
         weights = np.array([1.0 if pose.weight is None else pose.weight for pose in self.poses])
         if self.boltzmann:
             if energies is None:
@@ -56,8 +62,10 @@ class Component:
                     "Boltzmann weights need each conformer's SCF energy, which is not known here. "
                     "Give `conformer_weights` as numbers."
                 )
-            weights = np.exp((energies.min() - energies) / (BOLTZMANN * _ROOM_TEMPERATURE))
-        return tuple((weights / weights.sum()).tolist())
+            lowest = np.array([energies[isomers == isomer].min() for isomer in isomers])
+            weights = np.exp((lowest - energies) / (BOLTZMANN * _ROOM_TEMPERATURE))
+        totals = np.array([weights[isomers == isomer].sum() for isomer in isomers])
+        return tuple((weights / totals / len(set(isomers))).tolist())
 
 
 def chosen_conformers(given: Input, settings: Settings, *, own_by_default: bool) -> int | str:
@@ -77,7 +85,9 @@ def is_made(conformers: int | str) -> bool:
     return isinstance(conformers, int) or conformers == "backbones"
 
 
-def components_of(given: Input, conformers: int | str, settings: Settings) -> tuple[Component, ...]:
+def components_of(
+    given: Input, conformers: int | str, settings: Settings, *, sample_isomers: bool = False
+) -> tuple[Component, ...]:
     """Checked. They have no poses yet if `conformers` are to be made."""
     molecule, weights = given.molecule, settings.conformer_weights
     boltzmann = weights == "boltzmann"
@@ -89,7 +99,9 @@ def components_of(given: Input, conformers: int | str, settings: Settings) -> tu
         apart = _apart(molecule, given.multiplicity)
         if isinstance(weights, tuple):
             raise InputError("`conformer_weights` as numbers need your own conformers. Use 'boltzmann'.")
-        return tuple(replace(component, boltzmann=boltzmann) for component in apart)
+        return tuple(
+            replace(own, boltzmann=boltzmann, isomers=_isomers(own.molecule, sample_isomers)) for own in apart
+        )
     poses = own_poses(given, conformers, settings)
     multiplicity = multiplicity_of(molecule, given.multiplicity)
     if isinstance(weights, tuple):
@@ -150,6 +162,17 @@ def separated(molecule: Chem.Mol) -> list[tuple[Any, Chem.Mol]]:
     atoms: list[tuple[int, ...]] = []
     fragments = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=atoms)
     return [(np.array(own), fragment) for own, fragment in zip(atoms, fragments, strict=True)]
+
+
+def _isomers(molecule: Chem.Mol, sample: bool) -> tuple[Chem.Mol, ...]:
+    isomers = diastereomers(molecule, sample=sample)
+    if len(isomers) > 1 and not sample:
+        names = ", ".join(Chem.MolToSmiles(Chem.RemoveHs(isomer)) for isomer in isomers)
+        warn(
+            f"The stereochemistry is undefined, so {len(isomers)} diastereomers are fitted together, and the "
+            f"charges serve each: {names}."
+        )
+    return isomers
 
 
 def _apart(molecule: Chem.Mol, stated: int | None) -> list[Component]:

@@ -3,16 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from rdkit import Chem
 from scipy.spatial.distance import pdist
 
 from openff_chargefit.chemistry.backbones import SHAPES, backbone_angles
-from openff_chargefit.chemistry.coordinates import has_geometry
-from openff_chargefit.chemistry.molecule import atom_label, conformers_of, name_of
-from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
 from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import about, warn
+from openff_chargefit.errors import about
 from openff_chargefit.qm.cache import Cache
 from openff_chargefit.workflow.components import Component, Pose, is_made
 from openff_chargefit.workflow.external import same_data
@@ -68,10 +64,16 @@ def without_repeats(geometries: Geometries, *, any_frame: bool) -> Geometries:
 def _poses(component: Component, conformers: int | str, optimiser: Optimiser) -> tuple[Pose, ...]:
     molecule, multiplicity = component.molecule, component.multiplicity
     if is_made(conformers):
-        isomer, count = _settled(molecule), conformers if isinstance(conformers, int) else 1
+        count = conformers if isinstance(conformers, int) else 1
         shapes = SHAPES if conformers == "backbones" and backbone_angles(molecule) else [None]
-        made = [replace(optimiser, backbone=shape).made(isomer, multiplicity, count) for shape in shapes]
-        return tuple(Pose(xyz, in_water=wet) for own in made for xyz, wet in zip(*own, strict=True))
+        return tuple(
+            Pose(xyz, in_water=wet, isomer=index)
+            for index, isomer in enumerate(component.isomers)
+            for shape in shapes
+            for xyz, wet in zip(
+                *replace(optimiser, backbone=shape).made(isomer, multiplicity, count), strict=True
+            )
+        )
     optimised = optimiser.optimised(molecule, multiplicity, [pose.positions for pose in component.poses])
     return tuple(
         replace(pose, positions=positions, in_water=wet)
@@ -101,18 +103,3 @@ def _first_occurrences(poses: tuple[Pose, ...], any_frame: bool) -> list[int]:
             first = index
         firsts.append(first)
     return firsts
-
-
-def _settled(molecule: Chem.Mol) -> Chem.Mol:
-    undefined = undefined_stereo(molecule)
-    if undefined and has_geometry(molecule) and np.isfinite(positions := conformers_of(molecule)[0]).all():
-        return settle_stereo(molecule, positions)
-    if undefined:
-        places = ", ".join(
-            "=".join(atom_label(molecule.GetAtomWithIdx(i)) for i in atoms) for atoms in undefined
-        )
-        warn(
-            f"The stereochemistry of {name_of(molecule)} is undefined at {places}. One isomer is fitted, the "
-            "same every time. Diastereomers have different charges: define it."
-        )
-    return molecule

@@ -61,15 +61,20 @@ class Plan:
         return basis.with_sites(self.sites.positions(positions) / BOHR, self.sites.parents)
 
 
-def plan_fit(given: Input, request: Request, like: Plan | None = None) -> Plan:
-    """With `like`, the plan is for the geometries of that one."""
+def plan_fit(
+    given: Input, request: Request, like: Plan | None = None, *, sample_isomers: bool = False
+) -> Plan:
+    """With `like`, the plan is for the geometries of that one.
+
+    `sample_isomers` is for a fragment of a chain: four diastereomers stand for any number, without a notice.
+    """
     method, settings, molecule = request.method, request.settings, given.molecule
     with about(given.name, notes := list(given.warnings)):
         if like is None:
             conformers = chosen_conformers(given, settings, own_by_default=not method.fits_quantum_data)
             default = "xtb" if is_made(conformers) else None
             optimize = default if settings.optimize == "auto" else settings.optimize
-            components = components_of(given, conformers, settings)
+            components = components_of(given, conformers, settings, sample_isomers=sample_isomers)
         else:
             conformers, optimize, components = like.conformers, like.optimize, like.components
         if given.attached:

@@ -66,14 +66,6 @@ def test_cis_and_trans_rings_keep_their_stereochemistry(smiles):
     assert Chem.MolToSmiles(Chem.RemoveHs(made)) == Chem.CanonSmiles(smiles)
 
 
-def test_undefined_stereochemistry_warns_and_is_settled_the_same_way():
-    with pytest.warns(ChargeFitWarning, match="stereochemistry .* undefined") as caught:
-        first, second = (fit_charges(smiles, level=CHEAP, cache=False) for smiles in ("FC=CCl", "ClC=CF"))
-    assert len(caught) == 2
-    assert "undefined" in first.provenance["warnings"][0]
-    assert first.charges[:4] == pytest.approx(second.charges[3::-1], abs=1e-4)
-
-
 def test_assign_attaches_charges_and_leaves_the_coordinates():
     molecule = embedded("CO")
     before = positions(molecule)
