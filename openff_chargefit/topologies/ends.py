@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.formats.molecules import zmatrix
+from openff_chargefit.formats.molecules.amber_residues import is_open_link, lacks_neighbours
 from openff_chargefit.formats.text import FileError, Line
 from openff_chargefit.topologies.model import Residue, Unit, pairs
 
@@ -37,6 +39,12 @@ _NME = (
     _Atom("C", 6, -0.149, (1, 2, 3), 1.449, 122, 180),
     *(_Atom(f"H{i + 1}", 1, 0.0976, (2, 3, 5), 1.09, 109.5, 120 * i) for i in range(3)),
 )
+_IF_COMPLETE = " If the molecule is complete, give its SMILES with --template (template=)."
+IF_OPEN = (
+    " If an atom is bonded to a residue that the file does not have, as in a disulfide, build a system that "
+    "holds the residue, and recharge that."
+)
+"""For a refusal of a template whose electrons or charges do not add up."""
 
 
 def capped(unit: Unit, total: float | None) -> Unit:
@@ -53,8 +61,26 @@ def possible_ends(stated: Sequence[int], names: Sequence[str]) -> tuple[int, ...
     return tuple(dict.fromkeys(stated or [atom for atom, name in enumerate(names) if name in ("N", "C")]))
 
 
-def check_ends(unit: Unit, molecule: Chem.Mol) -> None:
-    """Refuses a head or tail that was taken as complete, but only as an unlikely ion or radical."""
+def check_links(unit: Unit) -> None:
+    """Refuses the bonds that are still open, where the file's links or atom types show them."""
+    if not unit.amber_types:
+        return
+    numbers, counts = unit.numbers.tolist(), np.bincount(unit.bonds.ravel(), minlength=len(unit.names))
+    for atom in unit.links:
+        if is_open_link(numbers[atom], counts[atom]):
+            raise _needs_neighbours(unit, atom)
+    short = [
+        atom
+        for atom, kind in enumerate(unit.amber_types)
+        if lacks_neighbours(kind, numbers[atom], counts[atom], atom in unit.possible_ends)
+    ]
+    # An anion may keep the types of its acid.
+    if short and not (abs(unit.charges.sum() + len(short)) < 0.01 and 6 not in unit.numbers[short]):
+        raise _needs_neighbours(unit, short[0])
+
+
+def check_ends(unit: Unit, molecule: Chem.Mol, *, spin_is_given: bool) -> None:
+    """Refuses a template's atom that was taken as complete, but only as an unlikely ion or radical."""
     atoms = atoms_of(molecule)
     for atom in (atoms[end] for end in unit.possible_ends):
         number, charge = atom.GetAtomicNum(), atom.GetFormalCharge()
@@ -62,20 +88,28 @@ def check_ends(unit: Unit, molecule: Chem.Mol) -> None:
             other.GetAtomicNum() in (1, 6) and other.GetDegree() in (1, 4) for other in atom.GetNeighbors()
         )
         if (
-            atom.GetNumRadicalElectrons()
+            (_is_unlikely_radical(atom) and not spin_is_given)
             or (number in (6, 14) and atom.GetTotalValence() < 4)
             or (charge < 0 and number in (7, 8) and saturated)
             or (number == 15 and atom.GetDegree() == 3 and atom.GetTotalValence() == 5)
         ):
             raise _needs_neighbours(unit, atom.GetIdx())
+    for atom in filter(_is_unlikely_radical, atoms) if unit.is_template and not spin_is_given else ():
+        raise _needs_neighbours(unit, atom.GetIdx(), " If it is a radical, give --multiplicity.")
 
 
-def _needs_neighbours(unit: Unit, end: int) -> FileError:
-    doubt = "" if unit.ends else " If the molecule is complete, give its SMILES with --template (template=)."
+def _is_unlikely_radical(atom: Chem.Atom) -> bool:
+    """A nitroxide is what a spin label has."""
+    numbers = [own.GetAtomicNum() for own in (atom, *atom.GetNeighbors())]
+    return bool(atom.GetNumRadicalElectrons()) and numbers != [8, 7] and not any(map(is_metal, numbers))
+
+
+def _needs_neighbours(unit: Unit, end: int, doubt: str = _IF_COMPLETE) -> FileError:
+    label = f"{unit.names[end]} of {unit.residues[unit.residue_of[end]].name}"
     return unit.error(
         end,
-        f"{unit.label(end)} is bonded to a residue that the file does not have, and only peptide bonds can "
-        f"be capped. Build a system that holds the residue, and recharge that.{doubt}",
+        f"{label} is bonded to a residue that the file does not have, and only peptide bonds can "
+        f"be capped. Build a system that holds the residue, and recharge that.{'' if unit.ends else doubt}",
     )
 
 

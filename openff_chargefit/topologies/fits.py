@@ -19,13 +19,15 @@ from openff_chargefit.result import ChargeResult
 from openff_chargefit.topologies.families import warn_of_family
 from openff_chargefit.topologies.frames import Frame
 from openff_chargefit.topologies.groups import ROUNDING, Group, Site, groups_of
+from openff_chargefit.topologies.isomers import isomers_of
 from openff_chargefit.topologies.model import Topology, Unit
-from openff_chargefit.topologies.molecules import Understood, understood
+from openff_chargefit.topologies.molecules import Understood, placer_of, understood
 from openff_chargefit.topologies.selection import chosen_clusters
 from openff_chargefit.workflow.fragments.holds import classes_keeping
 from openff_chargefit.workflow.request import Request, checked_request, fits_point_charges
 
-_OF_ONE_MOLECULE = ("charge", "template", "esp", "solvated_esp")
+_OF_ONE_ISOMER = ("esp", "solvated_esp")
+_OF_ONE_MOLECULE = ("charge", "template", *_OF_ONE_ISOMER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +65,8 @@ class Fit:
 
     def classes(self, settings: Settings) -> Indices:
         """A label for each of the first site's atoms, shared by those that will get one charge."""
-        molecule, keep = self.understood.molecule, self.understood.keep
-        keep = np.full(molecule.GetNumAtoms(), np.nan) if keep is None else keep
-        return classes_keeping(molecule, keep, settings)[self.understood.places(self.site.atoms)]
+        classes = classes_keeping(self.understood.molecule, self.understood.held, settings)
+        return classes[self.understood.places(self.site.atoms)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,24 +102,35 @@ def request_for_topology(method: Any, options: Mapping[str, Any]) -> Request:
 def plan_fits(topology: Topology, choice: Sequence[str], frame: Frame | None, request: Request) -> list[Fit]:
     settings = request.settings
     groups = groups_of(chosen_clusters(topology, choice), settings.charge)
-    for name in _OF_ONE_MOLECULE if len(groups) > 1 else ():
+    _check_one_kind(groups, settings, _OF_ONE_MOLECULE)
+    beside = defaultdict(list)
+    for site in (site for group in groups for site in group.sites):
+        beside[_molecule_of(site)].append(site)
+
+    def fit_of(group: Group) -> Fit:
+        site = group.sites[0]
+        return Fit(group, understood(topology, site, beside[_molecule_of(site)], frame, settings))
+
+    fits, placer = [], placer_of(topology, frame)
+    for group in groups:
+        _check_kept(fit := fit_of(group), request)
+        first, *others = isomers_of(group, fit.understood, placer, own_coordinates=frame is None)
+        fits += [Fit(first, fit.understood), *map(fit_of, others)]
+    _check_one_kind([fit.group for fit in fits], settings, _OF_ONE_ISOMER)
+    _check_neutrality(topology, fits, settings)
+    for fit in fits:
+        _warn_of_total(fit)
+    warn_of_family(topology, request.method.name)
+    return fits
+
+
+def _check_one_kind(groups: Sequence[Group], settings: Settings, options: Sequence[str]) -> None:
+    for name in options if len(groups) > 1 else ():
         if getattr(settings, name) is not None:
             raise InputError(
                 f"`{name}` is of one molecule, but {len(groups)} kinds are chosen: "
                 f"{', '.join(group.sites[0].whole.title for group in groups[:10])}. Recharge one at a time."
             )
-    beside = defaultdict(list)
-    for site in (site for group in groups for site in group.sites):
-        beside[_molecule_of(site)].append(site)
-    fits = []
-    for group in groups:
-        site = group.sites[0]
-        fits.append(Fit(group, understood(topology, site, beside[_molecule_of(site)], frame, settings)))
-        _check_kept(fits[-1], request)
-    for fit in fits:
-        _warn_of_total(fit)
-    warn_of_family(topology, request.method.name)
-    return fits
 
 
 def _molecule_of(site: Site) -> tuple[Unit, int]:
@@ -140,6 +152,26 @@ def _check_kept(fit: Fit, request: Request) -> None:
         )
 
 
+def _check_neutrality(topology: Topology, fits: Sequence[Fit], settings: Settings) -> None:
+    """A total that is not whole was meant, if other molecules make the system neutral."""
+    steps = [
+        (site, site.total - site.unit.charges[site.atoms].sum())
+        for fit in fits
+        for site in fit.group.sites
+        if site.total is not None and settings.charge is None and not site.unit.is_template
+    ]
+    steps = [(site, step) for site, step in steps if abs(step) > 2 * ROUNDING]
+    old = sum(unit.copies * unit.charges.sum() for unit in topology.units if unit.copies)
+    new = old + sum(site.unit.copies * step for site, step in steps)
+    if abs(old) < ROUNDING < abs(new - old) and not topology.unread:
+        site, step = steps[0]
+        raise site.whole.error(
+            f"the charges of {site.whole.title} miss a whole number by {abs(step):.3f}, and other molecules "
+            f"make up for that. New charges would leave the system a total of {new:.3f}. Choose those "
+            "molecules too, or confirm the whole number with --charge (charge=)."
+        )
+
+
 def _warn_of_total(fit: Fit) -> None:
     site, total = fit.site, fit.understood.total
     old = site.unit.charges[site.atoms].sum()
@@ -153,7 +185,8 @@ def run_fit(fit: Fit, method: Any, options: Mapping[str, Any]) -> Change:
     options = {name: value for name, value in options.items() if name not in ("charge", "template")}
     if (keep := fit.understood.keep) is not None:
         own = checked_request(method, options).settings.keep
-        options["keep"] = keep if own is None else np.where(np.isnan(keep), own, keep)
+        held = fit.understood.held
+        options["keep"] = held if own is None else np.where(np.isnan(keep) & ~np.isnan(own), own, held)
     result = fit_charges(fit.understood.molecule, method, **options)
     charges = result._record.carried_charges()
     repeats = defaultdict(list)

@@ -11,6 +11,7 @@ import numpy as np
 from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import warn
 from openff_chargefit.topologies.copies import copies_among
+from openff_chargefit.topologies.ends import IF_OPEN
 from openff_chargefit.topologies.model import Piece, Unit
 from openff_chargefit.topologies.selection import Cluster
 
@@ -18,6 +19,8 @@ ROUNDING = 0.01
 """e. How far the rounding of printed charges takes their sum from a whole number."""
 FARTHEST = 0.1
 """e. Past this, a sum does not tell which whole number was meant."""
+_LEAST_UNSCALED = 0.965
+"""An ion with less of its charge than this was scaled on purpose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,9 +126,11 @@ def _total(site: Site, given: int | None) -> float | None:
                 "them too."
             )
         return round(old, 6) if given is None else given
-    if given is None and miss > FARTHEST:
+    scaled = abs(old) < _LEAST_UNSCALED * abs(round(old))
+    if given is None and (miss > FARTHEST or scaled):
+        give = f"{IF_OPEN} Otherwise give" if unit.is_template else " Give"
         raise piece.error(
-            f"the charges of {piece.title} add up to {old:.3f}, which is near no whole number. Give its "
+            f"the charges of {piece.title} add up to {old:.3f}, which is near no whole number.{give} its "
             "total with --charge (charge=). The new charges will not be scaled."
         )
     return round(old) if given is None else given

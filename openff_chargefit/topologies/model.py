@@ -1,7 +1,7 @@
 """What a topology says about its atoms, whatever its format."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -63,6 +63,10 @@ class Unit:
     """A template's atoms that are bonded to other residues."""
     possible_ends: tuple[int, ...] = ()
     """LEaP's head and tail, which it names for whole molecules too."""
+    links: tuple[int, ...] = ()
+    """The further atoms that LEaP's residue names for bonds to others, such as a disulfide's sulfur."""
+    amber_types: Sequence[str] = ()
+    """Of a template of LEaP's. Some tell how many neighbours an atom should have."""
     is_template: bool = False
     """Whether the engine matches its atoms by name or by their bonds, rather than by their order."""
 
@@ -125,6 +129,8 @@ class Topology:
     """Where else a residue that is not found may be."""
     included: Sequence[str] = ()
     """The other files that were read."""
+    damaged: Mapping[str, FileError] = field(default_factory=dict)
+    """Templates that could not be read, by name. That matters only if they are chosen."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,9 @@
 """The molecule that holds the chosen atoms, and the charges that its other atoms keep."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 from rdkit import Chem
@@ -13,16 +16,21 @@ from openff_chargefit.errors import ChargeFitError, warn
 from openff_chargefit.formats.text import MAX_ATOMS, FileError, FileLimitError, file_error
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.topologies import ends
+from openff_chargefit.topologies.backbones import backbone_charges
 from openff_chargefit.topologies.elements import UNITED, guessed_elements, stated_elements
 from openff_chargefit.topologies.frames import Frame
 from openff_chargefit.topologies.groups import FARTHEST, ROUNDING, Site
 from openff_chargefit.topologies.model import Piece, Topology, Unit
-from openff_chargefit.topologies.placing import bond_fault, matched, placed
+from openff_chargefit.topologies.placing import bond_fault, every_copy, matched, placed
 from openff_chargefit.workflow.inputs import template_of
+from openff_chargefit.workflow.rules import applied_to
 
 _ALL_ATOMS = "Charges are fitted to all atoms: recharge an all-atom topology."
 _DECIMALS = 7
 """Past these, a prmtop's charges show only the noise of their scale factor."""
+
+Placer = Callable[[Site, bool], list[Array]]
+"""The positions of a site's atoms: in every copy of its molecule that has coordinates, or in the first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,15 @@ class Understood:
     keep: Array | None
     """NaN on the chosen atoms, if the molecule has others. The rest leave exactly `total` to them."""
     total: float
+    backbone: Mapping[int, float] = field(default_factory=dict)
+    """The chosen atoms that are held at the force field's charges, by their places in the molecule."""
+
+    @property
+    def held(self) -> Array:
+        """All the charges that are not fitted, with NaN on the others."""
+        held = np.full(self.molecule.GetNumAtoms(), np.nan) if self.keep is None else self.keep.copy()
+        held[list(self.backbone)] = list(self.backbone.values())
+        return held
 
     def places(self, atoms: Indices) -> Indices:
         return np.searchsorted(self.atoms, atoms)
@@ -43,19 +60,19 @@ def understood(
 ) -> Understood:
     """`beside` are the chosen sites of the same molecule, this one among them."""
     molecule = site.molecule
-    real = Piece(site.unit, molecule.atoms[~site.unit.is_site[molecule.atoms]])
+    real = _real(molecule)
     if len(real.atoms) > MAX_ATOMS:
         raise FileLimitError(str(site.whole.error(f"its molecule has more than {MAX_ATOMS:,} atoms.")))
     unit = _extracted(topology, molecule, real, frame, settings)
     template = template_of(settings)
     if unit.ends or template is None or template.GetNumHeavyAtoms() > (unit.numbers > 1).sum():
         unit = ends.capped(unit, site.total)
+    if template is None:
+        ends.check_links(unit)
     places = [np.searchsorted(real.atoms, other.atoms) for other in beside]
     charges = _with_totals(unit.charges, places, [other.total for other in beside])
 
     found = _perceived(unit, site, charges, settings, template)
-    if settings.template is None:
-        ends.check_ends(unit, found)
     formal = np.array([atom.GetFormalCharge() for atom in found.GetAtoms()])
     totals = [
         formal[own].sum() if o.total is None else o.total for own, o in zip(places, beside, strict=True)
@@ -71,8 +88,46 @@ def understood(
     keep[own] = np.nan
     keep = keep.round(_DECIMALS)
     _check_rest(site, miss := round(np.nansum(keep) + total - formal.sum(), _DECIMALS + 2))
+    rules = [applied_to(found, constraint) for constraint in settings.constraints]
+    constrained = {atom for rule in rules for match in rule.atoms for atom in match}
+    backbone = backbone_charges(found, unit, own, constrained)
     # What rounding left in other residues stays there, and must not reach the fit.
-    return Understood(found, real.atoms, keep - miss / (len(keep) - len(own)), total)
+    return Understood(found, real.atoms, keep - miss / (len(keep) - len(own)), total, backbone)
+
+
+def placer_of(topology: Topology, frame: Frame | None) -> Placer:
+    """It remembers one molecule, as the sites of a molecule follow one another."""
+
+    @lru_cache(maxsize=1)
+    def copies(unit: Unit, part: int, every: bool) -> tuple[Indices, list[Array]]:
+        molecule = Piece(unit, unit.molecules.atoms(part))
+        real = _real(molecule)
+        bonds, stated = _skeleton(real)
+        if frame is not None:
+            found = every_copy(topology, molecule, real, bonds, stated, frame)
+            return real.atoms, list(islice(found, None if every else 1))
+        own = [] if unit.positions is None else [unit.positions[real.atoms]]
+        numbers = guessed_elements(real, stated)
+        return real.atoms, [one for one in own if not bond_fault(real, numbers, bonds, one)]
+
+    def placer(site: Site, every: bool) -> list[Array]:
+        atoms, positions = copies(site.unit, int(site.unit.molecules.part_of[site.atoms[0]]), every)
+        return [own[np.searchsorted(atoms, site.atoms)] for own in positions]
+
+    return placer
+
+
+def _real(molecule: Piece) -> Piece:
+    return Piece(molecule.unit, molecule.atoms[~molecule.unit.is_site[molecule.atoms]])
+
+
+def _skeleton(real: Piece) -> tuple[Indices, Indices]:
+    """The chemical bonds, and the atomic numbers that the topology states."""
+    bonds, _ = real.unit.bonds_of(real.atoms)
+    stated = stated_elements(real, bonds)
+    # Rigid water has a bond between its hydrogens.
+    hydrogen = guessed_elements(real, stated) == 1
+    return bonds[~hydrogen[bonds].all(axis=1)] if len(real.atoms) > 2 else bonds, stated
 
 
 def _extracted(
@@ -80,14 +135,10 @@ def _extracted(
 ) -> Unit:
     """The molecule as a unit of its own: with elements and positions, and each site's charge on its atom."""
     unit, atoms = real.unit, real.atoms
-    bonds, to_sites = unit.bonds_of(atoms)
-    stated = stated_elements(real, bonds)
+    (bonds, stated), to_sites = _skeleton(real), unit.bonds_of(atoms)[1]
     for atom in atoms[stated == UNITED].tolist():
         reason = f"{unit.label(atom)} is a united atom, as its mass of {unit.masses[atom]:g} shows."
         raise unit.error(atom, f"{reason} {_ALL_ATOMS}")
-    # Rigid water has a bond between its hydrogens.
-    hydrogen = guessed_elements(real, stated) == 1
-    bonds = bonds[~hydrogen[bonds].all(axis=1)] if len(atoms) > 2 else bonds
     numbers, positions = _geometry(topology, molecule, real, bonds, stated, frame, settings)
     if not numbers.all():
         atom = int(atoms[numbers.argmin()])
@@ -109,6 +160,8 @@ def _extracted(
         positions=positions,
         ends=tuple(inside[end] for end in unit.ends if end in inside),
         possible_ends=tuple(inside[end] for end in unit.possible_ends if end in inside),
+        links=tuple(inside[link] for link in unit.links if link in inside),
+        amber_types=[unit.amber_types[atom] for atom in atoms] if unit.amber_types else (),
     )
 
 
@@ -178,12 +231,15 @@ def _perceived(
     )
     given = perception.Given(total if trusted else None, settings.multiplicity, template)
     notes: list[str] = []
+    if_open = ends.IF_OPEN if unit.is_template and template is None else ""
     try:
         found = perception.understand(evidence, given, notes.append)
     except FileError:
         raise
     except ChargeFitError as error:
-        raise file_error(str(site.whole.error(f"in {site.molecule.title}, {error}")), error) from None
+        raise file_error(
+            str(site.whole.error(f"in {site.molecule.title}, {error}{if_open}")), error
+        ) from None
     if found.GetNumAtoms() > len(unit.names):
         missing = found.GetNumAtoms() - len(unit.names)
         raise site.whole.error(f"the template has {missing} more hydrogens than the topology. {_ALL_ATOMS}")
@@ -191,11 +247,15 @@ def _perceived(
         _check_carbons(unit, found)
     if total not in (None, own := Chem.GetFormalCharge(found)):
         witness = "its atoms and bonds suggest" if settings.template is None else "the template has"
+        ions = [unit.label(atom.GetIdx()) for atom in atoms_of(found) if atom.GetFormalCharge()]
+        where = f", with the charge on {' and '.join(ions)}" if 0 < len(ions) < 4 else ""
         raise site.whole.error(
-            f"the charges of {site.molecule.title} add up to {total}, but {witness} a total of {own}. "
-            f"Check that no hydrogen or bond is missing. Then give the total of {site.whole.title} with "
-            "--charge (charge=), and --multiplicity for a radical."
+            f"the charges of {site.molecule.title} add up to {total}, but {witness} a total of {own}{where}."
+            f"{if_open} Check that no hydrogen or bond is missing. If none is, give the total of "
+            f"{site.whole.title} with --charge (charge=), and --multiplicity for a radical."
         )
+    if settings.template is None:
+        ends.check_ends(unit, found, spin_is_given=settings.multiplicity is not None)
     for note in notes:
         warn(f"{site.whole.title}: {note}")
     found.SetProp("_Name", site.whole.title)

@@ -40,6 +40,8 @@ def chosen_clusters(topology: Topology, choice: Sequence[str]) -> list[Cluster]:
     labels = {unit: np.full(len(unit.names), _UNCHOSEN) for unit in topology.units}
     together = [] if choice else _only_kind(topology)
     for word in choice:
+        if word in topology.damaged:
+            raise topology.damaged[word]
         wholes = [unit for unit in topology.units if unit.name == word and len(unit.names)]
         named = {u: [i for i, r in enumerate(u.residues) if r.name == word] for u in topology.units}
         named = {unit: found for unit, found in named.items() if found}
@@ -133,6 +135,8 @@ _WATER = ((1, "H"), (8, "O"))
 
 def _only_kind(topology: Topology) -> list[Piece]:
     solutes = _solutes(topology)
+    if topology.damaged and not solutes:
+        raise next(iter(topology.damaged.values()))
     one_size = len({len(piece.atoms) for piece in solutes}) == 1
     if one_size and not _unread(topology) and len({copy.kind for copy in copies_among(solutes)}) == 1:
         return solutes
@@ -147,7 +151,9 @@ def _only_kind(topology: Topology) -> list[Piece]:
 
 
 def _unread(topology: Topology) -> list[str]:
-    return [name for name in dict.fromkeys(topology.unread) if not _SOLVENT.fullmatch(name)]
+    return [
+        name for name in dict.fromkeys([*topology.unread, *topology.damaged]) if not _SOLVENT.fullmatch(name)
+    ]
 
 
 def _not_found(topology: Topology, word: str) -> FileError:

@@ -38,4 +38,4 @@ def parse(block: Block) -> Evidence:
         residues=[Residue(unit.residues[atom.residue], atom.residue + 1) for atom in atoms],
         types=types,
     )
-    return amber_residues.checked_for_open_ends(evidence, unit.ends)
+    return amber_residues.checked_for_open_ends(evidence, unit.ends, unit.links)

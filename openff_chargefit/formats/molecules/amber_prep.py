@@ -28,6 +28,5 @@ def parse(block: Block) -> Evidence:
         names=names,
         residues=[Residue(residue.name)] * len(atoms),
         types=types,
-        all_bonds=residue.cutoff < 1,  # past that, the cutoff may close rings
     )
     return amber_residues.checked_for_open_ends(evidence, residue.ends)

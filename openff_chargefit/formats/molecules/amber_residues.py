@@ -12,16 +12,35 @@ _NEIGHBOURS = {
     **dict.fromkeys(["N", "NT", "NA", "N*", "Ng", "n", "n3", "na", "nh", "ns", "nt", "nu", "nv"], 3),
 }
 """The types that always have so many neighbours."""
-_CARBONS = {"C": 3, "c": 3, **dict.fromkeys(["CT", "CX", "XC", "CI", "Cg", "c3", "cD", "cA"], 4)}
+_CARBONS = {
+    **dict.fromkeys(["C", "CA", "CM", "c", "c2", "ca", "cc", "cd", "ce", "cf", "cp"], 3),
+    **dict.fromkeys(["CT", "CX", "XC", "CI", "2C", "3C", "Cg", "c3", "c5", "c6", "cD", "cA"], 4),
+}
 
 
-def checked_for_open_ends(evidence: Evidence, ends: Sequence[int]) -> Evidence:
+def lacks_neighbours(kind: str, number: int, neighbours: int, at_end: bool) -> bool:
+    """Whether an atom has fewer than its type implies. Away from a link, such a carbon is a united atom."""
+    usual = _NEIGHBOURS if number != 6 else _CARBONS if at_end else {}
+    return 0 < neighbours < usual.get(kind, 0)
+
+
+def is_open_link(number: int, neighbours: int) -> bool:
+    """For an atom that its residue names for a bond besides the head's and the tail's."""
+    return neighbours < {6: 4, 7: 3, 8: 2, 14: 4, 15: 4, 16: 2, 34: 2}.get(number, 0)
+
+
+def checked_for_open_ends(evidence: Evidence, ends: Sequence[int], links: Sequence[int] = ()) -> Evidence:
     """A residue of a chain has cut bonds, which would pass for an ion's charges or a radical's electrons.
 
     A head and a tail do not show that: antechamber gives them to whole molecules too.
     """
     graph = graph_of(evidence)
-    cut = [evidence.label(atom) for atom in range(len(graph.numbers)) if _is_cut(graph, atom, atom in ends)]
+    cut = [
+        evidence.label(atom)
+        for atom, number in enumerate(graph.numbers)
+        if _is_cut(graph, atom, atom in ends)
+        or (atom in links and is_open_link(number, len(graph.bonded[atom])))
+    ]
     if not cut:
         return evidence
     return Incomplete(
@@ -39,9 +58,10 @@ def _is_cut(graph: Graph, atom: int, at_end: bool) -> bool:
         return (
             len(others) == 3 and sum(len(graph.bonded[o]) == 1 and graph.numbers[o] == 8 for o in others) == 2
         )
-    if number != 6:
-        hydroxide = graph.numbers in ([8, 1], [1, 8]) and graph.evidence.partial_total == -1
-        return 0 < len(others) < _NEIGHBOURS.get(kind, 0) and not hydroxide
-    if graph.positions is None:
-        return at_end and len(others) < _CARBONS.get(kind, 0)
-    return at_end and (graph.is_bent(atom) or (graph.pucker(atom) or 0) > 0.6)
+    if graph.numbers in ([8, 1], [1, 8]) and graph.evidence.partial_total == -1:
+        return False
+    if lacks_neighbours(kind, number, len(others), at_end):
+        return True
+    if number != 6 or not at_end or graph.positions is None:
+        return False
+    return graph.is_bent(atom) or (graph.pucker(atom) or 0) > 0.6

@@ -10,10 +10,13 @@ import numpy as np
 from openff_chargefit.core.units import Array
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
+from openff_chargefit.formats.molecules.leap_bonds import accepted_bonds
 from openff_chargefit.formats.text import Line, Text, is_filler, shown
 
 ENTRY = re.compile(r"\s*!entry\.(\S+)\.unit\.(\w+)\s")
-_ATOM = re.compile(r'\s*"([^"]*)"\s+"([^"]*)"\s+\S+\s+(\S+)\s+\S+\s+\S+\s+(\S+)\s+(\S+)\s*$')
+_ATOM = re.compile(r'\s*"([^"]*)"\s+"([^"]*)"\s+\S+\s+(\S+)\s+(\S+)\s+\S+\s+(\S+)\s+(\S+)\s*$')
+_PERTURBED = 2
+"""LEaP's flag on an atom."""
 
 
 class LibAtom(NamedTuple):
@@ -26,6 +29,7 @@ class LibAtom(NamedTuple):
     number: int
     """The atomic number, or 0 or less where LEaP did not know it."""
     charge: float
+    flags: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,10 @@ class Unit:
     """(atoms, 3), Å. Some libraries have only zeros."""
     ends: list[int]
     """The head and the tail, where they are set. LEaP may set them on a whole molecule too."""
+    links: list[int]
+    """The atoms that its residues name for further bonds, such as a disulfide's sulfur."""
+    perturbed: dict[int, Line]
+    """The atoms that have a B state, each with the line that says so."""
 
 
 def split(text: Text) -> Iterator[Block]:
@@ -74,11 +82,21 @@ def read_unit(block: Block) -> Unit:
     ends = [
         _indices(row, row.numbers(1), count)[0] for row in tables.get("connect", []) if any(row.numbers(1))
     ]
-    positions = np.array([row.numbers(3) for row in tables.get("positions", [])])
+    # Some of Amber's own units have a row too many.
+    positions = np.array([row.numbers(3) for row in tables.get("positions", [])[:count]])
     if len(positions) not in (0, count):
         raise start.error(f"the unit {shown(block.title)} has {count} atoms but {len(positions)} positions.")
-    pairs = sorted({(min(bond), max(bond)) for bond in bonds})
-    return Unit(block.title, atoms, residues, pairs, positions if len(positions) else None, ends)
+    hydrogens = {index for index, atom in enumerate(atoms) if atom.number == 1}
+    pairs = accepted_bonds(bonds, [atom.type for atom in atoms], hydrogens)
+    links = [
+        atom
+        for row in tables.get("residueconnect", [])
+        for atom in _indices(row, sorted(set(row.numbers()[2:]) - {0}), count)
+    ]
+    states = zip(atoms, tables.get("atomspertinfo", []), strict=False)
+    perturbed = {index: row for index, (atom, row) in enumerate(states) if _has_b_state(atom, row)}
+    placed = positions if len(positions) else None
+    return Unit(block.title, atoms, residues, pairs, placed, ends, links, perturbed)
 
 
 def _atom(line: Line, residues: int) -> LibAtom:
@@ -87,8 +105,18 @@ def _atom(line: Line, residues: int) -> LibAtom:
     residue = line.integer(match[3], "a residue") - 1
     if not 0 <= residue < residues:
         raise line.error(f"the atom is in residue {residue + 1}, but the unit has {residues}.")
-    number = line.integer(match[4], "an atomic number")
-    return LibAtom(line, match[1], match[2], residue, number, line.numbers(1, match[5])[0])
+    flags, number = line.integer(match[4], "its flags"), line.integer(match[5], "an atomic number")
+    return LibAtom(line, match[1], match[2], residue, number, line.numbers(1, match[6])[0], flags)
+
+
+def _has_b_state(atom: LibAtom, row: Line) -> bool:
+    """The row gives the B state's type, and what it adds to the charge.
+
+    The flag alone changes nothing: Amber's own cholesterol and NADH carry it.
+    """
+    kind = "".join(re.findall('"([^"]*)"', row.text)[1:2]) or atom.type
+    elements = {own.lstrip("0123456789")[:1].upper() for own in (kind, atom.type)}
+    return any(row.numbers(part=row.text.split()[-1])) or bool(atom.flags & _PERTURBED and len(elements) > 1)
 
 
 def _indices(line: Line, serials: list[float], count: int) -> list[int]:

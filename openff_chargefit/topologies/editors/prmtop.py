@@ -30,7 +30,7 @@ _REFUSED = {
 
 
 def recognises(text: str) -> bool:
-    return "%FLAG POINTERS" in text[:100_000]
+    return bool(re.search(r"(?m)^[ \t]*%FLAG POINTERS", text[:100_000]))
 
 
 def read(document: Document) -> "PrmtopEditor":
