@@ -25,7 +25,11 @@ def recharge(
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="OUT", help="The new file. It may be TOPOLOGY.", show_default=False
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="The new file. It may replace TOPOLOGY, or an earlier output of it.",
+            show_default=False,
         ),
     ],
     coordinates: Annotated[

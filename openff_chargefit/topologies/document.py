@@ -70,6 +70,10 @@ class Document:
     def error(self, place: int, message: str) -> FileError:
         return FileError(f"{self.where(place)}: {message}")
 
+    def has_blank(self, place: int) -> bool:
+        """Whether the file has a space or a tab there. In `text`, a carriage return looks like one too."""
+        return self._original[place : place + 1] in (" ", "\t")
+
     def lines(self, start: int = 0) -> Iterator[tuple[int, str]]:
         """Each line's place and text."""
         text = self.text

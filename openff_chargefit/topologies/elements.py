@@ -36,24 +36,42 @@ def stated_elements(piece: Piece, bonds: Indices) -> Indices:
     alone = np.bincount(ends[:, 0], minlength=len(atoms)) == 1
     light = (masses < _HEAVIEST_HYDROGEN) & (alone | [initial(name) == "H" for name in names])
     light &= ~unit.is_site[atoms]
-    moved = np.where(light & (abs(masses - _DEUTERIUM) > 5e-4), masses - _HYDROGEN, 0)
-    restored = np.where(light, _HYDROGEN, masses + np.bincount(ends[:, 0], moved[ends[:, 1]], len(atoms)))
-    facts = numbers.tolist(), np.nan_to_num(restored).round(4).tolist(), np.nan_to_num(masses).tolist()
-    return np.array(list(map(_element, map(initial, names), *facts)))
+    extra = np.where(light, masses - _HYDROGEN, 0)
+    # A mass of 2.014 is a deuterium's own, or else twice a hydrogen's at the cost of its neighbour.
+    readings = [
+        np.where(light, _HYDROGEN, masses + np.bincount(ends[:, 0], moved[ends[:, 1]], len(atoms)))
+        for moved in (np.where(abs(masses - _DEUTERIUM) > 5e-4, extra, 0), extra)
+    ]
+    facts = (np.nan_to_num(own).round(4).tolist() for own in (*readings, masses))
+    found = np.array(list(map(_element, map(initial, names), numbers.tolist(), *facts)))
+    # Masses that were set for the dynamics can hit on another element. Other atoms then give them away.
+    organic = np.isin([initial(name) for name in names], list("HCNOSP"))
+    unlike = np.array([n > 0 and symbol(n)[0] != initial(name) for n, name in zip(found, names, strict=True)])
+    unlike &= organic & (numbers <= 0)
+    unexplained = (found == 0) & np.isfinite(masses) & ~unit.is_site[atoms]
+    if len(atoms) > 1 and (unexplained.any() or 2 * unlike.sum() > len(atoms)):
+        found[unlike] = 0
+    return found
 
 
 @cache
-def _element(letter: str, stated: int, restored: float, mass: float) -> int:
+def _element(letter: str, stated: int, restored: float, doubled: float, mass: float) -> int:
+    """`restored` and `doubled` are the mass before repartitioning, with and without deuterium."""
     stated = stated if 0 < stated <= len(_WEIGHTS) else 0
+    misses = sorted((abs(_WEIGHTS - own).min(), own) for own in (restored, doubled))
+    misses.append((abs(_WEIGHTS - mass).min(), mass))
+    weighed = [int(abs(_WEIGHTS - own).argmin()) + 1 for miss, own in misses if miss < 0.15]
     for own in (stated,) if stated else (6, 7, 8, 16):
+        if own == 1 or not (stated or letter == symbol(own)):
+            continue
+        isotope = Chem.GetPeriodicTable().GetMassForIsotope(own, round(min(max(restored, 0), 300)))
+        if abs(mass - _WEIGHTS[own - 1]) < 0.02 or (isotope and abs(restored - isotope) < 0.002):
+            stated = own
+            break
         hydrogens = (restored - _WEIGHTS[own - 1]) / _HYDROGEN
         # CH2 weighs 14.027, and nitrogen 14.007.
-        whole = 0.9 < hydrogens < 4.1 and math.isclose(hydrogens, round(hydrogens), abs_tol=0.007)
-        if whole and own > 1 and (stated or letter == symbol(own)):
+        if 0.9 < hydrogens < 4.1 and math.isclose(hydrogens, round(hydrogens), abs_tol=0.007):
             return UNITED
-    weighed = [
-        int(misses.argmin()) + 1 for own in (restored, mass) if (misses := abs(_WEIGHTS - own)).min() < 0.15
-    ]
     # Where a mass and an atomic number disagree, the name decides.
     named = [number for number in (stated, *weighed) if number and symbol(number)[0] == letter]
     return next(iter(named), stated or next(iter(weighed), 0))

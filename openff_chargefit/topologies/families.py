@@ -10,14 +10,12 @@ from openff_chargefit.topologies.model import Topology
 _SIGNS = {
     "CHARMM": re.compile(r"(?i:charmm|cgenff)|^(HGA[1-7]|HGR\d\d|HGP\d|[CNOS]G[23]\w{2,3})$"),
     "OPLS": re.compile(r"(?i)opls"),
-    "GROMOS": re.compile(r"(?i)gromos"),
-    "Martini": re.compile(r"(?i)martini"),
+    "GROMOS": re.compile(r"(?i:gromos)|^(HS14|OAlc|CPos|CAro|OEOpt|NOpt|NPri|NTer|CLOpt|CLAro|BROpt)$"),
 }
 _CHARGES = {
     "CHARMM": "fitted to interactions with water",
     "OPLS": "fitted to the properties of liquids, or are scaled CM1A or CM5 charges",
     "GROMOS": "fitted to the properties of liquids and to solvation",
-    "Martini": "whole numbers on beads",
 }
 
 

@@ -21,6 +21,7 @@ from openff_chargefit.topologies.editors import Editor, editor_of
 from openff_chargefit.topologies.fits import Change, Fit, plan_fits, request_for_topology, run_fit
 from openff_chargefit.topologies.frames import frame_of
 from openff_chargefit.topologies.model import Unit
+from openff_chargefit.topologies.overwriting import check_replaceable
 from openff_chargefit.topologies.selection import checked_choice
 
 
@@ -37,6 +38,7 @@ def recharge(
 
     `coordinates` are a file or an array, of the system or of the molecule. `residues` are names, numbers or
     GROMACS molecule types, and may be left out if there is one kind of molecule besides water and ions.
+    An `output` that exists must be this topology, or a copy of it with the same molecules.
     There is a result for each fit. That of a bonded residue is of its whole molecule.
     """
     return [
@@ -60,9 +62,10 @@ def recharge_file(
     inputs = {own: value for own, value in options.items() if OPTIONS[own].paths not in (None, "folder")}
     _check_not_lost(target, {"coordinates": coordinates, **inputs})
     with progress.timed("reading the topology"):
-        stamp, document = _stamp(name), Document.read(name)
+        stamp, document = _stamp(target), Document.read(name)
         editor = editor_of(document)
         _check_not_lost(target, {"#include": list(editor.topology.included)})
+        check_replaceable(target, document, editor)
         frame = None if coordinates is None else frame_of(coordinates)
         fits = plan_fits(editor.topology, choice, frame, request)
     # A trial finds what the file would refuse, before the long work.
@@ -73,8 +76,10 @@ def recharge_file(
         changes.append(run_fit(fit, method, options))
     with progress.timed("writing the topology"):
         content = document.edited(_edits(editor, [(change.fit, change.rounded()) for change in changes]))
-        if is_same_file(name, Path(target)) and _stamp(name) != stamp:
-            raise InputError(f"{name} was changed during the fit, and is left as it is. Run this again.")
+        if _stamp(target) != stamp:
+            if is_same_file(name, Path(target)):
+                raise InputError(f"{name} was changed during the fit, and is left as it is. Run this again.")
+            check_replaceable(target, document, editor)
         with replacing(target) as write:
             write(content)
     return changes

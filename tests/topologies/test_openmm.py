@@ -1,6 +1,7 @@
 """OpenMM's force-field files and systems, read back by OpenMM."""
 
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -106,8 +107,12 @@ def test_an_amino_acid_is_found_by_its_names_with_charges_on_atoms_or_types(sour
     peptide.delete(list(peptide.topology.residues())[3:])
     app.PDBFile.writeFile(peptide.topology, peptide.positions, "peptide.pdb")
     source = str(OPENMM_DATA / source)
-    (result,) = recharge(source, "new.xml", coordinates="peptide.pdb", residues="SER", **CHEAP)
+    with pytest.warns(ChargeFitWarning, match="amber99_obc.xml") if "99" in source else nullcontext():
+        (result,) = recharge(source, "new.xml", coordinates="peptide.pdb", residues="SER", **CHEAP)
     old, new = (app.ForceField(name).createSystem(peptide.topology) for name in (source, "new.xml"))
+    solvent = app.ForceField("new.xml", "implicit/obc2.xml").createSystem(peptide.topology)
+    (born,) = (force for force in solvent.getForces() if isinstance(force, openmm.CustomGBForce))
+    assert [born.getParticleParameters(i)[0] for i in range(23)] == pytest.approx(openmm_charges(new))
     expected = openmm_charges(old)
     expected[6:17] = result.charges[:11]
     assert openmm_charges(new) == pytest.approx(expected, abs=3e-6)

@@ -30,7 +30,7 @@ class TopologyFormat(Protocol):
     def read(self, document: Document) -> Editor: ...
 
 
-FORMATS: tuple[TopologyFormat, ...] = (prmtop, amber_lib, openmm_xml, gromacs, amber_prep)
+FORMATS: tuple[TopologyFormat, ...] = (openmm_xml, prmtop, amber_lib, gromacs, amber_prep)
 """From the most distinctive content to the least. The name says little: `.top` is Amber's too."""
 
 
