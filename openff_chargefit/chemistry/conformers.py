@@ -11,9 +11,11 @@ from rdkit.Chem import rdDistGeom, rdForceFieldHelpers, rdMolDescriptors, rdMolT
 from rdkit.ForceField import rdForceField  # noqa: F401
 from scipy.spatial.distance import pdist, squareform
 
+from openff_chargefit.chemistry.arrangement import all_opposite_pairs
 from openff_chargefit.chemistry.backbones import Torsion, backbone_torsions
 from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, conformers_of, with_conformers
+from openff_chargefit.chemistry.polyhedra import with_polyhedra
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
 from openff_chargefit.core.units import BOHR, HARTREE, Array
 from openff_chargefit.errors import InputError
@@ -41,6 +43,7 @@ def ranked_conformers(
     """
     if molecule.GetNumAtoms() == 1:
         return molecule, [np.zeros((1, 3))]
+    molecule = with_polyhedra(molecule)
     if undefined_stereo(molecule):
         trials, strain = _relaxed(molecule, 12, threads)
         molecule = settle_stereo(molecule, trials[int(np.argmin(strain))])
@@ -125,7 +128,7 @@ def model_hessian(molecule: Chem.Mol, positions: Array) -> Array | None:
 
 def can_be_embedded(molecule: Chem.Mol) -> bool:
     """Whether its rings allow its stereochemistry."""
-    return bool(_embedded(molecule, 1, 1).GetNumConformers())
+    return bool(_embedded(with_polyhedra(molecule), 1, 1).GetNumConformers())
 
 
 def _embedded(molecule: Chem.Mol, count: int, threads: int) -> Chem.Mol:
@@ -184,6 +187,7 @@ def _relaxed(
             for index, positions in enumerate(conformers)
             if np.isfinite(positions).all()
             and not (changed_bond(molecule, positions) or contradicted_stereo(molecule, positions))
+            and all_opposite_pairs(molecule, positions) == all_opposite_pairs(molecule, embedded[index])
         ]
         if sound:
             return [conformers[index] for index in sound], strain[sound]

@@ -40,7 +40,7 @@ def diastereomers(molecule: Chem.Mol, *, sample: bool = False) -> tuple[Chem.Mol
         drawn = (settle_stereo(molecule, positions) for positions in poses)
         return _at_most_four(molecule, undefined, _distinct(drawn), sample)
 
-    start, switches = _switches(molecule, _lasting(molecule, undefined))
+    start, switches = _switches(molecule, lasting(molecule, undefined))
     if not switches:
         return (molecule,)
     choices = chain(_balanced(len(switches)) if sample else (), _fewest_first(len(switches)))
@@ -69,7 +69,7 @@ def _at_most_four(
     return (*isomers[:drawn], *sorted(isomers[drawn:], key=lambda isomer: canonical_form(isomer).smiles))
 
 
-def _lasting(molecule: Chem.Mol, places: Sequence[Place]) -> list[Place]:
+def lasting(molecule: Chem.Mol, places: Sequence[Place]) -> list[Place]:
     """Without those that no chemist would define."""
     matches = (
         molecule.GetSubstructMatches(pattern, maxMatches=molecule.GetNumAtoms())

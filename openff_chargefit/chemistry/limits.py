@@ -1,4 +1,4 @@
-"""Limits on a graph's rings. They are checked in linear time, before RDKit looks for rings, which is not."""
+"""Limits on a graph. They are checked in linear time, before RDKit looks for rings, which takes longer."""
 
 import re
 from collections import Counter
@@ -8,10 +8,11 @@ from rdkit import Chem
 
 from openff_chargefit.errors import LimitError
 
+MAX_ATOMS = 100_000
 MAX_RINGS = 5_000
 MAX_NEIGHBOURS = 24
 MAX_SYSTEM_RINGS = 1_000
-MAX_SYSTEM_ATOMS = 10_000
+MAX_SYSTEM_ATOMS = 3_000
 """In one ring system. Cross-links, such as a protein's disulfides, make large ones."""
 
 _RING_LABEL = re.compile(r"\[[^\[\]]*\]|(%\(\d+\)|%\d\d|\d)")
@@ -22,6 +23,19 @@ def check_ring_closures(smiles: str) -> None:
         raise LimitError(
             f"The SMILES string has {rings:,} rings, past the limit of {MAX_RINGS:,}. "
             "Fit a shorter piece of it."
+        )
+
+
+def check_atom_count(molecule: Chem.Mol) -> None:
+    """Before its hydrogens are added. The molecule need not be sanitised."""
+    # No atom has more than nine.
+    if molecule.GetNumAtoms() <= MAX_ATOMS // 10:
+        return
+    counted = Chem.Mol(molecule)
+    counted.UpdatePropertyCache(strict=False)
+    if (count := counted.GetNumAtoms(onlyExplicit=False)) > MAX_ATOMS:
+        raise LimitError(
+            f"With its hydrogens it has {count:,} atoms, past the limit of {MAX_ATOMS:,}. Fit a piece of it."
         )
 
 

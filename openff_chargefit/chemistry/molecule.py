@@ -9,7 +9,8 @@ import numpy as np
 from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.elements import symbol
-from openff_chargefit.chemistry.limits import check_ring_closures, check_ring_systems
+from openff_chargefit.chemistry.ions import close_ion_shells
+from openff_chargefit.chemistry.limits import check_atom_count, check_ring_closures, check_ring_systems
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, LimitError
 
@@ -65,7 +66,7 @@ def from_smiles(text: str) -> Chem.Mol:
             molecule = Chem.AddHs(Chem.MolFromSmiles(text))
     if parsed.HasProp("_Name"):
         molecule.SetProp("_Name", parsed.GetProp("_Name"))
-    return molecule
+    return close_ion_shells(molecule)
 
 
 def to_rdkit(molecule: Any) -> Chem.Mol:
@@ -195,6 +196,7 @@ def _parse(text: str) -> Chem.Mol | None:
     parsed = Chem.MolFromSmiles(text, parameters)
     if parsed is None:
         return None
+    check_atom_count(parsed)
     check_ring_systems(parsed)
     if parsed.GetNumAtoms() > _LONG_CHAIN:
         return parsed
@@ -214,6 +216,7 @@ def _sanitize(molecule: Chem.Mol) -> None:
     try:
         with rdBase.BlockLogs():
             Chem.SanitizeMol(molecule)
+        close_ion_shells(molecule)
     except (ValueError, RuntimeError) as error:
         raise InputError(
             f"RDKit finds the molecule invalid: {error}. Check its formal charges and bond orders."

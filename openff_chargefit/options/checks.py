@@ -41,6 +41,14 @@ def fragments(name: str, value: Any) -> str | bool:
     return bool(value)
 
 
+def symmetrize(name: str, value: Any) -> str | bool:
+    if isinstance(value, str) and value.lower() == "graph":
+        return "graph"
+    if type(value).__name__ != "bool":
+        raise refusal(name, value, "True or False, or 'graph'")
+    return bool(value)
+
+
 def keep(name: str, value: Any) -> Any:
     """Charges become a tuple of floats. Force fields are checked where they are loaded."""
     wanted = (

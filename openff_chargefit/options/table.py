@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, TypedDict, get_type_hints
 
-from openff_chargefit.core.checks import between, one_of, text, true_or_false, whole
+from openff_chargefit.core.checks import between, one_of, text, whole
 from openff_chargefit.options import checks, words
 from openff_chargefit.options.constraints import Constraint, FixedCharge, GroupSum
 from openff_chargefit.options.declaration import Flag, Option, Scope
@@ -43,7 +43,7 @@ class FitOptions(TypedDict, total=False):
             "The spin multiplicity, 2S + 1.",
             Flag("N", int),
             whole(1, 50),
-            default_text="from the radical electrons",
+            default_text="that of the ground state, where it is certain",
             scope=Scope.ALL,
             per_molecule=True,
         ),
@@ -229,12 +229,18 @@ class FitOptions(TypedDict, total=False):
         ),
     ]
     symmetrize: Annotated[
-        bool | None,
+        bool | str | None,
         Option(
             CONSTRAINTS,
-            "Whether equivalent atoms get equal charges.",
-            Flag(None, bool, lambda _: False, "no_symmetrize", "Let equivalent atoms differ in charge."),
-            true_or_false,
+            "Whether equivalent atoms get equal charges. 'graph' judges that by the bonds alone, so that "
+            "axial and equatorial ligands are equal too.",
+            (
+                Flag(None, bool, lambda _: False, "no_symmetrize", "Let equivalent atoms differ in charge."),
+                Flag(
+                    None, bool, lambda _: "graph", "symmetrize_graph", "Judge equivalence by the bonds alone."
+                ),
+            ),
+            checks.symmetrize,
             default=True,
             default_text="True",
             scope=Scope.ALL,

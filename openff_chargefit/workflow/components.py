@@ -1,17 +1,20 @@
 """What is computed as a whole: the molecule, or each ion of a salt. With its spin, and the user's poses."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.arrangement import with_cis_and_trans
 from openff_chargefit.chemistry.backbones import backbone_angles
 from openff_chargefit.chemistry.coordinates import checked_coordinates, has_geometry
 from openff_chargefit.chemistry.elements import is_transition_metal
+from openff_chargefit.chemistry.ions import close_ion_shells
 from openff_chargefit.chemistry.isomers import diastereomers
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
-from openff_chargefit.chemistry.spin import assumed_multiplicity
+from openff_chargefit.chemistry.spin import certain_multiplicity, may_be_open
 from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.units import BOHR, BOLTZMANN, Array, Indices
 from openff_chargefit.errors import InputError, LimitError, warn
@@ -51,6 +54,8 @@ class Component:
     """How far along x it lies from its poses in the result's conformers, Å."""
     isomers: tuple[Chem.Mol, ...] = ()
     """The diastereomers whose conformers are made here. Empty for the user's own conformers."""
+    final: bool = False
+    """Whether its poses are those that are fitted."""
 
     def normalised_weights(self, energies: Array | None = None) -> tuple[float, ...]:
         """`energies` are the poses', in hartree, if they are known. Each diastereomer has an equal share."""
@@ -103,7 +108,7 @@ def components_of(
             replace(own, boltzmann=boltzmann, isomers=_isomers(own.molecule, sample_isomers)) for own in apart
         )
     poses = own_poses(given, conformers, settings)
-    multiplicity = multiplicity_of(molecule, given.multiplicity)
+    multiplicity = multiplicity_of(molecule, given.multiplicity, poses[0].positions)
     if isinstance(weights, tuple):
         if len(weights) != len(poses):
             raise InputError(f"`conformer_weights` has {len(weights)} numbers for {len(poses)} conformers.")
@@ -131,15 +136,13 @@ def own_poses(given: Input, source: int | str, settings: Settings) -> list[Pose]
     ]
 
 
-def multiplicity_of(molecule: Chem.Mol, stated: int | None) -> int:
+def multiplicity_of(molecule: Chem.Mol, stated: int | None, positions: Array | None = None) -> int:
     """The multiplicity of something that is computed as a whole, checked against its electrons."""
     charge = Chem.GetFormalCharge(molecule)
     electrons = sum(atomic_numbers(molecule)) - charge
     if electrons <= 0:
         raise InputError(f"A charge of {charge:+} leaves no electrons, so there is nothing to compute.")
-    multiplicity, doubt = (stated, None) if stated else assumed_multiplicity(molecule)
-    if doubt:
-        warn(doubt)
+    multiplicity = stated or certain_multiplicity(molecule, positions)
     if (electrons + multiplicity) % 2 == 0 or multiplicity > electrons + 1:
         raise InputError(
             f"Charge {charge} and multiplicity {multiplicity} are impossible: {electrons} electrons need an "
@@ -161,6 +164,8 @@ def separated(molecule: Chem.Mol) -> list[tuple[Any, Chem.Mol]]:
         )
     atoms: list[tuple[int, ...]] = []
     fragments = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=atoms)
+    for fragment in fragments:
+        close_ion_shells(fragment)
     return [(np.array(own), fragment) for own, fragment in zip(atoms, fragments, strict=True)]
 
 
@@ -187,23 +192,31 @@ def _apart(molecule: Chem.Mol, stated: int | None) -> list[Component]:
             if atom.GetDegree() and is_transition_metal(atom.GetAtomicNum()):
                 raise InputError(
                     f"The graph does not say how the ligands lie around {atom.GetSymbol()}. "
-                    "Give the complex with its 3D coordinates, and `multiplicity`."
+                    "Give the complex with its 3D coordinates."
                 )
-    # A multiplicity that is given belongs to the one fragment that can have unpaired electrons.
-    open_shells = [
-        index
-        for index, (_, fragment) in enumerate(fragments)
-        if any(
-            a.GetNumRadicalElectrons() or is_transition_metal(a.GetAtomicNum()) for a in atoms_of(fragment)
-        )
+        if (centre := with_cis_and_trans(fragment)) and not has_geometry(fragment):
+            raise InputError(
+                f"The graph does not say which ligands of {centre.GetSymbol()} are cis and which trans. "
+                "Give the molecule with its 3D coordinates, and conformers='input'."
+            )
+    spins = _shared_out([fragment for _, fragment in fragments], stated)
+    return [
+        Component(atoms, fragment, multiplicity_of(fragment, spin))
+        for (atoms, fragment), spin in zip(fragments, spins, strict=True)
     ]
-    if len(fragments) > 1 and len(open_shells) != 1 and (stated or 1) != 1:
+
+
+def _shared_out(fragments: list[Chem.Mol], stated: int | None) -> list[int | None]:
+    """A multiplicity that is given belongs to the one fragment that can have unpaired electrons."""
+    if len(fragments) == 1 or stated is None:
+        return [stated] * len(fragments)
+    with suppress(InputError):
+        if stated == 1 + sum(certain_multiplicity(fragment) - 1 for fragment in fragments):
+            return [None] * len(fragments)
+    open_shells = list(map(may_be_open, fragments))
+    if sum(open_shells) != 1 and stated != 1:
         raise InputError(
             f"The fragments are computed apart, and it is not clear which has multiplicity {stated}. "
             "Fit each on its own, or give coordinates for the complex."
         )
-    owner = open_shells[0] if len(open_shells) == 1 else 0 if len(fragments) == 1 else None
-    return [
-        Component(atoms, fragment, multiplicity_of(fragment, stated if owner in (index, None) else None))
-        for index, (atoms, fragment) in enumerate(fragments)
-    ]
+    return [stated if is_open else None for is_open in open_shells]

@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from openff_chargefit.chemistry.backbones import SHAPES, backbone_angles
 from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import about
 from openff_chargefit.qm.cache import Cache
-from openff_chargefit.workflow.components import Component, Pose, is_made
+from openff_chargefit.workflow.components import Component, Pose
 from openff_chargefit.workflow.external import same_data
-from openff_chargefit.workflow.optimisation import Optimiser
-from openff_chargefit.workflow.plan import Plan
+from openff_chargefit.workflow.plan import Plan, optimiser_for
+from openff_chargefit.workflow.posing import posed
 
 _GAP = 10.0
 """Å between the components of a salt."""
@@ -31,17 +30,16 @@ class Geometries:
 
 
 def find_geometries(plan: Plan, cache: Cache) -> Geometries:
-    level = plan.request.theory.parsed_level if plan.optimize == "qm" else None
-    optimiser = Optimiser(plan.optimize, level, plan.request.settings.memory_budget, cache)
+    optimiser = optimiser_for(plan.optimize, plan.request, cache)
     done: list[Component] = []
     edge = 0.0
     with about(plan.name, notes := list(plan.warnings)), progress.timed("the geometry"):
-        for component in plan.components:
-            poses = _poses(component, plan.conformers, optimiser)
-            along = np.array([pose.positions[:, 0] for pose in poses])
+        for planned in plan.components:
+            component = posed(planned, plan.conformers, optimiser)
+            along = np.array([pose.positions[:, 0] for pose in component.poses])
             shift = float(edge + _GAP - along.min()) if done else 0.0
             edge = along.max() + shift
-            done.append(replace(component, poses=poses, shift=shift))
+            done.append(replace(component, shift=shift))
     return Geometries(plan.name, tuple(done), _assembled(done), tuple(notes))
 
 
@@ -59,26 +57,6 @@ def without_repeats(geometries: Geometries, *, any_frame: bool) -> Geometries:
         ]
         components.append(replace(component, poses=tuple(kept)))
     return replace(geometries, components=tuple(components), conformers=_assembled(components))
-
-
-def _poses(component: Component, conformers: int | str, optimiser: Optimiser) -> tuple[Pose, ...]:
-    molecule, multiplicity = component.molecule, component.multiplicity
-    if is_made(conformers):
-        count = conformers if isinstance(conformers, int) else 1
-        shapes = SHAPES if conformers == "backbones" and backbone_angles(molecule) else [None]
-        return tuple(
-            Pose(xyz, in_water=wet, isomer=index)
-            for index, isomer in enumerate(component.isomers)
-            for shape in shapes
-            for xyz, wet in zip(
-                *replace(optimiser, backbone=shape).made(isomer, multiplicity, count), strict=True
-            )
-        )
-    optimised = optimiser.optimised(molecule, multiplicity, [pose.positions for pose in component.poses])
-    return tuple(
-        replace(pose, positions=positions, in_water=wet)
-        for pose, positions, wet in zip(component.poses, *optimised, strict=True)
-    )
 
 
 def _assembled(components: list[Component]) -> tuple[Array, ...]:

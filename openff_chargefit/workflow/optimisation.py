@@ -11,6 +11,7 @@ from openff_chargefit.chemistry import conformers
 from openff_chargefit.chemistry.canonical import canonical_form
 from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.molecule import atomic_numbers, bonded_pairs
+from openff_chargefit.chemistry.polyhedra import hypervalent
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core import progress
@@ -42,6 +43,8 @@ class Optimiser:
         """Up to `count` conformers from the graph, and whether each was optimised in water."""
         form = canonical_form(molecule)
         key = {"smiles": form.smiles, "count": count, **self._key(molecule, multiplicity)}
+        # Entries without this mark may have any ligands on the axis.
+        key |= {"polyhedra": True} if hypervalent(molecule) else {}
 
         def descend(entry: Entry) -> Entry:
             return self._distinct_minima(form.molecule(), multiplicity, entry)
@@ -125,11 +128,6 @@ class Optimiser:
     def _noted(self, molecule: Chem.Mol, in_water: list[bool]) -> list[bool]:
         if any(in_water) and not conformers.is_zwitterion(molecule):
             warn("Optimising in the gas phase changed the bonds, so the geometry is that in implicit water.")
-        if self.kind == "qm" and self.level and self.level.has_dispersion:
-            warn(
-                f"The geometry was optimised without the dispersion correction of {self.level}, which is "
-                "not computed here. Use optimize='xtb', which has one, or give coordinates."
-            )
         return in_water
 
     def _make(self, molecule: Chem.Mol, multiplicity: int, count: int) -> Entry:

@@ -6,21 +6,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.arrangement import centres, places
 from openff_chargefit.chemistry.lone_pairs import lone_pairs
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+from openff_chargefit.chemistry.spin import check_pairing
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import BOHR, Array, Indices
-from openff_chargefit.errors import about
+from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.lennard_jones import find_probe
 from openff_chargefit.forcefields.sites import Sites, find_sites
 from openff_chargefit.methods import Method
 from openff_chargefit.models.basis import Basis
 from openff_chargefit.models.charges import Model, Skeleton, Terms
 from openff_chargefit.options.settings import Settings
+from openff_chargefit.qm.cache import Cache
 from openff_chargefit.sampling.base import Probe
 from openff_chargefit.workflow.components import Component, chosen_conformers, components_of, is_made
 from openff_chargefit.workflow.external_checks import check_external
 from openff_chargefit.workflow.inputs import Input
+from openff_chargefit.workflow.optimisation import Optimiser
+from openff_chargefit.workflow.posing import posed
 from openff_chargefit.workflow.request import Request
 from openff_chargefit.workflow.theory import Theory
 
@@ -40,6 +45,8 @@ class Plan:
     sites: Sites | None
     warnings: tuple[str, ...]
     """All so far."""
+    places: Indices | None = None
+    """Like `classes`, if the geometry tells atoms apart that the bonds do not."""
 
     @property
     def name(self) -> str:
@@ -52,6 +59,12 @@ class Plan:
     @property
     def method(self) -> Method:
         return self.request.method
+
+    def classes_with(self, marks: Sequence[int]) -> Indices:
+        """The classes, if atoms with different marks are not equivalent either."""
+        if self.places is not None:
+            marks = np.unique(np.c_[self.places, marks], axis=0, return_inverse=True)[1].ravel().tolist()
+        return equivalence_classes(self.molecule, marks)
 
     def basis(self, positions: Array) -> Basis:
         """The model on a conformer, (atoms, 3) in Å."""
@@ -81,13 +94,46 @@ def plan_fit(
             check_external(given, request)
         elif method.fits_quantum_data or optimize == "qm":
             check_size(components, request.theory, settings)
+            for component in components:
+                check_pairing(component.molecule, component.multiplicity)
 
-        classes = equivalence_classes(molecule) if settings.symmetrize else np.arange(molecule.GetNumAtoms())
+        # Only the geometry tells an axial ligand from an equatorial one, so here it cannot wait for its step.
+        optimiser = optimiser_for(optimize, request, Cache(settings.cache_folder))
+        components = tuple(posed(c, conformers, optimiser) if centres(c.molecule) else c for c in components)
+        found = _places(molecule, components) if settings.symmetrize is True else None
+        classes = _classes(molecule, settings) if found is None else found
         terms = method.model.terms(skeleton_of(molecule, method.model), classes)
         source = method.sampling.lennard_jones
         probe = None if source is None else find_probe(molecule, *source)
         sites = None if settings.virtual_sites is None else find_sites(molecule, settings.virtual_sites)
-    return Plan(given, request, conformers, optimize, components, classes, terms, probe, sites, tuple(notes))
+    return Plan(
+        given, request, conformers, optimize, components, classes, terms, probe, sites, tuple(notes), found
+    )
+
+
+def optimiser_for(kind: str | None, request: Request, cache: Cache) -> Optimiser:
+    level = request.theory.parsed_level if kind == "qm" else None
+    if level and level.has_dispersion:
+        raise InputError(
+            f"optimize='qm' needs the dispersion correction of {level}, which is not computed here. "
+            "Use optimize='xtb', which has one, or give coordinates."
+        )
+    return Optimiser(kind, level, request.settings.memory_budget, cache)
+
+
+def _classes(molecule: Chem.Mol, settings: Settings) -> Indices:
+    return equivalence_classes(molecule) if settings.symmetrize else np.arange(molecule.GetNumAtoms())
+
+
+def _places(molecule: Chem.Mol, components: Sequence[Component]) -> Indices | None:
+    count = max((len(own.poses) for own in components if own.final), default=0)
+    conformers = np.zeros((count, molecule.GetNumAtoms(), 3))
+    for index, own in enumerate(components):
+        if own.final:
+            poses = [own.poses[pose % len(own.poses)].positions for pose in range(count)]
+            # The ions of a salt must not seem to touch.
+            conformers[:, own.atoms] = np.array(poses) + 1000 * (index + 1)
+    return places(molecule, list(conformers))
 
 
 def check_size(components: Sequence[Component], theory: Theory, settings: Settings) -> None:

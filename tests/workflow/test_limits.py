@@ -24,6 +24,13 @@ def test_so_is_an_rdkit_molecule():
         fit_charges(Chem.MolFromSmiles(LADDER, sanitize=False))
 
 
+@pytest.mark.parametrize("smiles", ["C" * 99_999, "C" * 33_333], ids=len)
+def test_the_limit_on_atoms_counts_the_hydrogens(monkeypatch, smiles):
+    monkeypatch.setattr(molecules, "_sanitize", lambda _: pytest.fail("The molecule was built."))
+    with pytest.raises(LimitError, match=r"With its hydrogens it has .* past the limit of 100,000"):
+        fit_charges(smiles)
+
+
 def test_a_box_of_solvent_is_refused():
     with pytest.raises(LimitError, match="20,000 unbonded components"):
         fit_charges(".".join(["O"] * 20_000))

@@ -9,7 +9,7 @@ from rdkit import Chem
 from rdkit.Chem import rdMolTransforms
 from support import embedded, geometry, positions, turned
 
-from openff_chargefit import ChargeFitError, ChargeFitWarning, assign_charges, fit_charges
+from openff_chargefit import ChargeFitError, assign_charges, fit_charges
 
 CHEAP = "hf/sto-3g"
 
@@ -179,8 +179,7 @@ def test_multiplicity_chooses_the_state():
     carbene = embedded("[CH2]")
     carbene.GetConformer().SetPositions(np.array([[0, 0, 0], [0, 0.95, 0.5], [0, -0.95, 0.5]]))
     singlet = fit_charges(carbene, conformers="input", multiplicity=1)
-    with pytest.warns(ChargeFitWarning, match="multiplicity 3 is assumed"):
-        triplet = fit_charges(carbene, conformers="input")
+    triplet = fit_charges(carbene, conformers="input", multiplicity=3)
     assert triplet.provenance["settings"]["multiplicity"] == 3
     # The singlet's lone pair gives it much the larger dipole.
     assert np.linalg.norm(singlet.dipole) > 2 * np.linalg.norm(triplet.dipole)
@@ -194,5 +193,4 @@ def test_metal_complex_is_fitted_at_its_own_coordinates():
     result = fit_charges(complex_, multiplicity=2)
     assert np.array_equal(result.conformers[0], positions(complex_))
     assert 0.8 < result.charges[1] < 1.8
-    with pytest.warns(ChargeFitWarning, match="spin state"):
-        assert np.array_equal(fit_charges(complex_).charges, result.charges)
+    assert np.array_equal(fit_charges(complex_).charges, result.charges)
