@@ -1,6 +1,7 @@
 """The errors and warnings that the package raises on purpose."""
 
 import difflib
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -42,7 +43,10 @@ def warn(message: str) -> None:
         if message in notes:
             return
         notes.append(message)
-    warnings.warn(_named(subject, message), ChargeFitWarning, stacklevel=2)
+    caller = sys._getframe(1)
+    place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__")
+    # Without a registry, or Python would show only the first of several molecules that have one name.
+    warnings.warn_explicit(_named(subject, message), ChargeFitWarning, *place)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from rdkit import Chem
 from openff_chargefit.batch.outcomes import ChargeFailure, failure
 from openff_chargefit.chemistry.molecule import is_openff, name_of, to_rdkit
 from openff_chargefit.core.checks import refusal
+from openff_chargefit.errors import about, recorded, warn
 from openff_chargefit.formats.molecules import FileRecord, read_molecules
 from openff_chargefit.formats.quantum import is_quantum_file
 from openff_chargefit.options.settings import Settings
@@ -24,6 +25,8 @@ class Item:
 
     name: str
     molecule: Chem.Mol | str | Path | None
+    warnings: tuple[str, ...] = ()
+    """Those of reading it. They have been issued, and stay in the calling process."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         if not isinstance(self.molecule, Chem.Mol):
@@ -79,8 +82,16 @@ def _from_object(given: Any, name: str) -> Entry:
         return failure(name, error)
 
 
-def _from_record(record: FileRecord) -> Entry:
-    return failure(record.name, record.error) if record.error else Item(record.name, record.molecule)
+def _from_record(record: FileRecord, notes: Iterable[str] = ()) -> Entry:
+    try:
+        with about(record.name, issued := list[str]()):
+            for note in notes:
+                warn(note)
+    except Warning as error:  # The caller turns warnings into errors.
+        return failure(record.name, record.error or error)
+    if record.error:
+        return failure(record.name, record.error)
+    return Item(record.name, record.molecule, tuple(issued))
 
 
 def _read(source: Any, settings: Settings) -> Iterator[Entry]:
@@ -93,8 +104,17 @@ def _read(source: Any, settings: Settings) -> Iterator[Entry]:
         from openff_chargefit.workflow import external
 
         charge, multiplicity = external.stated_state(external.sources(settings.esp), charge, multiplicity)
-    records = read_molecules(source, charge=charge, multiplicity=multiplicity, template=template_of(settings))
-    yield from map(_from_record, records)
+    records = read_molecules(
+        source, charge=charge, multiplicity=multiplicity, template=template_of(settings), repeat_notices=True
+    )
+    while True:
+        with recorded(notes := list[str]()):
+            record = next(records, None)
+        if record is None:
+            break
+        yield _from_record(record, notes)
+    for note in notes:
+        warn(note)
 
 
 def _guarded(source: Any, entries: Iterator[Entry]) -> Iterator[Entry]:

@@ -1,8 +1,10 @@
 """`fit_many`: check the request, and choose where it runs."""
 
 import pickle
+from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
+from contextlib import closing
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Unpack
@@ -11,7 +13,7 @@ from openff_chargefit.batch.dask_pool import DaskPool, is_dask
 from openff_chargefit.batch.dispatch import Dispatcher
 from openff_chargefit.batch.fragments import Splitter
 from openff_chargefit.batch.items import Entry, Item, entries_of
-from openff_chargefit.batch.outcomes import Outcome, attempt
+from openff_chargefit.batch.outcomes import Outcome, attempt, with_warnings
 from openff_chargefit.batch.pools import GivenPool, OwnPool, local_size
 from openff_chargefit.batch.shares import Share
 from openff_chargefit.batch.worker import Plan
@@ -21,6 +23,7 @@ from openff_chargefit.methods import Method, find_method
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import OPTIONS, FitOptions
+from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.request import checked_request
 
 MAX_JOBS = 10_000
@@ -56,8 +59,16 @@ def fit_many(
         **settings.given,
         "cache": str(folder.absolute()) if (folder := settings.cache_folder) else False,
     }
+    read: deque[tuple[str, ...]] = deque()
+
+    def split() -> Iterator[Entry]:
+        return splitter.split(_noting(entries_of(molecules, settings), read))
+
+    def joined(outcomes: Generator[Any, None, None]) -> Generator[Outcome, None, None]:
+        return _noted(splitter.joined(outcomes), read)
+
     if executor is None and jobs is None and timeout is None:
-        return splitter.joined(_here(splitter.split(entries_of(molecules, settings)), method, checked))
+        return joined(_here(split(), method, checked))
 
     try:
         request = pickle.dumps((method, checked))
@@ -66,15 +77,29 @@ def fit_many(
             f"The method or an option cannot be sent to a worker ({error}). Give files by their names, or "
             "leave out `jobs`, `timeout` and `executor`."
         ) from None
-    entries, start = splitter.split(entries_of(molecules, settings)), str(Path.cwd())
+    entries, start = split(), str(Path.cwd())
     if executor is None:
-        return splitter.joined(_in_workers(entries, int(jobs or 1), settings, request, timeout, start))
+        return joined(_in_workers(entries, int(jobs or 1), settings, request, timeout, start))
     size = local_size(executor)
     share = Share.among(size, settings) if size else Share(None, settings.max_memory)
     pool = DaskPool if is_dask(executor) else GivenPool
-    return splitter.joined(
-        Dispatcher(entries, pool(Plan(request, share, timeout, start), executor, jobs)).outcomes()
-    )
+    return joined(Dispatcher(entries, pool(Plan(request, share, timeout, start), executor, jobs)).outcomes())
+
+
+def _noting(entries: Iterator[Entry], read: deque[tuple[str, ...]]) -> Iterator[Entry]:
+    for entry in entries:
+        read.append(entry.warnings if isinstance(entry, Item) else ())
+        yield entry
+
+
+def _noted(
+    outcomes: Generator[Outcome, None, None], read: deque[tuple[str, ...]]
+) -> Generator[Outcome, None, None]:
+    """There is one outcome for each entry, in order."""
+    with closing(outcomes):
+        for outcome in outcomes:
+            earlier = read.popleft()
+            yield with_warnings(outcome, earlier) if isinstance(outcome, ChargeResult) else outcome
 
 
 def _here(entries: Iterator[Entry], method: Method, options: dict[str, Any]) -> Generator[Any, None, None]:

@@ -45,6 +45,13 @@ def failure(name: str, cause: str | BaseException) -> ChargeFailure:
     return ChargeFailure(name, error)
 
 
+def with_warnings(result: ChargeResult, earlier: tuple[str, ...]) -> ChargeResult:
+    """With the warnings of reading its molecule in its provenance."""
+    record = result._record
+    provenance = replace(record.provenance, warnings=(*earlier, *record.provenance.warnings))
+    return ChargeResult(replace(record, provenance=provenance)) if earlier else result
+
+
 def attempt(name: str, molecule: Any, method: Method, options: Mapping[str, Any]) -> Outcome | FittedTask:
     try:
         if isinstance(molecule, Task):

@@ -9,7 +9,7 @@ from rdkit import Chem
 
 from openff_chargefit.api import fit_residue, fit_together
 from openff_chargefit.batch.items import Item
-from openff_chargefit.batch.outcomes import ChargeFailure, failure
+from openff_chargefit.batch.outcomes import ChargeFailure, failure, with_warnings
 from openff_chargefit.chemistry.molecule import from_smiles
 from openff_chargefit.cli.job_file import JobFile, Member
 from openff_chargefit.cli.library import entries_of_inputs
@@ -41,7 +41,8 @@ def fit_residues(job: JobFile, options: dict[str, Any], path: Path | None, geome
                 yield entry
                 continue
             try:
-                yield fit_residue(entry.molecule, method, **(job.residue or {}), **options)
+                residue = fit_residue(entry.molecule, method, **(job.residue or {}), **options)
+                yield ResidueResult(with_warnings(residue.capped, entry.warnings), residue.caps)
             except Exception as error:
                 yield failure(entry.name, error)
 

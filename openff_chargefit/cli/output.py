@@ -1,10 +1,7 @@
 """Where outcomes go: failures to standard error, results to a table or a file."""
 
 import os
-import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +12,7 @@ from openff_chargefit.cli.table import table
 from openff_chargefit.cli.terminal import Progress, show, tell, tell_error
 from openff_chargefit.cli.understood import tell_understood
 from openff_chargefit.errors import ChargeFitError, InputError
-from openff_chargefit.formats.writers import check_output, write_results
+from openff_chargefit.formats.writers import check_output, write_file
 from openff_chargefit.formats.writers.destination import is_same_file
 from openff_chargefit.methods import Method
 from openff_chargefit.options.table import OPTIONS
@@ -40,15 +37,15 @@ class Output:
     ) -> None:
         self._path, self._seen, self._failed = path, 0, 0
         self._geometry = checked_geometry(geometry)
-        self._replaces_input = path is not None and any(is_same_file(given, path) for given in inputs)
+        self._inputs = inputs
         if path is None:
             return
-        check_output(path, method, residues=residues)
         for name, value in ((name, own.get(name)) for own in options for name in _FILE_OPTIONS):
             if any(
                 is_same_file(file, path) for file in (value if isinstance(value, list | tuple) else [value])
             ):
                 raise InputError(f"{path} is read as `{name}`, and would be lost. Choose another output.")
+        check_output(path, method, residues=residues)
 
     def deliver(self, outcomes: Iterable[Result | ChargeFailure], progress: Progress) -> None:
         """Ends the command with status 1 if a molecule failed."""
@@ -56,10 +53,8 @@ class Output:
         if self._path is None:
             for result in results:
                 show(table(result))
-        elif self._replaces_input:
-            self._replace(self._path, results)
         else:
-            _report(self._path, self._write(self._path, results))
+            self._write(self._path, results)
         if self._failed and self._seen > 1:
             tell(f"{self._failed:,} of {self._seen:,} molecules failed.")
         if self._failed:
@@ -79,27 +74,20 @@ class Output:
         self._failed += 1
         tell_error(error)
 
-    def _write(self, path: Path, results: Iterator[Result]) -> int:
-        return write_results(
-            path, results, geometry=self._geometry, on_refusal=lambda _, error: self._fail(error)
+    def _write(self, path: Path, results: Iterator[Result]) -> None:
+        written = write_file(
+            path,
+            results,
+            self._geometry,
+            on_refusal=lambda _, error: self._fail(error),
+            is_input=lambda old: any(is_same_file(given, old) for given in self._inputs),
+            is_partial=lambda: bool(self._failed),
         )
-
-    def _replace(self, path: Path, results: Iterator[Result]) -> None:
-        """The input is replaced only if every record is in the output."""
-        target = path.resolve()
-        ending = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
-        stem = path.name.removesuffix(ending)
-        names = (target.with_name(f"{stem}-partial{number or ''}{ending}") for number in count())
-        beside = next(name for name in names if not os.path.lexists(name))
-        written = self._write(beside, results)
-        if self._failed:
-            tell(f"{path} is an input and not all of it was fitted, so it is left as it is.")
-            _report(beside, written)
-            return
-        with suppress(OSError):  # Some file systems have no modes.
-            shutil.copymode(target, beside)
-        beside.replace(target)
-        _report(path, written)
+        if written.beside and not written.refusal:
+            tell(f"Not every molecule was fitted, so {path} is left as it is.")
+        _report(written.beside or path, written.count)
+        if written.refusal:
+            raise written.refusal
 
 
 def _report(path: Path, written: int) -> None:

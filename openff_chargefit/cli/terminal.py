@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import typer
@@ -118,19 +118,23 @@ class Progress:
 
 
 class _Terminated(BaseException):
-    pass
+    """Its argument is the signal."""
 
 
 @contextmanager
 def _orderly_termination() -> Iterator[None]:
-    """A queue ends a job with SIGTERM, after which no temporary file should stay either."""
+    """A queue ends a job with SIGTERM, and a lost terminal with SIGHUP. No temporary file should stay."""
 
     def terminate(number: int, frame: object) -> None:
-        raise _Terminated
+        # A shell sends SIGHUP once more, which must not interrupt the tidying up.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        raise _Terminated(number)
 
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, terminate))
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                    stack.callback(signal.signal, number, signal.signal(number, terminate))
         yield
 
 
@@ -147,9 +151,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 command(**arguments)
                 sys.stdout.flush()
         except (KeyboardInterrupt, _Terminated) as stop:
-            tell("Interrupted. With the cache, the same command carries on from here.")
+            with suppress(OSError):  # The terminal may be gone.
+                tell("Interrupted. With the cache, the same command carries on from here.")
             raise typer.Exit(
-                128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
+                128 + (stop.args[0] if isinstance(stop, _Terminated) else signal.SIGINT)
             ) from None
         except BrokenPipeError:
             # Python flushes standard output once more as it exits.

@@ -1,18 +1,25 @@
 """What a comparison of methods gives."""
 
 import os
+import re
 import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import InputError
-from openff_chargefit.formats.writers.destination import check_destination, replacing
+from openff_chargefit.formats.writers.destination import check_destination, replacing, would_be_lost, writing
 from openff_chargefit.report.columns import shown_columns
 from openff_chargefit.report.surface import Surface
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.scoring.diagnostics import Diagnostics
 from openff_chargefit.scoring.text import table
+
+_OWN_PAGE = re.compile(
+    rb'<!DOCTYPE html>.{,500}<title>Charges of [^<]*</title></head>\s*<body style="margin:0"><style>.*'
+    rb'<p class="aside">openff-chargefit [^<]*</p></div></body></html>\s*',
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +43,8 @@ class Comparison:
         """Write one self-contained HTML page, whole or not at all."""
         from openff_chargefit.report.page import document
 
-        with replacing(check_page(path)) as write:
+        name = _page_name(path)
+        with replacing(name, lambda _, old: _replaceable(name, old)) as write:
             write(document(self))
 
     def __repr__(self) -> str:
@@ -55,8 +63,13 @@ class Comparison:
         return fragment(self)
 
 
-def check_page(path: str | os.PathLike[str]) -> str:
-    """Refuses a file that cannot be written, and a name that is not a page's: it could be the molecule's."""
+def check_page(path: str | os.PathLike[str]) -> None:
+    """Refuses, before any long work, a file that `Comparison.write` would."""
+    with writing(name := _page_name(path)):
+        _replaceable(name, Path(name))
+
+
+def _page_name(path: str | os.PathLike[str]) -> str:
     if not isinstance(path, str | os.PathLike):
         raise refusal("path", path, "a file name")
     name = os.fspath(Path(path).expanduser())
@@ -64,3 +77,11 @@ def check_page(path: str | os.PathLike[str]) -> str:
         raise InputError(f"A comparison is written as a page, so {name!r} must end in .html.")
     check_destination(name)
     return name
+
+
+def _replaceable(name: str, old: Path) -> Path:
+    """Our page is known by its start and its end: a user's own may have a comparison inside it."""
+    size = old.stat().st_size if old.exists() else 0
+    if size and (size > 10**9 or not _OWN_PAGE.fullmatch(old.read_bytes())):
+        raise would_be_lost(name, "it is not the page of a comparison")
+    return old

@@ -61,7 +61,8 @@ class Structure:
     def _disc(self, atom: Chem.Atom, text: str, fill: str, ink: str, ringed: bool, tip: str) -> str:
         x, y = self.positions[atom.GetIdx()]
         return (
-            f'<g transform="translate({x:.1f} {y:.1f})" fill="{ink}"><title>{atom_label(atom)} {tip}</title>'
+            f'<g transform="translate({x:.1f} {y:.1f})" fill="{ink}">'
+            f"<title>{escape(atom_label(atom))} {tip}</title>"
             f'<circle r="{_RADIUS:g}" fill="{fill}" stroke="#98a2ad"/>{_RING * ringed}'
             f'<text y="-4" font-weight="700">{atom.GetSymbol()}'
             f'<tspan font-size="10" font-weight="400" dx="1">{atom.GetIdx()}</tspan></text>'

@@ -1,7 +1,6 @@
 """The command line, in this process wherever a real one is not the point."""
 
 import io
-import json
 import os
 import pty
 import subprocess
@@ -207,10 +206,11 @@ def test_an_input_is_replaced_only_if_nothing_failed(tmp_path):
 
 
 def test_an_output_is_kept_when_nothing_was_fitted(tmp_path):
-    (tmp_path / "out.json").write_text("[]")
+    fit_charges("O", "gdac").write("out.json")
+    before = (tmp_path / "out.json").read_text()
     status, _, err = cli("assign", "C1CC", "-o", "out.json")
     assert status == 1 and "still the earlier file" in err
-    assert json.loads((tmp_path / "out.json").read_text()) == []
+    assert (tmp_path / "out.json").read_text() == before
 
 
 def test_a_force_field_that_is_read_is_not_overwritten(tmp_path):

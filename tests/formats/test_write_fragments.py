@@ -53,11 +53,11 @@ def test_two_fits_of_one_polymer_do_not_overwrite_each_other(tmp_path):
     assert assigned_by_openff(path, glyme(8)) == pytest.approx(first.charges, abs=1e-9)
 
 
-@pytest.mark.parametrize(("repeats", "text"), [(8, "a rough conformer"), (60, "a 2D drawing")])
-def test_structure_files_say_that_their_coordinates_stand_in(tmp_path, repeats, text):
+@pytest.mark.parametrize("repeats", [8, 60])
+def test_structure_files_say_that_their_coordinates_stand_in(tmp_path, repeats):
     result = fitted(chiral(repeats))
     for name in ("chain.mol2", "chain.sdf"):
-        with pytest.warns(ChargeFitWarning, match=text):
+        with pytest.warns(ChargeFitWarning, match="a rough conformer"):
             result.write(tmp_path / name)
     read = Chem.SDMolSupplier(str(tmp_path / "chain.sdf"), removeHs=False)[0]
     assert [atom.GetDoubleProp("PartialCharge") for atom in read.GetAtoms()] == result.charges.tolist()

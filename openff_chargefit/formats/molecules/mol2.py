@@ -12,13 +12,15 @@ from openff_chargefit.chemistry.perception import AROMATIC, Evidence, Residue
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules.atom_types import elements_of
-from openff_chargefit.formats.text import MAX_ATOMS, FileError, Line, Text, shown
+from openff_chargefit.formats.molecules.mol2_notes import read_notes
+from openff_chargefit.formats.text import MAX_ATOMS, FileError, Line, Text, is_filler, shown
 
 NAME = "mol2"
 EXTENSIONS = (".mol2", ".ml2")
 SUPPLIES = ("coordinates", "bonds")
 
 _START = re.compile(r"\s*@<TRIPOS>MOLECULE", re.IGNORECASE)
+_SECTION = re.compile(r"\s*@<TRIPOS>", re.IGNORECASE)
 _DECIMAL = re.compile(r"[-+]?(\d+\.\d*|\.\d+)([EeDd][-+]?\d+)?")
 _FORMAL_CHARGE = re.compile(
     r"\s*(?:charge\s+|AtomExpr\s+(?:[A-Za-z]{0,2}=)?)([-+]?\d{1,2})\s*$", re.IGNORECASE
@@ -50,11 +52,31 @@ def recognises(head: list[str]) -> bool:
 
 
 def split(text: Text) -> Iterator[Block]:
-    found = blocks.split(text, lambda lines: len(lines) - 1 if _START.match(lines[-1]) else None)
-    return blocks.with_content(found, re.compile(r"\s*@<TRIPOS>", re.IGNORECASE))
+    return blocks.with_content(blocks.split(text, _cut), _SECTION)
+
+
+def _cut(lines: list[str]) -> int | None:
+    """The comments above a record are its own: DOCK puts the scores there."""
+    if not _START.match(lines[-1]) or not any(map(_SECTION.match, lines[:-1])):
+        return None
+    end = len(lines) - 1
+    while is_filler(lines[end - 1]):
+        end -= 1
+    return end
 
 
 def parse(block: Block) -> Evidence:
+    evidence, notes = _stated(block), read_notes(block.lines)
+    block.tags = notes.tags()
+    # The line outlives an edit by hand, so it counts only while the charges and the electrons agree with it.
+    if notes.state and notes.state[0] == (evidence.partial_total or 0) == (evidence.formal_total or 0):
+        charge, multiplicity = notes.state
+        if (sum(evidence.numbers) - charge + multiplicity) % 2:
+            return replace(evidence, charge=charge, multiplicity=multiplicity)
+    return evidence
+
+
+def _stated(block: Block) -> Evidence:
     sections: dict[str, list[Line]] = defaultdict(list)
     section = ""
     for line in block.content():

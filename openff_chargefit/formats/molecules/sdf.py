@@ -16,6 +16,7 @@ from openff_chargefit.chemistry.perception import Evidence, state_multiplicity, 
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
+from openff_chargefit.formats.molecules.sdf_tags import read_tags, set_tags
 from openff_chargefit.formats.text import MAX_ATOMS, Line, Text, is_filler, shown
 
 NAME = "SDF or MOL"
@@ -29,7 +30,6 @@ _FIELDS = re.compile(r"(?:  \d| \d\d|\d{3}){3,} *$", re.ASCII)
 _CARBON_HYDROGEN = Chem.MolFromSmarts("[#6]~[#1]")
 # X-TOOL's phosphates and sulfonates, which RDKit would take as they are.
 _CHARGED_CENTRE = Chem.MolFromSmarts("[#15,#16;-,-2,-3](=[#8])=[#8]")
-_TAG = re.compile(r"\s*>[^<]*<(.*)>")
 
 
 def recognises(head: list[str]) -> bool:
@@ -74,8 +74,8 @@ def parse(block: Block) -> Evidence | Chem.Mol:
     molecule = _molecule(table)
     ionised = _set_spin(molecule, _spin_marks(table), block)
     _set_dimension(molecule, stamp)
-    for name, value in _tags(lines[end + 1 :]):
-        molecule.SetProp(name, value)
+    comment = header[2].strip() if len(header) == 3 and header[2] != stamp else ""
+    set_tags(molecule, read_tags(lines[end + 1 :]), comment)
     if ionised or molecule.HasSubstructMatch(_CHARGED_CENTRE):
         evidence = replace(Evidence.of(molecule), multiplicity=stated_multiplicity(molecule))
         unpaired = {atom: count for atom, count in evidence.unpaired.items() if atom not in ionised}
@@ -157,8 +157,8 @@ def _set_spin(molecule: Chem.Mol, marks: dict[int, int], block: Block) -> set[in
         else:
             block.text.notice(
                 f"in the record at line {block.start}, "
-                f"{atom_label(atom)} is not marked as a radical, but its valence makes it one. If it is an "
-                "ion, give --charge. If it lacks hydrogens, give the molecule's SMILES with --template."
+                f"{atom_label(atom)} is not marked as a radical, but the valence that the file states makes "
+                "it one."
             )
     if marks or unmarked:
         molecule.UpdatePropertyCache(strict=False)
@@ -255,23 +255,17 @@ def _set_dimension(molecule: Chem.Mol, stamp: str) -> None:
         conformer.Set3D(True)
     elif len(positions) > 1 and not np.ptp(positions, axis=0).any():
         molecule.RemoveAllConformers()
-    elif "2D" in stamp or any(a.GetTotalDegree() > 3 and a.GetAtomicNum() < 19 for a in atoms_of(molecule)):
+    elif "2D" in stamp:
         conformer.Set3D(False)
     else:
         radii = covalent_radii([atom.GetAtomicNum() for atom in atoms_of(molecule)])
         pairs = bonded_pairs(molecule)
         stretch = [np.linalg.norm(positions[i] - positions[j]) / (radii[i] + radii[j]) for i, j in pairs]
         complete = not any(atom.GetTotalNumHs() for atom in atoms_of(molecule))
-        conformer.Set3D(("3D" in stamp or complete) and all(0.72 < ratio < 1.15 for ratio in stretch))
-
-
-def _tags(lines: list[str]) -> Iterator[tuple[str, str]]:
-    name, values = None, list[str]()
-    for line in [*lines, "$$$$"]:
-        match = _TAG.match(line)
-        if match or line.lstrip().startswith("$$$$"):
-            if name:
-                yield name, "\n".join(values).strip()
-            name, values = match[1] if match else None, []
-        else:
-            values.append(line.rstrip())
+        # A drawing's bonds have one length. Where they differ, hydrogens that are only implied may be wrong.
+        lengths = [np.linalg.norm(positions[i] - positions[j]) for i, j in pairs]
+        measured = "3D" in stamp and len(pairs) > 1 and np.ptp(lengths) > 0.003
+        light = [atom for atom in atoms_of(molecule) if atom.GetAtomicNum() < 19]
+        flattened = any((atom.GetDegree() if measured else atom.GetTotalDegree()) > 3 for atom in light)
+        real = ("3D" in stamp or complete) and all(0.72 < ratio < 1.15 for ratio in stretch)
+        conformer.Set3D(real and not flattened)

@@ -16,6 +16,7 @@ from openff_chargefit.errors import InputError
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import columns
 from openff_chargefit.formats.molecules.columns import Column, is_smiles
+from openff_chargefit.formats.molecules.sdf_tags import Tag, set_tags
 from openff_chargefit.formats.text import FileError, Text, is_filler, shown
 
 NAME = "SMILES or CSV"
@@ -26,6 +27,9 @@ _DELIMITERS = (",", ";", None, "\t", "|")
 """`None` is white space. Where two find the same SMILES strings, the earlier is taken."""
 _SEARCHED = 100
 """Lines in which the header is looked for, and over which a quoted cell may run."""
+_ERROR = re.compile(
+    r"#[¡¿]?[\w/.]+[!?]|#\w/\w|#(NV|NA|SAKNAS|YOK|HIÁNYZIK|NENÍ_K_DISPOZICI|GETTING_DATA)|Err:\d{3}"
+)
 _ATOM = re.compile(r"\s*[A-Za-z]{1,2}(\s+-?\d*\.\d+){3}\s*")
 
 
@@ -199,14 +203,11 @@ def split(text: Text, delimiters: Sequence[str | None] = _DELIMITERS) -> Iterato
     while item := (waiting.popleft() if waiting else next(lines, None)):
         number, line = item
         cells = _cells_or_none(line, layout.delimiter, len(layout.names))
-        # In a table, "#12" can be a name.
-        if (is_filler(line) and not (layout.column and is_smiles(layout.cell(line)))) or not line.strip(
-            '\t,;| "'
-        ):
+        if (is_filler(line) and not _is_row(line, cells, layout)) or not line.strip('\t,;| "'):
             continue
         if layout.names and tuple(cells) == layout.names:  # tables that were joined
             continue
-        if not started and not is_smiles(cell := layout.cell(line)):
+        if not started and not is_smiles(cell := layout.cell(line)) and not _is_error(cell):
             lone = layout.delimiter and sum(map(bool, cells)) == 1 and (not cell or " " in cell)
             if lone or _is_title(cell or line):
                 text.notice(f"line {number}, {shown(line)}, was taken as a title.")
@@ -221,6 +222,22 @@ def split(text: Text, delimiters: Sequence[str | None] = _DELIMITERS) -> Iterato
                     row = [line, *(waiting.popleft()[1] for _ in range(count))]
                     break
         yield _Row(text, number, row, layout=layout)
+
+
+def _is_row(line: str, cells: list[str], layout: _Layout) -> bool:
+    """Whether a line that starts like a comment is data. In a table, "#12" can be a name."""
+    if layout.column and is_smiles(layout.cell(line)):
+        return True
+    if not cells or not cells[0].strip("#"):
+        # Excel fills a cell that is too narrow with this sign.
+        return bool(layout.delimiter and cells and len(cells[0]) > 3 and len(cells) == layout.width > 1)
+    numbered = layout.column and len(cells) == layout.width and re.fullmatch(r"#\S*\d", cells[0])
+    return bool(numbered) or _is_error(cells[0]) or _is_error(layout.cell(line))
+
+
+def _is_error(cell: str) -> bool:
+    """Whether a cell is a spreadsheet's error value, in any of its languages."""
+    return bool(_ERROR.fullmatch(cell)) and (cell.isupper() or cell.startswith("Err:"))
 
 
 def _notice_skipped(text: Text, layout: _Layout) -> None:
@@ -256,11 +273,12 @@ def parse(block: Block) -> Chem.Mol:
         )
     if not smiles:
         raise InputError("the row has no SMILES string.")
+    if _is_error(smiles):
+        raise InputError(f"the row has the spreadsheet's error {shown(smiles)} in place of a SMILES string.")
     if not re.fullmatch(r"[!-~]+(\s+\|[^|]*\|)?", smiles):  # RDKit would stop there, with half a molecule
         raise InputError(f"the SMILES string {shown(smiles)} holds a space or a non-ASCII character.")
     molecule = from_smiles(smiles)
     molecule.SetProp("_smiles", smiles)
-    for i, name in enumerate(layout.names):
-        if name and i in others:
-            molecule.SetProp(name, others[i])
+    named = [(name, others[i]) for i, name in enumerate(layout.names) if i in others]
+    set_tags(molecule, [Tag(name, cell) for name, cell in named if name])
     return molecule

@@ -1,16 +1,20 @@
 """Write results to a file. A format is a module with a `base.Writer`."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import ChargeFitError, InputError, about
+from openff_chargefit.formats.writers import holdings
 from openff_chargefit.formats.writers.base import Result, Writer
 from openff_chargefit.formats.writers.csv import CsvWriter
-from openff_chargefit.formats.writers.destination import check_destination, replacing, writing
+from openff_chargefit.formats.writers.destination import check_destination, replacing, would_be_lost, writing
 from openff_chargefit.formats.writers.json import JsonWriter
+from openff_chargefit.formats.writers.losses import Reader, loss, other_kind
 from openff_chargefit.formats.writers.mol2 import Mol2Writer
 from openff_chargefit.formats.writers.offxml import OffxmlWriter
 from openff_chargefit.formats.writers.sdf import SdfWriter
@@ -24,6 +28,22 @@ WRITERS: dict[str, type[Writer]] = {
     ".json": JsonWriter,
     ".csv": CsvWriter,
 }
+_READERS: dict[type[Writer], Reader] = {
+    SdfWriter: holdings.in_sdf,
+    Mol2Writer: holdings.in_mol2,
+    OffxmlWriter: holdings.in_offxml,
+    JsonWriter: holdings.in_json,
+    CsvWriter: holdings.in_csv,
+}
+
+
+@dataclass(frozen=True)
+class Written:
+    count: int
+    beside: Path | None = None
+    """Where the results went, if the file that was asked for had to stay."""
+    refusal: InputError | None = None
+    """Why, unless it is that molecules failed."""
 
 
 def check_output(path: str | os.PathLike[str], method: str | Method, *, residues: bool = False) -> None:
@@ -37,6 +57,9 @@ def check_output(path: str | os.PathLike[str], method: str | Method, *, residues
         )
     if residues and kind is SdfWriter:
         raise InputError(f"{name}: SDF cannot hold a residue's open bonds. Write mol2, OFFXML, CSV or JSON.")
+    with writing(name):
+        if reason := other_kind(_READERS[kind], Path(name).absolute()):
+            raise would_be_lost(name, reason)
 
 
 def write_results(
@@ -50,12 +73,46 @@ def write_results(
 
     SDF and mol2 get each input's 3D coordinates if it had any, unless `geometry` is "fitted".
     A result that the format cannot hold raises, or is left out and passed to `on_refusal`.
+    An existing file is not replaced by one that holds less: that raises, and results that came from an
+    iterator are saved beside it.
     """
-    name, kind = _checked(path)
     if isinstance(results, str) or not isinstance(results, Iterable):
         raise refusal("results", results, "a list of results")
-    count = 0
-    with closing(kind()) as writer, replacing(name) as write:
+    written = write_file(path, results, geometry, on_refusal)
+    if written.refusal:
+        raise InputError(f"{written.refusal} The results are in {written.beside}.")
+    return written.count
+
+
+def write_file(
+    path: str | os.PathLike[str],
+    results: Iterable[Result],
+    geometry: Geometry | None,
+    on_refusal: Callable[[Result, ChargeFitError], None] | None,
+    is_input: Callable[[Path], bool] = lambda _: False,
+    is_partial: Callable[[], bool] = lambda: False,
+) -> Written:
+    """`is_partial` is asked at the end. If it says so, any existing file stays."""
+    name, kind = _checked(path)
+    done, beside, refused = 0, None, None
+
+    def place(new: Path, target: Path) -> Path:
+        nonlocal beside, refused
+
+        def lost(old: Path) -> str | None:
+            return loss(_READERS[kind], old, new, is_input=is_input(old))
+
+        if not (is_partial() and target.exists()):
+            if not (reason := lost(target)):
+                return target
+            refused = would_be_lost(name, reason)
+            if not isinstance(results, Iterator):  # The caller still has them.
+                raise refused
+        names = _names_beside(target, Path(name), "new" if refused else "partial")
+        beside = next(o for o in names if not os.path.lexists(o) or (_is_plain(o) and not lost(o)))
+        return beside
+
+    with closing(kind()) as writer, replacing(name, place) as write:
         writer.geometry = checked_geometry(geometry)
         for result in results:
             if not isinstance(result, Result):
@@ -68,13 +125,23 @@ def write_results(
                     raise
                 on_refusal(result, error)
                 continue
-            write(text if count else writer.head + text)
-            count += 1
-        if count:
+            write(text if done else writer.head + text)
+            done += 1
+        if done:
             with writing(name):
                 for text in writer.finish():
                     write(text)
-    return count
+    return Written(done, beside, refused)
+
+
+def _names_beside(target: Path, given: Path, word: str) -> Iterator[Path]:
+    ending = "".join(given.suffixes[-2:]) if given.suffix.lower() == ".gz" else given.suffix
+    stem = given.name.removesuffix(ending)
+    return (target.with_name(f"{stem}-{word}{number or ''}{ending}") for number in count())
+
+
+def _is_plain(path: Path) -> bool:
+    return path.is_file() and not path.is_symlink() and os.access(path, os.W_OK)
 
 
 def _checked(path: str | os.PathLike[str]) -> tuple[str, type[Writer]]:

@@ -4,7 +4,9 @@ import gzip
 import os
 import secrets
 import shutil
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -42,8 +44,13 @@ def check_destination(name: str) -> None:
 
 
 @contextmanager
-def replacing(name: str) -> Iterator[Callable[[str | bytes], None]]:
-    """Gives a function that writes. The file appears when the block ends well, if any was written."""
+def replacing(
+    name: str, place: Callable[[Path, Path], Path] = lambda _, target: target
+) -> Iterator[Callable[[str | bytes], None]]:
+    """Gives a function that writes. The file appears when the block ends well, if any was written.
+
+    `place` is given the finished file and the one that `name` means, and says where the first goes.
+    """
     target, written = _target(name), False
     temporary, stack = _beside(target), ExitStack()
 
@@ -53,6 +60,7 @@ def replacing(name: str) -> Iterator[Callable[[str | bytes], None]]:
             stream.write(text.encode("utf-8", "replace") if isinstance(text, str) else text)
         written = True
 
+    handlers = _remove_when_ended(temporary)
     try:
         with writing(name):
             raw = stack.enter_context(temporary.open("xb"))
@@ -69,12 +77,50 @@ def replacing(name: str) -> Iterator[Callable[[str | bytes], None]]:
                 raw.flush()
                 os.fsync(raw.fileno())
                 stack.close()
-                temporary.replace(target)
+                temporary.replace(place(temporary, target))
     finally:
         with suppress(OSError):
             stack.close()
         with suppress(OSError):
             temporary.unlink()
+        handlers.close()
+
+
+def _remove_when_ended(temporary: Path) -> ExitStack:
+    """These signals end Python without unwinding. One that the program handles or ignores is left alone."""
+    stack, owner = ExitStack(), os.getpid()
+
+    def end(number: int, frame: object) -> None:
+        if os.getpid() == owner:  # A fork has this handler too.
+            with suppress(OSError):
+                temporary.unlink()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    def restore(number: int) -> None:
+        if signal.getsignal(number) is end:
+            signal.signal(number, signal.SIG_DFL)
+
+    if threading.current_thread() is threading.main_thread():
+        for number in (
+            signal.SIGHUP,
+            signal.SIGTERM,
+            signal.SIGQUIT,
+            signal.SIGXCPU,
+            signal.SIGUSR1,
+            signal.SIGUSR2,
+        ):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, end)
+                stack.callback(restore, number)
+    return stack
+
+
+def would_be_lost(name: str, reason: str) -> InputError:
+    return InputError(
+        f"{name} is not replaced, because {reason}. It is still the earlier file: choose another output, or "
+        "delete it first."
+    )
 
 
 def is_same_file(given: Any, path: Path) -> bool:

@@ -82,6 +82,9 @@ def _given_labels(molecule: Chem.Mol) -> list[Label | None]:
     lists = [
         molecule.GetProp(tag).split() if molecule.HasProp(tag) else [_BLANK] * len(own) for tag in LABEL_TAGS
     ]
+    # The lists of a file without hydrogens end before those that were added.
+    heavy = max((atom.GetIdx() + 1 for atom in atoms_of(molecule) if atom.GetAtomicNum() > 1), default=0)
+    lists = [words + [_BLANK] * (len(own) - len(words)) * (len(words) >= heavy) for words in lists]
     if any(own) or any(len(words) != len(own) for words in lists):
         return own
     return [_from_words(words) for words in zip(*lists, strict=True)]

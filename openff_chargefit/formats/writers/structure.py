@@ -1,18 +1,15 @@
 """The coordinates that a structure file gets."""
 
 import numpy as np
-from rdkit import Chem, rdBase
-from rdkit.Chem import rdDepictor, rdDistGeom
+from rdkit import Chem
 
 from openff_chargefit.chemistry.coordinates import changed_bond
-from openff_chargefit.chemistry.molecule import with_conformers
+from openff_chargefit.chemistry.molecule import atoms_of, bonds_of
 from openff_chargefit.chemistry.stereo import contradicted_stereo
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, warn
+from openff_chargefit.formats.writers.stand_in import rough_conformer
 from openff_chargefit.result import Geometry, Record
-
-_MOST_EMBEDDED, _MOST_DRAWN = 200, 2000
-"""Atoms. Past these, RDKit takes more than seconds."""
 
 
 def written_conformers(record: Record, geometry: Geometry | None) -> tuple[Array, ...]:
@@ -41,16 +38,16 @@ def written_conformers(record: Record, geometry: Geometry | None) -> tuple[Array
 
 def _stand_in(molecule: Chem.Mol) -> Array:
     """The formats need coordinates, and keep the stereochemistry in them."""
-    said = "It was fitted in fragments and came without 3D coordinates, so the file has"
-    copy, parameters = with_conformers(molecule, []), rdDistGeom.ETKDGv3()
-    parameters.randomSeed, parameters.useRandomCoords, parameters.maxIterations = 1, True, 5
-    with rdBase.BlockLogs():
-        if copy.GetNumAtoms() <= _MOST_EMBEDDED and rdDistGeom.EmbedMolecule(copy, parameters) == 0:
-            warn(f"{said} a rough conformer that nothing was fitted on.")
-        elif copy.GetNumAtoms() <= _MOST_DRAWN:
-            warn(f"{said} a 2D drawing. Build a conformer before you simulate it.")
-            rdDepictor.Compute2DCoords(copy)
-        else:
-            warn(f"{said} all atoms at the origin, and no stereochemistry. JSON keeps that.")
-            return np.zeros((copy.GetNumAtoms(), 3))
-    return copy.GetConformer().GetPositions()
+    said = "It was fitted in fragments and came without 3D coordinates"
+    if (positions := rough_conformer(molecule)) is not None:
+        warn(f"{said}, so the file has a rough conformer that nothing was fitted on.")
+        return positions
+    if any(atom.GetChiralTag() for atom in atoms_of(molecule)) or any(
+        bond.GetStereo() > Chem.BondStereo.STEREOANY for bond in bonds_of(molecule)
+    ):
+        raise InputError(
+            f"{said}. This format needs some for its stereochemistry, and none could be made for its rings. "
+            "Write OFFXML, JSON or CSV, or fit a molecule that has coordinates."
+        )
+    warn(f"{said}, and none could be made for its rings, so the file has all atoms at the origin.")
+    return np.zeros((molecule.GetNumAtoms(), 3))

@@ -2,7 +2,7 @@
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.molecule import atoms_of, bonds_of
 
 # The first that matches an atom is its type. Any other atom has its element's symbol.
 _PATTERNS = [
@@ -40,10 +40,11 @@ def sybyl_types(molecule: Chem.Mol) -> tuple[list[str], dict[tuple[int, int], st
     mdl = Chem.Mol(kekule)
     Chem.SetAromaticity(mdl, Chem.AromaticityModel.AROMATICITY_MDL)
     rings = [ring for ring in mdl.GetRingInfo().BondRings() if len(ring) == 6]
-    aromatic = {b for ring in rings if all(mdl.GetBondWithIdx(b).GetIsAromatic() for b in ring) for b in ring}
+    marked = {bond.GetIdx(): bond for bond in bonds_of(mdl) if bond.GetIsAromatic()}
+    aromatic = {bond for ring in rings if marked.keys() >= set(ring) for bond in ring}
 
     types: dict[int, str] = {}
-    for bond in map(mdl.GetBondWithIdx, aromatic):
+    for bond in map(marked.__getitem__, aromatic):
         types |= {
             atom.GetIdx(): f"{atom.GetSymbol()}.ar" for atom in (bond.GetBeginAtom(), bond.GetEndAtom())
         }
@@ -53,7 +54,7 @@ def sybyl_types(molecule: Chem.Mol) -> tuple[list[str], dict[tuple[int, int], st
     atoms = [types.get(atom.GetIdx(), atom.GetSymbol()) for atom in atoms_of(kekule)]
 
     bonds = {}
-    for bond in map(kekule.GetBondWithIdx, range(kekule.GetNumBonds())):
+    for bond in sorted(bonds_of(kekule), key=Chem.Bond.GetIdx):
         ends = bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()
         bonds[ends] = "ar" if bond.GetIdx() in aromatic else _ORDERS.get(bond.GetBondType(), "1")
     for carbon, nitrogen, _ in kekule.GetSubstructMatches(_AMIDE, maxMatches=3 * len(atoms)):
