@@ -23,7 +23,7 @@ _MAX_LINE = 4095
 """grompp's own limit on a line with its macros put in."""
 _DIRECTIVE = re.compile(r"\s*#\s*(\S*)\s*(.*)")
 _INCLUDED = re.compile(r"[\"<]([^\">]+)[\">]")
-_NAME = re.compile(r"\w+", re.ASCII)
+_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _WORD = re.compile(r"[^\s\\]+")
 
 
@@ -77,6 +77,10 @@ class Macros:
         self.values[name] = self.values.get(name, (next(self._turns),))[0], text
         if not _NAME.fullmatch(name):
             self._odd.add(name)
+
+    def may_be_in(self, line: str) -> bool:
+        """A quick test, which most lines fail."""
+        return bool(self._odd) or not self.values.keys().isdisjoint(_NAME.findall(line))
 
     def expanded(self, line: str) -> str:
         """Raises `OverflowError` if it grows too long."""
@@ -132,7 +136,7 @@ class Preprocessor:
                     yield from self._obey(row, tuple(branches), within)
                 continue
             line, literal = written, None
-            if self.macros.values and written.lstrip()[:1] != ";":
+            if self.macros.values and self.macros.may_be_in(written):
                 line, literal = self._expanded(Row(document, start, [], skipped), written)
             if pending or line.endswith("\\"):
                 row = Row(document, start, [line], skipped, literal)
@@ -194,7 +198,7 @@ class Preprocessor:
 
     def _expanded(self, row: Row, written: str) -> tuple[str, int | None]:
         try:
-            if (line := self.macros.expanded(written)) is written:
+            if (line := self.macros.expanded(written)) == written:
                 return line, None
             parts = map(self.macros.expanded, written.partition(";")[0].split())
             fields = (part.partition(";")[0].split() for part in parts)
