@@ -129,7 +129,10 @@ def _can_resonate(atom: Chem.Atom) -> bool:
     if is_metal(number) or number == 1:
         return False
     if number in (6, 7, 14):
-        return atom.GetDegree() < 4
+        # A ring that lies on a metal, as in ferrocene, stays conjugated.
+        return atom.GetDegree() < 4 or (
+            number == 6 and any(is_metal(other.GetAtomicNum()) for other in atom.GetNeighbors())
+        )
     return True
 
 

@@ -86,6 +86,18 @@ def test_the_most_electronegative_ligands_lie_on_the_axis(smiles):
     assert [plan.molecule.GetAtomWithIdx(index).GetSymbol() for index in axis] == ["F", "F"]
 
 
+def test_a_ring_that_lies_on_a_metal_has_one_kind_of_carbon(tmp_path):
+    rows = [
+        f"{element} {radius * np.cos(angle)} {radius * np.sin(angle)} {height}"
+        for height, turn in ((1.65, 0), (-1.65, 0.3))
+        for element, radius in (("C", 1.21), ("H", 2.29))
+        for angle in turn + np.arange(5) * 0.4 * np.pi
+    ]
+    (tmp_path / "ferrocene.xyz").write_text("\n".join(["21", "charge=0", "Fe 0 0 0", *rows, ""]))
+    plan = planned(tmp_path / "ferrocene.xyz")
+    assert (len(set(plan.classes)), plan.components[0].multiplicity) == (3, 1)
+
+
 def test_cis_and_trans_need_coordinates():
     with pytest.raises(InputError, match=r"cis and which trans.*3D coordinates"):
         fit_charges("ClS(F)(F)(F)(F)Cl")
