@@ -26,6 +26,7 @@ _CCW, _CW = Chem.ChiralType.CHI_TETRAHEDRAL_CCW, Chem.ChiralType.CHI_TETRAHEDRAL
 # Only the Lewis structure makes these stereogenic, by where it puts a proton or a double bond.
 _OXO_ACID = Chem.MolFromSmarts("[#15,#16,#33;$(*(~[OX1])-[OX2]-[#1])]")
 _AMIDINIUM = Chem.MolFromSmarts("[$([#6]-[#7X3])]=[#7X3+;!$(*~[OX1])]")
+_DELOCALISED_ANION = Chem.MolFromSmarts("[$([#6]-[#8-,#16-])]=[#7,$([#6]-[#6]=[#8])]")
 
 
 def diastereomers(molecule: Chem.Mol, *, sample: bool = False) -> tuple[Chem.Mol, ...]:
@@ -73,7 +74,7 @@ def lasting(molecule: Chem.Mol, places: Sequence[Place]) -> list[Place]:
     """Without those that no chemist would define."""
     matches = (
         molecule.GetSubstructMatches(pattern, maxMatches=molecule.GetNumAtoms())
-        for pattern in (_OXO_ACID, _AMIDINIUM)
+        for pattern in (_OXO_ACID, _AMIDINIUM, _DELOCALISED_ANION)
     )
     fleeting = set(map(frozenset, chain(*matches)))
     for ring in molecule.GetRingInfo().AtomRings():

@@ -27,7 +27,7 @@ def drawn(molecule, positions):
     [
         (1, "CC(O)CC;[2H]C(C)C(C)O;CC=C1CCC(C)CC1;C[C@H](O)[C@H](C)N |&1:1,3|"),
         (1, "C1CCC2OC2C1;CC1(C)C2CCC1(C)C(=O)C2;OC1C2CC3CC(C2)CC1C3;NC12C3C4C1C1C2C3C41;C1C2CC1C2O"),
-        (1, "C1=CCCC=CCC1;COP(=O)(O)OP(=O)(O)OP(=O)(O)OCC;CNC(N)=[NH+]CC"),
+        (1, "C1=CCCC=CCC1;COP(=O)(O)OP(=O)(O)OP(=O)(O)OCC;CNC(N)=[NH+]CC;CC([O-])=CC(C)=O"),
         (2, "CC=NO;CC(O)C(C)O;C[C@H](O)C(C)N;CC=CC(C)O;OC1CC(O)C1;C[C@H](O)[C@H](C)N |&1:1,&2:3|"),
         (2, "C1CCC2CCCCC2C1;OC1CC2CCC1C2;CN1C2CCC1CC(O)C2;OC1C2CC3CC1CC(N)(C3)C2;CC(O)C12CC(C1)(C2)C(C)N"),
         (3, "CC=CC=CC;CC(O)C(F)C(C)O"),
