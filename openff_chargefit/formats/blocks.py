@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, field
+from dataclasses import dataclass, field
 
 from rdkit import Chem
 
