@@ -1,7 +1,7 @@
 """Writes varied molecules with RDKit and Open Babel, and reads them back: `python -m validation.round_trips`.
 
-It prints the table of docs/files.md, and fails if a file is silently misread, or if fewer than 98% of
-those that hold bond orders are read right.
+It prints the table of docs/files.md, and fails if a file is misread, with or without a warning,
+or if fewer than 98% of those that hold bond orders are read right.
 """
 
 import argparse
@@ -193,10 +193,10 @@ def main() -> None:
         molecules = varied_molecules(options.count, options.seed)
         trips = list(round_trips(molecules, [*RDKIT, *OPEN_BABEL], Path(folder)))
     for trip in trips:
-        if trip.outcome == SILENT or (options.list and trip.outcome != RIGHT):
+        if trip.outcome in (WARNED, SILENT) or (options.list and trip.outcome != RIGHT):
             print(trip.outcome, trip.path.parent.name, trip.smiles, trip.found, sep="\t")
     print(f"{table(trips)}\n\n{share_right(trips):.2%} of the files that hold bond orders are read right.")
-    if share_right(trips) < 0.98 or any(trip.outcome == SILENT for trip in trips):
+    if share_right(trips) < 0.98 or any(trip.outcome in (WARNED, SILENT) for trip in trips):
         raise SystemExit(1)
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
@@ -218,13 +218,16 @@ def _surrounded(source: SampledPotential, numbers: list[int], poses: list[Array]
     if possible := [pose for pose, fault in zip(candidates, faults, strict=True) if not fault]:
         # Conformers can share most of their atoms' places, so the best one is taken, not the first.
         shares = [_share_on_shells(source.points, pose) for pose in possible]
-        if max(shares) <= 0.25:
-            warn(
-                f"{_name(source)} holds no atoms, and its points do not lie on spheres around the "
-                "molecule's. Make sure that the coordinates are those of the job, in its frame."
-            )
-            return possible[0]
-        return possible[int(np.argmax(shares))]
+        if max(shares) > 0.25:
+            return possible[int(np.argmax(shares))]
+        for pose in possible:
+            if _fills_cavity(source.points, numbers, pose):
+                return pose
+        raise InputError(
+            "the file holds no atoms, and its points do not follow the molecule's shape, so nothing shows "
+            "that both are in one frame. Give the geometry of that calculation, in its frame, or a file that "
+            "has the atoms too, such as a Molden file."
+        )
     in_bohr = any(not _fault(points * BOHR, centres * BOHR, numbers, pose / BOHR) for pose in poses)
     advice = (
         "They would if they were in bohr: use read_esp(path, grid_unit='bohr')."
@@ -242,6 +245,21 @@ def _share_on_shells(points: Array, coordinates: Array) -> float:
     distances, _ = KDTree(points).query(coordinates, k=min(len(points), 5))
     spread = np.ptp(distances.reshape(len(coordinates), -1), axis=1)
     return float((spread < 0.003 / BOHR).mean())
+
+
+def _fills_cavity(points: Array, numbers: list[int], coordinates: Array) -> bool:
+    """Whether the molecule fits the hollow that radii by element have cut out of the points, with no play."""
+    from scipy.spatial import KDTree
+
+    tree, elements = KDTree(points * BOHR), np.array(numbers)
+    groups = [elements == number for number in set(numbers)]
+    steps = 0.04 * np.array(list(product((0, -1, 1), repeat=3)))
+    nearest = tree.query(coordinates * BOHR + steps[:, None])[0]  # (steps, atoms), Å
+    radii = np.array([nearest[:, group].min(axis=1) for group in groups])
+    has_play = (radii > radii[:, :1] + 0.01).all(axis=0).any()
+    gaps = np.concatenate([np.sort(nearest[0, group])[1:] - nearest[0, group].min() for group in groups])
+    # Not all atoms reach the surface.
+    return not has_play and (gaps < 0.03).sum() > 0.3 * len(gaps)
 
 
 def _sphere_centres(points: Array) -> Array:

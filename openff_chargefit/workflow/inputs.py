@@ -24,6 +24,7 @@ from openff_chargefit.chemistry.perception import (
     stated_multiplicity,
     understand,
 )
+from openff_chargefit.chemistry.perception.oxides import check_oxides
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.errors import ChargeFitError, InputError, about, kind_of, recorded, warn
 from openff_chargefit.options.settings import Settings
@@ -124,6 +125,10 @@ def _from_object(given: Any, options: Given) -> Chem.Mol:
         given = understand(given, options)
     elif isinstance(given, Chem.Mol) and _is_bare_geometry(given):
         given = understand(replace(Evidence.of(given), unpaired={}, all_charges=False), options)
+    elif isinstance(given, Chem.Mol) or is_openff(given):
+        given = to_rdkit(given)
+        check_oxides(given, options)
+        return given
     return to_rdkit(given)
 
 

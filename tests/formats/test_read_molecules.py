@@ -69,10 +69,12 @@ def test_a_drawing_keeps_its_stereochemistry_and_gets_hydrogens(tmp_path, v3000)
     assert not molecule.GetConformer().Is3D()
 
 
-def test_a_lost_formal_charge_is_pointed_out(tmp_path):
+def test_a_lost_formal_charge_is_asked_for(tmp_path):
     text = Chem.MolToMolBlock(embedded("CC(=O)[O-]")).replace("M  CHG  1   4  -1\n", "")
-    with pytest.warns(ChargeFitWarning, match=r"atom 3 \(O\).*anion"):
-        assert smiles(read_one(write(tmp_path, "a.sdf", text))) == "CC(=O)O"
+    with pytest.raises(ChargeFitError, match=r"atom 3 \(O\).*--charge"):
+        read_one(write(tmp_path, "a.sdf", text))
+    with pytest.warns(ChargeFitWarning, match=r"missing on atom 3 \(O\)"):
+        assert smiles(read_one(write(tmp_path, "a.sdf", text), charge=0)) == "CC(=O)O"
 
 
 def test_lower_and_upper_case_symbols(tmp_path):
@@ -159,7 +161,7 @@ def test_pdb_without_its_element_column(tmp_path):
         "c1nnn[n-]1",
         "c1c[nH+]c[nH]1",
         "NC(N)=[NH2+]",
-        "[O-]c1ccccc1",
+        "[O-]C(=O)c1ccccc1",
         "[NH3+]c1ccc(cc1)[N+](=O)[O-]",
         "O=C1C=CC(=O)C=C1",
         "O=[N+]([O-])c1ccccc1",

@@ -152,8 +152,19 @@ def test_points_without_atoms_need_the_jobs_geometry(tmp_path, methanol):
         attach(path, from_smiles("CO"))
     with pytest.raises(ChargeFitError, match="do not surround"):
         attach(path, with_conformers(methanol, [POSITIONS + 1]))
-    with pytest.warns(ChargeFitWarning, match="in its frame"):
+    with pytest.raises(ChargeFitError, match="in its frame"):
         attach(path, with_conformers(methanol, [POSITIONS + 0.1]))
+
+
+def test_a_lattice_confirms_the_geometry_by_its_cavity(methanol):
+    lattice = np.mgrid[-4:4:0.3, -4:4:0.3, -4:4:0.3].reshape(3, -1).T
+    distances = np.linalg.norm(lattice[:, None] - POSITIONS, axis=2)
+    points = lattice[(distances > [1.5, 1.7, *[1.45] * 4]).all(axis=1) & (distances.min(axis=1) < 2.8)]
+    source = SampledPotential(points / BOHR, files.coulomb(points), None, None, None, None)
+    [found] = attach(source, with_conformers(methanol, [POSITIONS]))[1]
+    assert found.coordinates * BOHR == pytest.approx(POSITIONS)
+    with pytest.raises(ChargeFitError, match="in its frame"):
+        attach(source, with_conformers(methanol, [POSITIONS + 0.1]))
 
 
 def shuffled(text, elements=True):

@@ -3,7 +3,7 @@
 import pytest
 from rdkit import Chem
 
-from validation.round_trips import OPEN_BABEL, RDKIT, SILENT, is_same, round_trips, share_right
+from validation.round_trips import OPEN_BABEL, RDKIT, SILENT, WARNED, is_same, round_trips, share_right
 from validation.varied_molecules import varied_molecules
 
 
@@ -13,9 +13,9 @@ from validation.varied_molecules import varied_molecules
     [RDKIT, pytest.param(OPEN_BABEL, marks=pytest.mark.programs("obabel"))],
     ids=["RDKit", "Open Babel"],
 )
-def test_what_is_written_is_read_back_or_there_is_a_warning(tmp_path, formats):
+def test_what_is_written_is_read_back_or_refused(tmp_path, formats):
     trips = list(round_trips(varied_molecules(20, seed=1), formats, tmp_path))
-    assert [(trip.path, trip.smiles, trip.found) for trip in trips if trip.outcome == SILENT] == []
+    assert [(trip.path, trip.smiles, trip.found) for trip in trips if trip.outcome in (SILENT, WARNED)] == []
     assert share_right([trip for trip in trips if trip.form[0] == "all"]) == 1
     assert share_right(trips) > 0.95
 

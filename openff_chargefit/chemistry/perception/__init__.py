@@ -7,7 +7,7 @@ Evidence has one order, whatever the format:
 3. its geometry;
 4. its partial charges, which are about to be replaced.
 
-Where they conflict or do not decide, there is a warning or a refusal that says what to give.
+Where they do not decide, and no reading is what nearly every chemist means, a refusal says what to give.
 """
 
 from dataclasses import replace
@@ -18,6 +18,7 @@ from openff_chargefit.chemistry.fitted_spin import fitted_multiplicity
 from openff_chargefit.chemistry.perception.building import built
 from openff_chargefit.chemistry.perception.evidence import (
     AROMATIC,
+    GIVE_CHARGE,
     HYDROGENS_ADDED,
     Evidence,
     Given,
@@ -26,6 +27,7 @@ from openff_chargefit.chemistry.perception.evidence import (
 )
 from openff_chargefit.chemistry.perception.graph import graph_of
 from openff_chargefit.chemistry.perception.literal import as_written
+from openff_chargefit.chemistry.perception.oxides import with_true_oxides
 from openff_chargefit.chemistry.perception.structure import structure_of
 from openff_chargefit.chemistry.perception.template import from_template
 from openff_chargefit.errors import InputError, warn
@@ -56,6 +58,10 @@ def understand(stated: Evidence | Chem.Mol, given: Given | None = None, notify: 
             if given.template is None and (literal := as_written(stated, given, notify)) is not None:
                 return literal
             stated = replace(Evidence.of(stated), multiplicity=stated_multiplicity(stated))
+        if given.multiplicity is not None:
+            stated = replace(stated, deliberate=True)
+        if given.template is None:
+            stated = with_true_oxides(stated, given, notify)
         graph = graph_of(stated)
         if given.template is not None:
             given.check_total(Chem.GetFormalCharge(given.template), "the template's formal charges")
@@ -84,6 +90,11 @@ def state_multiplicity(molecule: Chem.Mol, multiplicity: int | None) -> Chem.Mol
 def _state(evidence: Evidence, given: Given, notify: Notify) -> tuple[int | None, int | None]:
     """The total charge and the multiplicity, as far as the user or the file declares them."""
     charge, multiplicity = evidence.charge, evidence.multiplicity
+    if evidence.disputed_charge is not None and given.charge is None:
+        raise InputError(
+            f"the file declares a total charge of {evidence.disputed_charge}, but its atoms' add up to "
+            f"{evidence.formal_total}. {GIVE_CHARGE}"
+        )
     if given.charge is not None and charge not in (None, given.charge):
         notify(f"the file's total charge is {charge:+}, but {given.charge:+} is given, which is taken.")
         multiplicity = None

@@ -47,6 +47,14 @@ def skeleton(graph: Graph, structure: Structure) -> Chem.RWMol:
     return molecule
 
 
+def sanitised(graph: Graph, structure: Structure) -> Chem.Mol:
+    """The skeleton with its rings and aromaticity, as far as RDKit can find them."""
+    molecule = skeleton(graph, structure)
+    Chem.SanitizeMol(molecule, catchErrors=True)
+    molecule.UpdatePropertyCache(strict=False)
+    return molecule
+
+
 def built(graph: Graph, structure: Structure) -> Chem.Mol:
     """Sanitised, with all its hydrogens and its stereochemistry."""
     molecule, evidence = skeleton(graph, structure).GetMol(), graph.evidence

@@ -17,8 +17,9 @@ AROMATIC = 1.5
 
 GIVE_CHARGE = "Give the total charge with --charge (charge=), and --multiplicity for a radical."
 GIVE_TEMPLATE = "Give the molecule's SMILES with --template (template=)"
+CONFIRM = "confirm that with --multiplicity (multiplicity=)."
 ADD_HYDROGENS = f"Hydrogens seem to be missing. {GIVE_TEMPLATE}, or add them to the file."
-HYDROGENS_ADDED = "hydrogens were missing and have been added after the other atoms. Check the protonation."
+HYDROGENS_ADDED = "hydrogens were missing and have been added after the other atoms, as the bonds ask."
 
 Notify = Callable[[str], None]
 """Takes a warning."""
@@ -65,6 +66,8 @@ class Evidence:
     """The electrons of the atoms that are marked as radicals or carbenes."""
     charge: int | None = None
     """The total, if the file declares it. The sum of partial charges is no such declaration."""
+    disputed_charge: int | None = None
+    """A total that the file declares against its own formal charges. The user has to settle that."""
     multiplicity: int | None = None
     partial_charges: Sequence[float] | None = None
     """May be all zero, or hold NaN."""
@@ -84,6 +87,8 @@ class Evidence:
     """Whether a formal charge of 0 is a statement, as in an SDF, rather than an empty column."""
     all_hydrogens: bool = False
     """Whether no hydrogen can be missing, as in a topology or a finished calculation."""
+    deliberate: bool = False
+    """Whether the multiplicity is the user's or a finished calculation's, and no converter's default."""
     molecule: Chem.Mol | None = None
     """These atoms as RDKit read them. Their names, isotopes, wedges, tags and conformers are kept."""
 

@@ -59,6 +59,10 @@ class Graph:
     def has_carbon_hydrogens(self) -> bool:
         return any({self.numbers[i], self.numbers[j]} == {1, 6} for i, j in self.bonds)
 
+    @cached_property
+    def has_polar_hydrogens(self) -> bool:
+        return any({self.numbers[i], self.numbers[j]} in ({1, 7}, {1, 8}) for i, j in self.bonds)
+
     def arms(self, atom: int) -> Array:
         """(neighbours, 3): the unit vectors along an atom's covalent bonds."""
         assert self.positions is not None
@@ -70,6 +74,13 @@ class Graph:
             return False
         first, second = self.arms(atom)
         return bool(first @ second > np.cos(np.radians(140)))
+
+    def is_straight(self, atom: int) -> bool:
+        return self.positions is not None and len(self.around[atom]) == 2 and not self.is_bent(atom)
+
+    def has_straight_bonds(self, atom: int) -> bool:
+        arms = self.arms(atom)
+        return bool((arms @ arms.T).min() < np.cos(np.radians(155)))
 
     def pucker(self, atom: int) -> float | None:
         """For an atom with three bonds: 0 if it is flat, 0.53 in C60, and 0.77 if it is tetrahedral."""

@@ -77,7 +77,7 @@ class Terms:
 @cache
 def _metal_states(number: int, most_unpaired: int, charges: range) -> tuple[State, ...]:
     usual = IONS.get(number)
-    # The spin of a metal whose complex has no stated charge is decided later, with a warning.
+    # The spin of a metal whose complex has no stated charge is settled later.
     return tuple(
         State(0, charge, unpaired, 20 * abs(charge - usual) if usual else abs(charge - 2))
         for charge in charges
@@ -106,6 +106,8 @@ def _states(number: int, neighbours: int, most_unpaired: int) -> tuple[State, ..
             states += [State(usual - 2, 0, 0, 60), State(usual - 2, 0, 2, 60), State(usual - 3, 0, 3, 90)]
     if outer == 6:
         states.append(State(0, -2, 0, DOUBTFUL))
+    if outer == 4 and number > 10:  # as in hexafluorosilicate
+        states += [State(6, -2, 0, DOUBTFUL)] * (neighbours == 6)
     return tuple(
         state
         for state in states
@@ -123,6 +125,8 @@ def _options(graph: Graph, terms: Terms, atom: int) -> list[State]:
     states = list(_states(number, len(others), terms.unpaired))
     if atom in terms.open:
         states = _with_hydrogens(graph, terms, atom)
+    if number in (34, 52) and len(others) == 6 and all(graph.numbers[i] in (17, 35, 53) for i in others):
+        states = [State(6, -2, 0, 0)]  # Only the fluorides exist as neutral molecules.
     if number == 7:
         # Only a straight nitrogen has two double bonds: otherwise tetrazolate would pass for a cation.
         aromatic = any(graph.orders.get(pair(atom, other)) == AROMATIC for other in others)
@@ -133,6 +137,11 @@ def _options(graph: Graph, terms: Terms, atom: int) -> list[State]:
             states = [s._replace(penalty=s.penalty + 10 * (s.charge < 1)) for s in states]
     if marked is not None:
         states = [state for state in states if state.charge == marked]
+    elif number > 10 and len(others) in (2, 4) and graph.positions is not None and atom not in terms.open:
+        # Two bonds in line show the further lone pair of an anion: ICl2- is straight, and ICl2+ bent.
+        unlikely = 1 if graph.has_straight_bonds(atom) else -1
+        shape = (unlikely, len(others))
+        states = [s._replace(penalty=s.penalty + 8 * ((s.charge, s.valence) == shape)) for s in states]
     if terms.charges and (unpaired := graph.evidence.unpaired.get(atom)):
         states = [state for state in states if state.unpaired == unpaired] or states
     return states

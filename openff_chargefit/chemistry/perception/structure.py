@@ -3,31 +3,33 @@
 from dataclasses import replace
 
 from openff_chargefit.chemistry.perception import doubts
-from openff_chargefit.chemistry.perception.charge import signed, with_total
+from openff_chargefit.chemistry.perception.charge import check_oxidation_state, signed, with_total
 from openff_chargefit.chemistry.perception.evidence import (
     ADD_HYDROGENS,
+    CONFIRM,
     GIVE_CHARGE,
-    GIVE_TEMPLATE,
     HYDROGENS_ADDED,
     Notify,
 )
 from openff_chargefit.chemistry.perception.graph import Graph
 from openff_chargefit.chemistry.perception.lewis import IONS, State, Structure
+from openff_chargefit.chemistry.perception.ordinary import strange_ions
 from openff_chargefit.chemistry.perception.readings import Reading, best_reading, unknown_metals
+from openff_chargefit.chemistry.perception.tautomers import check_tautomer
 from openff_chargefit.errors import InputError
 
 
 def structure_of(graph: Graph, charge: int | None, multiplicity: int | None, notify: Notify) -> Structure:
     evidence = graph.evidence
+    from_partial_charges = []
     if charge is None and (metals := unknown_metals(graph)):
         charge = evidence.formal_total if evidence.all_charges else evidence.partial_total
         if charge is None:
-            raise InputError(f"the charge of {evidence.label(metals[0])} is unknown. {GIVE_CHARGE}")
-        if not charge and not evidence.all_charges:
-            notify(f"the total charge is taken as 0, the sum of the file's partial charges. {GIVE_CHARGE}")
+            raise _unknown_charge(graph, metals[0])
+        from_partial_charges = metals if not charge and not evidence.all_charges else []
     if len(graph.numbers) == 1 and (atom := _lone_atom(graph, charge, multiplicity)):
-        if evidence.multiplicity in (1, 2) and graph.numbers[0] in (6, 7, 8, 15, 16):
-            notify(f"{evidence.label(0)} is a bare atom. {GIVE_TEMPLATE} if it lacks hydrogens.")
+        if evidence.multiplicity and not evidence.deliberate and graph.numbers[0] in (6, 7, 8, 15, 16):
+            raise InputError(f"{evidence.label(0)} is a bare atom. {ADD_HYDROGENS} If it has none, {CONFIRM}")
         return atom
     if evidence.orders is None:
         doubts.check_loose_atoms(graph, hydrides=charge is not None and bool(graph.ions))
@@ -42,8 +44,24 @@ def structure_of(graph: Graph, charge: int | None, multiplicity: int | None, not
             ) from None
         raise
     structure = with_total(graph, reading, notify) if reading.terms.charge is None else reading.structure
+    if from_partial_charges:
+        _check_neutral_complex(graph, structure, from_partial_charges)
+        notify("the total charge is taken as 0, the sum of the file's partial charges.")
     _review(graph, replace(reading, structure=structure), multiplicity, notify)
     return structure
+
+
+def _unknown_charge(graph: Graph, metal: int) -> InputError:
+    return InputError(f"the charge of {graph.evidence.label(metal)} is unknown. {GIVE_CHARGE}")
+
+
+def _check_neutral_complex(graph: Graph, structure: Structure, metals: list[int]) -> None:
+    """Partial charges also add up to 0 if their program knew neither the metal nor the total."""
+    partial = graph.evidence.partial_charges
+    for metal in metals:
+        soft_ligands = {6, 15} & {graph.numbers[other] for other in graph.bonded[metal]}
+        if partial is None or not partial[metal] or (structure.states[metal].charge < 1 and not soft_ligands):
+            raise _unknown_charge(graph, metal)
 
 
 def _lone_atom(graph: Graph, charge: int | None, multiplicity: int | None) -> Structure | None:
@@ -57,51 +75,59 @@ def _lone_atom(graph: Graph, charge: int | None, multiplicity: int | None) -> St
     return Structure([State(0, charge, unpaired, 0)], {}) if (number - charge - unpaired) % 2 == 0 else None
 
 
-def _hydrogen_doubt(graph: Graph, reading: Reading) -> str | None:
-    """A total charge can be met without the hydrogens that were meant, by carbenes or multiple bonds."""
-    evidence, structure = graph.evidence, reading.structure
-    if graph.has_carbon_hydrogens or reading.terms.open:
-        return None
-    doubtful = doubts.doubtful_atoms(graph, structure)
+def _check_hydrogens(graph: Graph, reading: Reading) -> None:
+    """A total charge can be met without the hydrogens that were meant, by carbenes, ions or multiple bonds.
+
+    Converters write a total charge and some multiplicity, whether or not they write the hydrogens.
+    """
+    evidence, terms, structure = graph.evidence, reading.terms, reading.structure
+    states, numbers = structure.states, graph.numbers
     strange = [
-        atom for atom in doubtful if graph.numbers[atom] < 9 and graph.around[atom] == graph.bonded[atom]
+        atom
+        for atom in doubts.doubtful_atoms(graph, structure)
+        if numbers[atom] < 9 and graph.around[atom] == graph.bonded[atom]
     ]
-    if len(strange) > 1:
+    if len(strange) > 1 and not graph.has_carbon_hydrogens:
         raise InputError(f"{evidence.label(strange[0])} has too few bonds. {ADD_HYDROGENS}")
+    if evidence.deliberate:
+        return
+    if graph.has_carbon_hydrogens:
+        # One carbon ion or carbene is the user's to want. A nitrene or a pair of ions is an amine's remains.
+        signs = {states[atom].charge for atom in (*strange, *(strange and strange_ions(graph, structure)))}
+        strange = [i for i in strange if {-1, 1} <= signs or (numbers[i], states[i].charge) == (7, 0)]
+    elif 6 in numbers or (len(numbers) > 3 and 1 not in numbers):  # Nitric oxide and its like lack nothing.
+        radicals = {atom for atom, state in enumerate(states) if state.unpaired}
+        strange += sorted(radicals - graph.ions - evidence.unpaired.keys())
+    if 1 not in numbers and terms.orders is None and graph.positions is None:
+        strange += [
+            i for (i, j), order in structure.orders.items() if order > 1 and max(numbers[i], numbers[j]) < 9
+        ]
     if strange:
-        return f"{evidence.label(strange[0])} has too few bonds. {GIVE_TEMPLATE} if it lacks hydrogens."
-    # Converters write the total charge of a molecule, whether or not they write its hydrogens.
-    unsaturated = reading.terms.unpaired or any(order > 1 for order in structure.orders.values())
-    if (
-        evidence.charge is not None
-        and 1 not in graph.numbers
-        and reading.terms.orders is None
-        and unsaturated
-    ):
-        return f"the file has no hydrogens. {GIVE_TEMPLATE} if there should be some."
-    return None
+        raise InputError(
+            f"{evidence.label(strange[0])} has too few bonds. {ADD_HYDROGENS} If none are, {CONFIRM}"
+        )
+    if terms.charge is not None and terms.orders is None and not terms.unpaired and not graph.ions:
+        check_oxidation_state(graph, reading)
 
 
 def _review(graph: Graph, reading: Reading, multiplicity: int | None, notify: Notify) -> None:
-    """Say where the structure departs from the file, and refuse it if hydrogens are plainly missing."""
+    """Refuse the structure if the file leaves room for another, and say where it departs from the file."""
     evidence, terms, structure = graph.evidence, reading.terms, reading.structure
     if not evidence.all_hydrogens:
-        for doubt in filter(
-            None, (doubts.bare_atom_doubt(graph, structure), _hydrogen_doubt(graph, reading))
-        ):
-            notify(doubt)
+        if oxo := doubts.oxo_ligands(graph, structure):
+            notify(f"{evidence.label(oxo[0])} has no hydrogens, and is taken as an oxo or nitrido ligand.")
+        if not terms.open:
+            _check_hydrogens(graph, reading)
     if structure.hydrogens:
+        doubts.check_geometry(graph, structure)
+        check_tautomer(graph, reading)
         notify(HYDROGENS_ADDED)
-    # With all hydrogens there, bond orders that fit them need no support from the geometry.
-    guessed = structure.hydrogens or (terms.orders is None and terms.charge is None)
-    if guessed and (fault := doubts.against_geometry(graph, structure)):
-        notify(doubts.geometry_warning(fault))
     if evidence.all_charges and graph.orders and terms.orders is None and not graph.ions:
-        notify("the file's bond orders do not fit its atoms, and have been found anew. Check the structure.")
+        notify("the file's bond orders do not fit its atoms, and have been found anew.")
     if terms.charge is not None and evidence.formal_total and evidence.formal_total != structure.charge:
         notify(
             f"the file's formal charges add up to {evidence.formal_total:+}, but the total charge is "
             f"taken as {signed(structure.charge)}."
         )
     if terms.unpaired and multiplicity is None and not evidence.unpaired:
-        notify(f"a total charge of {structure.charge:+} leaves an unpaired electron; a doublet is assumed.")
+        notify(f"a total charge of {structure.charge:+} leaves an unpaired electron, so this is a radical.")

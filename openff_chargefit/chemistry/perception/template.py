@@ -49,7 +49,7 @@ def from_template(graph: Graph, template: Chem.Mol, notify: Notify) -> Chem.Mol:
     if stated not in (None, structure.charge):
         notify(f"the file's total charge is {stated:+}, but the template's, {structure.charge:+}, is taken.")
     elif structure.hydrogens and (fault := doubts.against_geometry(graph, structure)):
-        notify(f"the coordinates do not suit the template: {fault}. Check that it is the same molecule.")
+        notify(f"the coordinates do not suit the template, which is taken: {fault}.")
     elif lost := match.lost_bond(places):
         ends = " and ".join(map(graph.evidence.label, lost))
         notify(f"the file has a multiple bond between {ends}, but the template's single bond is taken.")

@@ -153,6 +153,9 @@ def format_of(text: Text) -> MoleculeFormat:
         named = [pdbqt, pdb] if pdbqt.recognises(text.head) else named
     # Almost any text has a word that passes for SMILES, so that format does not overrule an extension.
     for form in [*named, *FORMATS]:
+        # A log echoes its job's input, which is not the geometry that it ends with.
+        if suffix in logs.EXTENSIONS and form in (xyz, gaussian_input) and not xyz.starts(text.head):
+            continue
         if (form is not smiles or not named or suffix in (".csv", ".smi")) and form.recognises(text.head):
             return form
     if suffix in (".csv", ".tsv") and not smiles.has_column(text.head):

@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.perception import AROMATIC, Evidence, Residue
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
@@ -52,25 +54,47 @@ def parse(block: Block) -> Evidence:
     charges = None
     if any(atoms.get("charge", ())):
         charges = [round(start.numbers(1, value or "0")[0]) for value in atoms["charge"]]
-    if len(names) > 1 and not bonds:
-        block.text.notice("the component has no bonds, which are found from its geometry. Is it cut short?")
+    numbers = [blocks.element(str(symbol), start) for symbol in atoms["type_symbol"]]
+    formula = _formula(about)
+    if (formula - Counter(numbers)).keys() - {1}:
+        raise InputError("the component has fewer atoms than its formula. Is it cut short?")
+    if len(names) > 1 and not bonds and not formula:
+        raise InputError("the component has no bonds. Is it cut short?")
+    # A component lists all its hydrogens, unless it is a skeleton that some program has left.
+    complete = (
+        numbers.count(1) >= formula[1]
+        if formula
+        else 1 in numbers or (6 not in numbers and any(map(is_metal, numbers)))
+    )
     total = about.get("pdbx_formal_charge", [None])[0]
-    if total and charges and start.integer(total, "the formal charge") != sum(charges):
-        block.text.notice(f"{code} declares a charge of {total}, but its atoms' add up to {sum(charges)}.")
+    declared = start.integer(total, "the formal charge") if total else None
     positions = _positions(block, atoms)
     if positions is None and len(names) > 1:
         block.text.notice("the component has no complete coordinates, so its stereochemistry is not read.")
     pairs, orders = _bonds(bonds, names)
     return Evidence(
-        [blocks.element(str(symbol), start) for symbol in atoms["type_symbol"]],
+        numbers,
         positions,
         pairs or None,
         orders or None,
         charges,
+        charge=declared if complete and charges is None else None,
+        disputed_charge=declared if charges and declared != sum(charges) else None,
         names=names,
         residues=[Residue(code or "UNL")] * len(names),
         all_charges=charges is not None,
+        all_hydrogens=complete,
     )
+
+
+def _formula(about: dict[str, list[Any]]) -> Counter[int]:
+    """By atomic number. Empty if there is none, or it has a symbol that is no element's."""
+    counts = Counter[int]()
+    for symbol, count in re.findall(r"([A-Za-z]+)([0-9]{0,6})", about.get("formula", [""])[0] or ""):
+        if not (number := 1 if symbol == "D" else blocks.ELEMENTS.get(symbol.lower())):
+            return Counter()
+        counts[number] += int(count or 1)
+    return counts
 
 
 def _tables(block: Block, *categories: str) -> list[dict[str, list[Any]]]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -22,7 +22,11 @@ SUPPLIES = ("coordinates", "charge")
 # Further pairs are those of fragments or ONIOM layers.
 _STATE = re.compile(r"\s*([-+]?[0-9]{1,3})[\s,/]+([0-9]{1,3})(?:[\s,/]+[-+]?[0-9]{1,3})*[\s,]*(?:!.*)?$")
 _ATOM = re.compile(r"\s*([A-Za-z]\w*|-?[0-9]{1,3})(-[^\s,(]*)?(\([^)]*\))?(?:[\s,]+(.*))?$")
-_VARIABLE = re.compile(r"\s*([A-Za-z]\w*)[\s=,]+([-+]?[\d.][^\s,]*)(\s+[A-Za-z](\s+[-+\d.]+)*)?\s*$")
+# A scan's steps, or a letter that freezes it, may follow the value.
+_VARIABLE = re.compile(
+    r"\s*([A-Za-z]\w*)[\s=,]+([-+]?[\d.][^\s,]*)"
+    r"(?:[\s,]+[A-Za-z](?:[\s,]+[-+\d.]+)*|[\s,]+\d+[\s,]+[-+\d.]+)?\s*$"
+)
 _HEADING = re.compile(r"(?i)\s*(variables|constants)\s*:?\s*$")
 _CHECKPOINT = re.compile(r"geom\w*\s*[=(][^\s]*(check|chk)")
 _UNITS = re.compile(r"\bunits?\s*[=(]\s*(\([^)]*|[^\s)]+)")
@@ -31,9 +35,10 @@ _ORDERS = {1.0: 1, 1.5: AROMATIC, 2.0: 2, 3.0: 3}
 
 def recognises(head: list[str]) -> bool:
     lines = [line for line in head[:100] if line.strip() and line.lstrip()[0] != "!"]
-    state = next((index for index, line in enumerate(lines[:-1]) if _STATE.match(line)), 0)
-    routed = any(line.lstrip().startswith("#") for line in lines[:state])
-    return routed and bool(_ATOM.match(lines[state + 1].partition("!")[0]))
+    route = next((index for index, line in enumerate(lines) if line.lstrip().startswith("#")), len(lines))
+    return any(
+        _STATE.match(state) and _ATOM.match(atom.partition("!")[0]) for state, atom in pairwise(lines[route:])
+    )
 
 
 def split(text: Text) -> Iterator[Block]:
@@ -59,23 +64,36 @@ def _sections(block: Block) -> list[list[Line]]:
     return [list(section) for kept, section in filled if kept]
 
 
-def parse(block: Block) -> Evidence:
-    sections = _sections(block)
-    starts = (
+def _start(sections: list[list[Line]]) -> tuple[int, int]:
+    """The section and the row of the charge and multiplicity.
+
+    They open the third section, after the route and a title that may hold anything, such as a date.
+    """
+    starts = [
         (index, row)
         for index, section in enumerate(sections)
         for row, line in enumerate(section[:-1])
         if _STATE.match(line.text)
-    )
-    if not (start := next(starts, None)):
-        raise InputError(
-            "expected a line with the charge and the multiplicity, and the atoms right below it."
-        )
-    index, row = start
+    ]
+    route = next((i for i, lines in enumerate(sections) if any(r.text.lstrip()[0] == "#" for r in lines)), 0)
+    if (route + 2, 0) in starts and not _STATE.match(sections[route + 2][1].text):
+        return route + 2, 0
+    # People leave the title or a blank line out.
+    for index, row in starts:
+        if "/" not in sections[index][row].text:
+            return index, row
+    raise InputError("expected a line with the charge and the multiplicity, and the atoms right below it.")
+
+
+def parse(block: Block) -> Evidence:
+    sections = _sections(block)
+    index, row = _start(sections)
     above = [
         [line.text.strip() for line in lines] for lines in (*sections[:index], sections[index][:row]) if lines
     ]
     route = " ".join(" ".join(lines) for lines in above if any(line[0] == "#" for line in lines)).lower()
+    if re.search(r"\bmassage\b", route):
+        raise InputError("Massage changes the nuclei, and is not read. Write a ghost atom as O-Bq.")
     if len(above) > 1 and above[-1][0][0] != "#":
         block.title = " ".join(above[-1])
     state, *rows = sections[index][row:]
@@ -128,7 +146,7 @@ def _atoms(rows: list[Line], variables: dict[str, float], units: str) -> tuple[l
     for index, line in enumerate(rows):
         if not (atom := _ATOM.match(line.text)):
             raise line.error(f"expected an atom, but found {shown(line.text)}.")
-        numbers.append(0 if (atom[2] or "").lower() == "-bq" else _element(atom[1], line))
+        numbers.append(0 if re.match("(?i)-bq", atom[2] or "") else _element(atom[1], line))
         words = (atom[4] or "").lower().replace(",", " ").split()
         words = _without_layer(words, variables, labels)
         if len(words) in (4, 7) and re.fullmatch("0|-[0-9]+", words[0]):  # whether the atom is frozen

@@ -19,12 +19,17 @@ SUPPLIES = ("coordinates", "charge")
 
 _ORCA = re.compile(
     r"\s*(?:(?P<atoms>CARTESIAN\s+COORDINATES\s+\(ANGSTROEM\))"
+    r"|(?P<nuclei>NO\s+LB\s+ZA\s)"
     r"|Total\s+Charge\s+Charge\s+\.+\s*(?P<charge>-?[0-9]{1,4})"
     r"|Multiplicity\s+Mult\s+\.+\s*(?P<multiplicity>[0-9]{1,4})"
     r"|\|\s*\d+>\s*\*\s*[A-Za-z]+\s+(?P<asked>-?[0-9]{1,4}\s+[0-9]{1,4})"
     r"|(?P<unconverged>The\s+optimization\s+did\s+not\s+converge)"
     r"|(?P<finished>\*+ORCA\s+TERMINATED\s+NORMALLY))"
 )
+
+_NUCLEUS = re.compile(r"\s*\d+\s+\S+\s+[-\d]")
+_NO_ATOM = ("-", "X", "XX", "DA", "Q")
+"""ORCA's dummy atoms and point charges."""
 
 
 @dataclass(kw_only=True)
@@ -65,15 +70,15 @@ def parse(block: Block) -> Evidence:
         charge=block.charge,
         multiplicity=block.multiplicity,
         all_hydrogens=len(block.atoms) == 1,
+        deliberate=True,
     )
 
 
 def _gaussian(text: Text) -> _Geometry:
     rows, state = gaussian_log.last_geometry(text)
-    # Dummy atoms are -1, and ghosts 0 or of the type 1000.
-    atoms = [(row.text.split()[1], row) for row in rows if row.text.split()[2] != "1000"]
+    atoms = [(row.text.split()[1], row) for row in rows if not gaussian_log.is_ghost(row)]
     charge, multiplicity = state or (None, None)
-    real = [atom for atom in atoms if atom[0] not in ("-1", "0")]
+    real = [atom for atom in atoms if atom[0] != "-1"]  # a dummy atom
     return _Geometry(text, 1, [""], atoms=real, charge=charge, multiplicity=multiplicity)
 
 
@@ -87,15 +92,37 @@ def _orca(text: Text) -> _Geometry:
         if last == "atoms":
             table = takewhile(lambda line: len(line.split()) == 4, islice(text, 1, MAX_ATOMS + 2))
             geometry.atoms = [(line.split()[0], text.line(line)) for line in table]
+        elif last == "nuclei":
+            table = takewhile(_NUCLEUS.match, islice(text, MAX_ATOMS + 1))
+            geometry.atoms = _with_nuclei(geometry.atoms, [text.line(line) for line in table])
         elif last == "asked":  # a semi-empirical job prints them nowhere else
             geometry.charge, geometry.multiplicity = map(int, mark[last].split())
         elif last in ("charge", "multiplicity"):
             setattr(geometry, last, int(mark[last]))
         elif last == "unconverged":
-            text.notice(f"the optimisation did not converge: {shown(row)}. Its last geometry is no minimum.")
+            text.notice(f"the optimisation did not converge: {shown(row)}. Its last geometry is read.")
     if last != "finished":
         raise text.error(
             "the log ends without 'ORCA TERMINATED NORMALLY': the job failed or did not finish, or the file "
             "is cut short. To use its last geometry all the same, give the job's XYZ file."
         )
+    geometry.atoms = [
+        atom for atom in geometry.atoms if atom[0].upper() not in _NO_ATOM and atom[0][-1] not in ":>"
+    ]
     return geometry
+
+
+def _with_nuclei(atoms: list[tuple[str, Line]], rows: list[Line]) -> list[tuple[str, Line]]:
+    """Only the table in atomic units tells ghosts, whose ZA is 0, and an embedding's centres from atoms."""
+    if len(rows) != len(atoms):
+        atoms = [atom for atom in atoms if atom[0].upper() not in _NO_ATOM]
+        rows = [row for row in rows if row.text.split()[1].upper() not in _NO_ATOM]
+    if len(rows) != len(atoms):
+        raise (rows[-1] if rows else atoms[-1][1]).error(
+            "the log's two tables of coordinates differ in length."
+        )
+    # A star marks a nucleus that an effective core potential reduces.
+    charges = [row.numbers(1, row.text.split()[2].rstrip("*"))[0] for row in rows]
+    return [
+        atom for atom, row, charge in zip(atoms, rows, charges, strict=True) if charge and ">" not in row.text
+    ]

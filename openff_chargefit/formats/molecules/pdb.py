@@ -24,7 +24,13 @@ _WORDS = re.compile(
 
 
 def recognises(head: list[str]) -> bool:
-    return any(ATOM.match(line) or re.match(r"(HEADER|CRYST1) {3}|REMARK [ \d]{2}\d ", line) for line in head)
+    """Many a program's log has a line that starts with ATOM, so the rest of it counts too."""
+    return any(
+        _COLUMNS.match(line)
+        or _WORDS.match(line[:200])
+        or re.match(r"(HEADER|CRYST1) {3}|REMARK [ \d]{2}\d ", line)
+        for line in head
+    )
 
 
 def split(text: Text) -> Iterator[Block]:

@@ -26,6 +26,11 @@ def recognises(head: list[str]) -> bool:
     return any(map(_ATOM.match, start[counted + 1 : counted + 3]))
 
 
+def starts(head: list[str]) -> bool:
+    """Whether nothing comes before the count."""
+    return bool(_COUNT.match(next((line for line in head if not is_filler(line)), "")))
+
+
 def split(text: Text) -> Iterator[Block]:
     last_count = -2
 

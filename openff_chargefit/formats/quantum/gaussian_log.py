@@ -50,6 +50,8 @@ def read(text: Text) -> list[SampledPotential]:
     def lines(rows: _Rows) -> list[Line]:
         return [Line(line, number, text.name) for number, line in rows]
 
+    if ghost := next((line for line in lines(block.orientation) if is_ghost(line)), None):
+        raise ghost.error("the job has ghost atoms (Bq). Run it again without them.")
     coordinates = _centres(text, block.atoms)
     points = _centres(text, block.points)
     values = []
@@ -79,6 +81,12 @@ def read(text: Text) -> list[SampledPotential]:
             points, np.array(values), coordinates, tuple(numbers), charge, multiplicity, text.name
         )
     ]
+
+
+def is_ghost(row: Line) -> bool:
+    """Of an orientation's row: Bq has the atomic number 0, and O-Bq the type 1000."""
+    _, number, kind, *_ = row.text.split()
+    return number == "0" or kind == "1000"
 
 
 def _centres(text: Text, rows: _Rows) -> Array:

@@ -7,7 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from rdkit import Chem
 
+from openff_chargefit.chemistry.perception import Evidence, understand
+from openff_chargefit.core.units import BOHR
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats.blocks import element
 from openff_chargefit.formats.quantum import wavefunctions
@@ -59,12 +62,25 @@ def read(text: Text) -> "list[Wavefunction]":
             "orbitals an occupation of 1, as CFOUR does: write 2 there."
         )
     result = wavefunctions.convert(text, data, "in Molden's [Atoms] section, that is the third column")
-    if positive and orbitals.norba < data.obasis.nbasis:
-        text.notice(
-            f"the orbitals leave a total charge of {result[0].charge:+}. "
-            "If that is wrong, the file is cut short."
-        )
+    if orbitals.norba < data.obasis.nbasis and orbitals.occs[-1] > 0:
+        _check_total(text, result[0])
     return [replace(result[0], density_kind="semi-empirical")] if semi_empirical else result
+
+
+def _check_total(text: Text, found: "Wavefunction") -> None:
+    """For a file that ends in an occupied orbital, only the molecule can show that none is lost."""
+    evidence = Evidence(found.numbers, found.coordinates * BOHR, all_hydrogens=True)
+    try:
+        usual = Chem.GetFormalCharge(understand(evidence, notify=lambda note: None))
+    except InputError:
+        if found.charge > 0:
+            text.notice(f"the format states no total charge; {found.charge:+} is what its orbitals leave.")
+        return
+    if found.charge >= usual + 2:
+        raise text.error(
+            f"the orbitals leave a total charge of {found.charge:+}, but the atoms suggest {usual:+}, so the "
+            "file seems to be cut short. If it is whole, write the virtual orbitals too."
+        )
 
 
 def _valence(number: int) -> int:

@@ -1,0 +1,52 @@
+"""Aromatic bonds without hydrogens do not say which of a ring's nitrogens has one."""
+
+from dataclasses import replace
+
+from rdkit import Chem
+
+from openff_chargefit.chemistry.perception.building import sanitised
+from openff_chargefit.chemistry.perception.evidence import AROMATIC, GIVE_TEMPLATE
+from openff_chargefit.chemistry.perception.graph import Graph, pair
+from openff_chargefit.chemistry.perception.lewis import Structure, best_structure
+from openff_chargefit.chemistry.perception.readings import Reading
+from openff_chargefit.errors import InputError
+
+_TIE = 0.3
+"""Less than a lactam is preferred by, and what 3° of a ring's angle or 0.02 Å of a bond count for."""
+
+
+def check_tautomer(graph: Graph, reading: Reading) -> None:
+    """Refuses unless the types, the geometry or symmetry settle where the added hydrogens go."""
+    terms, structure = reading.terms, reading.structure
+    for atom, state in enumerate(structure.states):
+        if graph.numbers[atom] != 7 or not state.hydrogens or not _has_rival(graph, structure, atom):
+            continue
+        closed = set(terms.open) - {atom}
+        try:
+            other = best_structure(
+                graph, replace(terms, charge=structure.charge, hydrogens=structure.hydrogens, open=closed)
+            )
+        except InputError:
+            continue
+        if other.penalty < structure.penalty + _TIE and _smiles(graph, other) != _smiles(graph, structure):
+            raise InputError(
+                f"hydrogens are missing, and nothing says whether {graph.evidence.label(atom)} or another "
+                f"nitrogen has one. {GIVE_TEMPLATE} to choose the tautomer."
+            )
+
+
+def _has_rival(graph: Graph, structure: Structure, start: int) -> bool:
+    """Whether aromatic bonds lead to a nitrogen that has room for the hydrogen."""
+    reached, queue = {start}, [start]
+    for atom in queue:
+        others = {i for i in graph.around[atom] if graph.orders.get(pair(atom, i)) == AROMATIC} - reached
+        reached |= others
+        queue += others
+    return any(
+        graph.numbers[atom] == 7 and len(graph.around[atom]) + structure.states[atom].hydrogens == 2
+        for atom in reached
+    )
+
+
+def _smiles(graph: Graph, structure: Structure) -> str:
+    return Chem.MolToSmiles(sanitised(graph, structure), isomericSmiles=False)
