@@ -9,7 +9,7 @@ from rdkit import Chem
 
 from openff_chargefit.core.units import Indices
 from openff_chargefit.topologies.elements import guessed_elements, initial, stated_elements
-from openff_chargefit.topologies.model import Piece
+from openff_chargefit.topologies.model import Piece, Unit
 
 
 class Copy(NamedTuple):
@@ -26,7 +26,7 @@ def copies_among(pieces: Sequence[Piece]) -> list[Copy]:
         unit, atoms = piece.unit, piece.atoms
         inner, outer = unit.bonds_of(atoms)
         names = tuple(unit.names[atom] for atom in atoms.tolist())
-        beyond = tuple((place, initial(unit.names[atom])) for place, atom in outer.tolist())
+        beyond = tuple((place, _outer_kind(unit, atom)) for place, atom in outer.tolist())
         look = names, inner.tobytes(), beyond, unit.numbers[atoms].tobytes(), unit.masses[atoms].tobytes()
         written[len(atoms), *sorted(residue.name for residue in piece.residues)][look].append(index)
 
@@ -40,12 +40,17 @@ def copies_among(pieces: Sequence[Piece]) -> list[Copy]:
     return [found[index] for index in range(len(pieces))]
 
 
+def _outer_kind(unit: Unit, atom: int) -> str:
+    """A residue that is bonded to an acyl group is no copy of one that is bonded to an alkyl group."""
+    return f"{initial(unit.names[atom])}{len(unit.neighbours(atom))}"
+
+
 def _canonical(piece: Piece) -> tuple[Hashable, Indices]:
     unit = piece.unit
     inner, outer = unit.bonds_of(piece.atoms)
     beyond: list[list[str]] = [[] for _ in piece.atoms]
     for place, atom in outer.tolist():
-        beyond[place].append(initial(unit.names[atom]))
+        beyond[place].append(_outer_kind(unit, atom))
     numbers = guessed_elements(piece, stated_elements(piece, inner)).tolist()
     colours = [(number, *sorted(others)) for number, others in zip(numbers, beyond, strict=True)]
     palette = {colour: shade for shade, colour in enumerate(sorted(set(colours)), 1)}

@@ -76,26 +76,25 @@ def check_links(unit: Unit) -> None:
     ]
     # An anion may keep the types of its acid.
     if short and not (abs(unit.charges.sum() + len(short)) < 0.01 and 6 not in unit.numbers[short]):
-        raise _needs_neighbours(unit, short[0])
+        raise _needs_neighbours(unit, min(short, key=unit.possible_ends.__contains__))
 
 
 def check_ends(unit: Unit, molecule: Chem.Mol, *, spin_is_given: bool) -> None:
     """Refuses a template's atom that was taken as complete, but only as an unlikely ion or radical."""
     atoms = atoms_of(molecule)
-    for atom in (atoms[end] for end in unit.possible_ends):
-        number, charge = atom.GetAtomicNum(), atom.GetFormalCharge()
-        saturated = all(
+    for atom in atoms if unit.amber_types else ():
+        number, is_end = atom.GetAtomicNum(), atom.GetIdx() in unit.possible_ends
+        is_strong_base = atom.GetFormalCharge() < 0 and all(
             other.GetAtomicNum() in (1, 6) and other.GetDegree() in (1, 4) for other in atom.GetNeighbors()
         )
         if (
-            (_is_unlikely_radical(atom) and not spin_is_given)
-            or (number in (6, 14) and atom.GetTotalValence() < 4)
-            or (charge < 0 and number in (7, 8) and saturated)
-            or (number == 15 and atom.GetDegree() == 3 and atom.GetTotalValence() == 5)
+            (is_strong_base and (number == 7 or (number == 8 and is_end)))
+            or (is_end and number in (6, 14) and atom.GetTotalValence() < 4)
+            or (is_end and number == 15 and atom.GetDegree() == 3 and atom.GetTotalValence() == 5)
         ):
             raise _needs_neighbours(unit, atom.GetIdx())
-    for atom in filter(_is_unlikely_radical, atoms) if unit.is_template and not spin_is_given else ():
-        raise _needs_neighbours(unit, atom.GetIdx(), " If it is a radical, give --multiplicity.")
+        if not spin_is_given and _is_unlikely_radical(atom):
+            raise _needs_neighbours(unit, atom.GetIdx(), " If it is a radical, give --multiplicity.")
 
 
 def _is_unlikely_radical(atom: Chem.Atom) -> bool:

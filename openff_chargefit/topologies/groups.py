@@ -128,7 +128,7 @@ def _total(site: Site, given: int | None) -> float | None:
         return round(old, 6) if given is None else given
     scaled = abs(old) < _LEAST_UNSCALED * abs(round(old))
     if given is None and (miss > FARTHEST or scaled):
-        give = f"{IF_OPEN} Otherwise give" if unit.is_template else " Give"
+        give = f"{IF_OPEN} Otherwise give" if unit.amber_types else " Give"
         raise piece.error(
             f"the charges of {piece.title} add up to {old:.3f}, which is near no whole number.{give} its "
             "total with --charge (charge=). The new charges will not be scaled."

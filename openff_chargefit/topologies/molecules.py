@@ -231,7 +231,7 @@ def _perceived(
     )
     given = perception.Given(total if trusted else None, settings.multiplicity, template)
     notes: list[str] = []
-    if_open = ends.IF_OPEN if unit.is_template and template is None else ""
+    if_open = ends.IF_OPEN if unit.amber_types and template is None else ""
     try:
         found = perception.understand(evidence, given, notes.append)
     except FileError:

@@ -102,6 +102,8 @@ def test_a_library_residue_is_capped_as_it_is_in_a_peptide():
     [
         ("DNA.OL15", "DA", "P of DA is bonded to a residue that"),
         ("amino12", "CYX", "SG of CYX is bonded to a residue that"),
+        ("amberdyes", "E1N", "N99 of E1N is bonded to a residue that"),
+        ("lipid21", "PC", "C11 of PC is bonded to a residue that"),
     ],
 )
 def test_other_open_bonds_of_ambers_libraries_are_not_closed_into_ions(library, residue, match):

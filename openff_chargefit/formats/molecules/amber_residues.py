@@ -13,7 +13,7 @@ _NEIGHBOURS = {
 }
 """The types that always have so many neighbours."""
 _CARBONS = {
-    **dict.fromkeys(["C", "CA", "CM", "c", "c2", "ca", "cc", "cd", "ce", "cf", "cp"], 3),
+    **dict.fromkeys(["C", "CA", "CM", "c", "c2", "ca", "cc", "cd", "ce", "cf", "cp", "cB", "cC"], 3),
     **dict.fromkeys(["CT", "CX", "XC", "CI", "2C", "3C", "Cg", "c3", "c5", "c6", "cD", "cA"], 4),
 }
 

@@ -104,8 +104,8 @@ def read_residue(block: Block) -> PrepResidue:
     if changed:
         bonds += sorted(_within(cutoff, positions))
     types = [atom.type for atom in atoms]
-    # Mercury's type starts with an H too.
-    hydrogens = {i for i, kind in enumerate(types) if kind[0] in "Hh" and kind.lower() != "hg"}
+    # The types of hafnium and mercury start with an H too.
+    hydrogens = {i for i, kind in enumerate(types) if kind[0] in "Hh" and kind.lower() not in ("hf", "hg")}
     bonds = accepted_bonds(bonds, types, hydrogens)
     main = [index for index, atom in enumerate(atoms) if atom.line.text.split()[3] == "M"]
     return PrepResidue(block.title, atoms, bonds, positions, main[:1] + main[-1:])

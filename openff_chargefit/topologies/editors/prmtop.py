@@ -117,7 +117,8 @@ def _converted(fields: np.ndarray, kind: type) -> np.ndarray | None:
 class PrmtopEditor:
     def __init__(self, document: Document) -> None:
         self._document = document
-        flags = list(re.finditer(r"%FLAG[ \t]+(\S+)", document.text))
+        # A title or a comment may hold the word too, further along its line.
+        flags = list(re.finditer(r"%FLAG(?<![^\n]%FLAG)[ \t]+(\S+)", document.text))
         ends = [*(flag.start() for flag in flags[1:]), len(document.text)]
         self._sections = {
             flag[1]: _Section(document, flag[1], flag.start(), end)
