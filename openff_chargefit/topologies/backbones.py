@@ -18,7 +18,7 @@ _STANDARD = frozenset(
     "ALA ARG ASH ASN ASP CYM CYS CYX GLH GLN GLU GLY HID HIE HIP HIS HSD HSE HSP HYP ILE LEU LYN LYS MET PHE "  # noqa: SIM905
     "PRO SER THR TRP TYR VAL".split()
 )
-_AMBER = {
+_AMBER: dict[tuple[int, ...], list[tuple[float, ...]]] = {
     (7, 1): [(-0.4157, 0.2719), (-0.5163, 0.2936), (-0.3479, 0.2747)],
     (7,): [(-0.2548,)],
     (6, 8): [(0.5973, -0.5679), (0.5366, -0.5819), (0.7341, -0.5894), (0.5896, -0.5748)],

@@ -40,11 +40,6 @@ _NME = (
     *(_Atom(f"H{i + 1}", 1, 0.0976, (2, 3, 5), 1.09, 109.5, 120 * i) for i in range(3)),
 )
 _IF_COMPLETE = " If the molecule is complete, give its SMILES with --template (template=)."
-IF_OPEN = (
-    " If an atom is bonded to a residue that the file does not have, as in a disulfide, build a system that "
-    "holds the residue, and recharge that."
-)
-"""For a refusal of a template whose electrons or charges do not add up."""
 
 
 def capped(unit: Unit, total: float | None) -> Unit:

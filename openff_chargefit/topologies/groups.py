@@ -11,8 +11,7 @@ import numpy as np
 from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import warn
 from openff_chargefit.topologies.copies import copies_among
-from openff_chargefit.topologies.ends import IF_OPEN
-from openff_chargefit.topologies.model import Piece, Unit
+from openff_chargefit.topologies.model import IF_OPEN, Piece, Unit
 from openff_chargefit.topologies.selection import Cluster
 
 ROUNDING = 0.01

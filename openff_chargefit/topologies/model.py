@@ -12,6 +12,12 @@ from scipy.sparse.csgraph import connected_components
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.formats.text import FileError
 
+IF_OPEN = (
+    " If an atom is bonded to a residue that the file does not have, as in a disulfide, build a system that "
+    "holds the residue, and recharge that."
+)
+"""For a refusal of a template whose electrons or charges do not add up."""
+
 
 class Residue(NamedTuple):
     name: str

@@ -20,7 +20,7 @@ from openff_chargefit.topologies.backbones import backbone_charges
 from openff_chargefit.topologies.elements import UNITED, guessed_elements, stated_elements
 from openff_chargefit.topologies.frames import Frame
 from openff_chargefit.topologies.groups import FARTHEST, ROUNDING, Site
-from openff_chargefit.topologies.model import Piece, Topology, Unit
+from openff_chargefit.topologies.model import IF_OPEN, Piece, Topology, Unit
 from openff_chargefit.topologies.placing import bond_fault, every_copy, matched, placed
 from openff_chargefit.workflow.inputs import template_of
 from openff_chargefit.workflow.rules import applied_to
@@ -231,7 +231,7 @@ def _perceived(
     )
     given = perception.Given(total if trusted else None, settings.multiplicity, template)
     notes: list[str] = []
-    if_open = ends.IF_OPEN if unit.amber_types and template is None else ""
+    if_open = IF_OPEN if unit.amber_types and template is None else ""
     try:
         found = perception.understand(evidence, given, notes.append)
     except FileError:

@@ -12,6 +12,8 @@ from tutorials import ROOT, Tutorial
 pytestmark = [pytest.mark.slow, pytest.mark.shared_cache]
 
 HYDROXYPROLINE = slice(6, 21)
+REFITTED = slice(7, 19)
+"""All but the backbone's N, C and O."""
 
 
 @pytest.fixture
@@ -27,7 +29,7 @@ def run_input_charges(path):
 
 
 def assert_only_the_residue_changed(old, new):
-    assert np.flatnonzero(np.abs(new - old) > 1e-5).tolist() == list(range(len(old)))[HYDROXYPROLINE]
+    assert np.flatnonzero(np.abs(new - old) > 1e-5).tolist() == list(range(len(old)))[REFITTED]
     assert new[HYDROXYPROLINE].sum() == pytest.approx(0, abs=1e-5)
 
 
