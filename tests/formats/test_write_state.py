@@ -11,6 +11,7 @@ from rdkit import Chem
 from openff_chargefit import ChargeFitWarning, ChargeResult, InputError, fit_charges
 from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.fitted_spin import fitted_multiplicity
+from openff_chargefit.chemistry.perception import stated_multiplicity
 from openff_chargefit.formats.molecules import read_molecules
 
 CHEAP = {"level": "hf/sto-3g", "conformers": "input", "optimize": None, "scf": "exact"}
@@ -36,6 +37,13 @@ def test_a_refit_has_the_spin_of_the_first_fit(tmp_path, triplet, form):
 def test_an_edited_molecule_does_not_inherit_the_spin(triplet, setter, value):
     getattr((molecule := triplet.to_rdkit()).GetAtomWithIdx(1), setter)(value)
     assert fitted_multiplicity(molecule) is None
+
+
+@pytest.mark.parametrize(("program", "stated"), [("     RDKit", None), ("  ChemDraw", 3)])
+def test_rdkits_triplet_mark_states_no_spin(tmp_path, program, stated):
+    text = Chem.MolToMolBlock(Chem.MolFromSmiles("Cl[C]Cl")).replace("     RDKit", program)
+    (path := tmp_path / "a.mol").write_text(text)
+    assert stated_multiplicity(next(read_molecules(path)).molecule) == stated
 
 
 def test_the_other_conformers_of_a_record_are_of_its_isomer(tmp_path):

@@ -5,6 +5,7 @@ import gzip
 import json
 import shlex
 import subprocess
+from dataclasses import replace
 from decimal import Decimal
 from xml.etree import ElementTree
 
@@ -69,7 +70,8 @@ def test_sdf_keeps_charges_name_tags_and_provenance(tmp_path):
 
 
 def test_sdf_has_one_record_for_a_result_of_several_conformers(tmp_path):
-    result = made_up("CC=CC(N)CCCO", conformers=3)  # undefined stereochemistry, and charges on several lines
+    record = made_up("C/C=C/[C@H](N)CCCO", conformers=3)._record  # with charges on several lines
+    result = ChargeResult(replace(record, molecule=Chem.AddHs(Chem.MolFromSmiles("CC=CC(N)CCCO"))))
     result.write(path := tmp_path / "a.sdf")
     read = Molecule.from_file(path)
     assert np.array_equal(read.partial_charges.m, result.charges)

@@ -72,7 +72,7 @@ def parse(block: Block) -> Evidence | Chem.Mol:
     table = _v3000(first, rows) if "V3000" in first.text.upper() else _v2000(first, rows)
     check_bonds(_bond_ends(table))
     molecule = _molecule(table)
-    ionised = _set_spin(molecule, _spin_marks(table), block)
+    ionised = _set_spin(molecule, _spin_marks(table), block, stamp)
     _set_dimension(molecule, stamp)
     comment = header[2].strip() if len(header) == 3 and header[2] != stamp else ""
     set_tags(molecule, read_tags(lines[end + 1 :]), comment)
@@ -131,7 +131,7 @@ def _spin_marks(table: list[str]) -> dict[int, int]:
     return {atom: mark for atom, mark in marks.items() if 0 <= atom < count and 0 < mark < 4}
 
 
-def _set_spin(molecule: Chem.Mol, marks: dict[int, int], block: Block) -> set[int]:
+def _set_spin(molecule: Chem.Mol, marks: dict[int, int], block: Block, stamp: str) -> set[int]:
     """Keep the marked radicals, and weigh those that only a valence field implies.
 
     Open Babel fills that field for any atom that is short of bonds, whatever the cause. Returns the atoms
@@ -162,7 +162,9 @@ def _set_spin(molecule: Chem.Mol, marks: dict[int, int], block: Block) -> set[in
             )
     if marks or unmarked:
         molecule.UpdatePropertyCache(strict=False)
-    if {1, 3} & set(marks.values()):
+    # These two mark every carbene as a triplet, whatever it is.
+    unsure = 3 in marks.values() and 1 not in marks.values() and re.search("RDKit|OpenBabel", stamp)
+    if {1, 3} & set(marks.values()) and not unsure:
         singlets = sum(atoms[i].GetNumRadicalElectrons() for i, mark in marks.items() if mark == 1)
         state_multiplicity(molecule, 1 + sum(atom.GetNumRadicalElectrons() for atom in atoms) - singlets)
     return ionised

@@ -85,7 +85,8 @@ def in_mol2(path: Path) -> Iterator[Held]:
                 continue
             notes = read_notes(block.lines)
             atoms = Counter(zip(stated.names or (), stated.residues or (), strict=True))
-            details = [("an atom's name", f"{atom[0]} {atom[1].name}") for atom, n in atoms.items() if n == 1]
+            names = [f"{name} {residue.name}" for (name, residue), count in atoms.items() if count == 1]
+            details = [("an atom's name", name.replace(" ", "_")) for name in names]
             details += [("an atom's type", kind) for kind in stated.types or ()]
             details += [
                 ("a substructure's line", _words(" ".join(line.split()[3:]))) for line in notes.substructures

@@ -31,7 +31,10 @@ class Mol2Writer(Writer):
         bonds = _bond_lines(all_bonds, serials, notes, referred)
         numbers, substructures = _substructures(atoms, labels, serials.values(), notes)
 
-        title = labels[0].residue if isinstance(result, ResidueResult) else one_line(record.name)[:80]
+        title = labels[0].residue if isinstance(result, ResidueResult) else one_line(record.name)
+        title = (
+            title if atoms[0].HasProp("_TriposAtomName") else title[:80]
+        )  # A mol2 input's own stays whole.
         more = "".join(f" {word(number):>5}" for number in [*notes.counts, "0", "0"][:2])
         lines = [*notes.comments, "@<TRIPOS>MOLECULE", re.sub(r"^(?=[#@!]|$)", "_", title)]
         lines += [f"{len(atoms):5} {len(bonds):5} {len(substructures):5}{more}", notes.kind, "USER_CHARGES"]
