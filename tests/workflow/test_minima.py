@@ -36,7 +36,7 @@ def test_a_symmetric_start_ends_at_a_minimum_and_always_the_same(smiles):
 
 def test_the_sulfur_of_sf4_has_the_charge_of_the_seesaw():
     """The flat saddle point gives +1.311."""
-    assert fit_charges("FS(F)(F)F").charges[1] == pytest.approx(0.586, abs=0.005)
+    assert fit_charges("FS(F)(F)F", symmetrize="graph").charges[1] == pytest.approx(0.586, abs=0.005)
 
 
 @pytest.mark.parametrize("optimize", ["xtb", "qm"])
