@@ -18,7 +18,7 @@ from openff_chargefit.sampling.boltzmann import BoltzmannVolume
 from openff_chargefit.sampling.grids import Chelpg, GridShell
 from openff_chargefit.sampling.isodensity import Isodensity
 from openff_chargefit.sampling.moments import Moments
-from openff_chargefit.sampling.shells import Chelp, MerzKollman, SmoothShells
+from openff_chargefit.sampling.shells import BondiShells, Chelp, MerzKollman, SmoothShells
 
 _LAYOUTS = {
     "mk": MerzKollman(),
@@ -149,8 +149,8 @@ _TABLE = (
     ),
     Method(
         "resp2",
-        SmoothShells(),
-        stages=_two_stages("methyl-methylene"),
+        BondiShells(),
+        stages=_two_stages("alkyl"),
         level="pw6b95/aug-cc-pv(d+d)z",
         solvent="water",
         delta=0.6,

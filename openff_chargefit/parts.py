@@ -9,11 +9,12 @@ from openff_chargefit.sampling.boltzmann import BoltzmannVolume
 from openff_chargefit.sampling.grids import Chelpg, GridShell
 from openff_chargefit.sampling.isodensity import Isodensity
 from openff_chargefit.sampling.moments import Moments
-from openff_chargefit.sampling.shells import Chelp, MerzKollman, SmoothShells
+from openff_chargefit.sampling.shells import BondiShells, Chelp, MerzKollman, SmoothShells
 
 __all__ = [
     "AtomicMultipoles",
     "BoltzmannVolume",
+    "BondiShells",
     "Chelp",
     "Chelpg",
     "FullScreening",

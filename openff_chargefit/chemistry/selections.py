@@ -12,10 +12,19 @@ from openff_chargefit.errors import InputError, LimitError
 
 _MAX_MATCHES = 200_000
 
+
+def _alkyl(molecule: Chem.Mol) -> Indices:
+    """Saturated carbons and their hydrogens: RESP2's second stage, as respyte chooses it."""
+    carbons = [atom for atom in atoms_of(molecule) if atom.GetAtomicNum() == 6 and atom.GetDegree() == 4]
+    hydrogens = [other for atom in carbons for other in atom.GetNeighbors() if other.GetAtomicNum() == 1]
+    return np.array(sorted(atom.GetIdx() for atom in (*carbons, *hydrogens)), dtype=np.intp)
+
+
 NAMED: dict[str, Callable[[Chem.Mol], Indices]] = {
     "all": lambda molecule: np.arange(molecule.GetNumAtoms()),
     "none": lambda molecule: np.arange(0),
     "heavy": lambda molecule: np.flatnonzero(np.array(atomic_numbers(molecule)) > 1),
+    "alkyl": _alkyl,
     "nonpolar-hydrogens": nonpolar_hydrogens,
     "methyl-methylene": lambda molecule: alkyl_groups(molecule, sp3_only=True),
     "methyl-methylene-vinyl": lambda molecule: alkyl_groups(molecule, sp3_only=False),

@@ -65,10 +65,12 @@ def clear(context: typer.Context, folder: FolderFlag = None) -> None:
 
 def _folder(context: typer.Context, given: str | None) -> Path:
     from openff_chargefit.options.settings import Settings
+    from openff_chargefit.qm.cache import protected
 
     named = next(name for name in (given, context.obj, default_cache()) if name is not None)
     folder = Settings.from_options({"cache": named}).cache_folder
     assert folder is not None
+    protected(folder)
     return folder
 
 

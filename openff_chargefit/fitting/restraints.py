@@ -9,7 +9,15 @@ from openff_chargefit.core.checks import between, one_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.options.part import Part
 
-SELECTIONS = ("all", "none", "heavy", "nonpolar-hydrogens", "methyl-methylene", "methyl-methylene-vinyl")
+SELECTIONS = (
+    "all",
+    "none",
+    "heavy",
+    "alkyl",
+    "nonpolar-hydrogens",
+    "methyl-methylene",
+    "methyl-methylene-vinyl",
+)
 
 
 @dataclass(frozen=True)

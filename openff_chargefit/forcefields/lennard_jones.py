@@ -44,10 +44,7 @@ _TABLE_PROBE = (1.7683, 0.6360)
 def find_probe(molecule: Chem.Mol, force_field: Any, probe: tuple[float, float] | None) -> Probe:
     if force_field is None:
         require("openff.toolkit", "The default force field of chelp-bow", f"Or give force_field={PAPER!r}.")
-        warn(
-            f"No `force_field` was given, so the points are weighted with {DEFAULT_FORCE_FIELD}. "
-            "Give the one that you will simulate with."
-        )
+        warn(f"No `force_field` was given, so the points are weighted with {DEFAULT_FORCE_FIELD}.")
         force_field = DEFAULT_FORCE_FIELD
     water: tuple[float, float] | None = None
     if isinstance(force_field, str) and force_field.lower() == PAPER:

@@ -56,7 +56,8 @@ class _Ion:
     pattern: Chem.Mol
     atoms: tuple[tuple[str, float], ...]
     """For each atom of the pattern, its types (one an element; none: as if neutral) and initial charge."""
-    doubtful: bool = False
+    is_own: bool = False
+    """Whether too few published dipoles confirm its charges to call them the paper's."""
 
 
 # The paper draws its initial charges in Figure 5. docs/gdac.md says how these were chosen.
@@ -75,13 +76,13 @@ _IONS = (
         "guanidinium (Arg+)",
         Chem.MolFromSmarts("[CX3]" + "(~[NX3]([#1,CX4])[#1,CX4])" * 3),
         (("C5", 0.4), *[("N5", -0.4), ("H2", 0.3), ("H2", 0.3)] * 3),
-        doubtful=True,
+        is_own=True,
     ),
     _Ion(
         "imidazolium (His+)",
         Chem.MolFromSmarts("[#6X3]1~[#7X3]([#1])~[#6X3R1]=,:[#6X3R1]~[#7X3]~1[#1]"),
         (("C6", 0.3), ("N6", -0.2), ("H2", 0.25), ("C6", 0.3), ("C6", 0.3), ("N6", -0.2), ("H2", 0.25)),
-        doubtful=True,
+        is_own=True,
     ),
 )
 
@@ -106,17 +107,17 @@ def perceive(molecule: Chem.Mol) -> tuple[tuple[str, ...], Array]:
     for name, pattern in _NEUTRAL:
         for match in matches(molecule, pattern):
             types[match[0]] = name
-    initial, doubtful = np.zeros(len(types)), []
+    initial, unpublished = np.zeros(len(types)), []
     # No charged atom has a type yet, so a molecule that is fully typed holds no ion.
     for ion in () if all(types) else _IONS:
-        if _place(ion, molecule, types, initial) and ion.doubtful:
-            doubtful.append(ion.name)
+        if _place(ion, molecule, types, initial) and ion.is_own:
+            unpublished.append(ion.name)
     if not all(types):
         raise _untyped(molecule, [index for index, name in enumerate(types) if not name])
-    if doubtful:
+    if unpublished:
         warn(
-            f"GDAC's initial charges for {' and '.join(doubtful)} are this package's own, not the paper's, "
-            "so the charges of these groups are less certain. See docs/gdac.md."
+            f"GDAC's initial charges for {' and '.join(unpublished)} are this package's own, not the "
+            "paper's. docs/gdac.md gives them, and their errors."
         )
     return tuple(types), initial
 

@@ -65,7 +65,7 @@ class Parameters:
         if guessed := [name for name, wider in found.items() if "/" in name and "/" not in wider]:
             warn(
                 f"The GDAC parameters were fitted to no atom with the neighbours of "
-                f"{graph.name(graph.types.index(guessed[0]))}, so the charges near it are less certain."
+                f"{graph.name(graph.types.index(guessed[0]))}, so it takes those of a wider type."
             )
         return tuple(found[name] for name in graph.types)
 
@@ -89,8 +89,8 @@ class Parameters:
                 self.load(old)
             except InputError:
                 raise InputError(
-                    f"{os.fspath(path)} does not hold GDAC parameters, and would be lost. Choose another name, "
-                    "or delete it first."
+                    f"{os.fspath(path)} does not hold GDAC parameters, and would be lost. Choose another "
+                    "name, or delete it first."
                 ) from None
         plain = self.to_plain()
         rows = ",\n".join(f"    {json.dumps(name)}: {pair}" for name, pair in plain.pop("values").items())

@@ -107,10 +107,9 @@ class FullScreening(OuterScreening):
         return [number for number in sorted(set(numbers) - {1}) if self._exponent(number)]
 
     def _neutral_atoms(self, molecule: Skeleton) -> Mapping[int, Array] | None:
-        if doubtful := [symbol(number) for number in molecule.neutral_atoms if not in_p_block(number)]:
+        if metals := [symbol(number) for number in molecule.neutral_atoms if not in_p_block(number)]:
             warn(
-                "Wang and Truhlar advise against FDS for s- and d-block elements, here "
-                f"{', '.join(doubtful)}: their ions are much smaller than the neutral atoms. Use 'ods', or "
-                "screen='p-block'."
+                f"FDS also screens the s- and d-block elements, here {', '.join(metals)}, as published. For "
+                "such molecules its authors found 'ods' closer to the potential outside the atoms."
             )
         return molecule.neutral_atoms

@@ -50,7 +50,7 @@ class Cache:
     """Remembers entries for as long as it lives, and in `folder` if there is one."""
 
     def __init__(self, folder: Path | None = None) -> None:
-        self._folder = folder
+        self._folder = folder if folder and protected(folder) else None
         self._entries: dict[str, Entry] = {}
 
     def recall(self, kind: str, key: Mapping[str, Any], compute: Callable[[], Entry]) -> Entry:
@@ -75,6 +75,33 @@ class Cache:
         with suppress(OSError):  # The folder may be read-only.
             os.utime(path)
         return entry
+
+
+def default_folder() -> Path:
+    """The command line's, unless another is named."""
+    import platformdirs
+
+    return platformdirs.user_cache_path("openff-chargefit")
+
+
+def protected(folder: Path) -> bool:
+    """Closes the default folder to other users, as it holds structures, and says whether it can be used.
+
+    Any other folder keeps its permissions: it may be shared on purpose.
+    """
+    if folder.absolute() != default_folder():
+        return True
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if (mode := folder.stat().st_mode) & 0o077:
+            folder.chmod(mode & 0o700)
+    except OSError as error:
+        warn(
+            f"The cache {folder} could not be made private ({error.strerror}), so it is not used. "
+            "Give another folder as `cache`."
+        )
+        return False
+    return True
 
 
 def standard_order(numbers: Sequence[int], coordinates: Array) -> Indices:

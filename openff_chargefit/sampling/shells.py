@@ -23,8 +23,6 @@ from openff_chargefit.sampling.base import MAX_POINTS, Samples, Sampling, Scene
 _RULES = {110: 17, 194: 23, 302: 29, 434: 35, 590: 41, 974: 53, 1454: 65, 2354: 83, 5810: 131}
 _FILLING = 0.9
 """The share of its nominal count that Gaussian's layout places."""
-_EDGE = 0.4
-"""Å over which a point fades as it enters another sphere."""
 
 
 @cache
@@ -49,10 +47,14 @@ class _ScaledShells(Sampling):
         return (depth >= min(self.shells)) & (depth <= max(*self.shells, min(self.shells) + 0.2))
 
     def describe(self, numbers: Sequence[int]) -> dict[str, Any]:
-        return super().describe(numbers) | describe_radii(numbers, "mk", self.radii)
+        return super().describe(numbers) | describe_radii(numbers, *self._table())
+
+    def _table(self) -> tuple[str, Radii]:
+        """The table of radii, and what replaces it."""
+        return "mk", self.radii
 
     def _radii(self, scene: Scene) -> Array:
-        radii = radii_of(scene.numbers, "mk", self.radii)
+        radii = radii_of(scene.numbers, *self._table())
         if 4 * pi * self.density * (np.outer(self.shells, radii) ** 2).sum() > MAX_POINTS:
             raise LimitError(
                 f"The shells would have more than the limit of {MAX_POINTS:,} points. Lower `density`."
@@ -85,24 +87,54 @@ class SmoothShells(_ScaledShells):
     restraint is relative to that weight.
     """
 
+    _edge: ClassVar[float] = 0.4
+    """Å over which a point fades as it enters another sphere."""
+    _least: ClassVar[int] = 194
+    """Points on a sphere."""
+
     def samples(self, scene: Scene) -> Samples:
         positions, axes = scene.positions, scene.axes()
         points, weights = [], []
         for radii in np.outer(self.shells, self._radii(scene)):
             for atom, radius in enumerate(radii):
                 area = 4 * pi * radius**2
-                directions, shares = sphere_rule(max(194, int(area * self.density)))
+                directions, shares = sphere_rule(max(self._least, int(area * self.density)))
                 sphere = positions[atom] + radius * directions @ axes
-                exposure = (1 + erf((cdist(sphere, positions) - radii) / _EDGE)) / 2
+                exposure = (1 + erf((cdist(sphere, positions) - radii) / self._edge)) / 2
                 exposure[:, atom] = 1
                 exposed = exposure.prod(axis=1)
                 kept = exposed > 0.004
                 points.append(sphere[kept])
-                weights.append((_FILLING * area * shares * exposed)[kept])
+                weights.append((self._weight(area) * shares * exposed)[kept])
         return Samples(np.vstack(points) / BOHR, np.concatenate(weights))
 
     def weight_of_given(self, scene: Scene, count: int) -> float:
         return float(self.samples(scene).weights.sum()) / count
+
+    def _weight(self, area: float) -> float:
+        """Of a whole sphere."""
+        return _FILLING * area
+
+
+@dataclass(frozen=True)
+class BondiShells(SmoothShells):
+    """The shells of RESP2's authors, on Bondi's radii, as a quadrature that ignores the orientation.
+
+    A sphere weighs as much as the points that they place on it, so a higher `density` weakens a restraint.
+    """
+
+    # Their spheres end sharply. A softer edge would move a methyl carbon by 0.02 e.
+    _edge: ClassVar[float] = 0.1
+    _least: ClassVar[int] = 974
+
+    density: Annotated[float, checked_option] = 2.5
+
+    def _table(self) -> tuple[str, Radii]:
+        # The CRC Handbook has Bondi's radii for the non-metals, but for hydrogen.
+        return "crc", self.radii if isinstance(self.radii, str) else {"H": 1.2, **(self.radii or {})}
+
+    def _weight(self, area: float) -> float:
+        return len(_rings(floor(area * self.density)))
 
 
 @dataclass(frozen=True)

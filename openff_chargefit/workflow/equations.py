@@ -8,7 +8,7 @@ import numpy as np
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import InputError, warn
+from openff_chargefit.errors import InputError
 from openff_chargefit.fitting.absolute import Deviations, check_size
 from openff_chargefit.fitting.moments import MomentData
 from openff_chargefit.fitting.rows import Rows
@@ -17,6 +17,9 @@ from openff_chargefit.sampling.base import Samples, Sampling, Scene
 from openff_chargefit.sampling.conformer_data import ConformerData
 from openff_chargefit.workflow.geometries import Geometries
 from openff_chargefit.workflow.plan import Plan
+
+_COVERED = 0.8
+"""The least share of a method's points that a cube must enclose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,27 @@ def equations_of(
     plan: Plan, geometries: Geometries, conformers: Sequence[ConformerData], columns: Indices
 ) -> Equations:
     with native_threads(thread_count()):
+        _check_bound(plan, conformers)
         return _gathered(plan, geometries, conformers, columns)
+
+
+def _check_bound(plan: Plan, conformers: Sequence[ConformerData]) -> None:
+    """Of a gas phase that was computed here: another program's may have had a solvent."""
+    phases, theory = conformers[0].wavefunctions, plan.request.theory
+    if plan.input.attached or phases[0].charge >= 0 or theory.dielectrics[0] is not None:
+        return
+    from openff_chargefit.qm.binding import loses_electrons
+
+    if any(loses_electrons(data.wavefunctions[0]) for data in conformers):
+        way_out = (
+            "Give solvent='water', or a `level` without diffuse functions, such as 'hf/6-31g*'."
+            if theory.delta is None
+            else "Give delta=1 to fit in the solvent alone."
+        )
+        raise InputError(
+            f"In the gas phase this anion's electrons are unbound. The diffuse functions of {theory.level} "
+            f"let them drift out among the points, so the charges would only reflect the basis. {way_out}"
+        )
 
 
 def _gathered(
@@ -145,8 +168,11 @@ def _samples(sampling: Sampling, scene: Scene, data: ConformerData) -> tuple[Sam
     # A cube's spacing is arbitrary, so its points together weigh what the method's own would.
     own, kept = sampling.samples(scene), sampling.contains(scene, given.points)
     boxed = ((own.points >= given.points.min(axis=0)) & (own.points <= given.points.max(axis=0))).all(axis=1)
-    if (covered := own.weights[boxed].sum() / own.weights.sum()) < 0.9:
-        warn(f"The cube covers only {covered:.0%} of the region that is fitted. Make it larger.")
+    if (covered := own.weights[boxed].sum() / own.weights.sum()) < _COVERED:
+        raise InputError(
+            f"The cube covers only {covered:.0%} of the region that is fitted. Make it reach 3 Å (6 bohr) "
+            "past the atoms, or give the wavefunction as `esp`."
+        )
     weights = np.full(kept.sum(), own.weights.sum() / max(int(kept.sum()), 1))
     return Samples(given.points[kept], weights), given.values[kept, None]
 

@@ -36,9 +36,12 @@ def with_enough_moments(
             mixed = solution @ plan.request.theory.shares
             for part, own in enumerate(current[index]):
                 assert own.rank
-                sound = quality.moments_suffice(own, len(own.conformers[0].atoms), mixed, space)
-                settled = (index, part) not in raised or moved[own.columns].max() < quality.SETTLED
-                if (sound and settled) or own.rank == HIGHEST_RANK:
+                if (index, part) in raised:
+                    # Where the moments leave charges open, a step can move none and decide nothing.
+                    done = moved[own.columns].max() < quality.SETTLED and quality.is_determined(own, space)
+                else:
+                    done = quality.moments_suffice(own, mixed, space, rules.labels)
+                if done or own.rank == HIGHEST_RANK:
                     continue
                 if (index, part) not in raised:
                     raised[index, part] = MomentRows.of(plan, own, HIGHEST_RANK)

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from openff_chargefit.chemistry.elements import is_metal
-from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.fitting.conditioning import ILL_CONDITIONED, conditioning
-from openff_chargefit.fitting.space import Space
+from openff_chargefit.fitting.space import Space, tied_space
 from openff_chargefit.sampling.moments import HIGHEST_RANK
 from openff_chargefit.workflow.equations import Equations
 from openff_chargefit.workflow.plan import Plan
@@ -22,8 +23,9 @@ _PUBLISHED_RANK = 4
 _MOMENT_ATOMS = 20
 _MOMENT_DRIFT = 0.6
 """e. Sigfridsson and Ryde's CHELMO and Merz-Kollman charges are never so far apart."""
-_ABSURD_DRIFT = 3.0
 _MOMENTS_WAY_OUT = "Use 'chelp-bow', which gives similar charges for a molecule of any size."
+_FORCED = 0.5
+"""e. A charge so far from that of the free fit is the constraints' doing."""
 _PLAUSIBLE = {1: 1.0, 6: 1.6, 7: 1.8, 8: 1.7, 9: 1.2}
 """The largest believable size of a charge, in e. Other non-metals may reach 3."""
 
@@ -48,10 +50,26 @@ def check_moments(plan: Plan, columns: Indices, conformers: int, space: Space) -
         )
 
 
-def moments_suffice(component: Equations, atoms: int, solution: Array, space: Space) -> bool:
-    """Whether `judge` would accept this fit to the moments of a component with so many `atoms`."""
+def moments_suffice(component: Equations, solution: Array, space: Space, labels: Indices) -> bool:
+    """Whether this fit to a component's moments is sound, so that its rank need not rise."""
+    assert component.rank
+    if component.rank <= _PUBLISHED_RANK and len(set(labels[component.columns])) > _MOMENT_ATOMS:
+        return False
+    numbers = component.conformers[0].numbers
     condition, drift = _moment_figures(component, solution, space)
-    return condition <= ILL_CONDITIONED and np.abs(drift[:atoms]).max() <= _ABSURD_DRIFT
+    return bool(
+        condition <= ILL_CONDITIONED
+        and np.abs(drift[: len(numbers)]).max() <= _MOMENT_DRIFT
+        and not _implausible(numbers, solution[component.columns[: len(numbers)]]).any()
+    )
+
+
+def is_determined(component: Equations, space: Space) -> bool:
+    return conditioning(component.fitted.matrix, _directions(component, space), 0)[0] <= ILL_CONDITIONED
+
+
+def _implausible(numbers: Sequence[int], charges: Array) -> NDArray[np.bool_]:
+    return np.abs(charges) > [8.0 if is_metal(number) else _PLAUSIBLE.get(number, 3.0) for number in numbers]
 
 
 def _moment_figures(component: Equations, solution: Array, space: Space) -> tuple[float, Array]:
@@ -72,7 +90,12 @@ def _residuals(component: Equations, solution: Array) -> Array:
 
 
 def judge(
-    plan: Plan, own: slice, components: Sequence[Equations], solution: Array, space: Space, labels: Indices
+    plan: Plan,
+    own: slice,
+    components: Sequence[Equations],
+    solution: Array,
+    space: Space,
+    labels: Indices,
 ) -> Quality:
     error = size = 0.0
     worst, slack, drift = 1.0, np.zeros(len(solution)), np.zeros(len(solution))
@@ -82,57 +105,91 @@ def judge(
         condition, slack[component.columns] = conditioning(
             data.matrix, _directions(component, space), squared
         )
-        if component.last_move >= SETTLED:
-            warn(
-                f"The charges have not settled at rank {HIGHEST_RANK}, the highest: the last two ranks "
-                f"moved one by {component.last_move:.2f} e. Use 'chelp-bow' for a molecule of this size."
-            )
         if component.rank:
             condition, drift[component.columns] = _moment_figures(component, solution, space)
-            independent = len(set(labels[component.columns]))
-            if component.rank <= _PUBLISHED_RANK and independent > _MOMENT_ATOMS:
-                warn(
-                    f"Moments determine the charges of {independent} independent atoms poorly. "
-                    f"{_MOMENTS_WAY_OUT}"
-                )
         worst = max(worst, condition)
 
     atoms = atoms_of(plan.molecule)
-    charges, slack = solution[own][: len(atoms)], slack[own][: len(atoms)]
-    loosest = atom_label(atoms[int(slack.argmax())])
-    if plan.method.sampling.fitted_rank and worst > ILL_CONDITIONED:
+    slack = slack[own][: len(atoms)]
+    if plan.method.sampling.fitted_rank:
+        _check_moment_fit(plan, components, worst, np.abs(drift[own][: len(atoms)]))
+    _check_condition(plan, components, worst, atom_label(atoms[int(slack.argmax())]))
+    _check_sizes(plan, own, components, solution, space, labels)
+    return Quality(float(np.sqrt(error / size)) if size else 0.0, worst, slack)
+
+
+def _check_moment_fit(plan: Plan, components: Sequence[Equations], condition: float, drift: Array) -> None:
+    """At the rank where `with_enough_moments` stopped."""
+    if condition > ILL_CONDITIONED:
         raise InputError(
-            f"Even higher moments cannot determine the charges (condition number {worst:.1e}): they say too "
-            f"little about atoms near the centre of a large or long molecule. {_MOMENTS_WAY_OUT}"
+            f"Even higher moments cannot determine the charges (condition number {condition:.1e}): they say "
+            f"too little about atoms near the centre of a large or long molecule. {_MOMENTS_WAY_OUT}"
         )
-    drift = np.abs(drift[own][: len(atoms)])
+    if (move := max(component.last_move for component in components)) >= SETTLED:
+        raise InputError(
+            f"The charges have not settled at the highest rank of moments: its last step moved one by "
+            f"{move:.2f} e. {_MOMENTS_WAY_OUT}"
+        )
     if drift.max() > _MOMENT_DRIFT:
-        message = (
-            f"The moments determine {atom_label(atoms[int(drift.argmax())])} poorly: a fit to the potential "
-            f"would move its charge by {drift.max():.1f} e. {_MOMENTS_WAY_OUT}"
+        atom = plan.molecule.GetAtomWithIdx(int(drift.argmax()))
+        raise InputError(
+            f"Even higher moments determine {atom_label(atom)} poorly: a fit to the potential would move its "
+            f"charge by {drift.max():.2f} e. {_MOMENTS_WAY_OUT}"
         )
-        if any(component.rank == _PUBLISHED_RANK for component in components):
-            message += " Or fit higher moments, as docs/methods.md shows under CHELMO."
-        if drift.max() > _ABSURD_DRIFT:
-            raise InputError(message)
-        warn(message)
-    if worst > _SINGULAR:
+
+
+def _check_condition(plan: Plan, components: Sequence[Equations], condition: float, loosest: str) -> None:
+    """A published method's own points give its own answer. Points or sites of the user's must do better."""
+    if condition <= ILL_CONDITIONED:
+        return
+    unrestrained = not any(stage.restraint for stage in plan.method.stages)
+    is_the_users = (
+        bool({"density", "shells", "radii"} & set(plan.request.settings.given))
+        or any(data.sampled is not None for component in components for data in component.conformers)
+        or (plan.sites is not None and unrestrained)
+    )
+    if condition > _SINGULAR or is_the_users:
         raise InputError(
             f"The points cannot determine the charges, least of all that of {loosest}: there are too few, or "
             "they are too alike. Raise `density`, or check `shells`, the sites or the file's points."
         )
-    if worst > ILL_CONDITIONED:
-        warn(
-            f"The fit is ill-conditioned (condition number {worst:.1e}), worst for {loosest}. "
-            "Use more conformers, or a restrained method such as 'resp'."
+    warn(
+        f"The fit is ill-conditioned (condition number {condition:.1e}): other charges, above all on "
+        f"{loosest}, give nearly the same potential. More conformers would tell them apart."
+    )
+
+
+def _check_sizes(
+    plan: Plan, own: slice, components: Sequence[Equations], solution: Array, space: Space, labels: Indices
+) -> None:
+    """An implausible charge stands only if the user asked for it, or if it is the method's own answer."""
+    atoms = atoms_of(plan.molecule)
+    charges, is_free = solution[own][: len(atoms)], np.abs(space.directions[own][: len(atoms)]) > 1e-8
+    large = _implausible(atomic_numbers(plan.molecule), charges) & [a.GetDegree() > 0 for a in atoms]
+    if not large.any():
+        return
+    fitted = large & is_free.any(axis=1)
+    index = int(np.argmax(np.abs(charges) * (fitted if fitted.any() else large)))
+    charge = f"{atom_label(atoms[index])} a charge of {charges[index]:+.2f} e"
+    if not fitted.any():
+        warn(f"The constraints give {charge}, which is unusually large.")
+    elif plan.method.sampling.fitted_rank:
+        raise InputError(f"Even higher moments give {charge}, which is implausible. {_MOMENTS_WAY_OUT}")
+    elif abs(charges[index] - _unconstrained(components, labels)[own][index]) > _FORCED:
+        raise InputError(
+            f"The fit is over-constrained: it gives {charge}, which is implausible. Use fewer constraints or "
+            "`exact_moments`, or check their values."
         )
-    for atom, charge in zip(atoms, charges, strict=True):
-        number = atom.GetAtomicNum()
-        if abs(charge) > (8.0 if is_metal(number) else _PLAUSIBLE.get(number, 3.0)) and atom.GetDegree():
-            warn(
-                f"The fit is poorly conditioned or over-constrained: {atom_label(atom)} has a charge of "
-                f"{charge:+.2f} e. Use fewer constraints, more conformers, or a restrained method such as "
-                "'resp'."
-            )
-            break
-    return Quality(float(np.sqrt(error / size)) if size else 0.0, worst, slack)
+    else:
+        warn(f"The potential gives {charge}, which is unusually large. A buried atom's charge often is.")
+
+
+def _unconstrained(components: Sequence[Equations], labels: Indices) -> Array:
+    """The free fit to the potential, with only equal atoms tied. The potential itself holds the total."""
+    found = np.zeros(len(labels))
+    for component in components:
+        data, columns = component.potential, component.columns
+        directions = tied_space(labels, columns, np.zeros((len(labels), 1))).directions[columns]
+        targets = data.targets[:, :-1] @ component.conformers[0].shares
+        found[columns] = directions @ np.linalg.lstsq(data.matrix @ directions, targets, 1e-8)[0]
+    return found

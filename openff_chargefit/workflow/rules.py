@@ -216,8 +216,8 @@ def _check_alike(constraint: EqualCharges, groups: list[Group], molecules: Seque
         if len(elements) > 1:
             raise InputError(
                 f"{constraint!r} would give one charge to different elements: {', '.join(elements)}. To tie "
-                "like atoms across matches or molecules, write one constraint for each atom, and map only that "
-                "atom: EqualCharges('[O:1][#1]') and EqualCharges('O[#1:1]') make all hydroxyl groups alike."
+                "like atoms across matches or molecules, write one constraint for each atom, and map only "
+                "that atom: EqualCharges('[O:1][#1]') and EqualCharges('O[#1:1]') tie all hydroxyl groups."
             )
 
 

@@ -42,7 +42,10 @@ class Theory:
         from openff_chargefit.qm.solvent import dielectric_constant
 
         dielectric = dielectric_constant(self.solvent)
-        return [dielectric] if self.delta is None else [None, dielectric]
+        if self.delta is None:
+            return [dielectric]
+        # A gas phase that has no share is not computed: a polyanion may have none.
+        return [dielectric if self.delta == 1 else None, dielectric]
 
     @property
     def shares(self) -> Array:

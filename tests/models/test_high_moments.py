@@ -5,7 +5,7 @@ import pytest
 from pyscf import dft, gto, scf
 from support import embedded, geometry
 
-from openff_chargefit import ChargeFitWarning, ChargeResult, InputError, fit_charges, fit_together
+from openff_chargefit import ChargeResult, InputError, fit_charges, fit_together
 from openff_chargefit.core.harmonics import solid_harmonics
 from openff_chargefit.parts import Method, Moments
 from openff_chargefit.qm.imported import from_pyscf
@@ -43,12 +43,13 @@ def at_rank(rank):
 
 @pytest.mark.slow
 @pytest.mark.shared_cache
-@pytest.mark.filterwarnings("ignore:.*moments determine atom")
 @pytest.mark.parametrize(
     ("smiles", "options"),
     [
-        pytest.param("CC(=O)Nc1ccc(O)cc1", {}, id="absurd at rank 4"),
-        pytest.param("C#CC#CC#N", {}, id="linear"),
+        pytest.param("c1ccc2[nH]ccc2c1", {}, id="absurd at rank 4"),
+        pytest.param("Cc1ccccc1", {}, id="poor at rank 4"),
+        pytest.param("CC(C)C(C)CO", {"symmetrize": False}, id="21 independent atoms"),
+        pytest.param("C#CC#CF", {}, id="linear"),
         pytest.param("CCCCCCCC", {"symmetrize": False}, id="more atoms than moments"),
     ],
 )
@@ -67,9 +68,8 @@ def test_chelmo_raises_the_rank_until_the_charges_settle(smiles, options, tmp_pa
 
 @pytest.mark.slow
 @pytest.mark.shared_cache
-@pytest.mark.filterwarnings("ignore:.*moments determine atom")
 def test_only_the_molecule_that_needs_it_gets_a_higher_rank():
-    small, linear = fit_together([geometry("methanol"), embedded("C#CC#CC#N")], "chelmo", **SMALL)
+    small, linear = fit_together([geometry("methanol"), embedded("C#CC#CF")], "chelmo", **SMALL)
     assert small.provenance["fit"]["moment_ranks"] == [4] < linear.provenance["fit"]["moment_ranks"]
     assert small.charges == pytest.approx(
         fit_charges(geometry("methanol"), "chelmo", **SMALL).charges, abs=1e-8
@@ -77,20 +77,17 @@ def test_only_the_molecule_that_needs_it_gets_a_higher_rank():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*moments determine atom", "ignore:.*poorly conditioned")
-def test_what_the_highest_rank_leaves_open_is_said(monkeypatch):
+def test_what_the_highest_rank_leaves_open_is_refused(monkeypatch):
     molecule = embedded("C#CC#CC#N")
     monkeypatch.setattr("openff_chargefit.workflow.moment_ranks.HIGHEST_RANK", 4)
     with pytest.raises(InputError, match=r"moments cannot determine .*chelp-bow"):
         fit_charges(molecule, "chelmo", **SMALL)
     monkeypatch.setattr("openff_chargefit.workflow.moment_ranks.HIGHEST_RANK", 8)
-    with pytest.warns(ChargeFitWarning, match="not settled"):
+    with pytest.raises(InputError, match=r"not settled.*chelp-bow"):
         fit_charges(molecule, "chelmo", **SMALL)
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*moments determine atom", "ignore:.*poorly conditioned")
-def test_many_atoms_at_rank_4_are_warned_of():
-    with pytest.warns(ChargeFitWarning, match="21 independent atoms"):
-        result = fit_charges(embedded("CC(C)C(C)CO"), "chelmo", symmetrize=False, **SMALL)
-    assert result.provenance["fit"]["moment_ranks"] == [4]
+def test_charges_that_stay_poor_are_refused():
+    with pytest.raises(InputError, match=r"Even higher moments determine atom .*chelp-bow"):
+        fit_charges("CCCC(CCC)C(=O)[O-]", "chelmo", level="hf/sto-3g")

@@ -65,8 +65,8 @@ def test_too_few_points_are_refused():
         fit_charges("CO", "mk", density=0.02)
 
 
-def test_ill_conditioned_fit_warns():
-    with pytest.warns(ChargeFitWarning, match="conditioned"):
+def test_points_of_the_users_that_leave_the_charges_open_are_refused():
+    with pytest.raises(ChargeFitError, match="points cannot determine"):
         fit_charges(
             geometry("butane"),
             "mk",
@@ -183,16 +183,6 @@ def test_slight_asymmetry_does_not_fool_the_rank():
         fit_charges(molecule, "chelmo", conformers=[xyz]).charges for xyz in (positions(molecule), noisy)
     )
     assert bent == pytest.approx(flat, abs=0.03)
-
-
-@pytest.mark.slow
-def test_chelmo_warns_when_it_strays_from_the_potential():
-    molecule = embedded("CCC(C)CCO")
-    options = {"conformers": "input", "level": "hf/sto-3g", "symmetrize": False}
-    with pytest.warns(ChargeFitWarning) as caught:
-        strayed = fit_charges(molecule, "chelmo", **options).charges
-    assert any("moments determine atom" in str(warning.message) for warning in caught)
-    assert np.abs(strayed - fit_charges(molecule, "mk", **options).charges).max() > 0.5
 
 
 @pytest.mark.parametrize("shell", [1, 2, 3, 5])

@@ -21,6 +21,8 @@ def test_they_are_refused_in_one_molecule_too():
 @pytest.mark.shared_cache
 def test_the_advice_ties_the_hydroxyl_groups():
     advice = [EqualCharges("[O:1][#1]"), EqualCharges("O[#1:1]")]
-    methanol, ethanol = (r.charges for r in fit_together(["CO", "CCO"], constraints=advice, level="hf/sto-3g"))
+    methanol, ethanol = (
+        r.charges for r in fit_together(["CO", "CCO"], constraints=advice, level="hf/sto-3g")
+    )
     assert methanol[1] == ethanol[2] < -0.3
     assert methanol[-1] == ethanol[-1] > 0.2

@@ -24,7 +24,7 @@ GRADIENT = 3e-4
 _LOOSEST, _PER_ORBITAL = 1e-3, 2e-5
 """The norm grows with the molecule, at the same error in each charge."""
 _CYCLES = 50
-_STABILITY_ROUNDS = 4
+_STABILITY_ROUNDS = 8
 _CURVATURES = 3
 
 
@@ -91,8 +91,8 @@ def warn_of_spin(wavefunction: Wavefunction) -> None:
     pure = (wavefunction.multiplicity**2 - 1) / 4
     if pure and wavefunction.spin_square > pure + 0.25:
         warn(
-            f"The wavefunction is spin-contaminated: <S²> is {wavefunction.spin_square:.2f}, not {pure:.2f}. "
-            "A density functional, such as level='b3lyp/6-31g*', usually does better."
+            f"The unrestricted wavefunction is spin-contaminated, as a delocalised open shell's usually is: "
+            f"<S²> is {wavefunction.spin_square:.2f}, against {pure:.2f} for a pure state."
         )
 
 
@@ -133,11 +133,10 @@ def _stable(field: Any, job: Job, exact: bool = False) -> Any:
         if lower.e_tot > field.e_tot - 1e-4:
             return field
         field = lower
-    warn(
-        "The open-shell SCF kept finding lower states, so it may not be the ground state. "
-        "Check `multiplicity`."
+    raise ConvergenceError(
+        f"The open-shell SCF at {job.level} kept finding lower states, and reached no stable one. Check the "
+        "geometry and `multiplicity`, try another `level`, or pass a wavefunction of your own as `esp`."
     )
-    return field
 
 
 def _downhill(field: Any) -> Any:
