@@ -102,7 +102,20 @@ class Record:
         attach(molecule, self.carried_charges(), self.provenance.to_json())
 
     def carried_charges(self) -> Array:
-        """What a molecule or a charge-only file carries: each site's charge is added to its atom's."""
+        """What a molecule or a charge-only file carries: where there are sites, the fit without them."""
+        fit, folded = self.provenance.fit, self.folded_charges()
+        if not fit.virtual_sites:
+            return folded
+        if fit.charges_without_sites is None:
+            raise InputError(
+                f"{self.name}: these charges go with virtual sites, and would be wrong alone. Fit again "
+                "without `virtual_sites`, or keep the sites: write OFFXML or JSON, or pass the result to "
+                "create_interchange."
+            )
+        return np.array(fit.charges_without_sites)
+
+    def folded_charges(self) -> Array:
+        """Each site's charge is added to its atom's, for a force field whose sites take it back."""
         fitted = self.distributions[0]
         if fitted.basis.multipoles is not None:
             raise InputError(

@@ -21,6 +21,21 @@ def attach_to_openff(molecule: Any, charges: Array, provenance: str) -> None:
     molecule.properties.pop(CHARGES_TAG, None)
 
 
+def with_every_centre(molecule: Any) -> Chem.Mol:
+    """An OpenFF molecule in RDKit. The toolkit's own conversion loses pseudo-asymmetric centres."""
+    copy = molecule.to_rdkit()
+    labels = {i: atom.stereochemistry for i, atom in enumerate(molecule.atoms) if atom.stereochemistry}
+    for index in labels:
+        if (atom := copy.GetAtomWithIdx(index)).GetChiralTag() == Chem.ChiralType.CHI_UNSPECIFIED:
+            atom.SetChiralTag(Chem.ChiralType.CHI_TETRAHEDRAL_CW)
+    Chem.SetDoubleBondNeighborDirections(copy)
+    Chem.AssignStereochemistry(copy, cleanIt=True, force=True)
+    for index, label in labels.items():
+        if (atom := copy.GetAtomWithIdx(index)).HasProp("_CIPCode") and atom.GetProp("_CIPCode") != label:
+            atom.InvertChirality()
+    return copy
+
+
 def from_rdkit(molecule: Chem.Mol) -> Any:
     """An uncharged OpenFF molecule in the same atom order. Undefined stereochemistry stays undefined."""
     toolkit = require("openff.toolkit", "An OpenFF Molecule")

@@ -10,7 +10,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import InputError, warn
+from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.molecules import from_rdkit
 from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
 
@@ -107,7 +107,8 @@ def with_charges(sites: Iterable[FittedSite] | None) -> list[tuple[Site, float]]
     return [(Site(*(getattr(own, f.name) for f in fields(Site))), own.charge) for own in sites or ()]
 
 
-def find_sites(molecule: Chem.Mol, force_field: Any) -> Sites:
+def find_sites(molecule: Chem.Mol, force_field: Any, classes: Indices | None = None) -> Sites:
+    """`classes` has a label for each atom, shared by those that get one charge."""
     loaded, source = load_force_field(force_field, "virtual_sites")
     if not parameters_of(loaded, "VirtualSites"):
         raise InputError(
@@ -119,7 +120,7 @@ def find_sites(molecule: Chem.Mol, force_field: Any) -> Sites:
             f"No virtual site of {source} matches the molecule. Check the patterns, or leave `virtual_sites` "
             "out."
         )
-    _warn_of_uneven_sites(molecule, found)
+    _check_even(molecule, found, equivalence_classes(molecule) if classes is None else classes)
     return found
 
 
@@ -177,16 +178,16 @@ def _site(parameter: Any, atoms: tuple[int, ...]) -> Site:
     )
 
 
-def _warn_of_uneven_sites(molecule: Chem.Mol, found: Sites) -> None:
+def _check_even(molecule: Chem.Mol, found: Sites, classes: Indices) -> None:
     own: list[list[Hashable]] = [[] for _ in range(molecule.GetNumAtoms())]
     for parent, kind in zip(found.parents, found.kinds, strict=True):
         own[parent].append(kind)
     firsts: dict[int, int] = {}
-    for atom, label in enumerate(equivalence_classes(molecule).tolist()):
+    for atom, label in enumerate(classes.tolist()):
         first = firsts.setdefault(label, atom)
         if sorted(own[atom], key=str) != sorted(own[first], key=str):
             pair = " and ".join(atom_label(molecule.GetAtomWithIdx(index)) for index in (first, atom))
-            warn(
+            raise InputError(
                 f"{pair} are equivalent, but {found.source} gives them different virtual sites. "
                 "Write the pattern so that it matches every resonance form, with ~ for the bonds."
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.errors import InputError, about, warn
+from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.sites import Sites
 from openff_chargefit.models.gaussians import gaussian_screening
 from openff_chargefit.result import ChargeResult, Record
@@ -22,13 +22,29 @@ _STRETCH = 1.3
 def embed(mean_field: Any, results: ChargeResult | Iterable[ChargeResult], coordinates: Any = None) -> Any:
     """A copy of a PySCF mean field, not yet run, in the field of fitted molecules. See docs/embedding.md.
 
-    The charges are screened if they were fitted with `ods` or `fds`, and virtual sites are included.
+    The charges are screened if they were fitted with `ods`, and virtual sites are included.
     For one result, `coordinates` is (atoms, 3), or (copies, atoms, 3) for many copies, in Å or with units.
     For a list of results, it is a list with such an entry, or `None`, for each. A molecule without
     `coordinates` lies at its input's 3D coordinates if it had any, else on its first fitted conformer.
     """
     from openff_chargefit.qm.embedding import embedded
 
+    placed = _placed(results, coordinates)
+    for record in placed:
+        if (screening := record.distributions[0].basis.screening) and screening.neutral_atoms is not None:
+            raise InputError(
+                f"{record.name}: FDS charges overpolarise an embedded calculation, which has no exchange "
+                "repulsion to keep its electrons out of them (Wang and Truhlar, section 4.6). Fit with 'ods'."
+            )
+    return embedded(mean_field, _field_of(placed))
+
+
+def fixed_field(results: ChargeResult | Iterable[ChargeResult], coordinates: Any = None) -> "Field":
+    """The field of `embed`, for a density that does not respond to it. So it takes FDS charges too."""
+    return _field_of(_placed(results, coordinates))
+
+
+def _placed(results: ChargeResult | Iterable[ChargeResult], coordinates: Any) -> dict[Record, list[Any]]:
     if isinstance(results, ChargeResult):
         results, coordinates = [results], [coordinates]
     results = list(results) if isinstance(results, Iterable) and not isinstance(results, str) else [results]
@@ -47,11 +63,15 @@ def embed(mean_field: Any, results: ChargeResult | Iterable[ChargeResult], coord
     placed: dict[Record, list[Any]] = {}
     for result, place in zip(results, places, strict=True):
         placed.setdefault(result._record, []).append(place)
+    return placed
+
+
+def _field_of(placed: dict[Record, list[Any]]) -> "Field":
     fields = []
     for record, own in placed.items():
         with about(record.name):
             fields.append(_field(record, np.concatenate([_copies(record, place) for place in own])))
-    return embedded(mean_field, _joined(fields))
+    return _joined(fields)
 
 
 def _copies(record: Record, given: Any) -> Array:
@@ -110,11 +130,6 @@ def _field(record: Record, copies: Array) -> "Field":
         copies = np.hstack([copies, sites.reshape(len(copies), len(fitted), 3)])
     owners, exponents, weights = np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros(0)
     if basis.screening is not None:
-        if basis.screening.neutral_atoms is not None:
-            warn(
-                "FDS charges overpolarise an embedded calculation, which has no exchange repulsion to keep "
-                "its electrons out of them (Wang and Truhlar, section 4.6). Fit with 'ods'."
-            )
         owners, exponents, weights = gaussian_screening(basis.screening, charges)
     count = len(copies)
     return Field(

@@ -2,55 +2,35 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Container, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from rdkit import Chem
 
-from openff_chargefit.chemistry.molecule import atoms_of, is_openff, name_of
+from openff_chargefit.chemistry.molecule import is_openff, name_of
 from openff_chargefit.core.checks import refusal
-from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, InputError, about, warn
 from openff_chargefit.forcefields.imports import require
 from openff_chargefit.forcefields.lennard_jones import smirnoff_table, water_oxygen
 from openff_chargefit.forcefields.sites import Site, bare_charges, matched_sites, oriented, shape_of
 from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
-from openff_chargefit.interop.charged_molecules import ChargedMolecule, charged_molecules_of, molecules_in
+from openff_chargefit.interop.charged_molecules import (
+    ROUNDING,
+    ChargedMolecule,
+    charged_molecules_of,
+    molecules_in,
+)
+from openff_chargefit.interop.placing import Placed, carried_by, place
 from openff_chargefit.workflow.inputs import means_file
-
-_SAME = 1e-5
-"""e. A file's last digit may differ by less."""
-_ANY_STEREO = {"atom_stereochemistry_matching": False, "bond_stereochemistry_matching": False}
-
-
-@dataclass(frozen=True, eq=False)
-class _Placed:
-    """A preset on one kind of molecule of the topology."""
-
-    preset: ChargedMolecule
-    first: Any
-    """The topology's first such molecule."""
-    order: Indices
-    """Its index of each of the preset's atoms."""
-    copies: Indices
-    """(copies, atoms): the topology's indices, in the order of the first."""
-
-    @property
-    def charges(self) -> Array:
-        return self.preset.charges[np.argsort(self.order)]
-
-    @property
-    def sites(self) -> list[tuple[Site, float]]:
-        return [(site.renumbered(self.order), charge) for site, charge in self.preset.sites]
 
 
 def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) -> Any:
     """The system of a SMIRNOFF force field (or its file name) and an OpenFF `Topology` (or its molecules).
 
-    Every copy of each of `charged_molecules` (OpenFF or RDKit molecules, results, or their files) gets its
-    charges, on atoms and virtual sites, or an error says why not. The force field charges the rest.
+    Every copy of each of `charged_molecules` (OpenFF or RDKit molecules, results, or their files), and of its
+    mirror image, gets its charges, on atoms and virtual sites, or an error says why not. A molecule that this
+    package has charged keeps its charges even if it is not listed. The force field charges the rest.
     """
     require("openff.interchange", "create_interchange")
     force_field, source = load_force_field(force_field, "force_field")
@@ -61,21 +41,17 @@ def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) 
     if not presets:
         raise refusal("charged_molecules", presets, "a list of at least one charged molecule")
 
-    placed: dict[int, _Placed] = {}
-    for whole in presets:
-        for preset in [whole] if _find(whole, topology) else whole.fragments():
-            with about(preset.name):
-                index, new = _place(preset, topology)
-                _check_agreement(placed.setdefault(index, new), new)
-                _check_sites(new, force_field, source)
-                _compare_lennard_jones(preset, force_field, source)
+    placed = place(presets, topology, force_field)
+    for item in placed.values():
+        with about(item.preset.name):
+            _check_sites(item, force_field, source)
+            _compare_lennard_jones(item.preset, force_field, source)
     others = [topology.molecule(i) for i in topology.identical_molecule_groups if i not in placed]
-    _warn_of_stereoisomers(placed.values(), others)
 
     interchange = _built(force_field, topology, list(placed.values()), others)
     _charge_sites(interchange, placed.values())
     _check_arrival(interchange, placed.values())
-    _warn_of_replaced_charges(interchange, topology, placed)
+    _check_unlisted(interchange, topology, placed)
     return interchange
 
 
@@ -92,83 +68,7 @@ def _as_topology(given: Any) -> Any:
     return Topology.from_molecules(molecules)
 
 
-def _find(preset: ChargedMolecule, topology: Any, **criteria: bool) -> tuple[int, dict[int, int]] | None:
-    for index in topology.identical_molecule_groups:
-        same, mapping = preset.molecule.are_isomorphic(
-            preset.molecule, topology.molecule(index), return_atom_map=True, **criteria
-        )
-        if same:
-            return index, mapping
-    return None
-
-
-def _place(preset: ChargedMolecule, topology: Any) -> tuple[int, _Placed]:
-    if (found := _find(preset, topology)) is None:
-        if near := _find(preset, topology, **_ANY_STEREO):
-            theirs, ours = (_smiles(molecule) for molecule in (topology.molecule(near[0]), preset.molecule))
-            raise InputError(
-                f"Its stereochemistry, {ours}, is not that of the topology's {theirs}, which would not get "
-                "its charges. Charge the molecule that is in the topology."
-            )
-        raise InputError(
-            "It is not in the topology, so nothing would get its charges. Check that both have the same "
-            "protonation state, tautomer and formal charges, or leave it out."
-        )
-    total, formal = preset.charges.sum(), preset.molecule.total_charge.m
-    if abs(total - formal) > 0.01:
-        raise InputError(
-            f"Its partial charges add up to {total:.3f}, but its formal charges to {formal}. Assign them "
-            "again; in a complex, hold each molecule's charge with GroupSum."
-        )
-    index, mapping = found
-    atoms = range(len(mapping))
-    starts = np.cumsum([0] + [molecule.n_atoms for molecule in topology.molecules])
-    group = topology.identical_molecule_groups[index]
-    within = np.array([[own[atom] for atom in atoms] for _, own in group])
-    order = np.array([mapping[atom] for atom in atoms])
-    if (within[:, order] != atoms).any():
-        _check_interchangeable(preset)
-    copies = within + starts[[member for member, _ in group]][:, None]
-    return index, _Placed(preset, topology.molecule(index), order, copies)
-
-
-def _check_interchangeable(preset: ChargedMolecule) -> None:
-    """Matching sees elements, formal charges and R or S, and takes any one of the ways that they allow."""
-    skeleton = Chem.RWMol(preset.molecule.to_rdkit())
-    kinds: dict[Hashable, int] = {}
-    for atom, known in zip(atoms_of(skeleton), preset.molecule.atoms, strict=True):
-        bonds = frozenset(bond.stereochemistry for bond in known.bonds)
-        centre = None if known.atomic_number == 7 and not known.formal_charge.m else known.stereochemistry
-        atom.SetIsotope(kinds.setdefault((centre, bonds), len(kinds) + 1))
-        for bond in atom.GetBonds():
-            bond.SetBondType(Chem.BondType.SINGLE)
-    ranks = Chem.CanonicalRankAtoms(skeleton, breakTies=False, includeChirality=False)
-    own = np.column_stack([preset.charges, bare_charges(preset.charges, preset.sites)])
-    firsts: dict[int, int] = {}
-    for atom, rank in enumerate(ranks):
-        first = firsts.setdefault(rank, atom)
-        if (gap := np.abs(own[atom] - own[first]).max()) > _SAME:
-            raise InputError(
-                f"Atoms {first} and {atom} are equivalent but differ in charge by {gap:.2g} e, and the "
-                "topology has another atom order, so they may be swapped. Fit with symmetrize=True, or "
-                "build the topology from this very molecule."
-            )
-
-
-def _check_agreement(first: _Placed, second: _Placed) -> None:
-    ours, theirs = (_site_charges(placed.sites) for placed in (first, second))
-    if (
-        np.abs(first.charges - second.charges).max() > _SAME
-        or ours.keys() != theirs.keys()
-        or any(abs(ours[key] - theirs[key]) > _SAME for key in ours)
-    ):
-        raise InputError(
-            f"It is the same molecule as {first.preset.name}, listed before it, but has other charges. "
-            "Every copy of a molecule gets the same charges: list it once."
-        )
-
-
-def _check_sites(placed: _Placed, force_field: Any, source: str) -> None:
+def _check_sites(placed: Placed, force_field: Any, source: str) -> None:
     parameters = parameters_of(force_field, "VirtualSites")
     given = matched_sites(placed.first, force_field) if parameters else ()
     if placed.sites:
@@ -207,36 +107,24 @@ def _compare_lennard_jones(preset: ChargedMolecule, force_field: Any, source: st
         return
     warn(
         f"Its chelp-bow charges were fitted with {preset.force_field}, and {source} has other {what}. "
-        "Fit again with this force field as `force_field`."
+        "Those only weighted the points of the fit, so the charges stand."
     )
 
 
-def _warn_of_stereoisomers(placed: Iterable[_Placed], others: list[Any]) -> None:
-    for item in placed:
-        for other in others:
-            if item.first.is_isomorphic_with(other, **_ANY_STEREO):
-                warn(
-                    f"The topology also holds {_smiles(other)}, a stereoisomer of {item.preset.name}, which "
-                    "the force field's own method will charge. Charge and list it too."
-                )
-
-
-def _warn_of_replaced_charges(interchange: Any, topology: Any, listed: Container[int]) -> None:
-    """Of molecules that are not listed, though they carry charges in the topology."""
+def _check_unlisted(interchange: Any, topology: Any, listed: Container[int]) -> None:
+    """A molecule must not lose the charges that it carries in the topology."""
     charges, molecules = _atom_charges(interchange), list(topology.molecules)
     starts = np.cumsum([0] + [molecule.n_atoms for molecule in molecules])
     for first, group in topology.identical_molecule_groups.items():
         for index, _ in () if first in listed else group:
-            if (own := molecules[index].partial_charges) is None or not own.m.any():
+            if (own := carried_by(molecules[index])) is None:
                 continue
-            gap = np.abs(own.m_as("elementary_charge") - charges[starts[index] : starts[index + 1]]).max()
-            if gap > _SAME:
-                warn(
+            if not (gap := np.abs(own - charges[starts[index] : starts[index + 1]]).max()) <= ROUNDING:
+                raise InputError(
                     f"{name_of(molecules[index])} has partial charges in the topology, but is not in "
-                    f"`charged_molecules`, so the force field's replace them. They differ by up to "
-                    f"{gap:.2g} e. List it to keep its own."
+                    f"`charged_molecules`, and the force field's differ by up to {gap:.2g} e. List it to "
+                    "give every copy its charges, or set its partial_charges to None for the force field's."
                 )
-                break
 
 
 def _atom_charges(interchange: Any) -> Array:
@@ -247,8 +135,9 @@ def _atom_charges(interchange: Any) -> Array:
     return charges
 
 
-def _built(force_field: Any, topology: Any, placed: list[_Placed], others: list[Any]) -> Any:
+def _built(force_field: Any, topology: Any, placed: list[Placed], others: list[Any]) -> Any:
     from openff.interchange import Interchange
+    from openff.interchange.warnings import PresetChargesAndVirtualSitesWarning
     from openff.toolkit import Molecule, Quantity
 
     # In the topology's own atom order, so that Interchange has no matching left to do.
@@ -257,7 +146,7 @@ def _built(force_field: Any, topology: Any, placed: list[_Placed], others: list[
         molecule.partial_charges = Quantity(item.charges, "elementary_charge")
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "ChargedMolecule charges were provided")
+            warnings.filterwarnings("ignore", category=PresetChargesAndVirtualSitesWarning)
             return Interchange.from_smirnoff(force_field, topology, charge_from_molecules=charged)
     except MemoryError:
         raise
@@ -270,7 +159,7 @@ def _built(force_field: Any, topology: Any, placed: list[_Placed], others: list[
         ) from error
 
 
-def _charge_sites(interchange: Any, placed: Iterable[_Placed]) -> None:
+def _charge_sites(interchange: Any, placed: Iterable[Placed]) -> None:
     """Replace the force field's increments: each fitted site takes its charge back from its parent."""
     from openff.interchange.components.potentials import Potential
     from openff.interchange.models import PotentialKey
@@ -288,7 +177,7 @@ def _charge_sites(interchange: Any, placed: Iterable[_Placed]) -> None:
         )
 
 
-def _check_arrival(interchange: Any, placed: Iterable[_Placed]) -> None:
+def _check_arrival(interchange: Any, placed: Iterable[Placed]) -> None:
     if "Electrostatics" not in interchange.collections:
         raise InputError("The force field has no Electrostatics section, so the system holds no charges.")
     sites = _fitted_site_charges(interchange, placed)
@@ -305,7 +194,7 @@ def _check_arrival(interchange: Any, placed: Iterable[_Placed]) -> None:
             )
 
 
-def _fitted_site_charges(interchange: Any, placed: Iterable[_Placed]) -> dict[Any, float]:
+def _fitted_site_charges(interchange: Any, placed: Iterable[Placed]) -> dict[Any, float]:
     """By the keys of Interchange's sites."""
     if "VirtualSites" not in interchange.collections:
         return {}
@@ -315,20 +204,16 @@ def _fitted_site_charges(interchange: Any, placed: Iterable[_Placed]) -> dict[An
         for site, charge in item.sites
         for copy in item.copies
     }
-    parents = {place[0] for place, _ in charges}
+    parents = {spot[0] for spot, _ in charges}
     sites, found = interchange["VirtualSites"], {}
     for key, name in sites.key_map.items():
         if key.orientation_atom_indices[0] in parents:
             values = sites.potentials[name].parameters
             angles = map(values.get, ("inPlaneAngle", "outOfPlaneAngle"))
             degrees = [None if angle is None else angle.m_as("degree") for angle in angles]
-            place = oriented(key.orientation_atom_indices, key.match)
-            found[key] = charges[place, shape_of(key.type, values["distance"].m_as("angstrom"), *degrees)]
+            spot = oriented(key.orientation_atom_indices, key.match)
+            found[key] = charges[spot, shape_of(key.type, values["distance"].m_as("angstrom"), *degrees)]
     return found
-
-
-def _site_charges(sites: list[tuple[Site, float]]) -> dict[Hashable, float]:
-    return {(site.place, site.shape): charge for site, charge in sites}
 
 
 def _listed(sites: Sequence[Site]) -> str:
@@ -337,7 +222,3 @@ def _listed(sites: Sequence[Site]) -> str:
         return f"{site.type} on atom {site.atoms[0]} at {', '.join([f'{site.distance:g} Å', *angles])}"
 
     return f"the virtual sites [{'; '.join(map(described, sites))}]" if sites else "no virtual site"
-
-
-def _smiles(molecule: Any) -> str:
-    return molecule.to_smiles(explicit_hydrogens=False)

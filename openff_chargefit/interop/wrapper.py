@@ -3,18 +3,17 @@
 import inspect
 from collections.abc import Iterable
 from typing import Any, ClassVar, Unpack
-from weakref import WeakSet
 
 from openff_chargefit._version import __version__
 from openff_chargefit.api import assign_charges
-from openff_chargefit.chemistry.elements import is_transition_metal
-from openff_chargefit.errors import InputError, unknown, warn
+from openff_chargefit.chemistry.configurations import depends_on_arrangement
+from openff_chargefit.errors import InputError, unknown
 from openff_chargefit.forcefields.imports import require
 from openff_chargefit.methods import METHODS, Method, options_taken
 from openff_chargefit.options.checks import is_charges
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
-from openff_chargefit.options.table import OPTIONS, FitOptions
+from openff_chargefit.options.table import FitOptions
 from openff_chargefit.workflow.components import is_made
 from openff_chargefit.workflow.request import checked_settings
 
@@ -41,8 +40,6 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
     def __init__(self, **options: Unpack[FitOptions]) -> None:
         require("openff.toolkit", "ChargeFitToolkitWrapper")
         self._options = checked_settings(options).given
-        _wrappers.add(self)
-        _forget_served()
 
     @classmethod
     def is_available(cls) -> bool:
@@ -63,15 +60,16 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
         if use_conformers is not None:
             options["conformers"] = list(use_conformers)
         if _called_by_interchange():
-            options = self._for_interchange(molecule, method, options)
-        assign_charges(molecule, method, **options)
+            self._assign_for_interchange(molecule, method, options)
+        else:
+            assign_charges(molecule, method, **options)
 
     def _options_of(self, method: Method) -> dict[str, Any]:
         taken = options_taken(method, Settings(self._options))
         return {name: value for name, value in self._options.items() if name in taken}
 
-    def _for_interchange(self, molecule: Any, method: Method, options: dict[str, Any]) -> dict[str, Any]:
-        """Interchange remembers charges by the molecule's graph and the method's name, and nothing else."""
+    def _assign_for_interchange(self, molecule: Any, method: Method, options: dict[str, Any]) -> None:
+        """Interchange gives one set of charges to every molecule that has this graph."""
         way_out = "Assign the charges first, and pass the molecules to openff_chargefit.create_interchange."
         if options.get("virtual_sites") is not None:
             raise InputError(f"A ChargeIncrementModel cannot carry fitted virtual sites. {way_out}")
@@ -82,25 +80,16 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
                 "Interchange reuses a ChargeIncrementModel's charges for every pose of a molecule, so they "
                 f"cannot come from given `conformers`. {way_out}"
             )
-        _wrappers.add(self)  # One that `register` replaced counts again once it is used.
-        if any(_key(other._options_of(method)) != _key(options) for other in _wrappers):
-            warn(
-                f"Another ChargeFitToolkitWrapper has other options for {method.name!r}. Interchange will "
-                f"reuse these charges even when it is given that one. {way_out}"
+        # A drawn pose would settle cis or trans across a ring for every copy, whichever those are.
+        bare = type(molecule)(molecule)
+        bare.clear_conformers()
+        result = assign_charges(bare, method, **options)
+        if depends_on_arrangement(result._record.molecule, result.conformers, result.charges):
+            raise InputError(
+                "Its charges depend on which ligands face each other, which Interchange does not see in a "
+                f"molecule. {way_out} Or use symmetrize='graph'."
             )
-        _served.add(method.name)
-        own = not method.fits_quantum_data or any(
-            is_transition_metal(a.atomic_number) for a in molecule.atoms
-        )
-        if own and options.get("conformers") is None and options.get("esp") is None:
-            # They would take the molecule's own coordinates.
-            return options | {"conformers": 1}
-        return options
-
-
-_wrappers: "WeakSet[ChargeFitToolkitWrapper]" = WeakSet()
-_served: set[str] = set()
-"""The methods whose charges Interchange may be remembering."""
+        result._record.attach_to(molecule)
 
 
 @shows_options
@@ -110,9 +99,8 @@ def register(**options: Unpack[FitOptions]) -> ChargeFitToolkitWrapper:
     from openff.toolkit import GLOBAL_TOOLKIT_REGISTRY as registry
 
     # Two of one class make the next ForceField.create_interchange fail and empty the registry.
-    if replaced := [own for own in registry.registered_toolkits if type(own) is ChargeFitToolkitWrapper]:
+    if any(type(own) is ChargeFitToolkitWrapper for own in registry.registered_toolkits):
         registry.deregister_toolkit(wrapper)
-        _wrappers.difference_update(replaced)
     registry.register_toolkit(wrapper)
     return wrapper
 
@@ -127,11 +115,6 @@ def _method(given: Any) -> Method:
     return METHODS[given.lower()]
 
 
-def _key(options: dict[str, Any]) -> dict[str, str]:
-    """Options can be arrays, which have no plain equality."""
-    return {name: repr(value) for name, value in options.items() if OPTIONS[name].changes_numbers}
-
-
 def _called_by_interchange() -> bool:
     # It calls through the registry like anyone else, so only the stack tells.
     frame = inspect.currentframe()
@@ -140,12 +123,3 @@ def _called_by_interchange() -> bool:
             return True
         frame = frame.f_back
     return False
-
-
-def _forget_served() -> None:
-    """A new wrapper may give a name other charges than those that Interchange remembers."""
-    if _served:
-        from openff.interchange.smirnoff._nonbonded import SMIRNOFFElectrostaticsCollection
-
-        SMIRNOFFElectrostaticsCollection._compute_partial_charges.cache_clear()
-        _served.clear()

@@ -8,7 +8,7 @@ import numpy as np
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import about
+from openff_chargefit.errors import ConvergenceError, InputError, about, recorded
 from openff_chargefit.fitting.absolute import Deviations
 from openff_chargefit.fitting.moments import moment_rules
 from openff_chargefit.fitting.rows import Rows
@@ -21,7 +21,7 @@ from openff_chargefit.workflow.equations import Equations, equations_of
 from openff_chargefit.workflow.moment_ranks import Components, with_enough_moments
 from openff_chargefit.workflow.quantum_data import QuantumData
 from openff_chargefit.workflow.recording import provenance_of
-from openff_chargefit.workflow.rules import Member, Rules, about_all
+from openff_chargefit.workflow.rules import Member, Rules, about_all, rules_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,33 @@ class _Sampled:
 
 def fit(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
     """`data` has an entry for each member of `rules`."""
+    results = _solved(rules, data)
+    if all(member.plan.sites is None for member in rules.members):
+        return results
+    # Sites that are merely added to their atoms give a far worse potential than a fit without them.
+    plans = [replace(member.plan, sites=None) for member in rules.members]
+    try:
+        with recorded([]):
+            plain = [result.charges for result in _solved(rules_of(plans, rules.shared), data)]
+    except (InputError, ConvergenceError):
+        # The sites may be what makes the fit sound. A result without these charges refuses to drop them.
+        return results
+    return [_with_plain_charges(*pair) for pair in zip(results, plain, strict=True)]
+
+
+def _with_plain_charges(result: ChargeResult, plain: Array) -> ChargeResult:
+    record = result._record
+    if not record.provenance.fit.virtual_sites:
+        return result
+    details = replace(
+        record.provenance.fit,
+        charges_with_sites=tuple(result.charges.tolist()),
+        charges_without_sites=tuple(plain.tolist()),
+    )
+    return ChargeResult(replace(record, provenance=replace(record.provenance, fit=details)))
+
+
+def _solved(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
     problem, space, sampled = rules.problem, rules.space, []
     for member, own in zip(rules.members, data, strict=True):
         plan = member.plan

@@ -8,7 +8,7 @@ from openff.toolkit import ForceField, Molecule, Topology
 from rdkit import Chem
 from support import DATA
 
-from openff_chargefit import ChargeFitError, ChargeFitWarning, write_results
+from openff_chargefit import ChargeFitError, ChargeFitWarning, fit_charges, write_results
 from openff_chargefit.chemistry.molecule import from_smiles
 
 
@@ -82,14 +82,48 @@ def test_undefined_stereochemistry_means_the_isomer_that_was_fitted(tmp_path):
         assert np.array_equal(matched(path, openff(smiles)), result.charges)
 
 
-def test_ring_isomers_that_are_one_molecule_to_openff_get_a_warning(tmp_path):
-    cis, trans = "C[C@H]1C[C@@H](O)C1", "C[C@H]1C[C@H](O)C1"
-    assert openff(cis) == openff(trans)
-    with (
-        pytest.warns(ChargeFitWarning, match="cis and trans"),
-        pytest.raises(ChargeFitError, match="already"),
-    ):
-        write_results(tmp_path / "a.offxml", [made_up(cis), made_up(trans, seed=1)])
+@pytest.mark.parametrize(
+    ("own", "same"),
+    [
+        ("C[C@H](O)N", ["C[C@@H](O)N", "CC(O)N"]),
+        ("C[C@H](O)/C=C/F", ["C[C@@H](O)/C=C/F"]),
+        ("C[C@H](O)[C@@H](N)C", ["C[C@@H](O)[C@H](N)C"]),
+        ("CC(C)C[C@H](C)[C@H](O)C(C)(C)C", ["CC(C)C[C@@H](C)[C@@H](O)C(C)(C)C"]),
+        ("O=C1C[C@H]2CC[C@@H]1C2", ["O=C1C[C@@H]2CC[C@H]1C2"]),
+        ("O=C1CC2CCC1C2", ["O=C1C[C@@H]2CC[C@H]1C2", "O=C1CC2CCC1C2"]),
+        ("OC1C2CC3CC1CC(C2)C3", ["OC1C2CC3CC1CC(C2)C3"]),
+    ],
+)
+def test_the_mirror_image_gets_the_same_charges(tmp_path, own, same):
+    (result := made_up(own)).write(path := tmp_path / "a.offxml")
+    for smiles in same:
+        assert np.array_equal(matched(path, openff(smiles)), result.charges), smiles
+
+
+@pytest.mark.parametrize(
+    "pair", [("C[C@H](O)N", "C[C@@H](O)N"), ("C[C@H](O)[C@@H](N)C", "C[C@@H](O)[C@H](N)C")]
+)
+def test_an_enantiomers_own_result_goes_before_the_others(tmp_path, pair):
+    results = [made_up(smiles, seed=seed) for seed, smiles in enumerate(pair)]
+    write_results(path := tmp_path / "a.offxml", results)
+    charges = simulated_charges(["openff-2.2.1.offxml", path], Topology.from_molecules(map(openff, pair)))
+    assert charges == pytest.approx(np.concatenate([result.charges for result in results]), abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:.*diastereomers are fitted together")
+@pytest.mark.parametrize("isomers", [("CC=NO", "C/C=N/O", "C/C=N\\O"), ("OC1CC(O)C1", "O[C@H]1C[C@H](O)C1")])
+def test_a_fit_of_several_diastereomers_matches_each(tmp_path, isomers):
+    (result := fit_charges(isomers[0], "gdac-extended")).write(path := tmp_path / "a.offxml")
+    for smiles in isomers:
+        assert np.array_equal(matched(path, openff(smiles)), result.charges)
+
+
+def test_only_water_that_was_fitted_alone_replaces_the_model(tmp_path):
+    made_up("CC(=O)[O-].[Na+].O").write(path := tmp_path / "a.offxml")
+    assert np.isnan(matched(path, openff("O"))).all()
+    with pytest.warns(ChargeFitWarning, match="water model"):
+        (water := made_up("O")).write(path)
+    assert np.array_equal(matched(path, openff("O")), water.charges)
 
 
 @pytest.mark.parametrize(
@@ -97,6 +131,9 @@ def test_ring_isomers_that_are_one_molecule_to_openff_get_a_warning(tmp_path):
     [
         ("CO", {"symmetric": False}, r"cannot tell atom \d \(H\) from"),
         ("C[C@H](O)[C@H](O)[C@@H](C)O", {}, "pseudo-asymmetric"),
+        ("C[C@H]1C[C@@H](O)C1", {}, "cis and trans"),
+        ("C1CC[C@H]2CCCC[C@@H]2C1", {}, "cis and trans"),
+        ("O[C@@H]1C[C@H]2CC[C@@H](C1)N2C", {}, "cis and trans"),
         ("[CH3]", {}, "radical"),
         ("[NH4+].[Cl-]", {"apart": False}, "one complex"),
     ],
@@ -131,8 +168,7 @@ def test_a_molecule_past_the_limit_is_refused(tmp_path):
 def test_diastereomers_and_the_ions_of_a_salt_keep_their_own_charges(tmp_path):
     smiles = ["C[C@H](O)[C@H](O)C", "C[C@H](O)[C@@H](O)C"]
     results, salt = [made_up(own, seed=seed) for seed, own in enumerate(smiles)], made_up("C[NH3+].[Cl-].O")
-    with pytest.warns(ChargeFitWarning, match="water model"):
-        write_results(path := tmp_path / "a.offxml", [*results, salt])
+    write_results(path := tmp_path / "a.offxml", [*results, salt])
     for own, result in zip(smiles, results, strict=True):
         assert np.array_equal(matched(path, openff(own)), result.charges)
     assert np.array_equal(matched(path, openff("C[NH3+]")), salt.charges[[0, 1, *range(4, 10)]])

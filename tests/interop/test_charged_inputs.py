@@ -9,7 +9,7 @@ from openmm import app
 from rdkit import Chem
 from support import embedded
 
-from openff_chargefit import ChargeFitWarning, InputError, create_interchange, write_results
+from openff_chargefit import InputError, create_interchange, write_results
 from openff_chargefit.interop.updates import ChargeUpdater
 
 SAGE = "openff-2.2.1.offxml"
@@ -39,12 +39,6 @@ def test_a_file_without_charges_is_a_topology_but_no_charged_molecule(tmp_path):
         create_interchange(SAGE, path, path)
     result = made_up(molecule)
     assert np.allclose(charges_in(create_interchange(SAGE, path, result)), result.charges)
-
-
-def test_a_charged_molecule_that_is_not_listed_is_reported():
-    methanol, water = made_up("CO").to_openff(), made_up("O", name="my water").to_openff()
-    with pytest.warns(ChargeFitWarning, match="my water has partial charges in the topology"):
-        create_interchange(SAGE, [methanol, Molecule.from_smiles("O"), water], methanol)
 
 
 def inside_cv(force):

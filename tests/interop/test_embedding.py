@@ -8,11 +8,13 @@ from openff.units import Quantity
 from pyscf import cc, dft, fci, gto, mcscf, mp, qmmm, scf
 from support import geometry, turned
 
-from openff_chargefit import ChargeFitWarning, ChargeResult, ConvergenceError, InputError, embed, fit_charges
+from openff_chargefit import ChargeResult, ConvergenceError, InputError, embed, fit_charges
 from openff_chargefit.core.units import BOHR
+from openff_chargefit.interop.embedding import fixed_field
 from openff_chargefit.models.charges import FullScreening, OuterScreening, Skeleton
 from openff_chargefit.models.gaussians import gaussian_screening
 from openff_chargefit.qm.atoms import neutral_atom
+from openff_chargefit.qm.embedding import embedded
 
 pytestmark = pytest.mark.shared_cache
 
@@ -102,7 +104,6 @@ def test_one_electron_and_its_nucleus_both_feel_the_field():
     assert shift == pytest.approx(0, abs=1e-5)  # A neutral sphere.
 
 
-@pytest.mark.filterwarnings("ignore:.*overpolarise")
 @pytest.mark.parametrize(
     ("method", "options"), [("ods", {"cart": True}), ("ods", {}), ("fds", {}), ("ods", IODIDE)]
 )
@@ -111,7 +112,7 @@ def test_screened_integrals_agree_with_quadrature(method, options):
     own = result.conformers[0]
     mol = mole(**{"basis": "6-31g*", **options})
     mol.set_geom_(mol.atom_coords("Angstrom") + own[0] - ACCEPTOR[0] - 0.1)
-    bare, field = scf.RHF(mol), embed(scf.RHF(mol), result)
+    bare, field = scf.RHF(mol), embedded(scf.RHF(mol), fixed_field(result))
     ghosts = gto.M(atom=[(f"ghost-{s}", xyz) for s, xyz in zip("OHH", own, strict=True)], verbose=0)
     grids = dft.Grids(gto.conc_mol(mol, ghosts)).set(level=4).build()
     values = mol.eval_gto("GTOval", grids.coords)
@@ -247,8 +248,8 @@ def test_no_copies_are_no_field():
     assert embed(scf.RHF(mole()), water("ods"), SHELL[:0]).kernel() == pytest.approx(scf.RHF(mole()).kernel())
 
 
-def test_fds_warns():
-    with pytest.warns(ChargeFitWarning, match="overpolarise"):
+def test_fds_is_refused():
+    with pytest.raises(InputError, match="overpolarise"):
         embed(scf.RHF(mole()), water("fds"), ACCEPTOR)
 
 

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import openmm
 import pytest
@@ -5,9 +7,18 @@ from openff.toolkit import ForceField, Molecule, Quantity, Topology
 from openff_support import SAGE, charges_of, force_field, reversed_copy, sites_xml, system_charges
 from openmm import unit
 from rdkit import Chem
-from support import embedded, geometry, positions, turned
+from support import DATA, embedded, geometry, positions, turned
 
-from openff_chargefit import ChargeFitError, ChargeFitWarning, ChargeResult, create_interchange, fit_charges
+from openff_chargefit import (
+    ChargeFitError,
+    ChargeFitWarning,
+    ChargeResult,
+    EqualCharges,
+    FixedCharge,
+    create_interchange,
+    fit_charges,
+    fit_together,
+)
 from openff_chargefit.forcefields.sites import find_sites
 
 pytestmark = pytest.mark.shared_cache
@@ -91,11 +102,59 @@ def test_a_sigma_hole_and_a_lone_pair_lower_the_error(smiles, sign):
     assert_holds(create_interchange([SAGE, ALL], result.to_openff(), [result]).to_openmm(), result)
 
 
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("resp", {}),
+        ("mk", {"exact_moments": "dipole"}),
+        ("mk", {"loss": "absolute"}),
+        ("resp", {"constraints": [FixedCharge("[#8]", -0.5)]}),
+    ],
+)
+def test_whoever_ignores_the_sites_gets_a_fit_without_them(method, options, tmp_path):
+    result, plain = (fit(geometry("formamide"), sites, method=method, **options) for sites in (ALL, None))
+    result.write(tmp_path / "a.json")
+    for own in (result, ChargeResult.load(tmp_path / "a.json"), pickle.loads(pickle.dumps(result))):
+        assert charges_of(own.to_openff()) == pytest.approx(plain.charges, abs=1e-9)
+    for name in ("a.mol2", "a.csv"):
+        with pytest.warns(ChargeFitWarning, match="the same fit without them"):
+            result.write(tmp_path / name)
+        plain.write(tmp_path / f"plain-{name}")
+        assert (tmp_path / name).read_text() == (tmp_path / f"plain-{name}").read_text()
+
+
+def test_a_joint_fit_without_sites_keeps_its_shared_constraints():
+    molecules, tie = [geometry("formamide"), geometry("acetone")], [EqualCharges("[#8]")]
+    options = {"conformers": "input", "level": "hf/3-21g", "constraints": tie}
+    with_sites, plain = (fit_together(molecules, virtual_sites=sites, **options) for sites in (ALL, None))
+    for result, expected in zip(with_sites, plain, strict=True):
+        assert charges_of(result.to_openff()) == pytest.approx(expected.charges, abs=1e-9)
+
+
+def test_a_stored_result_without_such_a_fit_goes_only_where_its_sites_go(tmp_path):
+    result = ChargeResult.load(path := DATA / "stored" / "format-1-sites.json")
+    for route in (result.to_rdkit, result.to_openff, lambda: result.write(tmp_path / "a.mol2")):
+        with pytest.raises(ChargeFitError, match="would be wrong alone"):
+            route()
+    result.write(sites := tmp_path / "a.offxml")
+    assert_holds(create_interchange([SAGE, sites], path, result).to_openmm(), result)
+
+
+def test_a_mirror_image_gets_the_sites_too(tmp_path):
+    result = fit(embedded("C[C@H](F)Cl"))
+    result.write(path := str(tmp_path / "a.offxml"))
+    topology = Molecule.from_smiles("C[C@@H](F)Cl").to_topology()
+    for system in (
+        ForceField(SAGE, path).create_openmm_system(topology),
+        create_interchange([SAGE, ALL], topology, result).to_openmm(),
+    ):
+        assert sorted(system_charges(system)) == pytest.approx(
+            sorted([*result.charges, *result.site_charges])
+        )
+
+
 @pytest.mark.filterwarnings("ignore:.*This format has no virtual sites")
 def test_a_molecule_carries_its_sites_through_an_sdf_file(formamide, tmp_path):
-    oxygen = formamide.provenance["fit"]["virtual_sites"][0]["atoms"][0]
-    folded = charges_of(formamide.to_openff())
-    assert folded[oxygen] == pytest.approx(formamide.charges[oxygen] + formamide.site_charges.sum())
     formamide.write(path := str(tmp_path / "a.sdf"))
     for read in (Molecule.from_file(path), next(Chem.SDMolSupplier(path, removeHs=False))):
         system = create_interchange([SAGE, ALL], formamide.to_openff(), read).to_openmm()
@@ -188,6 +247,6 @@ def test_a_site_without_a_direction_is_refused():
         sites.positions(flat)
 
 
-def test_a_pattern_for_one_resonance_form_warns():
-    with pytest.warns(ChargeFitWarning, match="are equivalent, but"):
+def test_a_pattern_for_one_resonance_form_is_refused():
+    with pytest.raises(ChargeFitError, match="are equivalent, but"):
         find_sites(geometry("formate"), sites_xml(CARBONYL))

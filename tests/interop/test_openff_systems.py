@@ -107,18 +107,9 @@ def test_a_salt_charges_its_separate_ions():
 
 def test_a_molecule_that_would_not_get_its_charges_is_an_error():
     with pytest.raises(ChargeFitError, match="stereochemistry"):
-        built(Molecule.from_smiles(S), [charged(R)])
+        built(Molecule.from_smiles("C/C=C/CO"), [charged("C/C=C\\CO")])
     with pytest.raises(ChargeFitError, match=r"CO: It is not in the topology"):
         built(Molecule.from_smiles(R), [charged(R), charged("CO")])
-
-
-def test_a_racemate_with_one_charged_enantiomer_warns():
-    topology = [Molecule.from_smiles(R), Molecule.from_smiles(S)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ChargeFitWarning)
-        with pytest.raises(ChargeFitWarning, match="a stereoisomer of"):
-            built(topology, [charged(R)])
-        assert len(built(topology, [charged(R), charged(S)])) == 22
 
 
 @pytest.mark.parametrize(
@@ -191,6 +182,9 @@ def test_other_lennard_jones_terms_than_those_of_the_fit_warn():
         (SMIRNOFFTemplateGenerator, "openff-2.2.1"),
     ],
 )
+@pytest.mark.filterwarnings(
+    "ignore:Preset charges were provided"
+)  # Between openmmforcefields and Interchange.
 def test_template_generators_pass_the_charges_on(methanol, generator, name):
     field = app.ForceField()
     field.registerTemplateGenerator(generator([methanol.to_openff()], forcefield=name).generator)

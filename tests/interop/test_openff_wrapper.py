@@ -6,8 +6,9 @@ import pytest
 from openff.toolkit import GLOBAL_TOOLKIT_REGISTRY, ForceField, Molecule, RDKitToolkitWrapper, ToolkitRegistry
 from openff.toolkit.utils.exceptions import ChargeMethodUnavailableError
 from openff_support import SAGE, charges_of, openff_molecule, system_charges
+from support import embedded
 
-from openff_chargefit import ChargeFitError, ChargeFitToolkitWrapper, ChargeFitWarning, fit_charges, register
+from openff_chargefit import ChargeFitError, ChargeFitToolkitWrapper, fit_charges, register
 from openff_chargefit.methods import METHODS
 
 
@@ -103,12 +104,25 @@ def test_interchange_does_not_keep_the_charges_of_earlier_options(sage):
         assert through_force_field(sage, "mk", molecule) == pytest.approx(expected, abs=1e-6)
 
 
-def test_two_wrappers_that_give_a_name_two_meanings_warn(sage):
+def test_two_wrappers_each_give_their_own_charges(sage):
+    register(level="hf/sto-3g")
+    molecule, registry = Molecule.from_smiles("CO"), ToolkitRegistry([RDKitToolkitWrapper])
+    registry.add_toolkit(ChargeFitToolkitWrapper(level="hf/3-21g"))
+    for level, options in [
+        ("hf/sto-3g", {}),
+        ("hf/3-21g", {"toolkit_registry": registry}),
+        ("hf/sto-3g", {}),
+    ]:
+        expected = fit_charges("CO", "mk", level=level).charges
+        assert through_force_field(sage, "mk", molecule, **options) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*diastereomers are fitted together")
+def test_a_force_fields_charges_serve_both_isomers_of_a_ring(sage):
     register()
-    registry = ToolkitRegistry([RDKitToolkitWrapper])
-    registry.add_toolkit(ChargeFitToolkitWrapper(optimize=None))
-    with pytest.warns(ChargeFitWarning, match="Interchange will reuse"):
-        through_force_field(sage, "gdac", Molecule.from_smiles("CO"), toolkit_registry=registry)
+    cis = Molecule.from_rdkit(embedded("O[C@H]1C[C@@H](O)C1"))
+    expected = fit_charges("OC1CC(O)C1", "gdac").charges
+    assert through_force_field(sage, "gdac", cis) == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_force_fields_charges_do_not_depend_on_the_pose(sage):

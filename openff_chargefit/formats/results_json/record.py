@@ -104,6 +104,11 @@ def restored_record(data: Any, *, is_fragment: bool = False) -> Record:
     stated = [site.charge for site in provenance.fit.virtual_sites or ()]
     if stated != np.concatenate(coefficients)[atoms:].tolist():
         raise InputError("the sites' charges are not those of the provenance")
+    if provenance.fit.charges_with_sites not in (None, tuple(coefficients[0].tolist())):
+        raise InputError("the charges are not those of the provenance")
+    if (plain := provenance.fit.charges_without_sites) is not None:
+        alone = numbers(list(plain), "the charges without sites", atoms)
+        _check_charges(provenance.fit, molecule, alone, alone)
 
     multipoles: list[Multipoles | None] = [None] * frames
     if data["multipoles"] is not None:

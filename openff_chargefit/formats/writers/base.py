@@ -46,10 +46,10 @@ def written_atoms(result: Result) -> Indices:
 def point_charges(record: Record) -> Array:
     """One charge an atom, for a format that holds nothing else."""
     charges = record.carried_charges()
-    if len(record.distributions[0].basis.centres) > len(charges):
+    if record.provenance.fit.virtual_sites:
         warn(
-            "This format has no virtual sites, so each site's charge is added to its atom's. That fits the "
-            "potential worse than a fit without sites. Write OFFXML or JSON to keep them."
+            "This format has no virtual sites, so it gets the charges of the same fit without them. Write "
+            "OFFXML or JSON to keep the sites."
         )
     return charges
 

@@ -2,24 +2,41 @@
 
 All reach equally far, and no farther than it takes to give every atom its charge. So a chain of another
 length either gets charges that add up, or has an atom without a pattern because it sees both ends.
+Such a short chain gets a pattern of its own.
 """
 
 import math
 from collections.abc import Collection, Sequence
+from itertools import combinations
 
 import numpy as np
 from rdkit import Chem
+from rdkit.Chem import rdqueries
 
+from openff_chargefit.chemistry.charged import bystanding_water
+from openff_chargefit.chemistry.configurations import Configuration
 from openff_chargefit.chemistry.fragments.capping import Cutter
 from openff_chargefit.chemistry.fragments.cores import REACH, cores_of
-from openff_chargefit.chemistry.fragments.graph import Graph, graph_of
+from openff_chargefit.chemistry.fragments.graph import Graph, Pair, graph_of
+from openff_chargefit.chemistry.fragments.repeats import _repeats as repeats
 from openff_chargefit.chemistry.fragments.repeats import longer_chains
 from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.oligomers import Surroundings, shorter_chains
+from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.forcefields.library import Entry, library_charges, tagged_matches
 from openff_chargefit.forcefields.smirnoff import as_smirnoff_sees_it
-from openff_chargefit.formats.writers.smirks import MAX_ATOMS, MOST_MATCHES, ready_to_write, smirks_of
+from openff_chargefit.formats.writers.smirks import (
+    MAX_ATOMS,
+    MOST_MATCHES,
+    Pattern,
+    as_openff_keeps_it,
+    hidden_centre,
+    mirrored,
+    ready_to_write,
+    smirks_of,
+)
 from openff_chargefit.result import Record
 
 _FARTHEST = 16
@@ -30,26 +47,40 @@ _SAME = 1e-7
 
 def local_entries(record: Record) -> list[Entry] | None:
     """For a polymer, or for what is too large for one pattern. `None` where one pattern is to be written."""
-    uses, molecule, charges = record.provenance.fit.fragments, record.molecule, record.carried_charges()
+    uses, charges = record.provenance.fit.fragments, record.folded_charges()
     if uses is None:
         return None
-    graph, source, small = graph_of(molecule), record.provenance.settings["keep"], len(charges) <= MAX_ATOMS
-    longer = [] if source else longer_chains(molecule, graph, charges.round(9).tolist())
-    if small and not longer:
+    graph, source, small = (
+        graph_of(record.molecule),
+        record.provenance.settings["keep"],
+        len(charges) <= MAX_ATOMS,
+    )
+    kinds = charges.round(9).tolist()
+    periods = [] if source else repeats(record.molecule, graph, kinds)
+    if small and not periods:
         return None
+    molecule = _as_matched(record.molecule)
     # A force field's own charges need not be written again.
     atoms = range(len(charges)) if source in (None, "given") else {a for use in uses for a in use.atoms}
-    entries = _entries(molecule, graph, charges, cores_of(graph, atoms))
-    if small:
-        return entries if entries and _covers(entries, longer) else None
-    if entries is None:
+    entries = _entries(molecule, graph, charges, cores_of(graph, set(atoms) - bystanding_water(molecule)))
+    if entries is None and not small:
         raise InputError(
             f"No set of {_MOST_PATTERNS:,} short SMIRKS patterns tells apart the atoms whose charges differ. "
             "Write SDF or JSON, and pass the molecule to create_interchange."
         )
-    if longer and not _covers(entries, longer):
-        warn("The OFFXML's patterns fail on a chain with one more repeat. Use them only for this molecule.")
-    return entries
+    if entries is None:
+        return None
+    entries = [*_mirror_images(entries, molecule, charges), *entries]
+    if small and not any(_covers(entries, own) for own in longer_chains(molecule, graph, kinds)):
+        return None
+    if not periods:
+        return entries
+    if (short := _short_chains(molecule, graph, periods[0], entries)) is None:
+        warn("Its stereocentres or its charges do not repeat, so the OFFXML is for this chain length alone.")
+        return entries
+    known = Surroundings(graph, charges)
+    whole = [entry for chain in short for entry in _whole_entries(chain, known.charges_of(chain))]
+    return [*entries, *_mirror_images(whole, molecule, charges), *whole]
 
 
 def contradicts(entries: list[Entry], molecule: Chem.Mol, charges: Array) -> bool:
@@ -57,9 +88,59 @@ def contradicts(entries: list[Entry], molecule: Chem.Mol, charges: Array) -> boo
     return bool((np.abs(library_charges(molecule, entries) - charges) > _SAME).any())
 
 
-def _covers(entries: list[Entry], chains: list[Chem.Mol]) -> bool:
-    """Whether one of them gets a charge on every atom, and the right total."""
-    return any(abs(library_charges(own, entries).sum() - Chem.GetFormalCharge(own)) < _SAME for own in chains)
+def _as_matched(molecule: Chem.Mol) -> Chem.Mol:
+    """Without the centres that OpenFF's matching lacks. Refused if one of them tells diastereomers apart."""
+    copy, classes = Chem.Mol(molecule), equivalence_classes(molecule)
+    bridgeheads = rdqueries.IsBridgeheadQueryAtom()
+    for atom in atoms_of(copy):
+        if atom.GetChiralTag() == Chem.ChiralType.CHI_UNSPECIFIED:
+            continue
+        around = atom.GetNeighbors()
+        alike = [a for a, b in combinations(around, 2) if classes[a.GetIdx()] == classes[b.GetIdx()]]
+        if any(other.GetDegree() > 1 for other in alike) and not bridgeheads.Match(atom):
+            raise hidden_centre(atom)
+        if alike:
+            atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+    return copy
+
+
+def _mirror_images(entries: list[Entry], molecule: Chem.Mol, charges: Array) -> list[Entry]:
+    """Without those that kept charges or a constraint make untrue of the molecule itself."""
+    own, seen = {smirks for smirks, _ in entries}, as_smirnoff_sees_it(molecule)
+    images = [(image, values) for smirks, values in entries if (image := mirrored(smirks)) not in own]
+    return [
+        (smirks, values)
+        for smirks, values in images
+        if all(np.abs(charges[list(atoms)] - values).max() <= _SAME for atoms in tagged_matches(seen, smirks))
+    ]
+
+
+def _covers(entries: list[Entry], chain: Chem.Mol) -> bool:
+    """Whether it gets a charge on every atom, and the right total."""
+    atoms = np.setdiff1d(np.arange(chain.GetNumAtoms()), list(bystanding_water(chain)))
+    return bool(abs(library_charges(chain, entries)[atoms].sum() - Chem.GetFormalCharge(chain)) < _SAME)
+
+
+def _short_chains(
+    molecule: Chem.Mol, graph: Graph, repeat: tuple[Pair, Pair], entries: list[Entry]
+) -> list[Chem.Mol] | None:
+    """Those that are too short for the entries. `None` if the entries cover no other length."""
+    chains: list[Chem.Mol] = []
+    for chain in shorter_chains(molecule, graph, repeat):
+        if _covers(entries, chain):
+            break
+        if len(chains) == 2 * _FARTHEST or chain.GetNumAtoms() > MAX_ATOMS:
+            return None
+        chains.append(chain)
+    return chains
+
+
+def _whole_entries(chain: Chem.Mol, charges: Array) -> list[Entry]:
+    defined = [place for place, sign in Configuration.of(chain).signs.items() if sign]
+    pattern = Pattern(as_openff_keeps_it(chain, defined)[0], range(chain.GetNumAtoms()))
+    if pattern.centres == 1:
+        pattern = pattern.mirror_image(either_hand=True)
+    return [(smirks, charges[tagged].tolist()) for smirks, tagged in pattern.entries()]
 
 
 def _entries(molecule: Chem.Mol, graph: Graph, charges: Array, cores: list[list[int]]) -> list[Entry] | None:

@@ -9,6 +9,8 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.charged import bystanding_water, is_water
+from openff_chargefit.chemistry.configurations import depends_on_arrangement
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.core.units import Array
@@ -30,6 +32,17 @@ class _Chain:
     entries: list[Entry]
 
 
+@dataclass(frozen=True)
+class _Block:
+    """The elements for one molecule or residue."""
+
+    size: int
+    charges: str
+    sites: str
+    unless: tuple[bytes, str] | None = None
+    """For a mirror image: its graph and isomer, whose own result would go before it."""
+
+
 class OffxmlWriter(Writer):
     """A later entry overrides an earlier one, so the order is residues by size, chains, then molecules."""
 
@@ -40,30 +53,43 @@ class OffxmlWriter(Writer):
     )
 
     def __init__(self) -> None:
-        self._residues: list[tuple[int, str]] = []
+        self._residues: list[_Block] = []
         self._molecules = tempfile.SpooledTemporaryFile(1 << 20, "w+", encoding="utf-8")  # noqa: SIM115
+        self._spooled: list[tuple[int, _Block]] = []
+        """The length of each block's charges in `_molecules`, and the block without them."""
         self._chains: list[_Chain] = []
         self._whole: set[bytes] = set()
-        self._sites: list[str] = []
         self._seen: dict[bytes, list[tuple[Identity, str]]] = {}
 
     def add(self, result: Result) -> str:
         record = record_of(result)
-        charges, name = record.carried_charges(), one_line(record.name)
+        charges, name = record.folded_charges(), one_line(record.name)
         sites = with_charges(record.provenance.fit.virtual_sites)
         if any(
             a.GetNumRadicalElectrons() and not is_metal(a.GetAtomicNum()) for a in atoms_of(record.molecule)
         ):
             raise InputError("OpenFF has no radicals, so no pattern can match one. Write mol2 or JSON.")
+        # The conformers of a result from fragments are those of the fragments.
+        for own in (record, *(fragment._record for fragment in record.fragments)):
+            if depends_on_arrangement(own.molecule, own.conformers, own.folded_charges()):
+                raise InputError(
+                    "Its charges depend on which ligands face each other, which a SMIRKS pattern cannot say. "
+                    "Pass the result to create_interchange, or write mol2 or JSON. If like ligands may share "
+                    "a charge, fit with symmetrize='graph'."
+                )
         key = _key(record.molecule)
         if not isinstance(result, ResidueResult) and self._added_as_chain(record, key):
             return ""
         isomer = fitted_isomer(record.molecule, record.conformers_for("fitted"))
-        # In a topology, each fragment of a salt is a molecule of its own.
-        pieces = [result.atoms] if isinstance(result, ResidueResult) else Chem.GetMolFrags(isomer)
+
+        def block(pattern: Pattern, unless: tuple[bytes, str] | None = None) -> _Block:
+            entries = [(smirks, charges[tagged].tolist()) for smirks, tagged in pattern.entries()]
+            text = _text(entries, name, result.method)
+            return _Block(len(pattern.atoms), text, site_entries(pattern, sites) if sites else "", unless)
+
         new: list[tuple[Identity, str]] = []
-        text = site_text = ""
-        for atoms in pieces:
+        blocks = []
+        for atoms in [result.atoms] if isinstance(result, ResidueResult) else _pieces(isomer):
             _check_piece(isomer, atoms, charges)
             pattern = Pattern(isomer, atoms)
             pattern.check(charges)
@@ -71,18 +97,21 @@ class OffxmlWriter(Writer):
             # Two fits can differ in their sites alone.
             bare = pattern.identity(bare_charges(charges, sites)) if sites else identity
             identity = replace(identity, charges=identity.charges + bare.charges)
-            if _is_new(identity, [*self._seen.get(identity.graph, []), *new]):
-                new.append((identity, name))
-                entries = [(smirks, charges[tagged].tolist()) for smirks, tagged in pattern.entries()]
-                text += _text(entries, name, result.method)
-                site_text += site_entries(pattern, sites) if sites else ""
+            if not _is_new(identity, [*self._seen.get(identity.graph, []), *new]):
+                continue
+            new.append((identity, name))
+            if pattern.centres:
+                image = pattern.mirror_image().identity(charges)
+                # A single centre that is undefined is one of the two as well.
+                other = pattern.mirror_image(either_hand=pattern.centres == 1)
+                blocks.append(block(other, (image.graph, image.isomer)))
+            blocks.append(block(pattern))
 
-        if site_text:
-            self._sites.append(site_text)
         if isinstance(result, ResidueResult):
-            self._residues.append((len(result.atoms), text))
+            self._residues += blocks
         else:
-            self._molecules.write(text)
+            self._molecules.writelines(own.charges for own in blocks)
+            self._spooled += [(len(own.charges), replace(own, charges="")) for own in blocks]
             self._whole.add(key)
         for entry in new:
             self._seen.setdefault(entry[0].graph, []).append(entry)
@@ -90,39 +119,53 @@ class OffxmlWriter(Writer):
 
     def _added_as_chain(self, record: Record, key: bytes) -> bool:
         """Whether short patterns serve. Where they would change an earlier chain, it needs a whole one."""
-        molecule, charges = record.molecule, record.carried_charges()
+        molecule, charges = record.molecule, record.folded_charges()
         for other in self._chains:
             if key and key == other.key and contradicts(other.entries, molecule, charges):
                 raise _conflict(other.record.name)
         if key in self._whole or (entries := local_entries(record)) is None:
             return False
         for other in self._chains:
-            if contradicts(entries, other.record.molecule, other.record.carried_charges()):
+            if contradicts(entries, other.record.molecule, other.record.folded_charges()):
                 if key:
                     return False
                 raise _conflict(other.record.name)
         # A force field's own charges, such as those of its water, are not written.
         if record.provenance.settings["keep"] in (None, "given"):
-            for atoms in Chem.GetMolFrags(molecule):
+            for atoms in _pieces(molecule):
                 _check_piece(molecule, atoms, charges)
         self._chains.append(_Chain(record, key, entries))
         return True
 
     def finish(self) -> Iterator[str]:
-        yield from (text for _, text in sorted(self._residues))
+        residues = sorted(filter(self._is_needed, self._residues), key=lambda own: own.size)
+        yield from (own.charges for own in residues)
         for chain in self._chains:
             yield _text(chain.entries, one_line(chain.record.name), chain.record.provenance.method)
         self._molecules.seek(0)
-        yield from self._molecules
+        for length, own in self._spooled:
+            yield self._molecules.read(length) * self._is_needed(own)
         yield "    </LibraryCharges>\n"
-        if self._sites:
+        if sites := [own.sites for _, own in self._spooled if own.sites and self._is_needed(own)]:
             yield '    <VirtualSites version="0.3" exclusion_policy="parents">\n'
-            yield from self._sites
+            yield from sites
             yield "    </VirtualSites>\n"
         yield "</SMIRNOFF>\n"
 
+    def _is_needed(self, block: _Block) -> bool:
+        if block.unless is None:
+            return True
+        graph, isomer = block.unless
+        return all(own.isomer != isomer for own, _ in self._seen[graph])
+
     def close(self) -> None:
         self._molecules.close()
+
+
+def _pieces(molecule: Chem.Mol) -> list[tuple[int, ...]]:
+    """In a topology, each fragment of a salt is a molecule of its own. A hydrate's water keeps its model."""
+    water = bystanding_water(molecule)
+    return [atoms for atoms in Chem.GetMolFrags(molecule) if atoms[0] not in water]
 
 
 def _key(molecule: Chem.Mol) -> bytes:
@@ -145,8 +188,8 @@ def _check_piece(molecule: Chem.Mol, atoms: tuple[int, ...], charges: Array) -> 
             f"The fragments were fitted as one complex, and one has a charge of {total:.3f}. OpenFF takes "
             "them as separate molecules: fit each on its own, or give each a GroupSum."
         )
-    if len(atoms) == 3 and sorted(molecule.GetAtomWithIdx(a).GetAtomicNum() for a in atoms) == [1, 1, 8]:
-        warn("The OFFXML has charges for water, which replace those of the force field's water model.")
+    if is_water(molecule, atoms):
+        warn("Water alone was fitted, so its charges replace those of the force field's water model.")
 
 
 def _is_new(identity: Identity, others: list[tuple[Identity, str]]) -> bool:

@@ -36,7 +36,7 @@ def site_entries(pattern: Pattern, sites: Sequence[tuple[Site, float]]) -> str:
         ):
             raise InputError(
                 f"A SMIRKS pattern cannot tell the virtual site on atom {site.atoms[0]} from another that "
-                "differs. Fit with symmetrize=True, or write SDF or JSON."
+                "differs. Fit with symmetrize='graph', or write SDF or JSON."
             )
         # An atom takes one parameter of each name. The first keeps its name, so that it overrides the
         # parameter that it came from, should that be loaded too.

@@ -12,10 +12,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from rdkit import Chem, rdBase
-from rdkit.Chem import rdqueries
 
-from openff_chargefit.chemistry.molecule import atom_label, atoms_of
-from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
+from openff_chargefit.chemistry.configurations import (
+    Configuration,
+    count_isomers,
+    fitted_configuration,
+)
+from openff_chargefit.chemistry.isomers import MAX_ISOMERS, Place
+from openff_chargefit.chemistry.molecule import atom_label, atoms_of, with_conformers
+from openff_chargefit.chemistry.poses import poses_of
+from openff_chargefit.chemistry.stereo import settle_stereo
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, LimitError, warn
 
@@ -23,68 +29,76 @@ MAX_ATOMS = 1000
 """The patterns of a molecule grow with the square of its size."""
 
 _SIDES = (Chem.BondStereo.STEREOE, Chem.BondStereo.STEREOZ)
+_HANDS = (Chem.ChiralType.CHI_TETRAHEDRAL_CW, Chem.ChiralType.CHI_TETRAHEDRAL_CCW)
 _TOKEN = re.compile(r"\[[^\]@:]*(@*)[^\]:]*:(\d+)\]|-")
 MOST_MATCHES = 500
 """OpenFF lists every way to match a pattern: six for each methyl group, multiplied together."""
 
 
 def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
-    """A copy with the stereochemistry that was fitted, as far as it bears on charges and OpenFF keeps it."""
+    """A copy with the stereochemistry that was fitted. Refused if OpenFF would take another isomer for it."""
     if molecule.GetNumAtoms() > MAX_ATOMS:
         raise LimitError(
             f"{molecule.GetNumAtoms():,} atoms are past the limit of {MAX_ATOMS:,} for a SMIRKS pattern. "
             "Write SDF, and pass the molecule to create_interchange."
         )
-    bare = Chem.Mol(molecule)
-    Chem.RemoveStereochemistry(bare)
-    isomer = Chem.RWMol(molecule)
-    isomer.SetStereoGroups([])
-    for atom in (*atoms_of(bare), *atoms_of(isomer)):
+    isomer = with_conformers(molecule, [])
+    for atom in atoms_of(isomer):
         atom.SetIsotope(0)
         atom.SetAtomMapNum(0)
-    possible = undefined_stereo(bare)
-    undefined = undefined_stereo(isomer)
-    # One undefined centre can only give mirror images, which have the same charges.
-    if undefined and conformers and [len(place) for place in possible] != [1]:
-        settled = settle_stereo(isomer, conformers[0])
-        if not any(contradicted_stereo(settled, positions) for positions in conformers):
-            isomer = Chem.RWMol(settled)
+    stated, fitted = Configuration.of(isomer), fitted_configuration(isomer, conformers)
+    if fitted.signs != stated.signs and count_isomers(isomer) > 1:
+        isomer = settle_stereo(isomer, conformers[0])
+        if not poses_of(molecule):
+            warn("The stereochemistry was undefined. The OFFXML charges only the isomer that was fitted.")
+    else:
+        fitted = stated
+    seen, lost = as_openff_keeps_it(isomer, [place for place, sign in fitted.signs.items() if sign])
+    # At the limit of the count, more cannot be told from as many.
+    if lost and count_isomers(seen) > min(count_isomers(_without_groups(isomer)), MAX_ISOMERS - 1):
+        raise hidden_centre(isomer.GetAtomWithIdx(lost[0][0]))
+    return seen
 
-    Chem.SetDoubleBondNeighborDirections(isomer)
-    Chem.AssignStereochemistry(isomer, cleanIt=True, force=True)
-    _keep_matchable_centres(isomer, possible)
-    for bond in isomer.GetBonds():
-        if (bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) not in possible or bond.GetStereo() not in _SIDES:
+
+def as_openff_keeps_it(molecule: Chem.Mol, defined: Collection[Place]) -> tuple[Chem.Mol, list[Place]]:
+    """A copy with those of the `defined` places that OpenFF's matching sees, and the others."""
+    seen, kept = _without_groups(molecule), set[Place]()
+    Chem.SetDoubleBondNeighborDirections(seen)
+    Chem.AssignStereochemistry(seen, cleanIt=True, force=True)
+    ranks = Chem.CanonicalRankAtoms(seen, breakTies=False, includeChirality=False)
+    for atom in atoms_of(seen):
+        distinct = len({ranks[other.GetIdx()] for other in atom.GetNeighbors()}) == atom.GetDegree()
+        if (atom.GetIdx(),) in defined and atom.HasProp("_CIPCode") and distinct:
+            kept.add((atom.GetIdx(),))
+        else:
+            atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+    for bond in seen.GetBonds():
+        bond.SetBondDir(Chem.BondDir.NONE)
+        if (ends := (bond.GetBeginAtomIdx(), bond.GetEndAtomIdx())) in defined and bond.GetStereo() in _SIDES:
+            kept.add(ends)
+        else:
             bond.SetStereo(Chem.BondStereo.STEREONONE)
-    if set(undefined) - set(undefined_stereo(isomer)):
-        warn("The stereochemistry was undefined. The OFFXML charges only the isomer that was fitted.")
-    return isomer.GetMol()
+    Chem.SetDoubleBondNeighborDirections(seen)
+    return seen, [place for place in defined if place not in kept]
 
 
-def _keep_matchable_centres(isomer: Chem.Mol, possible: list[tuple[int, ...]]) -> None:
-    ranks = Chem.CanonicalRankAtoms(isomer, breakTies=False, includeChirality=False)
-    bridgeheads = {atom.GetIdx() for atom in isomer.GetAtomsMatchingQuery(rdqueries.IsBridgeheadQueryAtom())}
-    lost = False
-    for atom in atoms_of(isomer):
-        if atom.GetChiralTag() == Chem.ChiralType.CHI_UNSPECIFIED:
-            continue
-        index = atom.GetIdx()
-        if (index,) in possible and atom.HasProp("_CIPCode"):
-            if len({ranks[other.GetIdx()] for other in atom.GetNeighbors()}) == atom.GetDegree():
-                continue
-            if index not in bridgeheads:
-                raise InputError(
-                    f"OpenFF's patterns lose the pseudo-asymmetric centre at {atom_label(atom)}, so they "
-                    "would charge another diastereomer too. Write SDF, and pass the molecule to "
-                    "create_interchange."
-                )
-        lost |= (index,) in possible and index not in bridgeheads
-        atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
-    if lost:
-        warn(
-            "To OpenFF, this ring's cis and trans isomers are one molecule, so the OFFXML charges both. "
-            "Use it only for the one that was fitted."
-        )
+def hidden_centre(atom: Chem.Atom) -> InputError:
+    kind = "cis and trans across the ring" if atom.IsInRing() else "the pseudo-asymmetric centre"
+    return InputError(
+        f"OpenFF's patterns lose {kind} at {atom_label(atom)}, so they would charge another diastereomer "
+        "too. Write SDF, and pass the molecule to create_interchange. Or fit the SMILES with that centre "
+        "undefined, so that the charges serve both."
+    )
+
+
+def mirrored(smirks: str) -> str:
+    return re.sub(";@@?", lambda hand: ";@@" if hand[0] == ";@" else ";@", smirks)
+
+
+def _without_groups(molecule: Chem.Mol) -> Chem.Mol:
+    copy = Chem.RWMol(molecule)
+    copy.SetStereoGroups([])
+    return copy.GetMol()
 
 
 @dataclass(frozen=True)
@@ -131,6 +145,18 @@ class Pattern:
             if index in inside:
                 self.classes.setdefault(rank, []).append(index)
 
+    @property
+    def centres(self) -> int:
+        return sum(self._atom(index).GetChiralTag() in _HANDS for index in self.atoms)
+
+    def mirror_image(self, *, either_hand: bool = False) -> "Pattern":
+        image = Chem.Mol(self.isomer)
+        for atom in atoms_of(image):
+            atom.InvertChirality()
+            if either_hand:
+                atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+        return Pattern(image, self.atoms)
+
     def check(self, charges: Array) -> None:
         """Refuse charges that a match could put on other atoms."""
         for atoms in self.classes.values():
@@ -138,7 +164,7 @@ class Pattern:
                 low, high = (atom_label(self._atom(atoms[f(charges[atoms])])) for f in (np.argmin, np.argmax))
                 raise InputError(
                     f"A SMIRKS pattern cannot tell {low} from {high}, whose charges differ. "
-                    "Fit with symmetrize=True, or write SDF, mol2 or JSON."
+                    "Fit with symmetrize='graph', or write SDF, mol2 or JSON."
                 )
         hidden = {hydrogen for own in self._geminal for hydrogen in own}
         tagged = [atom for atom in self.atoms if atom not in hidden]
