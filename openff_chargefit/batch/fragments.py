@@ -54,8 +54,8 @@ class Splitter:
                 self._turns.append(None)
                 yield found
                 continue
-            tasks = tasks_of([job for job in found.jobs if job not in self._known])
-            fragments = {job: self._known.pop(job, _Awaited()) for job in found.jobs}
+            tasks = tasks_of([job for job in found.all_jobs if job not in self._known])
+            fragments = {job: self._known.pop(job, _Awaited()) for job in found.all_jobs}
             self._known |= fragments
             while len(self._known) > _REMEMBERED:
                 del self._known[next(iter(self._known))]

@@ -18,7 +18,9 @@ _PSI = Chem.MolFromSmarts("[NX3,NX4]-[CX4]-[$([CX3]=[OX1])]-[NX3;!H2]")
 
 def peptide_bonds(molecule: Chem.Mol) -> set[tuple[int, int]]:
     """The amide bonds at either end of a backbone, lower index first."""
-    pairs = [match[:2] for match in _found(molecule, _PHI)] + [match[2:] for match in _found(molecule, _PSI)]
+    pairs = [match[:2] for match in all_matches(molecule, _PHI)] + [
+        match[2:] for match in all_matches(molecule, _PSI)
+    ]
     return {(min(pair), max(pair)) for pair in pairs}
 
 
@@ -26,7 +28,7 @@ def backbone_angles(molecule: Chem.Mol) -> list[tuple[int, tuple[int, int, int, 
     """0 for φ or 1 for ψ, with its atoms, for each that no ring fixes. A bond has at most one."""
     angles = {}
     for which, pattern in enumerate((_PHI, _PSI)):
-        for a, b, c, d in sorted(_found(molecule, pattern)):
+        for a, b, c, d in sorted(all_matches(molecule, pattern)):
             if not molecule.GetBondBetweenAtoms(b, c).IsInRing():
                 angles[b, c] = which, (a, b, c, d)
     return list(angles.values())
@@ -70,7 +72,7 @@ def _hand(molecule: Chem.Mol, positions: Array, classes: Indices, n: int, alpha:
     return int(np.sign(np.linalg.det(positions[[n, c, large[3]]] - positions[alpha])))
 
 
-def _found(molecule: Chem.Mol, pattern: Chem.Mol) -> list[tuple[int, ...]]:
+def all_matches(molecule: Chem.Mol, pattern: Chem.Mol) -> list[tuple[int, ...]]:
     parameters = Chem.SubstructMatchParameters()
     parameters.uniquify = False
     parameters.maxMatches = parameters.maxRecursiveMatches = 12 * molecule.GetNumAtoms()

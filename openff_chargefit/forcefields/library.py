@@ -1,6 +1,6 @@
 """The charges that a SMIRNOFF force field's library has for the atoms of a molecule."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,30 +24,41 @@ def library_of(force_field: Any) -> list[Entry]:
     ]
 
 
-def tagged_matches(seen: Chem.Mol, smirks: str) -> set[tuple[int, ...]]:
-    """The atoms of :1, :2, ... in each match. `seen` is a molecule `as_smirnoff_sees_it`."""
+def parsed_smirks(smirks: str) -> tuple[Chem.Mol, list[int]]:
+    """The query, and its atoms :1, :2, ..."""
     query = Chem.MolFromSmarts(smirks)
     tags = sorted((a.GetAtomMapNum(), a.GetIdx()) for a in atoms_of(query or Chem.Mol()) if a.GetAtomMapNum())
     if not tags:
         raise InputError(f"The force field's pattern {smirks!r} is not SMIRKS with a tagged atom.")
+    return query, [place for _, place in tags]
+
+
+def full_matches(seen: Chem.Mol, query: Chem.Mol) -> tuple[tuple[int, ...], ...]:
+    """With the atoms that have no tag. `seen` is a molecule `as_smirnoff_sees_it`."""
     parameters = Chem.SubstructMatchParameters()
     parameters.uniquify, parameters.useChirality = False, True
     parameters.maxMatches = parameters.maxRecursiveMatches = 2**32 - 1
-    return {tuple(match[place] for _, place in tags) for match in seen.GetSubstructMatches(query, parameters)}
+    return seen.GetSubstructMatches(query, parameters)
 
 
-def library_charges(molecule: Chem.Mol, library: list[Entry], changed: Collection[int] = ()) -> Array:
-    """(atoms,), NaN where no entry matches. A later entry overrides an earlier one, as in OpenFF.
+def tagged_matches(seen: Chem.Mol, smirks: str) -> set[tuple[int, ...]]:
+    """The atoms of :1, :2, ... in each match. `seen` is a molecule `as_smirnoff_sees_it`."""
+    query, places = parsed_smirks(smirks)
+    return {tuple(match[place] for place in places) for match in full_matches(seen, query)}
 
-    A match that holds one of the `changed` atoms is left out. So is a match of a group with another charge:
-    ff14SB's pattern for the NME cap also matches the methylammonium of methyl-lysine.
-    """
+
+def fits_formal_charges(charges: Sequence[float], formal: Sequence[int]) -> bool:
+    """Not if a group's charges add up to another whole number, as NME's do on a methylammonium."""
+    total = round(sum(charges))
+    return len(charges) == 1 or abs(sum(charges) - total) >= _WHOLE or sum(formal) == total
+
+
+def library_charges(molecule: Chem.Mol, library: list[Entry]) -> Array:
+    """(atoms,), NaN where no entry matches. A later entry overrides an earlier one, as in OpenFF."""
     seen, charges = as_smirnoff_sees_it(molecule), np.full(molecule.GetNumAtoms(), np.nan)
-    formal, left_out = [atom.GetFormalCharge() for atom in atoms_of(molecule)], set(changed)
+    formal = [atom.GetFormalCharge() for atom in atoms_of(molecule)]
     for smirks, values in library:
-        total = round(sum(values))
-        is_group = len(values) > 1 and abs(sum(values) - total) < _WHOLE
         for atoms in sorted(tagged_matches(seen, smirks)):
-            if left_out.isdisjoint(atoms) and not (is_group and sum(formal[a] for a in atoms) != total):
+            if fits_formal_charges(values, [formal[atom] for atom in atoms]):
                 charges[list(atoms)] = values
     return charges

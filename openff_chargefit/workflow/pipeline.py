@@ -16,9 +16,9 @@ from openff_chargefit.workflow.equalisation import equalised, typed
 from openff_chargefit.workflow.fit import fit
 from openff_chargefit.workflow.fragments.assembly import assemble
 from openff_chargefit.workflow.fragments.choice import in_fragments, mention_fragments
-from openff_chargefit.workflow.fragments.holds import keeping
 from openff_chargefit.workflow.fragments.jobs import Job, fit_task, tasks_of
 from openff_chargefit.workflow.fragments.layout import Layout, lay_out
+from openff_chargefit.workflow.fragments.whole import check_kept, keeping
 from openff_chargefit.workflow.geometries import Geometries, find_geometries, without_repeats
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.plan import Plan, plan_fit
@@ -50,7 +50,7 @@ def run(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint] =
 
 def _from_fragments(layout: Layout, fitted: dict[Job, ChargeResult]) -> ChargeResult:
     """Adds to `fitted`."""
-    tasks = tasks_of([job for job in layout.jobs if job not in fitted])
+    tasks = tasks_of([job for job in layout.all_jobs if job not in fitted])
     with about(layout.input.name):
         for done, task in enumerate(tasks):
             progress.count("fragments", done, len(tasks))
@@ -67,7 +67,8 @@ def _own_options(request: Request) -> Hashable:
 
 
 def _whole(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint]) -> list[ChargeResult]:
-    plans = [keeping(plan_fit(given, request)) for given, request in members]
+    free = [plan_fit(given, request) for given, request in members]
+    plans = list(map(keeping, free))
     for given, request in members:
         mention_fragments(given, request)
     cache = Cache(plans[0].request.settings.cache_folder)
@@ -80,7 +81,7 @@ def _whole(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint
             raise InputError(f"The method {plans[0].method.name!r} fits nothing, so it takes no constraints.")
         return [equalised(plan, model, geometries(plan)) for plan, model in map(typed, plans)]
     rules = rules_of(plans, shared)
-    return fit(
-        rules,
-        [find_quantum_data(geometries(p), p.request.theory, p.request.settings, cache) for p in plans],
-    )
+    data = [find_quantum_data(geometries(p), p.request.theory, p.request.settings, cache) for p in plans]
+    results = fit(rules, data)
+    check_kept(results, free, shared, data)
+    return results

@@ -1,7 +1,7 @@
 """A molecule as plain lists, with the bonds at which it may be cut."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.backbones import peptide_bonds
 from openff_chargefit.chemistry.elements import covalent_radius, is_metal
+from openff_chargefit.chemistry.links import Links, possible_joints, residue_centres
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.core.units import Array
 
@@ -33,7 +34,7 @@ class Graph:
     cuts: frozenset[Pair]
     """The bonds at which a fragment may end."""
     links: frozenset[Pair]
-    """Peptide bonds. They part cores, but lie whole in each fragment."""
+    """Bonds between residues. They part cores, but lie whole in each fragment."""
     contacts: frozenset[Pair]
     """Between a metal and a ligand that the molecule does not bond to it."""
 
@@ -119,6 +120,20 @@ def graph_of(molecule: Chem.Mol, contacts: Collection[Pair] = ()) -> Graph:
         frozenset(links - in_ring),
         frozenset(contacts),
     )
+
+
+def with_residue_links(graph: Graph, molecule: Chem.Mol, links: Links) -> Graph:
+    """Beside the peptide bonds: phosphodiesters, and what else joins two residues, as a disulfide does."""
+    joints = {pair(*bond) for bond in possible_joints(molecule)} - graph.links
+    centres, parts = (
+        residue_centres(molecule, links),
+        graph.parts(range(len(graph.numbers)), joints | graph.links),
+    )
+    residue_of = {atom: part[0] for part in parts if not centres.isdisjoint(part) for atom in part}
+    between = {
+        (a, b) for a, b in joints if a in residue_of and residue_of.get(b, residue_of[a]) != residue_of[a]
+    }
+    return replace(graph, links=graph.links | between | {pair(*bond) for bond in links.phosphodiesters})
 
 
 def metal_contacts(molecule: Chem.Mol, positions: Array) -> list[Pair]:

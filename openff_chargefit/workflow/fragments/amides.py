@@ -1,51 +1,119 @@
 """Amber gives the N, H, C and O of all residues of one net charge the same charges. A new residue follows."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
+from rdkit import Chem
 
-from openff_chargefit.chemistry.fragments.graph import Graph, pair
-from openff_chargefit.workflow.fragments.holds import Holds
+from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.fragments.graph import Graph, graph_of
+from openff_chargefit.chemistry.links import Links, links_of
+from openff_chargefit.chemistry.molecule import from_smiles
+from openff_chargefit.core.units import Array
+from openff_chargefit.forcefields.library import Entry
+from openff_chargefit.forcefields.residues import residue_charges
 
 _SAME = 0.005
 """e."""
 
-Half = tuple[int, int]
-"""One residue's part of a peptide bond: N and H, or C and O."""
+Half = tuple[int, ...]
+"""One residue's part of a peptide bond: N and H, a proline's N, or C and O."""
+Kind = tuple[int | str, int]
+"""The sign of the side chain's charge or "proline", and the element of the half's first atom."""
+Shared = dict[Kind, tuple[float, ...]]
+
+_AMBER: Shared = {
+    (0, 7): (-0.4157, 0.2719),
+    (0, 6): (0.5973, -0.5679),
+    (-1, 7): (-0.5163, 0.2936),
+    (-1, 6): (0.5366, -0.5819),
+    (1, 7): (-0.3479, 0.2747),
+    (1, 6): (0.7341, -0.5894),
+}
+"""Cieplak, Cornell, Bayly and Kollman, J. Comput. Chem. 16, 1357 (1995), as ff94 to ff19SB have them."""
+_SIDE_CHAINS = ("[H]", "C", "CO", "CC(=O)[O-]", "CCC(=O)[O-]", "CCCC[NH3+]", "CCCNC(N)=[NH2+]")
+_PROBE = "CC(=O)" + "".join(f"N[C@@H]({own})C(=O)" for own in _SIDE_CHAINS) + "N1CCC[C@H]1C(=O)NC"
+"""A peptide on which a library shows what its residues share."""
 
 
-def with_shared_amides(graph: Graph, holds: Holds) -> Holds:
-    """Fixes a fitted residue's N, H, C and O, if most kept residues of its net charge agree on them."""
-    residues, fixed = list(_residues(graph)), holds.fixed.copy()
-    seen: dict[tuple[int, int], list[list[float]]] = {}
-    for charge, _, halves in residues:
-        for half in halves:
-            if np.isfinite(values := holds.kept[list(half)]).all():
-                seen.setdefault((charge, graph.numbers[half[0]]), []).append(values.tolist())
+@dataclass(frozen=True, eq=False)
+class Backbone:
+    residue: list[int]
+    charges: dict[int, float]
+    """Of the atoms that are held."""
+
+
+def shared_by(library: list[Entry]) -> Shared:
+    probe = from_smiles(_PROBE)
+    return _agreed(probe, graph_of(probe), links_of(probe), residue_charges(probe, library))
+
+
+def shared_in(molecule: Chem.Mol, graph: Graph, links: Links, kept: Array) -> Shared:
+    """From the kept residues. If they are Amber's, so are the kinds that the molecule lacks."""
+    shared = _agreed(molecule, graph, links, kept)
+    alike = [np.allclose(shared[kind], _AMBER[kind], atol=_SAME) for kind in shared.keys() & _AMBER.keys()]
+    return _AMBER | shared if alike and all(alike) else shared
+
+
+def held_backbones(
+    molecule: Chem.Mol, graph: Graph, links: Links, kept: Array, unbound: Array, shared: Shared
+) -> tuple[Backbone, ...]:
+    """`unbound` has the library's charges for residues as they would be without a metal."""
+    found = []
+    for residue, halves in _residues(molecule, graph, links):
+        charges: dict[int, float] = {}
+        for kind, half in halves if np.isnan(kept[residue]).all() else ():
+            binds = any(is_metal(graph.numbers[other]) for atom in half for other in graph.neighbours[atom])
+            own = unbound[list(half)]
+            values = own.tolist() if np.isfinite(own).all() else shared.get(kind)
+            if half[0] in links.ends and values and not binds:
+                charges.update(zip(half, values, strict=True))
+        if charges:
+            found.append(Backbone(residue, charges))
+    return tuple(found)
+
+
+def _agreed(molecule: Chem.Mol, graph: Graph, links: Links, kept: Array) -> Shared:
+    """Wherever most residues of a kind agree."""
+    seen: dict[Kind, list[Array]] = {}
+    for _, halves in _residues(molecule, graph, links):
+        for kind, half in halves:
+            if np.isfinite(values := kept[list(half)]).all():
+                seen.setdefault(kind, []).append(values)
     shared = {}
-    for key, rows in seen.items():
-        usual = np.median(rows, axis=0)
+    for kind, rows in seen.items():
+        usual = np.quantile(rows, 0.5, axis=0, method="lower")
         if (np.abs(rows - usual).max(axis=1) < _SAME).mean() > 0.5:
-            shared[key] = usual
-    for charge, atoms, halves in residues:
-        keys = [(charge, graph.numbers[first]) for first, _ in halves]
-        is_inner = sorted(keys) == [(charge, 6), (charge, 7)]
-        is_new = np.isnan(holds.kept[atoms]).all() and holds.constrained.isdisjoint(atoms)
-        if is_inner and is_new and shared.keys() >= set(keys):
-            for half, key in zip(halves, keys, strict=True):
-                fixed[list(half)] = shared[key]
-    return replace(holds, fixed=fixed)
+            shared[kind] = tuple(usual.tolist())
+    return shared
 
 
-def _residues(graph: Graph) -> Iterator[tuple[int, list[int], list[Half]]]:
-    """Each one's net charge, atoms and halves. An N without a hydrogen, as in proline, is no half."""
-    for atoms in graph.parts(range(len(graph.numbers)), graph.links) if graph.links else ():
-        ends = [inner for inner, outer in graph.border(atoms) if pair(inner, outer) in graph.links]
-        halves = [
-            (end, other)
-            for end in ends
-            for other in graph.neighbours[end]
-            if (graph.numbers[end], graph.numbers[other]) in ((7, 1), (6, 8))
-        ]
-        yield sum(graph.formal_charges[atom] for atom in atoms), atoms, halves
+def _residues(
+    molecule: Chem.Mol, graph: Graph, links: Links
+) -> Iterator[tuple[list[int], list[tuple[Kind, Half]]]]:
+    """Each one's atoms, and its halves. The ligands of a metal are residues of their own."""
+    numbers, rings = graph.numbers, molecule.GetRingInfo()
+    bonds = {(min(bond), max(bond)) for bond in links.amides} | graph.links
+    in_amide = {atom for bond in links.amides for atom in bond}
+    prolines = {
+        end
+        for path in links.backbones
+        if len(path) == 3 and rings.MinBondRingSize(molecule.GetBondBetweenAtoms(*path[:2]).GetIdx()) == 5
+        for end in (path[0], path[-1])
+    }
+    for residue in graph.parts((a for a, number in enumerate(numbers) if not is_metal(number)), bonds):
+        termini = [atom for atom in residue if atom in links.ends]
+        termini += [o for atom in termini for o in graph.neighbours[atom] if numbers[o] == 8]
+        sign = int(np.sign(sum(graph.formal_charges[atom] for atom in set(residue).difference(termini))))
+        halves: list[tuple[Kind, Half]] = []
+        for end in in_amide.intersection(residue):
+            half = (
+                end,
+                *(o for o in graph.neighbours[end] if (numbers[end], numbers[o]) in ((7, 1), (6, 8))),
+            )
+            if end in prolines and not sign:
+                halves.append((("proline", numbers[end]), half))
+            elif len(half) == 2:
+                halves.append(((sign, numbers[end]), half))
+        yield residue, halves

@@ -20,6 +20,7 @@ from openff_chargefit.provenance import KEPT_TOLERANCE, FitDetails, FragmentUse,
 from openff_chargefit.result import ChargeResult, Record
 from openff_chargefit.workflow.fragments.jobs import Job
 from openff_chargefit.workflow.fragments.layout import Layout, Site
+from openff_chargefit.workflow.fragments.strain import check_strain
 from openff_chargefit.workflow.recording import versions
 
 _SATISFIED = 1e-6
@@ -28,6 +29,7 @@ _SATISFIED = 1e-6
 def assemble(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> ChargeResult:
     given, fragments = layout.input, tuple(fitted[job] for job in layout.jobs)
     with about(given.name, notes := list(layout.warnings)), progress.timed("joining the fragments"):
+        _check_kept(layout, fitted)
         charges = _corrected(layout, *_copied(layout, fitted))
         fixed = layout.holds.fixed
         charges = np.where(np.isnan(fixed), _evened(class_means(layout.holds.classes, charges)), fixed)
@@ -43,6 +45,14 @@ def assemble(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> ChargeResult
     return ChargeResult(
         Record(given.name, given.molecule, layout.conformers, models, provenance, fragments=fragments)
     )
+
+
+def _check_kept(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> None:
+    first = {site.job: site for sites in reversed(layout.sites) for site in sites}
+    for job, site in first.items() if layout.holds.source else ():
+        places = {atom: int(site.order[place]) for atom, place in site.capped.places.items()}
+        held = {atom: place for atom, place in places.items() if not np.isnan(layout.holds.fixed[atom])}
+        check_strain(layout.input.molecule, held, fitted[job], fitted[job.free()])
 
 
 def _copied(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> tuple[Array, dict[Pair, float]]:

@@ -8,11 +8,14 @@ import numpy as np
 from openff_chargefit.chemistry.fragments.capping import Capped
 from openff_chargefit.chemistry.fragments.graph import Graph, Pair, connected_parts, pair
 from openff_chargefit.chemistry.selections import atom_ranges
-from openff_chargefit.errors import InputError, warn
+from openff_chargefit.core.units import Array
+from openff_chargefit.errors import InputError
 from openff_chargefit.provenance import KEPT_TOLERANCE
 from openff_chargefit.workflow.fragments.holds import Group, Holds
 
 _LARGE_EXCESS = 0.75
+"""e. Whole residues that miss their formal charge by this much are in another protonation state."""
+_PHOSPHORUS = 15
 _DIGITS = 8
 """ff14SB's port differs from residue to residue in the ninth, which must not make two jobs of one."""
 
@@ -33,7 +36,8 @@ class Borders:
         real = {atom: place for atom, place in places.items() if atom not in edge}
         known = {place: float(self.holds.fixed[atom].round(_DIGITS)) for atom, place in real.items()}
         fixed = {place: charge for place, charge in known.items() if not np.isnan(charge)}
-        groups = [Group((place,), charge) for place, charge in fixed.items()]
+        asked = {place for atom, place in real.items() if atom in self.holds.constrained}
+        groups = [Group((place,), charge, asked=place in asked) for place, charge in fixed.items()]
         groups += [
             Group(tuple(real[member] for member in group.atoms), group.total)
             for atom in real
@@ -50,39 +54,72 @@ class Borders:
         for side in connected_parts(shape.neighbours(), range(len(shape.atoms)), flows) if flows else ():
             if len(side) < len(shape.atoms) and not fixed.keys() >= set(side):
                 taken = sum(flow for (place, _), flow in flows.items() if place in side)
-                groups.append(
-                    Group(tuple(side), round(sum(shape.atoms[place][1] for place in side) + taken, 10) + 0.0)
-                )
+                total = round(sum(shape.atoms[place][1] for place in side) + taken, 10) + 0.0
+                groups.append(Group(tuple(side), total, asked=False))
         return tuple(groups)
 
 
 def borders_of(graph: Graph, holds: Holds, cores: Sequence[list[int]]) -> Borders:
-    """Kept atoms take what they need evenly through their bonds, and none crosses between two residues."""
     groups: dict[int, list[Group]] = {}
     for group in holds.groups:
         groups.setdefault(group.atoms[0], []).append(group)
+    return Borders(
+        graph, holds, known_flows(graph, holds.kept.round(_DIGITS), cores, holds.constrained), groups
+    )
+
+
+def known_flows(
+    graph: Graph, kept: Array, cores: Sequence[list[int]], constrained: frozenset[int]
+) -> dict[Pair, float]:
+    """Every residue keeps its own total. Where it is kept in part, its fitted atoms make that up."""
+
+    def excess(atoms: list[int]) -> float:
+        return float(kept[atoms].sum() - sum(graph.formal_charges[atom] for atom in atoms))
+
+    outside = set(range(len(graph.numbers))).difference(*cores)
+    across = _nucleotide_flow(graph, [(own, excess(own)) for own in graph.parts(outside, graph.links)])
+
+    def usual(bond: Pair) -> float:
+        return across * ((graph.numbers[bond[1]] == _PHOSPHORUS) - (graph.numbers[bond[0]] == _PHOSPHORUS))
+
     # The user's constraints may ask for another total.
-    plain = {atom for core in cores if holds.constrained.isdisjoint(core) for atom in core}
+    plain = {atom for core in cores if constrained.isdisjoint(core) for atom in core}
     flows = {
-        bond: 0.0
+        bond: usual(bond) + 0.0
         for core in cores
         for bond in graph.border(core)
         if pair(*bond) in graph.links and plain.issuperset(bond)
     }
-    for island in graph.parts(set(range(len(graph.numbers))).difference(*cores)):
-        total, formal = (
-            holds.kept[island].round(_DIGITS).sum(),
-            sum(graph.formal_charges[atom] for atom in island),
-        )
-        bonds, excess = graph.border(island), float(total - formal)
-        said = (
-            f"The kept charges of atoms {atom_ranges(island)} add up to {total:.3f}, but their formal "
-            f"charges to {formal}"
-        )
-        if not bonds and abs(excess) > KEPT_TOLERANCE:
-            raise InputError(f"{said}, and no atom there is left to fit. Correct them, or set some to NaN.")
-        if abs(excess) > _LARGE_EXCESS:
-            warn(f"{said}. The fitted atoms next to them take the difference: check `keep`.")
-        for inner, outer in bonds:
-            flows[inner, outer], flows[outer, inner] = excess / len(bonds), -excess / len(bonds)
-    return Borders(graph, holds, flows, groups)
+    for island in graph.parts(outside):
+        shares = {bond: usual(bond) for bond in graph.border(island) if pair(*bond) in graph.links}
+        within: dict[Pair, float] = {}
+        for piece in graph.parts(island, graph.links):
+            border = graph.border(piece)
+            bonds = [bond for bond in border if pair(*bond) not in graph.links]
+            own = excess(piece) - sum(usual(bond) for bond in border if pair(*bond) in graph.links)
+            within |= {bond: own / len(bonds) for bond in bonds}
+        takers, shares = list(within or shares), shares | within
+        rest = excess(island) - sum(shares.values())
+        if abs(rest) > (_LARGE_EXCESS if takers else KEPT_TOLERANCE):
+            total, formal = kept[island].sum(), sum(graph.formal_charges[atom] for atom in island)
+            why = "which no fitted neighbour can make up" if takers else "and no atom there is left to fit"
+            raise InputError(
+                f"The kept charges of atoms {atom_ranges(island)} add up to {total:.3f}, but their formal "
+                f"charges to {formal}, {why}. Correct them, or set some to NaN."
+            )
+        for bond in takers:
+            shares[bond] += rest / len(takers)
+        for (inner, outer), share in shares.items():
+            flows[inner, outer], flows[outer, inner] = share, -share
+    return flows
+
+
+def _nucleotide_flow(graph: Graph, residues: list[tuple[list[int], float]]) -> float:
+    """What O3′ takes from the next phosphate. In Amber, a strand's two ends are whole only together."""
+    seen = []
+    for atoms, excess in residues:
+        if len(bonds := graph.border(atoms)) == 1 and pair(*bonds[0]) in graph.links:
+            inner, outer = (graph.numbers[atom] for atom in bonds[0])
+            if _PHOSPHORUS in (inner, outer):
+                seen.append(excess if outer == _PHOSPHORUS else -excess)
+    return float(np.median(seen)) if seen else 0.0

@@ -1,24 +1,19 @@
 """What is not left to the fit: the charges that are kept, and the user's constraints."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.elements import is_metal
-from openff_chargefit.chemistry.fragments.graph import Pair
-from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.errors import InputError, about, warn
-from openff_chargefit.forcefields.library import library_charges, library_of
-from openff_chargefit.forcefields.smirnoff import load_force_field
-from openff_chargefit.options.checks import is_charges
+from openff_chargefit.errors import InputError
 from openff_chargefit.options.constraints import EqualCharges, FixedCharge
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.provenance import AppliedConstraint
-from openff_chargefit.workflow.plan import Plan
+from openff_chargefit.workflow.fragments.kept import Kept
 from openff_chargefit.workflow.rules import applied_to
 
 
@@ -29,6 +24,8 @@ class Group:
     atoms: tuple[int, ...]
     total: float | None
     name: str = ""
+    asked: bool = True
+    """Whether the user's constraints ask for it, and not the kept charges or the residues' totals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +35,7 @@ class Holds:
     source: str | None
     """Where the kept charges come from."""
     fixed: Array
-    """`kept`, with the atoms of each `FixedCharge`, and later the amides that residues share."""
+    """`kept`, with the atoms of each `FixedCharge`, and the backbones of the residues that are fitted."""
     groups: tuple[Group, ...]
     classes: Indices
     """A label for each atom, shared by those that get one charge."""
@@ -47,8 +44,8 @@ class Holds:
     """The atoms that the user's constraints reach."""
 
 
-def holds_of(molecule: Chem.Mol, settings: Settings, contacts: Sequence[Pair] = ()) -> Holds:
-    kept, source = kept_charges(molecule, settings, contacts)
+def holds_of(molecule: Chem.Mol, settings: Settings, keeping: Kept) -> Holds:
+    kept = keeping.charges
     classes = classes_keeping(molecule, kept, settings)
     applied = tuple(applied_to(molecule, constraint) for constraint in settings.constraints)
     fixed, groups = kept.copy(), []
@@ -72,50 +69,14 @@ def holds_of(molecule: Chem.Mol, settings: Settings, contacts: Sequence[Pair] = 
     # Symmetry sees to those that only make equivalent atoms equal.
     groups = [g for g in groups if g.total is not None or len(set(classes[list(g.atoms)])) > 1]
     _check_symmetry(molecule, groups, classes)
+    constrained = constrained_atoms(applied, classes)
+    fixed = np.where(np.isnan(fixed), keeping.backbones_beside(constrained), fixed)
+    return Holds(kept, keeping.source, fixed, tuple(groups), classes, applied, constrained)
+
+
+def constrained_atoms(applied: Sequence[AppliedConstraint], classes: Indices) -> frozenset[int]:
     named = [atom for rule in applied for match in rule.atoms for atom in match]
-    constrained = frozenset(np.flatnonzero(np.isin(classes, classes[named])).tolist())
-    return Holds(kept, source, fixed, tuple(groups), classes, applied, constrained)
-
-
-def keeping(plan: Plan) -> Plan:
-    """For a molecule that is fitted whole: its kept charges as constraints."""
-    settings = plan.request.settings
-    if settings.keep is None:
-        return plan
-    with about(plan.name, notes := list(plan.warnings)):
-        kept, source = kept_charges(plan.molecule, settings)
-    fixed = [FixedCharge(np.flatnonzero(kept == q).tolist(), q) for q in np.unique(kept[~np.isnan(kept)])]
-    settings = settings.changed(keep=source, constraints=[*fixed, *settings.constraints])
-    classes = classes_keeping(plan.molecule, kept, settings)
-    return replace(
-        plan, request=replace(plan.request, settings=settings), classes=classes, warnings=tuple(notes)
-    )
-
-
-def kept_charges(
-    molecule: Chem.Mol, settings: Settings, contacts: Sequence[Pair] = ()
-) -> tuple[Array, str | None]:
-    """With NaN on the atoms to fit, and where they come from. `contacts` are (metal, donor)."""
-    count, keep = molecule.GetNumAtoms(), settings.keep
-    if keep is None:
-        return np.full(count, np.nan), None
-    if is_charges(keep):
-        if len(keep) != count:
-            raise InputError(
-                f"`keep` has {len(keep):,} charges, but the molecule has {count:,} atoms with its hydrogens."
-            )
-        return np.array(keep), "given"
-    force_field, source = load_force_field(keep, "keep")
-    library = library_of(force_field)
-    kept = library_charges(molecule, library)
-    metals = [atom for atom in atoms_of(molecule) if is_metal(atom.GetAtomicNum())]
-    bonds = [(metal.GetIdx(), donor.GetIdx()) for metal in metals for donor in metal.GetNeighbors()]
-    # The library's charges are those of a free residue, and would leave the metal its formal charge.
-    if ligands := [donor for metal, donor in (*bonds, *contacts) if np.isnan(kept[metal])]:
-        kept = library_charges(molecule, library, ligands)
-    if np.isnan(kept).all():
-        warn(f"`keep`: {source} has no library charge for any of its atoms, so all are fitted.")
-    return kept, source
+    return frozenset(np.flatnonzero(np.isin(classes, classes[named])).tolist())
 
 
 def classes_keeping(molecule: Chem.Mol, kept: Array, settings: Settings) -> Indices:

@@ -44,6 +44,10 @@ class Job:
         """Jobs that agree in this have the same wavefunctions."""
         return self.structure, self.multiplicity, self.conformers
 
+    def free(self) -> "Job":
+        """With only the constraints that the user gave."""
+        return replace(self, groups=tuple(group for group in self.groups if group.asked))
+
     def molecule(self) -> Chem.Mol:
         own = self.structure
         return from_explicit_smiles(own) if isinstance(own, str) else own.molecule()
@@ -75,7 +79,7 @@ def canonical_job(
         molecule, order = marked.molecule(), marked.order
     form = canonical_form(molecule)
     places = np.argsort(order[form.order])
-    moved = [Group(tuple(sorted(places[list(group.atoms)].tolist())), group.total) for group in groups]
+    moved = [replace(group, atoms=tuple(sorted(places[list(group.atoms)].tolist()))) for group in groups]
     return Job(form.smiles, multiplicity, tuple(sorted(moved, key=repr))), places
 
 

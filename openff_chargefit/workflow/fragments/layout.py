@@ -15,7 +15,7 @@ from openff_chargefit.chemistry.fragments.cores import (
     serving,
     size_of,
 )
-from openff_chargefit.chemistry.fragments.graph import Graph, graph_of, metal_contacts, pair
+from openff_chargefit.chemistry.fragments.graph import Graph
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
 from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.chemistry.selections import atom_ranges
@@ -25,10 +25,10 @@ from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, LimitError, about, warn
 from openff_chargefit.workflow.components import chosen_conformers, is_made, own_poses
 from openff_chargefit.workflow.fragments import choice
-from openff_chargefit.workflow.fragments.amides import with_shared_amides
 from openff_chargefit.workflow.fragments.borders import Borders, borders_of
 from openff_chargefit.workflow.fragments.holds import Holds, holds_of
 from openff_chargefit.workflow.fragments.jobs import Job, canonical_job, check_job
+from openff_chargefit.workflow.fragments.kept import kept_of
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.request import Request
 
@@ -64,6 +64,12 @@ class Layout:
     warnings: tuple[str, ...]
     """All so far."""
 
+    @property
+    def all_jobs(self) -> tuple[Job, ...]:
+        """With the free fits that those with kept charges are judged against."""
+        free = [job.free() for job in self.jobs] if self.holds.source else []
+        return tuple(dict.fromkeys((*self.jobs, *free)))
+
 
 def lay_out(given: Input, request: Request) -> Layout:
     from openff_chargefit.qm.level import MAX_ATOMS
@@ -73,10 +79,8 @@ def lay_out(given: Input, request: Request) -> Layout:
     with about(given.name, notes := list(given.warnings)), progress.timed("cutting"):
         source = chosen_conformers(given, settings, own_by_default=False)
         conformers = () if is_made(source) else tuple(p.positions for p in own_poses(given, source, settings))
-        contacts = metal_contacts(molecule, conformers[0]) if conformers else []
-        holds = holds_of(molecule, settings, contacts)
-        graph = graph_of(molecule, [pair(*both) for both in contacts if np.isnan(holds.kept[both[0]])])
-        holds = with_shared_amides(graph, holds)
+        kept = kept_of(molecule, settings, conformers[0] if conformers else None)
+        graph, holds = kept.graph, holds_of(molecule, settings, kept)
         coarse = settings.fragments == "auto" and settings.keep is not None
         cores = _cores(graph, holds, MAX_ATOMS if coarse else 0)
         served = serving(cores, [_checked_region(graph, core, holds, MAX_ATOMS) for core in cores])
