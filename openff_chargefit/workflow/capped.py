@@ -17,7 +17,7 @@ from openff_chargefit.chemistry.caps import (
 )
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.checks import is_number, refusal
-from openff_chargefit.errors import InputError, about, warn
+from openff_chargefit.errors import InputError, about
 from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.workflow.inputs import Input
@@ -87,8 +87,9 @@ def _fixed_backbone(molecule: Chem.Mol, caps: Caps, backbone: Any) -> list[Const
             other.GetIdx() for atom in atoms[end] for other in molecule.GetAtomWithIdx(atom).GetNeighbors()
         }
         if (fixed := sorted(names & set(backbone))) and not around & outside:
-            warn(
+            raise InputError(
                 f"`backbone` fixes {' and '.join(fixed)} at the free {end} terminus, where a peptide bond's "
-                "charges do not belong. Leave them out unless they are a terminus's."
+                "charges do not belong. Leave them out. To fix a terminus's own charges, use "
+                "constraints=[FixedCharge(...)]."
             )
     return [FixedCharge(atoms[name], charge) for name, charge in backbone.items()]

@@ -15,7 +15,7 @@ def longer_chains(molecule: Chem.Mol, graph: Graph, kinds: Sequence[Hashable]) -
 
     There are several, since the true repeat may be a multiple of what `kinds` shows, through stereocentres.
     """
-    return [_doubled(molecule, joints) for joints in _repeats(molecule, graph, kinds)]
+    return [_doubled(molecule, joints) for joints in repeats(molecule, graph, kinds)]
 
 
 def _doubled(molecule: Chem.Mol, joints: tuple[Pair, Pair]) -> Chem.Mol:
@@ -40,7 +40,7 @@ def _doubled(molecule: Chem.Mol, joints: tuple[Pair, Pair]) -> Chem.Mol:
     return chain
 
 
-def _repeats(molecule: Chem.Mol, graph: Graph, kinds: Sequence[Hashable]) -> list[tuple[Pair, Pair]]:
+def repeats(molecule: Chem.Mol, graph: Graph, kinds: Sequence[Hashable]) -> list[tuple[Pair, Pair]]:
     """The last of the commonest bonds along a chain, with each of the like bonds that come just before it."""
     parents: dict[int, int | None] = {}
     alike: dict[Hashable, list[Pair]] = {}

@@ -36,9 +36,7 @@ def assemble(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> ChargeResult
         _check_groups(layout, charges)
         for fragment in fragments:
             for note in fragment._record.provenance.warnings:
-                # The layout has told of the stereochemistry, by the molecule's own atoms.
-                if not note.startswith("The stereochemistry of"):
-                    warn(f"In its fragment {fragment.name}: {note}")
+                warn(f"In its fragment {fragment.name}: {note}")
     places = layout.conformers or (np.full((len(charges), 3), np.nan),)
     models = tuple(Distribution(Basis.on_atoms(positions / BOHR), charges) for positions in places)
     provenance = _provenance(layout, fragments, notes)
@@ -48,11 +46,13 @@ def assemble(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> ChargeResult
 
 
 def _check_kept(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> None:
+    if (source := layout.holds.source) is None:
+        return
     first = {site.job: site for sites in reversed(layout.sites) for site in sites}
-    for job, site in first.items() if layout.holds.source else ():
+    for job, site in first.items():
         places = {atom: int(site.order[place]) for atom, place in site.capped.places.items()}
         held = {atom: place for atom, place in places.items() if not np.isnan(layout.holds.fixed[atom])}
-        check_strain(layout.input.molecule, held, fitted[job], fitted[job.free()])
+        check_strain(layout.input.molecule, source, held, fitted[job], fitted[job.free()])
 
 
 def _copied(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> tuple[Array, dict[Pair, float]]:

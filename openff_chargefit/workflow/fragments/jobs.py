@@ -94,7 +94,8 @@ def plan_of(job: Job, request: Request) -> Plan:
         conformers = "backbones" if backbone_angles(molecule) else 1
     constraints = list(map(_constraint, job.groups))
     settings = settings.changed(**_OF_THE_WHOLE, conformers=conformers, constraints=constraints)
-    plan = plan_fit(Input(name_of(molecule), molecule, job.multiplicity), replace(request, settings=settings))
+    given = Input(name_of(molecule), molecule, job.multiplicity)
+    plan = plan_fit(given, replace(request, settings=settings), sample_isomers=True)
     if not settings.symmetrize or not job.groups:
         return plan
     # A cap may look like a real group, but is not held as that is.

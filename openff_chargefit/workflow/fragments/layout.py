@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from openff_chargefit.chemistry.elements import is_transition_metal
-from openff_chargefit.chemistry.fragments.capping import Capped, Cutter, Shape
+from openff_chargefit.chemistry.fragments.capping import Capped, Cutter
 from openff_chargefit.chemistry.fragments.cores import (
     Region,
     cores_of,
@@ -16,10 +16,10 @@ from openff_chargefit.chemistry.fragments.cores import (
     size_of,
 )
 from openff_chargefit.chemistry.fragments.graph import Graph
-from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.chemistry.selections import atom_ranges
-from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
+from openff_chargefit.chemistry.stereo import settle_stereo
 from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, LimitError, about, warn
@@ -29,13 +29,12 @@ from openff_chargefit.workflow.fragments.borders import Borders, borders_of
 from openff_chargefit.workflow.fragments.holds import Holds, holds_of
 from openff_chargefit.workflow.fragments.jobs import Job, canonical_job, check_job
 from openff_chargefit.workflow.fragments.kept import kept_of
+from openff_chargefit.workflow.fragments.open_stereo import OpenStereo
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.request import Request
 
 _SMALL_ISLAND = 12
 """Heavy atoms. Fitted atoms on both sides of a smaller group of kept atoms are fitted together."""
-_MOST_CHECKED_FOR_STEREO = 1000
-"""Atoms. RDKit's search of a whole molecule for stereocentres is not linear."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +89,11 @@ def lay_out(given: Input, request: Request) -> Layout:
         jobs = tuple(
             sorted({site.job for site in found.values()}, key=lambda job: (repr(job), job.conformers))
         )
+        for core, regions in zip(cores, served, strict=True):
+            maker.stereo.check(core, found[regions[0]].capped)
         for job in jobs:
             check_job(job, request)
-        maker.warn_of_stereo()
+        maker.stereo.mention()
         if coarse and jobs:
             numbers = max((site.capped.shape.atoms for site in found.values()), key=len)
             choice.mention_if_slow(len(numbers), choice.basis_functions([a[0] for a in numbers], request))
@@ -156,8 +157,7 @@ class _SiteMaker:
         molecule = self._molecule = given.molecule
         self._cutter, self._borders, self._conformers = Cutter(molecule, graph), borders, conformers
         self._jobs: dict[Hashable, tuple[Job, Indices]] = {}
-        self._open_stereo: dict[Shape, list[tuple[int, ...]]] = {}
-        self._undefined: set[int] = set()
+        self.stereo = OpenStereo(molecule)
         self._pose = next(iter(poses_of(molecule)), None)
 
         atoms = atoms_of(molecule)
@@ -172,28 +172,14 @@ class _SiteMaker:
         if self._conformers:
             poses = tuple(capped.positions(positions).tobytes() for positions in self._conformers)
             return Site(capped, Job(shape, spin, groups, poses), np.arange(len(shape.atoms)))
-        if shape not in self._open_stereo:
-            self._open_stereo[shape] = undefined_stereo(shape.molecule())
-        if self._open_stereo[shape] and self._pose is not None:
+        if self._pose is None:
+            shape = self.stereo.opened(capped)
+        elif self.stereo.places(shape):
             isomer = settle_stereo(shape.molecule(), capped.positions(self._pose))
             return Site(capped, *canonical_job(isomer, spin, groups))
-        self._undefined.update(list(capped.places)[place[0]] for place in self._open_stereo[shape])
         if (key := (shape, spin, groups)) not in self._jobs:
             self._jobs[key] = canonical_job(shape.molecule(), spin, groups)
         return Site(capped, *self._jobs[key])
-
-    def warn_of_stereo(self) -> None:
-        """A cap can make a stereocentre of an atom that is none in the molecule."""
-        atoms = self._undefined
-        if atoms and self._molecule.GetNumAtoms() <= _MOST_CHECKED_FOR_STEREO:
-            atoms = atoms.intersection(atom for place in undefined_stereo(self._molecule) for atom in place)
-        if atoms:
-            first = atom_label(self._molecule.GetAtomWithIdx(min(atoms)))
-            more = f" and {len(atoms) - 1:,} more" * (len(atoms) > 1)
-            warn(
-                f"The stereochemistry is undefined at {first}{more}. One isomer of each fragment is fitted, "
-                "the same every time. Diastereomers have different charges: define it."
-            )
 
     def _spin_of(self, region: Region) -> int | None:
         """A multiplicity that is given belongs to the fragments with the unpaired electrons."""

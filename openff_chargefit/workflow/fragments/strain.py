@@ -4,26 +4,34 @@ from collections.abc import Mapping
 
 import numpy as np
 from rdkit import Chem
+from scipy.spatial.distance import cdist
 
-from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers
+from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of
+from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.errors import InputError
+from openff_chargefit.fitting.space import class_means
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.sampling.base import Scene
 from openff_chargefit.sampling.shells import MerzKollman
 
 _MOST_TIMES = 3.0
 _HARMLESS = 0.008
-"""hartree/e. Sound charges of two force fields differ by less, however small the free fit's error is."""
+"""hartree/e. Sound charges of two origins differ by less, however small the free fit's error is."""
+_HARMLESS_IF_GIVEN = 0.02
+"""Charges that are given one by one were chosen for their atoms, and may be scaled or zero on purpose."""
+_POLARITY = (0.8, 1.7)
+"""A force field may be this much more polar than the level of theory, as ff14SB is beside STO-3G."""
 _MOST_NAMED = 6
 
 
 def check_strain(
-    molecule: Chem.Mol, held: Mapping[int, int], fitted: ChargeResult, free: ChargeResult
+    molecule: Chem.Mol, source: str, held: Mapping[int, int], fitted: ChargeResult, free: ChargeResult
 ) -> None:
     """`held` gives the index in both fits of each of the molecule's atoms whose charge was not fitted."""
     assert fitted.rrms is not None and free.rrms is not None
-    if not held or fitted.rrms <= _MOST_TIMES * free.rrms or _distance(fitted, free) <= _HARMLESS:
+    harmless = _HARMLESS_IF_GIVEN if source == "given" else _HARMLESS
+    if not held or fitted.rrms <= _MOST_TIMES * free.rrms or _distance(fitted, free) <= harmless:
         return
     shifts = {atom: abs(fitted.charges[place] - free.charges[place]) for atom, place in held.items()}
     worst = sorted(shifts, key=lambda atom: (-round(shifts[atom], 6), atom))[:_MOST_NAMED]
@@ -40,8 +48,12 @@ def check_strain(
     )
 
 
-def _distance(first: ChargeResult, second: ChargeResult) -> float:
-    """The rms difference of their potentials, hartree/e."""
-    scene = Scene(atomic_numbers(first._record.molecule), first.conformers[0] / BOHR)
-    points = MerzKollman().samples(scene).points * BOHR
-    return float(np.sqrt(np.mean((first.potential(points) - second.potential(points)) ** 2)))
+def _distance(fitted: ChargeResult, free: ChargeResult) -> float:
+    """The rms difference of their potentials, hartree/e, beyond one's being more polar throughout."""
+    molecule, positions = fitted._record.molecule, fitted.conformers[0] / BOHR
+    points = MerzKollman().samples(Scene(atomic_numbers(molecule), positions)).points
+    formal = np.array([atom.GetFormalCharge() for atom in atoms_of(molecule)], dtype=float)
+    ionic = (1 / cdist(points, positions)) @ class_means(equivalence_classes(molecule), formal)
+    own, other = (result.potential(points * BOHR) - ionic for result in (fitted, free))
+    scale = np.clip(own @ other / (other @ other or 1), *_POLARITY)
+    return float(np.sqrt(np.mean((own - scale * other) ** 2)))
