@@ -17,7 +17,7 @@ from openff_chargefit.chemistry.caps import (
 )
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.checks import is_number, refusal
-from openff_chargefit.errors import InputError, about
+from openff_chargefit.errors import InputError, about, warn
 from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.workflow.inputs import Input
@@ -25,6 +25,8 @@ from openff_chargefit.workflow.pipeline import run
 from openff_chargefit.workflow.request import Request
 
 DEFAULT_CONFORMERS = 3
+_IN_PEPTIDES = {"N": (-0.6, -0.33), "H": (0.25, 0.32), "C": (0.45, 0.75), "O": (-0.62, -0.45)}
+"""e. The ranges hold the peptide bonds of Amber, CHARMM and OPLS."""
 
 
 def fit_capped(given: Input, request: Request, caps: Any, backbone: Any) -> ResidueResult:
@@ -87,9 +89,11 @@ def _fixed_backbone(molecule: Chem.Mol, caps: Caps, backbone: Any) -> list[Const
             other.GetIdx() for atom in atoms[end] for other in molecule.GetAtomWithIdx(atom).GetNeighbors()
         }
         if (fixed := sorted(names & set(backbone))) and not around & outside:
-            raise InputError(
-                f"`backbone` fixes {' and '.join(fixed)} at the free {end} terminus, where a peptide bond's "
-                "charges do not belong. Leave them out. To fix a terminus's own charges, use "
-                "constraints=[FixedCharge(...)]."
-            )
+            said = f"`backbone` fixes {' and '.join(fixed)} at the free {end} terminus"
+            if any(_IN_PEPTIDES[name][0] < backbone[name] < _IN_PEPTIDES[name][1] for name in fixed):
+                raise InputError(
+                    f"{said}, to a peptide bond's charges, which do not belong there. Leave them out. If "
+                    "they are the terminus's own, give them as constraints=[FixedCharge(...)]."
+                )
+            warn(f"{said}.")
     return [FixedCharge(atoms[name], charge) for name, charge in backbone.items()]

@@ -241,3 +241,8 @@ def test_caps_can_be_given(caps):
 def test_bad_input_is_refused_before_the_long_work(no_long_work, smiles, options, message):
     with pytest.raises(ChargeFitError, match=message):
         fit_residue(smiles, **options)
+
+
+def test_a_peptide_bonds_charges_are_refused_at_a_free_terminus(no_long_work):
+    with pytest.raises(InputError, match="fixes H and N at the free N terminus, to a peptide bond's"):
+        fit_residue("[NH3+]CC(=O)NC", backbone=AMBER)

@@ -51,7 +51,8 @@ def _check_kept(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> None:
     first = {site.job: site for sites in reversed(layout.sites) for site in sites}
     for job, site in first.items():
         places = {atom: int(site.order[place]) for atom, place in site.capped.places.items()}
-        held = {atom: place for atom, place in places.items() if not np.isnan(layout.holds.fixed[atom])}
+        fixed = {group.atoms[0] for group in job.groups if len(group.atoms) == 1 and not group.asked}
+        held = {atom: place for atom, place in places.items() if place in fixed}
         check_strain(layout.input.molecule, source, held, fitted[job], fitted[job.free()])
 
 
