@@ -1,4 +1,4 @@
-"""Stereochemistry that is left open in a molecule that is cut, and the limit on its rings."""
+"""Stereochemistry and spin in a molecule that is cut, and the limit on its rings."""
 
 import numpy as np
 import pytest
@@ -51,3 +51,17 @@ def test_a_huge_ring_and_a_net_are_refused_before_rdkit_looks_for_rings(no_long_
     for molecule in ("C1" + "OCC" * 3000 + "OC1", net.GetMol()):
         with pytest.raises(LimitError, match="ring system"):
             fit_charges(molecule, fragments=True)
+
+
+def test_a_stated_spin_reaches_a_carbene():
+    request = checked_request("resp", {"fragments": True, "multiplicity": 3, **CHEAP})
+    jobs = lay_out(read_input("CCCCCCCCCCCCN1C=CN(C)[C]1", request.settings), request).jobs
+    assert {("N" in job.structure, job.multiplicity) for job in jobs} == {(True, 3), (False, None)}
+
+
+def test_an_axial_ligand_keeps_its_own_charge():
+    whole, cut = (
+        fit_charges("CS(F)(F)(F)(F)F", fragments=own, **CHEAP).charges[2:7] for own in (False, True)
+    )
+    assert np.ptp(whole) > 1e-3
+    assert np.sort(cut) == pytest.approx(np.sort(whole), abs=1e-4)

@@ -17,6 +17,7 @@ from openff_chargefit import (
     ChargeFitWarning,
     ChargeResult,
     FixedCharge,
+    InputError,
     ResidueResult,
     fit_residue,
     write_results,

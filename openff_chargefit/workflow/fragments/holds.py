@@ -44,9 +44,9 @@ class Holds:
     """The atoms that the user's constraints reach."""
 
 
-def holds_of(molecule: Chem.Mol, settings: Settings, keeping: Kept) -> Holds:
+def holds_of(molecule: Chem.Mol, settings: Settings, keeping: Kept, places: Indices | None) -> Holds:
     kept = keeping.charges
-    classes = classes_keeping(molecule, kept, settings)
+    classes = classes_keeping(molecule, kept, settings, places)
     applied = tuple(applied_to(molecule, constraint) for constraint in settings.constraints)
     fixed, groups = kept.copy(), []
     for constraint, own in zip(settings.constraints, applied, strict=True):
@@ -79,11 +79,14 @@ def constrained_atoms(applied: Sequence[AppliedConstraint], classes: Indices) ->
     return frozenset(np.flatnonzero(np.isin(classes, classes[named])).tolist())
 
 
-def classes_keeping(molecule: Chem.Mol, kept: Array, settings: Settings) -> Indices:
-    """The equivalence classes, split wherever the kept charges tell their atoms apart."""
+def classes_keeping(
+    molecule: Chem.Mol, kept: Array, settings: Settings, places: Indices | None = None
+) -> Indices:
+    """The equivalence classes, split wherever the kept charges or `places` tell their atoms apart."""
     if not settings.symmetrize:
         return np.arange(len(kept))
-    return equivalence_classes(molecule, np.unique(kept.round(7), return_inverse=True)[1].tolist())
+    marks = np.unique(kept.round(7), return_inverse=True)[1]
+    return equivalence_classes(molecule, (marks if places is None else marks + len(kept) * places).tolist())
 
 
 def _check_symmetry(molecule: Chem.Mol, groups: Sequence[Group], classes: Indices) -> None:

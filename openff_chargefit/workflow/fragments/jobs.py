@@ -11,7 +11,6 @@ from openff_chargefit.chemistry.backbones import backbone_angles
 from openff_chargefit.chemistry.canonical import canonical_form, from_explicit_smiles
 from openff_chargefit.chemistry.fragments.capping import Shape
 from openff_chargefit.chemistry.molecule import name_of
-from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import ChargeFitError, kind_of, recorded
 from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
@@ -99,7 +98,7 @@ def plan_of(job: Job, request: Request) -> Plan:
     if not settings.symmetrize or not job.groups:
         return plan
     # A cap may look like a real group, but is not held as that is.
-    return replace(plan, classes=equivalence_classes(molecule, _marks(len(plan.classes), job.groups)))
+    return replace(plan, classes=plan.classes_with(_marks(len(plan.classes), job.groups)))
 
 
 def fit_task(task: Task, request: Request) -> tuple[ChargeResult, ...]:

@@ -4,7 +4,9 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from rdkit import Chem
 
+from openff_chargefit.chemistry.arrangement import places
 from openff_chargefit.chemistry.elements import is_transition_metal
 from openff_chargefit.chemistry.fragments.capping import Capped, Cutter
 from openff_chargefit.chemistry.fragments.cores import (
@@ -17,8 +19,10 @@ from openff_chargefit.chemistry.fragments.cores import (
 )
 from openff_chargefit.chemistry.fragments.graph import Graph
 from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.polyhedra import hypervalent
 from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.chemistry.selections import atom_ranges
+from openff_chargefit.chemistry.spin import may_be_open
 from openff_chargefit.chemistry.stereo import settle_stereo
 from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array, Indices
@@ -79,10 +83,23 @@ def lay_out(given: Input, request: Request) -> Layout:
         source = chosen_conformers(given, settings, own_by_default=False)
         conformers = () if is_made(source) else tuple(p.positions for p in own_poses(given, source, settings))
         kept = kept_of(molecule, settings, conformers[0] if conformers else None)
-        graph, holds = kept.graph, holds_of(molecule, settings, kept)
+        graph, holds = (
+            kept.graph,
+            holds_of(
+                molecule,
+                settings,
+                kept,
+                _places(molecule, conformers) if settings.symmetrize is True else None,
+            ),
+        )
         coarse = settings.fragments == "auto" and settings.keep is not None
         cores = _cores(graph, holds, MAX_ATOMS if coarse else 0)
         served = serving(cores, [_checked_region(graph, core, holds, MAX_ATOMS) for core in cores])
+        # Two fragments may take different ligands for the axial ones.
+        shaped = {atom.GetIdx() for atom in hypervalent(molecule)}
+        served = [
+            own if shaped.isdisjoint(core) else own[:1] for core, own in zip(cores, served, strict=True)
+        ]
 
         maker = _SiteMaker(given, graph, borders_of(graph, holds, cores), conformers)
         found = {region: maker.site(region) for region in dict.fromkeys(r for own in served for r in own)}
@@ -105,6 +122,19 @@ def lay_out(given: Input, request: Request) -> Layout:
             )
     sites = [[found[region] for region in own] for own in served]
     return Layout(given, request, graph, holds, conformers, cores, sites, jobs, tuple(notes))
+
+
+def _places(molecule: Chem.Mol, conformers: Sequence[Array]) -> Indices | None:
+    """Labels that keep axial and equatorial ligands apart."""
+    if conformers or not (shaped := hypervalent(molecule)):
+        return places(molecule, conformers)
+    if poses := poses_of(molecule):
+        return places(molecule, poses[:1])
+    # Only the fragment's conformer will say which is which.
+    ligands = [other.GetIdx() for atom in shaped for other in atom.GetNeighbors()]
+    labels = np.zeros(molecule.GetNumAtoms(), dtype=np.intp)
+    labels[ligands] = 1 + np.arange(len(ligands))
+    return labels
 
 
 def _cores(graph: Graph, holds: Holds, largest_uncut: int) -> list[list[int]]:
@@ -159,18 +189,25 @@ class _SiteMaker:
         self._jobs: dict[Hashable, tuple[Job, Indices]] = {}
         self.stereo = OpenStereo(molecule)
         self._pose = next(iter(poses_of(molecule)), None)
+        self._shaped = {atom.GetIdx() for atom in hypervalent(molecule)}
 
-        atoms = atoms_of(molecule)
-        metals = {atom.GetIdx() for atom in atoms if is_transition_metal(atom.GetAtomicNum())}
-        self._open_shells = metals | {atom.GetIdx() for atom in atoms if atom.GetNumRadicalElectrons()}
-        plain = not metals and given.multiplicity == 1 + sum(atom.GetNumRadicalElectrons() for atom in atoms)
-        self._multiplicity = None if plain else given.multiplicity
+        atoms, self._multiplicity = atoms_of(molecule), given.multiplicity
+        self._radicals = {a.GetIdx(): n for a in atoms if (n := a.GetNumRadicalElectrons())}
+        self._open_metals = {
+            atom.GetIdx()
+            for atom in (atoms if given.multiplicity else ())
+            if is_transition_metal(atom.GetAtomicNum())
+            and may_be_open(self._cutter.capped(region_around(graph, [atom.GetIdx()]).atoms).shape.molecule())
+        }
 
     def site(self, region: Region) -> Site:
         capped = self._cutter.capped(region.atoms)
         shape, groups, spin = capped.shape, self._borders.groups_in(capped), self._spin_of(region)
-        if self._conformers:
-            poses = tuple(capped.positions(positions).tobytes() for positions in self._conformers)
+        conformers = self._conformers
+        if not conformers and self._pose is not None and not self._shaped.isdisjoint(region.whole):
+            conformers = [self._pose]
+        if conformers:
+            poses = tuple(capped.positions(positions).tobytes() for positions in conformers)
             return Site(capped, Job(shape, spin, groups, poses), np.arange(len(shape.atoms)))
         if self._pose is None:
             shape = self.stereo.opened(capped)
@@ -183,9 +220,15 @@ class _SiteMaker:
 
     def _spin_of(self, region: Region) -> int | None:
         """A multiplicity that is given belongs to the fragments with the unpaired electrons."""
-        if self._multiplicity is None or (self._open_shells and self._open_shells.isdisjoint(region.whole)):
+        if self._multiplicity is None:
             return None
-        if not self._open_shells or not self._open_shells <= region.whole:
+        if not self._open_metals and self._multiplicity == 1 + sum(self._radicals.values()):
+            unpaired = sum(self._radicals.get(atom, 0) for atom in region.whole)
+            return 1 + unpaired if unpaired else None
+        open_shells = self._open_metals.union(self._radicals)
+        if open_shells and open_shells.isdisjoint(region.whole):
+            return None
+        if not open_shells or not open_shells <= region.whole:
             raise InputError(
                 f"It is not clear which fragment has multiplicity {self._multiplicity}: that needs all the "
                 "radical and metal atoms in one. Leave `multiplicity` out, or fit one site at a time with "

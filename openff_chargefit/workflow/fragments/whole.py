@@ -27,13 +27,13 @@ def keeping(plan: Plan) -> Plan:
     pose = None if is_made(plan.conformers) else plan.components[0].poses[0].positions
     with about(plan.name, notes := list(plan.warnings)):
         kept = kept_of(molecule, settings, pose)
-        classes = classes_keeping(molecule, kept.charges, settings)
+        classes = classes_keeping(molecule, kept.charges, settings, plan.places)
         constrained = constrained_atoms([applied_to(molecule, own) for own in settings.constraints], classes)
         totals = _residue_totals(kept, constrained)
     held = np.where(np.isnan(kept.charges), kept.backbones_beside(constrained), kept.charges)
     fixed = [FixedCharge(np.flatnonzero(held == q).tolist(), q) for q in np.unique(held[~np.isnan(held)])]
     settings = settings.changed(keep=kept.source, constraints=[*fixed, *totals, *settings.constraints])
-    classes = classes_keeping(molecule, held, settings)
+    classes = classes_keeping(molecule, held, settings, plan.places)
     return replace(
         plan, request=replace(plan.request, settings=settings), classes=classes, warnings=tuple(notes)
     )
