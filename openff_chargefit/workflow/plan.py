@@ -105,7 +105,9 @@ def plan_fit(
         terms = method.model.terms(skeleton_of(molecule, method.model), classes)
         source = method.sampling.lennard_jones
         probe = None if source is None else find_probe(molecule, *source)
-        sites = None if settings.virtual_sites is None else find_sites(molecule, settings.virtual_sites)
+        sites = (
+            None if settings.virtual_sites is None else find_sites(molecule, settings.virtual_sites, classes)
+        )
     return Plan(
         given, request, conformers, optimize, components, classes, terms, probe, sites, tuple(notes), found
     )
