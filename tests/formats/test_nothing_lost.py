@@ -125,13 +125,20 @@ def test_sdf_keeps_every_tag_and_its_comment():
     text = path.read_text().replace("3D\n\n", "3D\nfrom notebook 7\n").replace("$$$$", "> DT13\n4\n\n$$$$")
     path.write_text(text)
     for _ in range(2):
-        fitted(path).write(path)
+        fitted(path).write("a.json")
+        ChargeResult.load("a.json").write(path)
     written = " ".join(path.read_text().split())
     assert " ".join(text.partition("M  END")[2].replace("$$$$", "").split()) in written
     assert written.count("<IC50>") == 2
     assert written.count("PartialCharge>") == 1
     read = Chem.SDMolSupplier(str(path), removeHs=False)[0]
     assert (read.GetProp("_MolFileComments"), read.GetProp("MP")) == ("from notebook 7", "12")
+
+
+def test_text_for_which_sdf_has_no_place_stays_in_its_file():
+    path = case(TAGS)
+    path.write_text("# Measured in May\n" + path.read_text())
+    assert "a line above the header" in refused(path, path)
 
 
 def test_columns_of_one_name_all_become_tags():

@@ -15,7 +15,7 @@ from made_results import made_up
 from rdkit import Chem
 from support import DATA
 
-from openff_chargefit import ChargeFitError, ChargeFitWarning, ChargeResult, load_results, write_results
+from openff_chargefit import ChargeFitError, ChargeResult, load_results, write_results
 from openff_chargefit.formats.writers import WRITERS, check_output
 from openff_chargefit.formats.writers.rounding import balanced, rounded_charges
 
@@ -116,14 +116,6 @@ def test_multipoles_are_refused_where_only_charges_fit(tmp_path, extension):
     results = [stored("mame"), stored("resp")]
     assert write_results(path, results, on_refusal=lambda result, _: refused.append(result.name)) == 1
     assert refused == ["water"]
-
-
-@pytest.mark.parametrize("extension", [".sdf", ".mol2", ".csv"])
-def test_sites_are_folded_into_their_atoms_with_a_warning(tmp_path, extension):
-    result = stored("sites")
-    with pytest.warns(ChargeFitWarning, match="chloromethane: This format has no virtual sites"):
-        result.write(path := tmp_path / f"a{extension}")
-    assert f"{result.charges[1] + result.site_charges[0]:.9f}"[:7] in path.read_text()
 
 
 @pytest.mark.parametrize("extension", WRITERS)

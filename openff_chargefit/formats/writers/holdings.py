@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from rdkit import Chem, rdBase
@@ -69,7 +70,7 @@ def in_sdf(path: Path) -> Iterator[Held]:
                 atomic_numbers(molecule),
                 molecule.GetConformer().GetPositions() if solid else None,
                 tuple(_data(molecule)),
-                tuple(_marks(molecule)),
+                (*_marks(molecule), *_preamble(block)),
             )
 
 
@@ -147,6 +148,16 @@ def in_offxml(path: Path) -> Iterator[Held]:
 
 def _unreadable(block: Block) -> Held:
     return Held(block.title or f"the record at line {block.start}", is_output=False)
+
+
+def _preamble(block: Block) -> Iterator[Text]:
+    """The lines above a MOL block's three lines of header, for which the format has no place."""
+    above = list(takewhile(lambda line: not sdf.recognises([line]), block.lines))
+    if above and not block.lines[len(above)].upper().rstrip().endswith("END"):
+        texts = (line.strip() for line in above[:-3])
+        yield from (
+            ("a line above the header", text) for text in texts if text.strip("`") not in ("", block.title)
+        )
 
 
 def _words(text: str) -> str:
