@@ -50,6 +50,11 @@ class Configuration:
         """With what is undefined taken from these coordinates (Å)."""
         return replace(self, signs=self.signs | {p: self._seen(p, positions) for p in self.undefined})
 
+    def blank(self) -> "Configuration":
+        """With all that it defines left for coordinates to settle."""
+        defined = tuple(place for place, sign in self.signs.items() if sign)
+        return replace(self, signs=dict.fromkeys(self.signs, 0), undefined=defined)
+
     def is_served_by(self, fitted: "Configuration", *, exactly: bool = False, forced: bool = False) -> bool:
         """Whether it is the fitted isomer or, unless `exactly`, its mirror image. The graphs are the same.
 
@@ -123,6 +128,11 @@ def depends_on_arrangement(molecule: Chem.Mol, conformers: Sequence[Array], char
             if unequal or (len(ligands) > 3 and max(counts.values()) < len(ligands) - 1):
                 return True
     return False
+
+
+def facing_charges(molecule: Chem.Mol, positions: Array, charges: Array) -> list[list[float]]:
+    """Those of each pair of ligands that are trans, in an order that does not depend on the numbering."""
+    return sorted(sorted(charges[list(pair)].tolist()) for pair in all_opposite_pairs(molecule, positions))
 
 
 def _stated(molecule: Chem.Mol, place: Place, neighbours: list[list[int]]) -> int:

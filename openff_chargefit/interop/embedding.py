@@ -5,6 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from openff_chargefit.chemistry.configurations import (
+    depends_on_arrangement,
+    facing_charges,
+    fitted_configuration,
+)
 from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import InputError, about
@@ -115,6 +120,27 @@ def _check_bonds(record: Record, copies: Array) -> None:
         )
 
 
+def _check_isomers(record: Record, copies: Array) -> None:
+    molecule, conformers, charges = record.molecule, record.conformers_for("fitted"), record.folded_charges()
+    fitted = fitted_configuration(molecule, conformers)
+    blank, served = fitted.blank(), set[tuple[int, ...]]()
+    arranged = depends_on_arrangement(molecule, conformers, charges)
+    facing = facing_charges(molecule, conformers[0], charges) if arranged else None
+    for number, positions in enumerate(copies if blank.undefined or arranged else ()):
+        own = blank.settled(positions)
+        if tuple(own.signs.values()) not in served and not own.is_served_by(fitted):
+            raise InputError(
+                f"Copy {number} is another diastereomer than the one that was fitted. Fit that one too, and "
+                "give each result its own `coordinates`."
+            )
+        served.add(tuple(own.signs.values()))
+        if arranged and facing_charges(molecule, positions, charges) != facing:
+            raise InputError(
+                f"In copy {number}, other ligands face each other than in the fit. Give `coordinates` with "
+                "each ligand in the place that it has in the result's conformers."
+            )
+
+
 def _field(record: Record, copies: Array) -> "Field":
     from openff_chargefit.qm.embedding import Field
 
@@ -125,6 +151,7 @@ def _field(record: Record, copies: Array) -> "Field":
             "wrong alone. Fit with 'ods' or 'mame-charges'."
         )
     _check_bonds(record, copies)
+    _check_isomers(record, copies)
     if fitted := record.provenance.fit.virtual_sites:
         sites = np.array([Sites(fitted, "").positions(copy) for copy in copies])
         copies = np.hstack([copies, sites.reshape(len(copies), len(fitted), 3)])

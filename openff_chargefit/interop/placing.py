@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.arrangement import all_opposite_pairs, renumbering
+from openff_chargefit.chemistry.arrangement import renumbering
 from openff_chargefit.chemistry.charged import PROVENANCE_TAG
 from openff_chargefit.chemistry.configurations import (
     Configuration,
     count_isomers,
     depends_on_arrangement,
+    facing_charges,
 )
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.poses import poses_of
@@ -275,13 +276,10 @@ def _in_order(item: Placed) -> Placed:
 def _by_arrangement(item: Placed, fitted: Array) -> Placed:
     """Every copy must have the charges that face each other in the fit."""
     molecule, charges, copies = item.preset.isomer, item.preset.charges, item.kind.positions
-
-    def facing(xyz: Array) -> list[list[float]]:
-        return sorted(sorted(charges[list(pair)].tolist()) for pair in all_opposite_pairs(molecule, xyz))
-
+    facing = facing_charges(molecule, fitted, charges)
     if copies[0] is not None and (turn := renumbering(molecule, copies[0][item.order], fitted)) is not None:
         item = replace(item, order=item.order[turn])
-    if any(xyz is None or facing(xyz[item.order]) != facing(fitted) for xyz in copies):
+    if any(xyz is None or facing_charges(molecule, xyz[item.order], charges) != facing for xyz in copies):
         raise InputError(
             "Its charges depend on which ligands face each other, and not every copy in the topology shows "
             f"the same ones. {_WITH_COORDINATES} If like ligands may share a charge, fit with "

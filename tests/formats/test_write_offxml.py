@@ -47,6 +47,8 @@ def test_charges_reach_openmm_in_another_atom_order(tmp_path, sage):
         ("CS(C)=O", ["CS(C)(=O)=O", "CSC"]),
         ("CN(C)C", ["C[NH+](C)C", "C[N+](C)(C)[O-]"]),
         ("O=C1C=CC(=O)C=C1", ["[O-]c1ccc([O-])cc1"]),
+        ("Cc1c[nH]c[nH+]1", ["Cc1c[nH]cn1"]),
+        ("C[n+]1ccc(cc1)-c1cc[n+](C)cc1", ["CN1C=CC(C=C1)=C1C=CN(C)C=C1"]),
         ("O=c1cccc[nH]1", ["Oc1ccccn1"]),
         ("C/C=C/C=C\\CO", ["C/C=C/C=C/CO", "C/C=C\\C=C/CO", "CC=CC=CCO"]),
         ("C[C@H](O)[C@@H](N)C", ["C[C@@H](O)[C@@H](N)C", "C[C@H](O)[C@H](N)C", "CC(O)C(N)C"]),
@@ -92,9 +94,13 @@ def test_undefined_stereochemistry_means_the_isomer_that_was_fitted(tmp_path):
         ("O=C1C[C@H]2CC[C@@H]1C2", ["O=C1C[C@@H]2CC[C@H]1C2"]),
         ("O=C1CC2CCC1C2", ["O=C1C[C@@H]2CC[C@H]1C2", "O=C1CC2CCC1C2"]),
         ("OC1C2CC3CC1CC(C2)C3", ["OC1C2CC3CC1CC(C2)C3"]),
+        ("Cc1c[nH]c[nH+]1", ["Cc1c[nH+]c[nH]1"]),
+        ("Cc1nnn[n-]1", ["Cc1nn[n-]n1", "Cc1[n-]nnn1"]),
+        ("C[C@H](F)NC(N)=[NH2+]", ["C[C@@H](F)[NH+]=C(N)N"]),
+        ("CC([O-])=CC=O", ["CC(=O)C=C[O-]"]),
     ],
 )
-def test_the_mirror_image_gets_the_same_charges(tmp_path, own, same):
+def test_the_mirror_image_and_other_resonance_forms_get_the_same_charges(tmp_path, own, same):
     (result := made_up(own)).write(path := tmp_path / "a.offxml")
     for smiles in same:
         assert np.array_equal(matched(path, openff(smiles)), result.charges), smiles
@@ -146,7 +152,13 @@ def test_what_a_pattern_cannot_hold_is_refused(tmp_path, smiles, options, messag
 
 @pytest.mark.parametrize(
     ("first", "second"),
-    [("CCO", "OCC"), ("C[C@H](O)N", "N[C@@H](O)C"), ("CC(O)N", "C[C@H](O)N"), ("C[NH3+].[Cl-]", "C[NH3+]")],
+    [
+        ("CCO", "OCC"),
+        ("Cc1nnn[n-]1", "Cc1nn[n-]n1"),
+        ("C[C@H](O)N", "N[C@@H](O)C"),
+        ("CC(O)N", "C[C@H](O)N"),
+        ("C[NH3+].[Cl-]", "C[NH3+]"),
+    ],
 )
 def test_two_sets_of_charges_for_one_molecule_are_refused(tmp_path, first, second):
     path, result = tmp_path / "a.offxml", made_up(first, name="first")

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from made_results import made_up
 from openff.units import Quantity
 from pyscf import cc, dft, fci, gto, mcscf, mp, qmmm, scf
 from support import geometry, turned
@@ -246,6 +247,14 @@ def test_it_starts_afresh_and_goes_back_in_as_esp():
 
 def test_no_copies_are_no_field():
     assert embed(scf.RHF(mole()), water("ods"), SHELL[:0]).kernel() == pytest.approx(scf.RHF(mole()).kernel())
+
+
+def test_a_copy_may_be_the_mirror_image_but_no_other_diastereomer():
+    result, other = (made_up(smiles) for smiles in ("C[C@H](O)[C@@H](N)C", "C[C@H](O)[C@H](N)C"))
+    mirror = [0, 0, 20] - result.conformers[0]
+    assert embed(scf.RHF(mole()), result, mirror).energy_nuc() != scf.RHF(mole()).energy_nuc()
+    with pytest.raises(InputError, match="Copy 1 is another diastereomer"):
+        embed(scf.RHF(mole()), result, [mirror, other.conformers[0] + 30])
 
 
 def test_fds_is_refused():

@@ -2,6 +2,7 @@
 
 Every atom states its element, its number of neighbours and its formal charge, so a match cannot lie inside
 anything larger. Those settle the bond orders, which are left open: OpenFF's aromaticity is not RDKit's.
+A charge that resonance moves is optional on each atom that may hold it: none or two would make a radical.
 """
 
 import hashlib
@@ -19,6 +20,7 @@ from openff_chargefit.chemistry.configurations import (
     fitted_configuration,
 )
 from openff_chargefit.chemistry.isomers import MAX_ISOMERS, Place
+from openff_chargefit.chemistry.mobile_charges import mobile_charges
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, with_conformers
 from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.chemistry.stereo import settle_stereo
@@ -49,14 +51,14 @@ def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
     stated, fitted = Configuration.of(isomer), fitted_configuration(isomer, conformers)
     if fitted.signs != stated.signs and count_isomers(isomer) > 1:
         isomer = settle_stereo(isomer, conformers[0])
-        if not poses_of(molecule):
-            warn("The stereochemistry was undefined. The OFFXML charges only the isomer that was fitted.")
     else:
         fitted = stated
     seen, lost = as_openff_keeps_it(isomer, [place for place, sign in fitted.signs.items() if sign])
     # At the limit of the count, more cannot be told from as many.
     if lost and count_isomers(seen) > min(count_isomers(_without_groups(isomer)), MAX_ISOMERS - 1):
         raise hidden_centre(isomer.GetAtomWithIdx(lost[0][0]))
+    if fitted is not stated and not poses_of(molecule):
+        warn("The stereochemistry was undefined. The OFFXML charges only the isomer that was fitted.")
     return seen
 
 
@@ -128,10 +130,17 @@ class Pattern:
         self._geminal = [
             own for atom in self.atoms if len(own := [h for h in self._hydrogens(atom) if h in inside]) > 1
         ]
+        self._mobile = {
+            atom: charge
+            for charge, holders in mobile_charges(isomer)
+            if any(self._atom(atom).GetFormalCharge() for atom in inside.intersection(holders))
+            for atom in inside.intersection(holders)
+        }
         graph = self._graph(set())
         self._indices = [atom.GetAtomMapNum() - 1 for atom in atoms_of(graph)]
         for atom, index in zip(atoms_of(graph), self._indices, strict=True):
             atom.SetAtomMapNum(0)
+            atom.SetFormalCharge(self._mobile.get(index, atom.GetFormalCharge()))
             atom.SetIsotope(0 if index in inside else self._atom(index).GetDegree())
         Chem.RemoveStereochemistry(graph)
         for bond in graph.GetBonds():
@@ -201,8 +210,10 @@ class Pattern:
             atom = self._atom(index)
             count = f"H{len(self._hydrogens(index))}" if hidden and index not in self._context else ""
             count *= atom.GetAtomicNum() > 1
-            charge = atom.GetFormalCharge()
-            return f"[#{atom.GetAtomicNum()}X{atom.GetDegree()}{count}{charge:+}{hand}{tags.get(index, '')}]"
+            charge = (
+                f";+0,{self._mobile[index]:+}" if index in self._mobile else f"{atom.GetFormalCharge():+}"
+            )
+            return f"[#{atom.GetAtomicNum()}X{atom.GetDegree()}{count}{charge}{hand}{tags.get(index, '')}]"
 
         return smirks_of(self._graph(hidden), described)
 
