@@ -18,8 +18,7 @@ from openff_chargefit.chemistry.configurations import Configuration
 from openff_chargefit.chemistry.fragments.capping import Cutter
 from openff_chargefit.chemistry.fragments.cores import REACH, cores_of
 from openff_chargefit.chemistry.fragments.graph import Graph, Pair, graph_of
-from openff_chargefit.chemistry.fragments.repeats import _repeats as repeats
-from openff_chargefit.chemistry.fragments.repeats import longer_chains
+from openff_chargefit.chemistry.fragments.repeats import longer_chains, repeats
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.oligomers import Surroundings, shorter_chains
 from openff_chargefit.chemistry.symmetry import equivalence_classes
