@@ -54,8 +54,8 @@ def check_kept(
     except ChargeFitError:
         return  # Only with the kept charges do the data determine the others.
     for plan, result, reference in zip(free, results, references, strict=True):
-        own = set(reference._record.provenance.fit.constraints)
-        rules = [rule for rule in result._record.provenance.fit.constraints if rule not in own]
+        own = set(reference._record.provenance.fit.constraints or ())
+        rules = [rule for rule in result._record.provenance.fit.constraints or () if rule not in own]
         held = {
             atom: atom
             for rule in rules
