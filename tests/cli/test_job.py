@@ -122,7 +122,8 @@ def test_the_example_of_a_joint_fit():
 
 def test_resp2_mixes_the_two_phases(job):
     out = cli("run", job(HEAD + "method = 'resp2'\nsmiles = 'O'\nlevel = 'hf/6-31g*'\ndelta = 0.25"))[1]
-    expected = 0.75 * fit_charges("O").charges + 0.25 * fit_charges("O", solvent="water").charges
+    gas, water = (fit_charges("O", "resp2", level="hf/6-31g*", delta=delta).charges for delta in (0, 1))
+    expected = 0.75 * gas + 0.25 * water
     assert charges_in(out) == pytest.approx(expected, abs=1e-6)
 
 
