@@ -78,8 +78,12 @@ class Change:
 
     def rounded(self) -> list[Decimal]:
         fixed, decimals = precision_of(self.result._record)
+        understood = self.fit.understood
+        fixed |= set(
+            self.charges[~np.isnan(understood.held[understood.places(self.fit.site.atoms)])].tolist()
+        )
         # A total that is not whole is rounded together with what it lacks.
-        rest = round(round(total := self.fit.understood.total) - total, decimals)
+        rest = round(round(total := understood.total) - total, decimals)
         (units,) = balanced([np.append(self.charges, rest)], fixed | {rest}, decimals)
         return [Decimal(unit).scaleb(-decimals) for unit in units[:-1]]
 
@@ -193,6 +197,7 @@ def run_fit(fit: Fit, method: Any, options: Mapping[str, Any]) -> Change:
     for kind, piece in zip(fit.site.kinds, fit.site.pieces, strict=True):
         repeats[kind].append(fit.understood.places(piece.atoms))
     for places in (np.array(own) for own in repeats.values() if len(own) > 1):
-        # Equal charges are found by value, which the order of a sum would spoil.
-        charges[places] = np.sort(charges[places], axis=0).mean(axis=0)
+        # Equal and held charges are found by value, which the rounding of a sum would spoil.
+        rising = np.sort(charges[places], axis=0)
+        charges[places] = rising[0] + (rising - rising[0]).mean(axis=0)
     return Change(fit, result, charges[fit.understood.places(fit.site.atoms)])
