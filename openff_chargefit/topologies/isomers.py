@@ -7,6 +7,7 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.isomers import Place, lasting
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.formats.text import FileError
 from openff_chargefit.topologies.groups import Group, Site
@@ -97,7 +98,9 @@ def _parts(site: Site) -> list[tuple[int | None, Indices]]:
 
 def _stereo_of(molecule: Chem.Mol, atoms: Indices) -> _Stereo:
     place = {atom: index for index, atom in enumerate(atoms.tolist())}
-    centres, double_bonds, like_ligands = [], [], []
+    centres: dict[Place, Place] = {}
+    double_bonds: dict[Place, Place] = {}
+    like_ligands: list[Place] = []
 
     def around(atom: Chem.Atom, but: int = -1) -> list[int]:
         return [place[i] for other in atom.GetNeighbors() if (i := other.GetIdx()) in place and i != but]
@@ -111,13 +114,18 @@ def _stereo_of(molecule: Chem.Mol, atoms: Indices) -> _Stereo:
             if atom.GetDegree() in (4, 6) and len({number for _, number in donors}) > 1:
                 like_ligands += [(own, i, j) for i, y in donors for j, z in donors if i < j and y == z]
         elif _is_centre(atom) and len(others := around(atom)) >= 3:
-            centres.append((own, *others[:3]))
+            centres[index,] = (own, *others[:3])
         for bond in atom.GetBonds():
             if bond.GetBeginAtomIdx() == index and bond.GetEndAtomIdx() in place and _is_fixed(bond):
                 before, after = around(atom, bond.GetEndAtomIdx()), around(bond.GetEndAtom(), index)
                 if before and after:
-                    double_bonds.append((before[0], own, place[bond.GetEndAtomIdx()], after[0]))
-    rows = ((centres, 4), (double_bonds, 4), (like_ligands, 3))
+                    end = bond.GetEndAtomIdx()
+                    double_bonds[index, end] = (before[0], own, place[end], after[0])
+    # Here coordinates tell a ring's trans bond from the usual cis one.
+    real = {ends for ends in double_bonds if molecule.GetBondBetweenAtoms(*ends).IsInRing()}
+    real.update(lasting(molecule, [*centres, *double_bonds]))
+    rows = [([row for key, row in found.items() if key in real], 4) for found in (centres, double_bonds)]
+    rows.append((like_ligands, 3))
     return _Stereo(*(np.array(own, dtype=np.intp).reshape(-1, width) for own, width in rows))
 
 
@@ -130,10 +138,10 @@ def _is_centre(atom: Chem.Atom) -> bool:
 
 
 def _is_fixed(bond: Chem.Bond) -> bool:
-    """Only the Lewis structure makes a guanidinium's bond double, and an imine's hydrogen changes sides."""
+    """An imine's hydrogen changes sides."""
     if bond.GetStereo() in (Chem.BondStereo.STEREONONE, Chem.BondStereo.STEREOANY):
         return False
-    carbon, other = sorted((bond.GetBeginAtom(), bond.GetEndAtom()), key=Chem.Atom.GetAtomicNum)
-    nitrogens = sum(atom.GetAtomicNum() == 7 for atom in carbon.GetNeighbors())
-    is_imine = other.GetDegree() == 2 and any(atom.GetAtomicNum() == 1 for atom in other.GetNeighbors())
-    return not is_imine and not (other.GetFormalCharge() > 0 and nitrogens > 1)
+    return not any(
+        atom.GetDegree() == 2 and atom.GetTotalNumHs(includeNeighbors=True)
+        for atom in (bond.GetBeginAtom(), bond.GetEndAtom())
+    )

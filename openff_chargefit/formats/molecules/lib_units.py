@@ -86,7 +86,7 @@ def read_unit(block: Block) -> Unit:
     positions = np.array([row.numbers(3) for row in tables.get("positions", [])[:count]])
     if len(positions) not in (0, count):
         raise start.error(f"the unit {shown(block.title)} has {count} atoms but {len(positions)} positions.")
-    hydrogens = {index for index, atom in enumerate(atoms) if atom.number == 1}
+    hydrogens = {index for index, atom in enumerate(atoms) if atom.number == 1 and not atom.flags & _PERTURBED}
     pairs = accepted_bonds(bonds, [atom.type for atom in atoms], hydrogens)
     links = [
         atom
@@ -112,7 +112,7 @@ def _atom(line: Line, residues: int) -> LibAtom:
 def _has_b_state(atom: LibAtom, row: Line) -> bool:
     """The row gives the B state's type, and what it adds to the charge.
 
-    The flag alone changes nothing: Amber's own cholesterol and NADH carry it.
+    The flag alone is none. It also lifts LEaP's limits on bonds, and Amber's cholesterol and NADH carry it.
     """
     kind = "".join(re.findall('"([^"]*)"', row.text)[1:2]) or atom.type
     elements = {own.lstrip("0123456789")[:1].upper() for own in (kind, atom.type)}

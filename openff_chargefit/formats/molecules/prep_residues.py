@@ -88,8 +88,8 @@ def read_residue(block: Block) -> PrepResidue:
     atoms, parents, positions = _atoms(rows)
     real = [index for index, atom in enumerate(atoms) if atom.type != _DUMMY]
     place = {old: new for new, old in enumerate(real)}
-    bonds = [(place[parents[index]], place[index]) for index in real if parents[index] in place]
-    atoms, positions = [atoms[index] for index in real], positions[real]
+    tree = [(place[parents[index]], place[index]) for index in real if parents[index] in place]
+    atoms, positions, bonds = [atoms[index] for index in real], positions[real], list(tree)
     for line in lines:
         if (keyword := line.text.split()[:1]) == ["LOOP"]:
             bonds += [_loop(row, atoms) for row in _section(lines)]
@@ -106,7 +106,8 @@ def read_residue(block: Block) -> PrepResidue:
     types = [atom.type for atom in atoms]
     # The types of hafnium and mercury start with an H too.
     hydrogens = {i for i, kind in enumerate(types) if kind[0] in "Hh" and kind.lower() not in ("hf", "hg")}
-    bonds = accepted_bonds(bonds, types, hydrogens)
+    # The tree may hang an extra point on a hydrogen.
+    bonds = sorted({*tree, *accepted_bonds(bonds, types, hydrogens)})
     main = [index for index, atom in enumerate(atoms) if atom.line.text.split()[3] == "M"]
     return PrepResidue(block.title, atoms, bonds, positions, main[:1] + main[-1:])
 
