@@ -237,6 +237,8 @@ def _perceived(
     except FileError:
         raise
     except ChargeFitError as error:
+        if template is None and settings.multiplicity is None and (bare := _bent_carbons(unit)):
+            raise _united(unit, bare[0]) from None
         raise file_error(
             str(site.whole.error(f"in {site.molecule.title}, {error}{if_open}")), error
         ) from None
@@ -273,11 +275,26 @@ def _check_carbons(unit: Unit, molecule: Chem.Mol) -> None:
         and not any(bond.GetBondType() == Chem.BondType.TRIPLE for bond in atom.GetBonds())
     ]
     if len(short) > 1 or (short and short[0].GetDegree() < 3):
-        raise unit.error(
-            short[0].GetIdx(),
-            f"{unit.label(short[0].GetIdx())} has too few bonds, as a united atom has. {_ALL_ATOMS} If it is "
-            "a carbene or an ion, confirm that with --multiplicity (multiplicity=).",
-        )
+        raise _united(unit, short[0].GetIdx())
+
+
+def _bent_carbons(unit: Unit) -> list[int]:
+    """Those with only two neighbours, which are no template's open ends."""
+    bent = []
+    for atom in np.flatnonzero(unit.numbers == 6).tolist():
+        if unit.positions is not None and len(others := unit.neighbours(atom)) == 2:
+            first, second = unit.positions[others] - unit.positions[atom]
+            if first @ second > -0.7 * np.linalg.norm(first) * np.linalg.norm(second):
+                bent.append(atom)
+    return [atom for atom in bent if atom not in unit.possible_ends]
+
+
+def _united(unit: Unit, atom: int) -> FileError:
+    return unit.error(
+        atom,
+        f"{unit.label(atom)} has too few bonds, as a united atom has. {_ALL_ATOMS} If it is a carbene or an "
+        "ion, confirm that with --multiplicity (multiplicity=).",
+    )
 
 
 def _check_rest(site: Site, miss: float, *, quiet: bool = False) -> None:

@@ -86,7 +86,9 @@ def read_unit(block: Block) -> Unit:
     positions = np.array([row.numbers(3) for row in tables.get("positions", [])[:count]])
     if len(positions) not in (0, count):
         raise start.error(f"the unit {shown(block.title)} has {count} atoms but {len(positions)} positions.")
-    hydrogens = {index for index, atom in enumerate(atoms) if atom.number == 1 and not atom.flags & _PERTURBED}
+    hydrogens = {
+        index for index, atom in enumerate(atoms) if atom.number == 1 and not atom.flags & _PERTURBED
+    }
     pairs = accepted_bonds(bonds, [atom.type for atom in atoms], hydrogens)
     links = [
         atom
