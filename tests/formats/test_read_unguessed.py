@@ -85,6 +85,13 @@ def test_a_radical_is_not_taken_for_an_ion(tmp_path, text):
     assert plain(read_one(as_xyz(tmp_path, text), charge=0)) == plain(text)
 
 
+def test_two_radicals_are_not_paired_off_as_ions(tmp_path):
+    path = as_xyz(tmp_path, "CN([O])CCN(C)[O]")
+    with pytest.raises(InputError, match="--multiplicity"):
+        read_one(path, charge=0)
+    assert plain(read_one(path, charge=0, multiplicity=3)) == plain("CN([O])CCN(C)[O]")
+
+
 @pytest.mark.parametrize("text", ["CS", "CC(=O)NC", "c1cc[nH]c1", "CS(=O)(=O)NC", "C[N+](C)(C)CCO"])
 def test_a_lost_hydrogen_makes_no_anion(tmp_path, text):
     with pytest.raises(InputError, match="--template"):

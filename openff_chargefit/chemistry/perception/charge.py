@@ -70,16 +70,14 @@ def check_oxidation_state(graph: Graph, reading: Reading) -> None:
 
 def _outranks_sum(graph: Graph, reading: Reading, structure: Structure, expected: int) -> bool:
     """Whether the structure stands against a sum of charges that could be a radical's."""
-    if not expected:  # An ammonium ion has no room for another electron, but a pyridinium ion has.
-        return (
-            reading.terms.orders is not None
-            or not any(
-                state.charge > 0
-                and state.valence > len(others)
-                and all(structure.states[i].charge >= 0 for i in others)
-                for state, others in zip(structure.states, graph.around, strict=True)
-            )
-            or structure.charge % 2 == 0
+    if not expected:
+        if reading.terms.orders is not None or structure.charge % 2 == 0:
+            return True
+        # An ammonium ion has no room for another electron, but a pyridinium ion has.
+        states = structure.states
+        return not any(
+            state.charge > 0 and state.valence > len(others) and all(states[i].charge >= 0 for i in others)
+            for state, others in zip(states, graph.around, strict=True)
         )
     marks = graph.evidence.formal_charges
     if marks is None or not any(marks):

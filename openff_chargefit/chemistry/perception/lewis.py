@@ -246,7 +246,8 @@ def best_structure(graph: Graph, terms: Terms) -> Structure:
         state_given = f" with total charge {terms.charge or 0:+} and multiplicity {terms.unpaired + 1}"
         raise InputError(
             f"no Lewis structure fits these atoms{state_given * (terms.charge is not None)}. "
-            f"Check the charge and that all hydrogens are there. {GIVE_TEMPLATE} if they are not."
+            "Check the charge, --multiplicity (multiplicity=) and that all hydrogens are there. "
+            f"{GIVE_TEMPLATE} if they are not."
         )
     chosen = np.rint(result.x).astype(int).tolist()
     orders = dict.fromkeys(graph.covalent, 1)

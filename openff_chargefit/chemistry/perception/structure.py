@@ -110,6 +110,17 @@ def _check_hydrogens(graph: Graph, reading: Reading) -> None:
         check_oxidation_state(graph, reading)
 
 
+def _check_diradical(graph: Graph, structure: Structure) -> None:
+    """Two radicals, such as nitroxides, can be paired off as a cation and an anion."""
+    ions = {structure.states[atom].charge: atom for atom in strange_ions(graph, structure)}
+    if {-1, 1} <= ions.keys():
+        raise InputError(
+            f"{graph.evidence.label(ions[-1])} and {graph.evidence.label(ions[1])} may be two ions or two "
+            "radicals, or lack hydrogens. Give --multiplicity (multiplicity=), or the molecule's SMILES with "
+            "--template (template=)."
+        )
+
+
 def _review(graph: Graph, reading: Reading, multiplicity: int | None, notify: Notify) -> None:
     """Refuse the structure if the file leaves room for another, and say where it departs from the file."""
     evidence, terms, structure = graph.evidence, reading.terms, reading.structure
@@ -118,6 +129,8 @@ def _review(graph: Graph, reading: Reading, multiplicity: int | None, notify: No
             notify(f"{evidence.label(oxo[0])} has no hydrogens, and is taken as an oxo or nitrido ligand.")
         if not terms.open:
             _check_hydrogens(graph, reading)
+    if multiplicity is None and not graph.ions:
+        _check_diradical(graph, structure)
     if structure.hydrogens:
         doubts.check_geometry(graph, structure)
         check_tautomer(graph, reading)
