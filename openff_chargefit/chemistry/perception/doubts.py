@@ -132,9 +132,8 @@ def against_geometry(graph: Graph, structure: Structure) -> str | None:
             short = -0.16 if in_triangle else -0.11 if elements == (6, 6) else -0.14
             # Force fields give a pyrylium ion or carbon dioxide the lengths of single bonds.
             telling = not any(structure.states[k].charge or graph.is_straight(k) for k in (i, j))
-            wrong = (
-                excess > -0.02 and telling if order > 1 else excess < short and (saturated[i] or saturated[j])
-            )
+            filled = any(saturated[k] and structure.states[k].hydrogens for k in (i, j))
+            wrong = excess > -0.02 and telling if order > 1 else excess < short and filled
         else:
             ends = [(structure.states[atom], len(graph.around[atom])) for atom in (i, j)]
             wrong = (

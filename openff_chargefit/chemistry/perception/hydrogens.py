@@ -6,6 +6,7 @@ from itertools import count
 
 from rdkit import Chem
 
+from openff_chargefit.chemistry.limits import check_atom_count
 from openff_chargefit.chemistry.molecule import atom_name, atoms_of
 
 _MOST_RELAXED = 500
@@ -19,6 +20,7 @@ def with_hydrogens(molecule: Chem.Mol) -> Chem.Mol:
     own = molecule.GetNumAtoms()
     if molecule.GetNumAtoms(onlyExplicit=False) == own:
         return molecule
+    check_atom_count(molecule)
     molecule = Chem.AddHs(molecule, addCoords=True)
     if molecule.GetNumAtoms() <= _MOST_RELAXED:
         for conformer in molecule.GetConformers():
