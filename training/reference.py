@@ -50,7 +50,7 @@ def computed(smiles: str, distorted: bool) -> dict[str, Any]:
     """Atoms are in the order of `Chem.AddHs(Chem.MolFromSmiles(smiles))`."""
     molecule = Chem.AddHs(Chem.MolFromSmiles(smiles))
     try:
-        (xyz,) = find_geometries(planned(molecule, {}), Cache(None)).conformers
+        xyz = find_geometries(planned(molecule, {}), Cache(None)).conformers[0]
         if distorted:
             xyz = xyz + np.random.default_rng(lot(smiles, 2**32)).normal(scale=SHAKE, size=xyz.shape)
         # An ion's dipole is about the centre of nuclear charge.

@@ -31,7 +31,7 @@ def reported(result):
         found = {name: getattr(result, name) for name in FIELDS}
         found["potential"] = result.potential(POINT)
         if result.dipoles is None:
-            found["smiles"] = Chem.CanonSmiles(Chem.MolToSmiles(result.to_rdkit()))
+            found["smiles"] = Chem.CanonSmiles(Chem.MolToSmiles(result._record.molecule))
     return json.loads(json.dumps(found, default=lambda array: np.asarray(array).tolist()))
 
 
