@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from rdkit import Chem
 
+from openff_chargefit.chemistry.configurations import depends_on_arrangement
 from openff_chargefit.chemistry.molecule import is_openff
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import InputError
@@ -14,6 +15,7 @@ from openff_chargefit.options.table import OPTIONS, FitOptions
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow import capped
+from openff_chargefit.workflow.components import is_made
 from openff_chargefit.workflow.inputs import read_input
 from openff_chargefit.workflow.pipeline import run
 from openff_chargefit.workflow.request import checked_request, checked_settings
@@ -45,7 +47,15 @@ def assign_charges(
             "be wrong alone in a point-charge force field. Use the method 'mame-charges', or fit_charges."
         )
     result = fit_charges(molecule, method, **options)
-    result._record.attach_to(molecule)
+    record = result._record
+    placed = record.input_conformers or not is_made(record.provenance.settings["conformers"])
+    if not placed and depends_on_arrangement(record.molecule, record.conformers, result.charges):
+        raise InputError(
+            f"{result.name}: Its charges depend on which ligands face each other, and no coordinates say so. "
+            "Use fit_charges(...).to_openff() or .to_rdkit(), which have them. If like ligands may share a "
+            "charge, fit with symmetrize='graph'."
+        )
+    record.attach_to(molecule)
     return result
 
 

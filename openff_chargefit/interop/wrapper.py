@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Unpack
 
 from openff_chargefit._version import __version__
 from openff_chargefit.api import assign_charges
-from openff_chargefit.chemistry.configurations import depends_on_arrangement
 from openff_chargefit.errors import InputError, unknown
 from openff_chargefit.forcefields.imports import require
 from openff_chargefit.methods import METHODS, Method, options_taken
@@ -83,13 +82,7 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
         # A drawn pose would settle cis or trans across a ring for every copy, whichever those are.
         bare = type(molecule)(molecule)
         bare.clear_conformers()
-        result = assign_charges(bare, method, **options)
-        if depends_on_arrangement(result._record.molecule, result.conformers, result.charges):
-            raise InputError(
-                "Its charges depend on which ligands face each other, which Interchange does not see in a "
-                f"molecule. {way_out} Or use symmetrize='graph'."
-            )
-        result._record.attach_to(molecule)
+        assign_charges(bare, method, **options)._record.attach_to(molecule)
 
 
 @shows_options

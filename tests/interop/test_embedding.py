@@ -123,7 +123,7 @@ def test_screened_integrals_agree_with_quadrature(method, options):
     assert field.energy_nuc() - bare.energy_nuc() == pytest.approx(nuclei, abs=4e-5)
 
 
-@pytest.mark.filterwarnings("ignore:.*advise against FDS")
+@pytest.mark.filterwarnings("ignore:.*FDS also screens")
 @pytest.mark.parametrize(
     ("model", "numbers"),
     [

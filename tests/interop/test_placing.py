@@ -8,7 +8,7 @@ from openff_support import SAGE, force_field, reversed_copy
 from rdkit import Chem
 from support import embedded
 
-from openff_chargefit import InputError, create_interchange, fit_charges
+from openff_chargefit import InputError, assign_charges, create_interchange, fit_charges
 from openff_chargefit.chemistry.molecule import from_smiles
 from openff_chargefit.interop.charged_molecules import charged_molecules_of
 from openff_chargefit.interop.placing import place
@@ -182,6 +182,8 @@ def test_axial_and_equatorial_atoms_are_not_swapped(tmp_path):
         placed([unplaced], unplaced)
     with pytest.raises(InputError, match="which ligands face each other"):
         result.write(tmp_path / "a.offxml")
+    with pytest.raises(InputError, match="no coordinates say so"):
+        assign_charges(molecule, level="hf/sto-3g", optimize=None)
     tied = fit_charges(molecule, conformers=[xyz], level="hf/sto-3g", symmetrize="graph")
     assert placed([bare("FS(F)(F)F")], tied) == pytest.approx(tied.charges)
     tied.write(tmp_path / "a.offxml")
