@@ -13,6 +13,7 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit import fit_charges
+from openff_chargefit.chemistry.backbones import backbone_angles
 from openff_chargefit.chemistry.molecule import atoms_of, from_smiles
 
 FF14SB = ["openff-2.2.1.offxml", "ff14sb_off_impropers_0.0.4.offxml"]
@@ -85,7 +86,9 @@ def compared(name: str, level: str) -> dict[str, float]:
     peptide, capped = in_peptide(name), chain_of(name, "CC(=O)", "NC")
     options = {"level": level, "optimize": None}
     kept = fit_charges(peptide.molecule, keep=FF14SB, **options)
-    free = fit_charges(capped.molecule, conformers="backbones", **options)
+    free = fit_charges(
+        capped.molecule, conformers="backbones" if backbone_angles(capped.molecule) else 1, **options
+    )
     fitted = {atom for use in kept.provenance["fit"]["fragments"] for atom in use["atoms"]}
     own, atoms = kept.charges[peptide.atoms], [atoms_of(capped.molecule)[atom] for atom in capped.atoms]
     differences = own - free.charges[capped.atoms]

@@ -20,6 +20,8 @@ _HARMLESS = 0.008
 """hartree/e. Sound charges of two origins differ by less, however small the free fit's error is."""
 _HARMLESS_IF_GIVEN = 0.02
 """Charges that are given one by one were chosen for their atoms, and may be scaled or zero on purpose."""
+_POLARISED = 0.2
+"""Of the potential's spread. The ends of a zwitterion polarise each other, and no library knows of that."""
 _POLARITY = (0.8, 1.7)
 """A force field may be this much more polar than the level of theory, as ff14SB is beside STO-3G."""
 _MOST_NAMED = 6
@@ -31,7 +33,10 @@ def check_strain(
     """`held` gives the index in both fits of each of the molecule's atoms whose charge was not fitted."""
     assert fitted.rrms is not None and free.rrms is not None
     harmless = _HARMLESS_IF_GIVEN if source == "given" else _HARMLESS
-    if not held or fitted.rrms <= _MOST_TIMES * free.rrms or _distance(fitted, free) <= harmless:
+    if not held or fitted.rrms <= _MOST_TIMES * free.rrms:
+        return
+    distance, spread = _distance(fitted, free)
+    if distance <= max(harmless, _POLARISED * spread):
         return
     shifts = {atom: abs(fitted.charges[place] - free.charges[place]) for atom, place in held.items()}
     worst = sorted(shifts, key=lambda atom: (-round(shifts[atom], 6), atom))[:_MOST_NAMED]
@@ -48,12 +53,12 @@ def check_strain(
     )
 
 
-def _distance(fitted: ChargeResult, free: ChargeResult) -> float:
-    """The rms difference of their potentials, hartree/e, beyond one's being more polar throughout."""
+def _distance(fitted: ChargeResult, free: ChargeResult) -> tuple[float, float]:
+    """The rms difference of their potentials beyond one's being more polar, and the free one's spread."""
     molecule, positions = fitted._record.molecule, fitted.conformers[0] / BOHR
     points = MerzKollman().samples(Scene(atomic_numbers(molecule), positions)).points
     formal = np.array([atom.GetFormalCharge() for atom in atoms_of(molecule)], dtype=float)
     ionic = (1 / cdist(points, positions)) @ class_means(equivalence_classes(molecule), formal)
     own, other = (result.potential(points * BOHR) - ionic for result in (fitted, free))
     scale = np.clip(own @ other / (other @ other or 1), *_POLARITY)
-    return float(np.sqrt(np.mean((own - scale * other) ** 2)))
+    return float(np.sqrt(np.mean((own - scale * other) ** 2))), float(np.std(other + ionic))
