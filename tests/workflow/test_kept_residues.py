@@ -132,6 +132,11 @@ def test_a_new_residue_has_the_backbone_of_its_charge(force_field, library, side
         )
 
 
+def test_a_dehydro_residues_backbone_is_fitted(force_field):
+    molecule, atoms = marked(peptide("{NC(=C)C(=O)}"))
+    assert np.isnan(layout_of(molecule, force_field).holds.fixed[atoms]).all()
+
+
 @pytest.mark.parametrize("site", ["[S-]->[Zn+2]<-[S-]", "S[Zn]S"])
 def test_a_metals_ligands_keep_their_own_backbones(force_field, site):
     """ff14SB's thiolate has the backbone of a neutral residue."""

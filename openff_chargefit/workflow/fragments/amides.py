@@ -60,6 +60,8 @@ def held_backbones(
     molecule: Chem.Mol, graph: Graph, links: Links, kept: Array, unbound: Array, shared: Shared
 ) -> tuple[Backbone, ...]:
     """`unbound` has the library's charges for residues as they would be without a metal."""
+    # A dehydro residue's amides are conjugated with its double bond, and unlike any other's.
+    ends = {end for path in links.backbones if graph.is_saturated(path[1]) for end in (path[0], path[-1])}
     found = []
     for residue, halves in _residues(molecule, graph, links):
         charges: dict[int, float] = {}
@@ -67,7 +69,7 @@ def held_backbones(
             binds = any(is_metal(graph.numbers[other]) for atom in half for other in graph.neighbours[atom])
             own = unbound[list(half)]
             values = own.tolist() if np.isfinite(own).all() else shared.get(kind)
-            if half[0] in links.ends and values and not binds:
+            if half[0] in ends and values and not binds:
                 charges.update(zip(half, values, strict=True))
         if charges:
             found.append(Backbone(residue, charges))
