@@ -17,7 +17,7 @@ def row(name: str, molecule: object) -> list[object]:
         try:
             moments = fit_charges(molecule, "chelmo", conformers="input")
         except InputError:
-            return [name, len(points.charges), "refused", "", largest, "", error, ""]
+            return [name, len(points.charges), "refused", "", largest, "", error]
     return [
         name,
         len(moments.charges),
@@ -26,18 +26,17 @@ def row(name: str, molecule: object) -> list[object]:
         largest,
         f"{moments.rrms:.2f}",
         error,
-        "yes" if moments.provenance["warnings"] else "",
     ]
 
 
 def page() -> str:
-    heads = ["Molecule", "Atoms", "Rank", "Largest charge", "With `mk`", "RRMS", "With `mk`", "Warns"]
+    heads = ["Molecule", "Atoms", "Rank", "Largest charge", "With `mk`", "RRMS", "With `mk`"]
     return f"""### CHELMO on drugs
 
 The paper stops at rank 4 and about 20 atoms, and suggests higher moments for larger molecules. These are the
 drugs and ligands of the benchmarks at HF/6-31G*. A rank above 4 means that `chelmo` \
 [raised it](methods.md#chelmo).
-No rank serves imatinib: it is so long that its moments say too little about the atoms near its centre.
+It refuses a molecule whose moments, at any rank, say too little about the atoms near its centre.
 
 {markdown(heads, [row(*entry) for entry in drugs(files=("drugs", "ligands")).items()])}
 """

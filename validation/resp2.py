@@ -1,6 +1,7 @@
 """RESP2: its two wavefunctions against Psi4's, and its charges against its authors'."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from unittest.mock import patch
 
@@ -9,15 +10,17 @@ from rdkit import Chem
 
 from openff_chargefit import fit_charges
 from openff_chargefit.core.units import Array
-from openff_chargefit.methods import METHODS
+from openff_chargefit.methods import METHODS, Method
 from openff_chargefit.qm.engine import reaction_field
-from validation.comparison import Comparison, markdown
+from validation.comparison import markdown
 
 DATA = Path(__file__).parent / "data" / "resp2"
 SMILES = {"water": "O", "hydrogen_chloride": "Cl", "formate": "C(=O)[O-]"}
 LEVEL = METHODS["resp2"].level
-AUTHORS_POINTS = {"density": 2.5, "radii": {"H": 1.2, "C": 1.7, "N": 1.55, "O": 1.52}}
-"""Per Å², and Bondi's radii in Å."""
+RETILED = ("acetonitrile", "aniline")
+"""The authors' cavity fails on these."""
+FIT = Method("one phase of resp2", METHODS["resp2"].sampling, stages=METHODS["resp2"].stages)
+_SHARES = {"gas": 0.0, "water": 1.0, "mixed": 0.6}
 
 
 def against_psi4(name: str) -> dict[str, float]:
@@ -60,30 +63,27 @@ def _molecule(entry: dict) -> tuple[Chem.Mol, list[Array]]:
     return molecule, [np.array(positions) for positions in entry["conformers"]]
 
 
-def with_the_authors_fit(entry: dict, phase: str) -> float:
-    """The largest difference from the published charges of the phase "gas" or "water"."""
+def _ours(entry: dict, delta: float) -> Array:
     molecule, conformers = _molecule(entry)
-    solvent = None if phase == "gas" else phase
-    ours = fit_charges(
-        molecule, "resp-amber", conformers=conformers, level=LEVEL, solvent=solvent, **AUTHORS_POINTS
-    )
-    return float(np.abs(ours.charges - entry[phase]).max())
+    return fit_charges(molecule, "resp2", conformers=conformers, delta=delta).charges
 
 
-def against_published(entry: dict) -> Comparison:
-    molecule, conformers = _molecule(entry)
-    names = [f"{atom.GetSymbol()}{atom.GetIdx() + 1}" for atom in molecule.GetAtoms()]
-    ours = np.array(
-        [fit_charges(molecule, "resp2", conformers=conformers, delta=d).charges for d in (0, 1)]
-    ).T
-    theirs = np.array([entry["gas"], entry["water"]]).T
-    # One row for each set of equivalent atoms.
-    rows = np.sort(np.unique(theirs, axis=0, return_index=True)[1])
-    mixes = np.array([[1, 0, 0.4], [0, 1, 0.6]])
-    columns = "Gas phase", "Water", "δ = 0.6"
-    return Comparison(
-        [names[row] for row in rows], columns, theirs[rows] @ mixes, ours[rows] @ mixes, len(rows), 3
+def differences(entry: dict, phases: Iterable[str] = tuple(_SHARES)) -> list[float]:
+    """The largest difference from the published charges, for each of "gas", "water" and "mixed"."""
+    theirs = np.array([entry["gas"], entry["water"]])
+    shares = [_SHARES[phase] for phase in phases]
+    return [float(np.abs(_ours(entry, delta) - [1 - delta, delta] @ theirs).max()) for delta in shares]
+
+
+def retiled(name: str) -> list[float]:
+    """In water: Psi4 with either size of tile against the authors, and `resp2` against the smaller tiles."""
+    entry = published()[name]
+    same, smaller = (
+        fit_charges(_molecule(entry)[0], FIT, esp=DATA / f"{name}_{tiles}_tiles.molden").charges
+        for tiles in ("published", "smaller")
     )
+    pairs = (same, entry["water"]), (smaller, entry["water"]), (_ours(entry, 1), smaller)
+    return [float(np.abs(first - second).max()) for first, second in pairs]
 
 
 def page() -> str:
@@ -98,16 +98,12 @@ def page() -> str:
         ["Molecule", "No solvent", "Radii × 1.1", "Radii × 1.3"], rows({n: _radii_effect(n) for n in SMILES})
     )
     authors = markdown(
-        ["Molecule", "Gas phase", "Water"],
-        rows(
-            {
-                n: [with_the_authors_fit(e, phase) for phase in ("gas", "water")]
-                for n, e in published().items()
-            }
-        ),
+        ["Molecule", "Gas phase", "Water", "δ = 0.6"],
+        rows({n: differences(e) for n, e in published().items()}),
     )
-    compared = "\n\n".join(
-        f"**{name.capitalize()}**\n\n{against_published(e)}" for name, e in published().items()
+    tiles = markdown(
+        ["Molecule", "Psi4 at 0.3 Å², from the authors", "At 0.2 Å², from the authors", "Ours, from 0.2 Å²"],
+        rows({name: retiled(name) for name in RETILED}),
     )
     return f"""
 ## RESP2
@@ -132,18 +128,21 @@ This is the largest change of a charge in water, from that with our factor of 1.
 
 ### The charges, against the authors'
 
-The charges and geometries are from the authors' repository, github.com/MSchauperl/RESP2: acetonitrile and
-acetone from the study's files, and ethanol, in two conformers, from the worked example.
-
-The authors place 2.5 points/Å² on Bondi's radii, and give each point a weight of 1. `resp-amber` does the
-same with the options `density` and `radii`. The table gives its largest difference from their charges, on our
-wavefunctions. In water the cavities differ, as above. We cannot explain acetonitrile's larger difference:
-its published charges in water are close to its gas-phase ones.
+The charges and geometries are from the authors' repository, github.com/MSchauperl/RESP2. Ethanol, in two
+conformers, is from the worked example. The others are from the study's files, which keep only the first
+conformer of a fit. That may be why dimethylformamide differs in the gas phase. The table gives the largest
+difference of `resp2` from their charges.
 
 {authors}
 
-`resp2` itself weights the points as `resp` does, so its restraint is stronger than the authors'. That matters
-most on methyl carbons, which the potential hardly determines.
+### Where the authors' cavity fails
 
-{compared}
+The published charges of acetonitrile and aniline in water hold only part of the solvent's effect. The authors
+tile the cavity with an area of 0.3 Å². On these two geometries, PCMSolver then reports that its matrix is not
+positive definite, and that the surface charge misses Gauss's theorem by 19% and 15%. Psi4 with that input
+gives the published charges. With tiles of 0.2 Å² it gives ours. The table has the largest differences in water.
+
+{tiles}
+
+Acetone's cavity has the same fault, with an error of 1.4% in the surface charge.
 """

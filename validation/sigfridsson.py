@@ -236,7 +236,7 @@ fit_charges(molecule, "chelp-bow", level="b3lyp/def2-svp", multiplicity=2, force
 
 {copper}
 
-CHELMO's nitrogens are poorly determined on this geometry, and that fit warns of them.
+On this geometry, rank 4 determines the nitrogens poorly, so `chelmo` raises the rank.
 
 ### Table X: turning the Cu(I) complex by 110° about x
 

@@ -65,7 +65,7 @@ def _components(record: Record, phases: int) -> tuple[Component, ...]:
         Component(
             atoms,
             molecule,
-            multiplicity_of(molecule, spin),
+            multiplicity_of(molecule, spin, record.conformers[0][atoms]),
             tuple(Pose(record.conformers[index][atoms], weight) for index, weight in enumerate(weights)),
         )
         for (atoms, molecule), spin, weights in zip(parts, stated, provenance.fit.weights or (), strict=True)

@@ -169,9 +169,10 @@ def _samples(sampling: Sampling, scene: Scene, data: ConformerData) -> tuple[Sam
     own, kept = sampling.samples(scene), sampling.contains(scene, given.points)
     boxed = ((own.points >= given.points.min(axis=0)) & (own.points <= given.points.max(axis=0))).all(axis=1)
     if (covered := own.weights[boxed].sum() / own.weights.sum()) < _COVERED:
+        reach = np.abs(own.points - own.points.clip(scene.coordinates.min(0), scene.coordinates.max(0))).max()
         raise InputError(
-            f"The cube covers only {covered:.0%} of the region that is fitted. Make it reach 3 Å (6 bohr) "
-            "past the atoms, or give the wavefunction as `esp`."
+            f"The cube covers only {covered:.0%} of the region that is fitted. Make it reach "
+            f"{np.ceil(reach):.0f} bohr past the atoms, or give the wavefunction as `esp`."
         )
     weights = np.full(kept.sum(), own.weights.sum() / max(int(kept.sum()), 1))
     return Samples(given.points[kept], weights), given.values[kept, None]

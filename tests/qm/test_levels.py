@@ -9,7 +9,7 @@ import pytest
 from pyscf import dft, gto
 from pyscf.dft import libxc
 
-from openff_chargefit import ChargeFitWarning, InputError, fit_charges
+from openff_chargefit import InputError, fit_charges
 from openff_chargefit.qm.level import Job, checked_molecule, parse_level
 
 
@@ -171,7 +171,7 @@ def test_a_dash_is_no_subtraction():
 
 def test_a_functionals_own_dispersion_is_missed_only_by_an_optimisation():
     assert not fit_charges("[HH]", level="wb97x-d/sto-3g").provenance["warnings"]
-    with pytest.warns(ChargeFitWarning, match="dispersion"):
+    with pytest.raises(InputError, match="dispersion"):
         fit_charges("[HH]", level="b97-d/sto-3g", optimize="qm")
 
 

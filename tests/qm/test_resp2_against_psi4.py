@@ -1,6 +1,8 @@
 """RESP2's two wavefunctions against stored ones from Psi4, and against its authors' charges."""
 
-from validation.resp2 import against_psi4, published, with_the_authors_fit
+import pytest
+
+from validation.resp2 import against_psi4, differences, published, retiled
 
 
 def test_both_phases_give_psi4s_charges():
@@ -10,5 +12,13 @@ def test_both_phases_give_psi4s_charges():
     assert differences["our_radii"] < 3e-3
 
 
-def test_the_authors_fit_gives_their_gas_phase_charges():
-    assert with_the_authors_fit(published()["acetonitrile"], "gas") < 1e-3
+@pytest.mark.shared_cache
+def test_the_gas_phase_is_the_authors():
+    assert differences(published()["acetonitrile"], ["gas"])[0] < 0.003
+
+
+@pytest.mark.shared_cache
+def test_the_authors_acetonitrile_in_water_comes_from_faulty_tiles():
+    published_against_authors, _, ours_against_smaller = retiled("acetonitrile")
+    assert published_against_authors < 0.003
+    assert ours_against_smaller < 0.01

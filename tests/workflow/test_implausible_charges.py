@@ -38,6 +38,6 @@ def test_a_cube_that_misses_much_of_the_points_is_refused(tmp_path):
         cube.write(values, str(path), comment="Molecular electrostatic potential in real space")
         return fit_charges("O", esp=path).charges
 
-    with pytest.raises(InputError, match=r"cube covers only .*6 bohr"):
+    with pytest.raises(InputError, match=r"cube covers only .*[56] bohr"):
         fitted(3.0)
     assert np.allclose(fitted(6.0), fit_charges("O", esp=field).charges, atol=0.01)
