@@ -140,7 +140,7 @@ difference of `resp2` from their charges.
 The published charges of acetonitrile and aniline in water hold only part of the solvent's effect. The authors
 tile the cavity with an area of 0.3 Å². On these two geometries, PCMSolver then reports that its matrix is not
 positive definite, and that the surface charge misses Gauss's theorem by 19% and 15%. Psi4 with that input
-gives the published charges. With tiles of 0.2 Å² it gives ours. The table has the largest differences in water.
+gives the published charges. With tiles of 0.2 Å² it gives ours. These are the largest differences.
 
 {tiles}
 

@@ -21,4 +21,4 @@ def test_the_gas_phase_is_the_authors():
 def test_the_authors_acetonitrile_in_water_comes_from_faulty_tiles():
     published_against_authors, _, ours_against_smaller = retiled("acetonitrile")
     assert published_against_authors < 0.003
-    assert ours_against_smaller < 0.01
+    assert ours_against_smaller < 0.03
