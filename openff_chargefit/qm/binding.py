@@ -46,5 +46,7 @@ def highest_level(wavefunction: Wavefunction) -> float:
     orbitals = (vectors / sizes) @ natural[:, -mol.nelec[0] :]
     field = scf.hf.SCF(mol).density_fit(auxiliary_basis(mol))
     majority = lib.tag_array(orbitals @ orbitals.T, mo_coeff=orbitals, mo_occ=np.ones(mol.nelec[0]))
-    fock = field.get_hcore() + field.get_j(mol, density) - field.get_k(mol, majority)
+    # Exchange first: its factorised integrals then serve the Coulomb term, in place of a singular solve.
+    exchange = field.get_k(mol, majority)
+    fock = field.get_hcore() + field.get_j(mol, density) - exchange
     return float(np.linalg.eigvalsh(orbitals.T @ fock @ orbitals)[-1])
