@@ -1,6 +1,5 @@
 """Wang and Truhlar's Table 10 on our own dimers: electrostatic energies of QM/MM with screened charges."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,10 @@ from pyscf import gto, scf
 from pyscf.scf import jk
 from rdkit import Chem
 
-from openff_chargefit import embed, fit_charges
+from openff_chargefit import fit_charges
 from openff_chargefit.core.units import Array
+from openff_chargefit.interop.embedding import fixed_field
+from openff_chargefit.qm.embedding import embedded
 from validation.comparison import markdown
 from validation.dimers import BASIS, DIMERS, DISTANCES, monomers, sapt0, shift
 
@@ -47,9 +48,7 @@ def _coulomb(mols: list[gto.Mole], densities: list[Array]) -> float:
 
 def _first_order(mol: gto.Mole, density: Array, result: Any, positions: Array) -> float:
     bare = scf.RHF(mol)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*overpolarise")  # Nothing is polarised here.
-        field = embed(bare, result, positions)
+    field = embedded(bare, fixed_field(result, positions))
     return float(
         np.vdot(field.get_hcore() - bare.get_hcore(), density) + field.energy_nuc() - bare.energy_nuc()
     )
