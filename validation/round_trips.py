@@ -25,6 +25,8 @@ from validation.varied_molecules import varied_molecules
 
 OUTCOMES = RIGHT, WARNED, REFUSED, SILENT = "Right", "Wrong, with a warning", "Refused", "Silently wrong"
 
+_AMIDINIUM = Chem.MolFromSmarts("[N+]=C[NX3]")
+
 # A form is a file's hydrogens and its coordinates.
 _SOLID = [("all", "3D"), ("none", "3D")]
 _EVERY = [*_SOLID, ("polar", "3D"), ("all", "2D"), ("none", "2D"), ("all", "none"), ("none", "none")]
@@ -144,11 +146,16 @@ def is_same(found: Chem.Mol, wanted: Chem.Mol) -> bool:
 
 
 def _without_amine_stereo(molecule: Chem.Mol) -> Chem.Mol:
-    """Open Babel marks the nitrogens at a cage's bridgeheads, which RDKit does not take from coordinates."""
+    """Open Babel marks the nitrogens at a cage's bridgeheads, which RDKit does not take from coordinates.
+
+    An amidinium ion's double bond may be drawn to either nitrogen, so its E or Z says nothing.
+    """
     copy = Chem.Mol(molecule)
     for atom in atoms_of(copy):
         if atom.GetAtomicNum() == 7 and atom.GetTotalDegree() == 3:
             atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+    for first, second, _ in copy.GetSubstructMatches(_AMIDINIUM):
+        copy.GetBondBetweenAtoms(first, second).SetStereo(Chem.BondStereo.STEREONONE)
     return copy
 
 

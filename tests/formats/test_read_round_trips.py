@@ -24,6 +24,7 @@ def test_what_is_written_is_read_back_or_refused(tmp_path, formats):
     ("first", "second", "same"),
     [
         ("CNC(N)=[NH2+]", "C[NH+]=C(N)N", True),
+        ("CS/C(NC)=[NH+]\\C", "CS/C(NC)=[NH+]/C", True),
         ("CC(N)O", "C[C@H](N)O", True),
         ("C[C@@H](N)O", "C[C@H](N)O", False),
         ("C/C=C/C", "C/C=C\\C", False),

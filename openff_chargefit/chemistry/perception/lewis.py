@@ -172,7 +172,11 @@ def _ring_hydrogen_penalty(graph: Graph, atom: int) -> float:
         return 1.0
     first, second = (set(around[other]) - {atom} for other in around[atom])
     azole = any(second.intersection(around[other]) for other in first)
-    lactam = any(numbers[other] in (8, 16) and len(around[other]) == 1 for other in first | second)
+    marks = graph.evidence.formal_charges
+    lactam = any(
+        numbers[other] in (8, 16) and len(around[other]) == 1 and not (marks and marks[other])
+        for other in first | second
+    )
     penalty = 1.0 if lactam else 1.5 if azole else 2.5
     if graph.is_bent(atom):
         angle = np.degrees(np.arccos(np.dot(*graph.arms(atom))))
