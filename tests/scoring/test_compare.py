@@ -193,7 +193,7 @@ def test_each_warning_comes_once_with_its_methods():
     with pytest.warns(ChargeFitWarning) as caught:
         found = compare("[Li]F", ["mk", "fds"], **SMALL)
     assert [str(warning.message).split(": ", 1)[1] for warning in caught] == list(found.warnings)
-    assert [text[:29] for text in found.warnings] == ["fds: Wang and Truhlar advise "]
+    assert [text[:29] for text in found.warnings] == ["fds: FDS also screens the s- "]
 
 
 @pytest.mark.parametrize(
