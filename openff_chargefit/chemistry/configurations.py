@@ -55,6 +55,10 @@ class Configuration:
         defined = tuple(place for place, sign in self.signs.items() if sign)
         return replace(self, signs=dict.fromkeys(self.signs, 0), undefined=defined)
 
+    def matters(self, place: Place) -> bool:
+        """Whether it is another diastereomer with this place the other way round."""
+        return not replace(self, signs=self.signs | {place: -self.signs[place]}).is_served_by(self)
+
     def is_served_by(self, fitted: "Configuration", *, exactly: bool = False, forced: bool = False) -> bool:
         """Whether it is the fitted isomer or, unless `exactly`, its mirror image. The graphs are the same.
 

@@ -54,7 +54,10 @@ def fitted_isomer(molecule: Chem.Mol, conformers: Sequence[Array]) -> Chem.Mol:
     else:
         fitted = stated
     seen, lost = as_openff_keeps_it(isomer, [place for place, sign in fitted.signs.items() if sign])
-    # At the limit of the count, more cannot be told from as many.
+    for place in lost:
+        if not (atom := isomer.GetAtomWithIdx(place[0])).IsInRing() and fitted.matters(place):
+            raise hidden_centre(atom)
+    # A cage's centres cannot turn over, so a ring's are counted. At the limit, more look like as many.
     if lost and count_isomers(seen) > min(count_isomers(_without_groups(isomer)), MAX_ISOMERS - 1):
         raise hidden_centre(isomer.GetAtomWithIdx(lost[0][0]))
     if fitted is not stated and not poses_of(molecule):
