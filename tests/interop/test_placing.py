@@ -183,7 +183,7 @@ def test_axial_and_equatorial_atoms_are_not_swapped(tmp_path):
     with pytest.raises(InputError, match="which ligands face each other"):
         result.write(tmp_path / "a.offxml")
     with pytest.raises(InputError, match="no coordinates say so"):
-        assign_charges(molecule, level="hf/sto-3g", optimize=None)
+        assign_charges(molecule, level="hf/sto-3g")
     tied = fit_charges(molecule, conformers=[xyz], level="hf/sto-3g", symmetrize="graph")
     assert placed([bare("FS(F)(F)F")], tied) == pytest.approx(tied.charges)
     tied.write(tmp_path / "a.offxml")
