@@ -17,7 +17,7 @@ _SIDES = {
 
 def _potential_stereo(molecule: Chem.Mol) -> list[Chem.StereoInfo]:
     """RDKit 2025.3 overlooks a ring's cis and trans centres when their hydrogens are atoms of the graph."""
-    found = list(Chem.FindPotentialStereo(Chem.Mol(molecule)))
+    found = list(Chem.FindPotentialStereo(Chem.Mol(molecule), cleanIt=True))
     if rdBase.rdkitVersion >= "2025.09":
         return found
     heavy = Chem.Mol(molecule)
