@@ -19,6 +19,8 @@ from openff_chargefit.qm.engine.scf import tolerance_for
 
 ROOT = Path(__file__).resolve().parents[1]
 _GIVEN = {"conformers": "input"}
+_NOT_TIMED = "resp2", "chelmo"
+"""Among the methods: the first has a job of its own, and the second refuses most drugs."""
 OPTIONS: dict[str, dict[str, Any]] = {
     "geometry": _GIVEN,
     "smiles": {},
@@ -26,7 +28,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "optimise-hf": {**_GIVEN, "optimize": "qm"},
     "optimise-b3lyp": {**_GIVEN, "optimize": "qm", "level": "b3lyp/6-31g*"},
     "little-memory": {**_GIVEN, "max_memory": 1.5},
-    **{f"method-{name}": {**_GIVEN, "method": name} for name in METHODS if name != "resp2"},
+    **{f"method-{name}": {**_GIVEN, "method": name} for name in METHODS if name not in _NOT_TIMED},
 }
 """For each of our kinds of job. "release-" before one is the release's; the others are the peers' names."""
 OPTIONS["method-chelp-bow"]["force_field"] = "openff-2.2.1.offxml"

@@ -23,6 +23,8 @@ def tutorial(tmp_path_factory):
     return Tutorial("tutorial.md", folder)
 
 
+# openmmforcefields calls Interchange itself, which says this of any force field with virtual sites.
+@pytest.mark.filterwarnings("ignore:Preset charges were provided")
 def test_openmm_simulates_the_pose_with_the_fitted_charges(tutorial):
     import openmm
 

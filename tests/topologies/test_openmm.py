@@ -120,6 +120,8 @@ def test_an_amino_acid_is_found_by_its_names_with_charges_on_atoms_or_types(sour
 
 
 @pytest.mark.slow
+# openmmforcefields calls Interchange itself, which says this of any force field with virtual sites.
+@pytest.mark.filterwarnings("ignore:Preset charges were provided")
 def test_a_template_of_openmmforcefields():
     from openff.toolkit import Molecule
     from openmmforcefields.generators import SMIRNOFFTemplateGenerator
