@@ -12,8 +12,11 @@ from openff_chargefit.core.units import Array
 PROVENANCE_TAG = "chargefit_provenance"
 CHARGES_TAG = "atom.dprop.PartialCharge"
 CONFORMERS_TAG = "chargefit_other_conformers"
+IN_PLACE_TAG = "chargefit_in_place"
 
-_STALE = re.compile(rf"(atom\.\w?prop\.)?PartialCharge|{PROVENANCE_TAG}|{CONFORMERS_TAG}", re.IGNORECASE)
+_STALE = re.compile(
+    rf"(atom\.\w?prop\.)?PartialCharge|{PROVENANCE_TAG}|{CONFORMERS_TAG}|{IN_PLACE_TAG}", re.IGNORECASE
+)
 
 
 def tags_of(molecule: Chem.Mol) -> dict[str, str]:

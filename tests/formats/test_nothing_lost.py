@@ -112,6 +112,21 @@ def test_an_input_keeps_its_pose_whoever_wrote_it():
     assert "would lack the coordinates" in refused(path, path, *moved)
 
 
+@pytest.mark.parametrize("extension", [".sdf", ".mol2"])
+def test_a_file_that_was_charged_in_place_stays_the_users(extension):
+    path, copy = Path(f"pose{extension}"), Path(f"copy{extension}")
+    lines = case(SCORES).read_text().partition("@<TRIPOS>COMMENT")[0].splitlines(keepends=True)
+    bare = "".join(line for line in lines if not line.startswith("#"))
+    path.write_text(bare if extension == ".mol2" else Chem.MolToMolBlock(embedded("CCO")))
+    for _ in range(2):
+        fitted(path).write(path)
+        for other in ("CCN", "CCO"):
+            assert "would lack" in refused(path, other)
+    assert path.read_text().replace("_", " ").count("in place") == 1
+    fitted(path).write(copy)
+    fitted("CCN").write(copy)
+
+
 def test_a_partial_run_leaves_the_earlier_file():
     write_results(path := Path("out.csv"), [made_up("CO")])
     write_results("out-partial.csv", [made_up("CF")])

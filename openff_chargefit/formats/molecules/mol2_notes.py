@@ -11,6 +11,7 @@ from openff_chargefit.formats.text import is_filler
 
 SPIN_LINE = "# openff-chargefit: charge {}, multiplicity {}"
 """mol2 has no field for either. The line stands below the record's counts, where other programs skip it."""
+IN_PLACE_LINE = "# openff-chargefit: charged in place"
 
 _SPIN = re.compile(r"\s*" + SPIN_LINE.format(r"(-?\d{1,6})", r"([1-9]\d{0,2})") + r"\s*")
 _TABLES = ("MOLECULE", "ATOM", "BOND", "SUBSTRUCTURE", "UNITY_ATOM_ATTR")
@@ -58,7 +59,7 @@ class Mol2Notes:
 
 
 def read_notes(lines: Sequence[str]) -> Mol2Notes:
-    notes, section = Mol2Notes(), ""
+    notes, section, in_place = Mol2Notes(), "", False
     tables: dict[str, list[str]] = {name: [] for name in _TABLES}
     for line in map(str.rstrip, lines):
         if line.lstrip().upper().startswith("@<TRIPOS>"):
@@ -66,6 +67,8 @@ def read_notes(lines: Sequence[str]) -> Mol2Notes:
             notes.sections += [[line.lstrip()]] * (section not in tables)
         elif state := _SPIN.fullmatch(line):
             notes.state = list(map(int, state.groups()))
+        elif line == IN_PLACE_LINE:
+            in_place = True
         elif section and section not in tables:
             notes.sections[-1].append(line)
         elif line and (not section or is_filler(line)):
@@ -91,7 +94,7 @@ def read_notes(lines: Sequence[str]) -> Mol2Notes:
             keys.add(key)
         else:
             notes.attributes.setdefault(serial, []).append(line)
-    notes.is_output = keys == {"charge", "AtomExpr"}
+    notes.is_output = keys == {"charge", "AtomExpr"} and not in_place
     return notes
 
 

@@ -14,7 +14,7 @@ from openff_chargefit.formats.writers.base import Result, Writer
 from openff_chargefit.formats.writers.csv import CsvWriter
 from openff_chargefit.formats.writers.destination import check_destination, replacing, would_be_lost, writing
 from openff_chargefit.formats.writers.json import JsonWriter
-from openff_chargefit.formats.writers.losses import Reader, loss, other_kind
+from openff_chargefit.formats.writers.losses import Reader, is_users, loss, other_kind
 from openff_chargefit.formats.writers.mol2 import Mol2Writer
 from openff_chargefit.formats.writers.offxml import OffxmlWriter
 from openff_chargefit.formats.writers.sdf import SdfWriter
@@ -114,6 +114,10 @@ def write_file(
 
     with closing(kind()) as writer, replacing(name, place) as write:
         writer.geometry = checked_geometry(geometry)
+        with writing(name):
+            writer.in_place = kind in (SdfWriter, Mol2Writer) and is_users(
+                _READERS[kind], Path(name).absolute()
+            )
         for result in results:
             if not isinstance(result, Result):
                 raise InputError(f"Only results can be written, not {result!r}. Leave failures out.")

@@ -21,6 +21,8 @@ class Writer(Protocol):
     keeps_multipoles: ClassVar[bool] = False
     geometry: Geometry | None = None
     """Which coordinates to write, in a format that holds one set."""
+    in_place: bool = False
+    """Whether the file takes the place of a user's own, and must be known as theirs afterwards."""
 
     def add(self, result: Result) -> str:
         """The text that this result adds to the file."""

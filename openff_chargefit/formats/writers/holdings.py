@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rdkit import Chem, rdBase
 
-from openff_chargefit.chemistry.charged import PROVENANCE_TAG
+from openff_chargefit.chemistry.charged import IN_PLACE_TAG, PROVENANCE_TAG
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.chemistry.notes import notes_of
 from openff_chargefit.chemistry.perception import Evidence
@@ -40,7 +40,7 @@ class Held:
 
     name: str
     is_output: bool = True
-    """Whether this package wrote it."""
+    """Whether this package wrote it, other than in the place of a user's own."""
     elements: tuple[int, ...] = ()
     pose: Array | None = None
     """(atoms, 3), Å. A drawing is none."""
@@ -66,7 +66,7 @@ def in_sdf(path: Path) -> Iterator[Held]:
             solid = molecule.GetNumConformers() and molecule.GetConformer().Is3D()
             yield Held(
                 block.title,
-                bool(molecule.HasProp(PROVENANCE_TAG)),
+                bool(molecule.HasProp(PROVENANCE_TAG)) and not molecule.HasProp(IN_PLACE_TAG),
                 atomic_numbers(molecule),
                 molecule.GetConformer().GetPositions() if solid else None,
                 tuple(_data(molecule)),

@@ -25,6 +25,11 @@ def other_kind(read: Reader, old: Path) -> str | None:
     return _judged(old, started)
 
 
+def is_users(read: Reader, old: Path) -> bool:
+    """Whether the file has a molecule that this package did not make."""
+    return bool(_judged(old, lambda: next(("theirs" for held in read(old) if not held.is_output), None)))
+
+
 def loss(read: Reader, old: Path, new: Path, *, is_input: bool) -> str | None:
     """Why `new` must not replace `old`.
 

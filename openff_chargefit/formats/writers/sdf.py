@@ -6,7 +6,13 @@ from collections.abc import Iterable
 
 from rdkit import Chem, rdBase
 
-from openff_chargefit.chemistry.charged import CHARGES_TAG, CONFORMERS_TAG, PROVENANCE_TAG, tags_of
+from openff_chargefit.chemistry.charged import (
+    CHARGES_TAG,
+    CONFORMERS_TAG,
+    IN_PLACE_TAG,
+    PROVENANCE_TAG,
+    tags_of,
+)
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.chemistry.notes import NOTES_TAG, notes_of
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
@@ -37,6 +43,7 @@ class SdfWriter(Writer):
         tags = [(_header(tag), _value(tag.name, tag.value)) for tag in own]
         tags.append((f">  <{CHARGES_TAG}>", _wrapped(map(repr, point_charges(record).tolist()))))
         tags.append((f">  <{PROVENANCE_TAG}>", _json(result.provenance)))
+        tags += [(f">  <{IN_PLACE_TAG}>", "yes")] * self.in_place
         if len(conformers) > 1:
             # The record is the first conformer's isomer, and a fit may have covered several.
             isomer = settle_stereo(record.molecule, conformers[0])
