@@ -38,3 +38,12 @@ def shuffled(molecule, seed=0):
 def with_hydrogens(molecule, atoms):
     around = [other for atom in atoms for other in molecule.GetAtomWithIdx(atom).GetNeighbors()]
     return [*atoms, *(other.GetIdx() for other in around if other.GetAtomicNum() == 1)]
+
+
+def rough_charges(molecule):
+    """About those of HF/STO-3G for ethers, alcohols and alkoxides, so that they can be kept."""
+    charges = np.zeros(molecule.GetNumAtoms())
+    rules = {"[#1]": 0.06, "[#6]": 0.02, "[#8]": -0.28, "[#8H]": -0.5, "[#1][#8]": 0.3, "[#8-]": -0.85}
+    for pattern, charge in rules.items():
+        charges[[match[0] for match in molecule.GetSubstructMatches(Chem.MolFromSmarts(pattern))]] = charge
+    return charges

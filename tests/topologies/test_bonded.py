@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from chains import rough_charges
 from command_line import cli
 from rdkit import Chem
 from rdkit.Chem import AllChem
@@ -27,9 +28,11 @@ def chain(residues, charges, copies=1):
     molecule = Chem.RenumberAtoms(molecule, np.argsort(owner, kind="stable").tolist())
     AllChem.EmbedMolecule(molecule, randomSeed=1)
     owner, rows = sorted(owner), []
-    for index, (atom, own) in enumerate(zip(molecule.GetAtoms(), owner, strict=True)):
+    old = rough_charges(molecule)
+    for own, total in enumerate(charges):
+        old[owner.index(own)] += total - old[np.equal(owner, own)].sum()
+    for index, (atom, own, charge) in enumerate(zip(molecule.GetAtoms(), owner, old, strict=True)):
         place = index - owner.index(own)
-        charge = {0: charges[own] + 0.1, 1: -0.1}.get(place, 0) if owner.count(own) > 1 else charges[own]
         rows.append(
             f"{index + 1} x {own + 1} {residues[own][0]} {atom.GetSymbol()}{place} 1 "
             f"{charge:.4f} {atom.GetMass()}"

@@ -2,7 +2,20 @@
 
 import numpy as np
 import pytest
-from chains import AIB, ALA, CHEAP, FF14SB, GLY, SER, glyme, molecule_of, peptide, shuffled, with_hydrogens
+from chains import (
+    AIB,
+    ALA,
+    CHEAP,
+    FF14SB,
+    GLY,
+    SER,
+    glyme,
+    molecule_of,
+    peptide,
+    rough_charges,
+    shuffled,
+    with_hydrogens,
+)
 from command_line import charges_in, cli
 from openff.toolkit import ForceField, Molecule, Quantity
 from rdkit import Chem
@@ -76,7 +89,7 @@ def test_a_cap_pattern_does_not_charge_an_ammonium(force_field):
 @pytest.mark.parametrize("atoms", [[13], [12, 13, 14], [2, 23]])
 def test_own_charges_stay_and_the_rest_makes_the_total(atoms):
     molecule = molecule_of(glyme(8))
-    charges = np.array([{1: 0.03, 6: 0.1, 8: -0.32}[atom.GetAtomicNum()] for atom in molecule.GetAtoms()])
+    charges = rough_charges(molecule)
     kept = without(charges, fitted := with_hydrogens(molecule, atoms))
     result = fit_charges(molecule, keep=Quantity(kept, "elementary_charge"), **CHEAP)
     assert np.delete(result.charges, fitted).tolist() == np.delete(charges, fitted).tolist()

@@ -46,14 +46,14 @@ def assemble(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> ChargeResult
 
 
 def _check_kept(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> None:
-    if (source := layout.holds.source) is None:
+    if layout.holds.source is None:
         return
     first = {site.job: site for sites in reversed(layout.sites) for site in sites}
     for job, site in first.items():
         places = {atom: int(site.order[place]) for atom, place in site.capped.places.items()}
         fixed = {group.atoms[0] for group in job.groups if len(group.atoms) == 1 and not group.asked}
         held = {atom: place for atom, place in places.items() if place in fixed}
-        check_strain(layout.input.molecule, source, held, fitted[job], fitted[job.free()])
+        check_strain(layout.input.molecule, held, fitted[job], fitted[job.free()])
 
 
 def _copied(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> tuple[Array, dict[Pair, float]]:

@@ -18,8 +18,6 @@ from openff_chargefit.sampling.shells import MerzKollman
 _MOST_TIMES = 3.0
 _HARMLESS = 0.008
 """hartree/e. Sound charges of two origins differ by less, however small the free fit's error is."""
-_HARMLESS_IF_GIVEN = 0.02
-"""Charges that are given one by one were chosen for their atoms, and may be scaled or zero on purpose."""
 _POLARISED = 0.2
 """Of the potential's spread. The ends of a zwitterion polarise each other, and no library knows of that."""
 _POLARITY = (0.8, 1.7)
@@ -28,15 +26,14 @@ _MOST_NAMED = 6
 
 
 def check_strain(
-    molecule: Chem.Mol, source: str, held: Mapping[int, int], fitted: ChargeResult, free: ChargeResult
+    molecule: Chem.Mol, held: Mapping[int, int], fitted: ChargeResult, free: ChargeResult
 ) -> None:
     """`held` gives the index in both fits of each of the molecule's atoms whose charge was not fitted."""
     assert fitted.rrms is not None and free.rrms is not None
-    harmless = _HARMLESS_IF_GIVEN if source == "given" else _HARMLESS
     if not held or fitted.rrms <= _MOST_TIMES * free.rrms:
         return
     distance, spread = _distance(fitted, free)
-    if distance <= max(harmless, _POLARISED * spread):
+    if distance <= max(_HARMLESS, _POLARISED * spread):
         return
     shifts = {atom: abs(fitted.charges[place] - free.charges[place]) for atom, place in held.items()}
     worst = sorted(shifts, key=lambda atom: (-round(shifts[atom], 6), atom))[:_MOST_NAMED]

@@ -64,7 +64,7 @@ def check_kept(
             for atom in m
         }
         with about(plan.name):
-            check_strain(plan.molecule, result._record.provenance.settings["keep"], held, result, reference)
+            check_strain(plan.molecule, held, result, reference)
 
 
 def _unkept(plan: Plan) -> Plan:
