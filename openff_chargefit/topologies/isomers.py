@@ -16,6 +16,7 @@ from openff_chargefit.topologies.molecules import Placer, Understood
 
 _OPPOSITE = -0.85
 """The cosine of the angle between two ligands that are trans."""
+_SAME_CHARGE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,7 @@ def isomers_of(group: Group, first: Understood, placer: Placer, *, own_coordinat
 
     groups: dict[Hashable, Group] = {}
     types: dict[bytes | None, Unit] = {}
+    old_charges: dict[bytes | None, Array] = {}
     for site in group.sites:
         is_type = len(site.atoms) == len(site.unit.names)
         try:
@@ -76,6 +78,14 @@ def isomers_of(group: Group, first: Understood, placer: Placer, *, own_coordinat
                 "they are the same stereoisomer. Give the coordinates of the whole system, or recharge one "
                 "at a time with --residue (residues=)."
             )
+        # Molecules that are listed one by one are of one type only if they came with the same charges.
+        if can_differ and len(site.atoms) == len(site.molecule.atoms):
+            old = np.sort(site.unit.charges[site.atoms])
+            if np.abs(old - old_charges.setdefault(look, old)).max() > _SAME_CHARGE:
+                raise site.whole.error(
+                    f"the copies of {site.whole.title} have different charges, and nothing tells whether "
+                    "they are the same stereoisomer. Give the coordinates of the whole system."
+                )
         isomer = signature(site, positions) if can_differ and positions is not None else None
         if isomer is not None and any(signature(site, other) != isomer for other in copies[1:]):
             raise site.whole.error(

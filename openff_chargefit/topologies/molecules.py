@@ -28,6 +28,8 @@ from openff_chargefit.workflow.rules import applied_to
 _ALL_ATOMS = "Charges are fitted to all atoms: recharge an all-atom topology."
 _DECIMALS = 7
 """Past these, a prmtop's charges show only the noise of their scale factor."""
+_NITROXIDE = 1.35
+"""Å. Its N–O bond has 1.28, and that of a hydroxylamine or its anion 1.40 or more."""
 
 Placer = Callable[[Site, bool], list[Array]]
 """The positions of a site's atoms: in every copy of its molecule that has coordinates, or in the first."""
@@ -217,6 +219,7 @@ def _perceived(
         _check_rest(site, charges.sum() - total, quiet=True)
     trusted = settings.charge is not None or settings.multiplicity is not None
     trusted |= settings.template is None and any(map(is_metal, unit.numbers.tolist()))
+    trusted |= total is not None and (unit.numbers.sum() - total) % 2 == 1 and _has_nitroxide(unit)
     residues = [
         perception.Residue(name, number, hetero=len(unit.residues) == 1) for name, number, _ in unit.residues
     ]
@@ -262,6 +265,17 @@ def _perceived(
         warn(f"{site.whole.title}: {note}")
     found.SetProp("_Name", site.whole.title)
     return found
+
+
+def _has_nitroxide(unit: Unit) -> bool:
+    """A spin label's group: a nitrogen between saturated carbons, with a short bond to a bare oxygen."""
+    for atom in np.flatnonzero(unit.numbers == 7).tolist() if unit.positions is not None else ():
+        others = sorted(unit.neighbours(atom), key=lambda other: unit.numbers[other])
+        if [(unit.numbers[o], len(unit.neighbours(o))) for o in others] == [(6, 4), (6, 4), (8, 1)]:
+            assert unit.positions is not None
+            if np.linalg.norm(unit.positions[atom] - unit.positions[others[2]]) < _NITROXIDE:
+                return True
+    return False
 
 
 def _check_carbons(unit: Unit, molecule: Chem.Mol) -> None:
