@@ -9,7 +9,7 @@ from openff_chargefit.chemistry.configurations import depends_on_arrangement
 from openff_chargefit.chemistry.molecule import is_openff
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import InputError
-from openff_chargefit.methods import Method, find_method
+from openff_chargefit.methods import BaseMethod, find_method
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.table import OPTIONS, FitOptions
 from openff_chargefit.residues import ResidueResult
@@ -22,7 +22,9 @@ from openff_chargefit.workflow.request import checked_request, checked_settings
 
 
 @shows_options
-def fit_charges(molecule: Any, method: str | Method = "resp", **options: Unpack[FitOptions]) -> ChargeResult:
+def fit_charges(
+    molecule: Any, method: str | BaseMethod = "resp", **options: Unpack[FitOptions]
+) -> ChargeResult:
     """The charges of an OpenFF `Molecule`, an RDKit `Mol`, a SMILES string or a file. Nothing is changed.
 
     With `esp`, the molecule may be `None` if that holds elements and coordinates.
@@ -33,7 +35,7 @@ def fit_charges(molecule: Any, method: str | Method = "resp", **options: Unpack[
 
 @shows_options
 def assign_charges(
-    molecule: Any, method: str | Method = "resp", **options: Unpack[FitOptions]
+    molecule: Any, method: str | BaseMethod = "resp", **options: Unpack[FitOptions]
 ) -> ChargeResult:
     """`fit_charges`, then attach the charges to the OpenFF or RDKit molecule. Its coordinates stay."""
     if not isinstance(molecule, Chem.Mol) and not is_openff(molecule):
@@ -41,11 +43,7 @@ def assign_charges(
             "Charges can be attached to an OpenFF Molecule or an RDKit Mol, not to "
             f"{type(molecule).__name__}. Use fit_charges(...).to_rdkit() or .to_openff()."
         )
-    if find_method(method).model.has_multipoles:
-        raise InputError(
-            f"The charges of {find_method(method).name!r} go with atomic dipoles and quadrupoles, and would "
-            "be wrong alone in a point-charge force field. Use the method 'mame-charges', or fit_charges."
-        )
+    find_method(method).check_charges_alone("A molecule", ", or fit_charges")
     result = fit_charges(molecule, method, **options)
     record = result._record
     placed = record.input_conformers or not is_made(record.provenance.settings["conformers"])
@@ -61,7 +59,7 @@ def assign_charges(
 
 @shows_options
 def fit_together(
-    molecules: Iterable[Any], method: str | Method = "resp", **options: Unpack[FitOptions]
+    molecules: Iterable[Any], method: str | BaseMethod = "resp", **options: Unpack[FitOptions]
 ) -> list[ChargeResult]:
     """One fit of several molecules, which `constraints` may tie together.
 
@@ -85,7 +83,7 @@ def fit_together(
 @shows_options
 def fit_residue(
     molecule: Any,
-    method: str | Method = "resp",
+    method: str | BaseMethod = "resp",
     *,
     caps: Any = None,
     backbone: Mapping[str, float] | None = None,

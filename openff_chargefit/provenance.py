@@ -93,7 +93,7 @@ class Provenance:
     def fitted_files(self) -> list[str]:
         """The names of the `esp` that was fitted. GDAC takes only its geometry from there."""
         names = [*(self.settings.get("esp") or ()), *(self.settings.get("solvated_esp") or ())]
-        return names if self.parts else []
+        return names if self.quantum else []
 
     def to_json(self) -> str:
         data = asdict(self)

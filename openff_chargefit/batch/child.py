@@ -15,7 +15,7 @@ from openff_chargefit.batch.outcomes import attempt, failure
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.errors import ChargeFitWarning
-from openff_chargefit.methods import Method, find_method
+from openff_chargefit.methods import BaseMethod, find_method
 
 
 def serve(descriptor: int, parent: int) -> None:
@@ -44,7 +44,7 @@ def _send_log(connection: Connection, name: str, record: logging.LogRecord) -> N
     connection.send(("log", (record.levelno, f"{name}: {record.getMessage()}")))
 
 
-def _fit(name: str, item: bytes, method: Method, options: dict[str, Any]) -> bytes:
+def _fit(name: str, item: bytes, method: BaseMethod, options: dict[str, Any]) -> bytes:
     start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ChargeFitWarning)
@@ -63,10 +63,10 @@ def _portable(category: type[Warning]) -> type[Warning]:
     )
 
 
-def _warm_up(method: Method, options: dict[str, Any]) -> None:
+def _warm_up(method: BaseMethod, options: dict[str, Any]) -> None:
     """Imports and compiling must not count against the time limit of whichever molecule comes first."""
     quantum = {}
-    if method.fits_quantum_data:
+    if method.needs_quantum_data:
         quantum = {name: options.get(name) or getattr(method, name) for name in ("level", "solvent")}
         method = find_method("resp")
     with warnings.catch_warnings(action="ignore"), progress.listening(lambda step: None):

@@ -19,7 +19,7 @@ from openff_chargefit.batch.shares import Share
 from openff_chargefit.batch.worker import Plan
 from openff_chargefit.core.checks import is_number, is_whole, refusal
 from openff_chargefit.errors import InputError, unknown
-from openff_chargefit.methods import Method, find_method
+from openff_chargefit.methods import BaseMethod, find_method
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import OPTIONS, FitOptions
@@ -32,7 +32,7 @@ MAX_JOBS = 10_000
 @shows_options
 def fit_many(
     molecules: Any,
-    method: str | Method = "resp",
+    method: str | BaseMethod = "resp",
     executor: Executor | None = None,
     *,
     jobs: int | None = None,
@@ -102,7 +102,9 @@ def _noted(
             yield with_warnings(outcome, earlier) if isinstance(outcome, ChargeResult) else outcome
 
 
-def _here(entries: Iterator[Entry], method: Method, options: dict[str, Any]) -> Generator[Any, None, None]:
+def _here(
+    entries: Iterator[Entry], method: BaseMethod, options: dict[str, Any]
+) -> Generator[Any, None, None]:
     for entry in entries:
         yield attempt(entry.name, entry.molecule, method, options) if isinstance(entry, Item) else entry
 

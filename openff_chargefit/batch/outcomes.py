@@ -7,7 +7,7 @@ from typing import Any
 
 from openff_chargefit.api import fit_charges
 from openff_chargefit.errors import ChargeFitError, kind_of
-from openff_chargefit.methods import Method
+from openff_chargefit.methods import BaseMethod
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fragments.jobs import Task, fit_task
 from openff_chargefit.workflow.request import checked_request
@@ -52,7 +52,7 @@ def with_warnings(result: ChargeResult, earlier: tuple[str, ...]) -> ChargeResul
     return ChargeResult(replace(record, provenance=provenance)) if earlier else result
 
 
-def attempt(name: str, molecule: Any, method: Method, options: Mapping[str, Any]) -> Outcome | FittedTask:
+def attempt(name: str, molecule: Any, method: BaseMethod, options: Mapping[str, Any]) -> Outcome | FittedTask:
     try:
         if isinstance(molecule, Task):
             return FittedTask(name, fit_task(molecule, checked_request(method, options)))

@@ -22,6 +22,6 @@ def methods(
     method = find_method(name)
     flags = [spelt(flag) for flag, (option, _) in FLAGS.items() if option in method.options()]
     show(f"{method.name}: {method.summary}\nSource: {method.citation}")
-    if method.fits_quantum_data:
+    if method.needs_quantum_data:
         show(f"Level:  {method.level}")
     show("Flags:  " + " ".join(flags))

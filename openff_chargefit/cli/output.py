@@ -14,7 +14,7 @@ from openff_chargefit.cli.understood import tell_understood
 from openff_chargefit.errors import ChargeFitError, InputError
 from openff_chargefit.formats.writers import check_output, write_file
 from openff_chargefit.formats.writers.destination import is_same_file
-from openff_chargefit.methods import Method
+from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.residues import Result
 from openff_chargefit.result import checked_geometry
@@ -29,7 +29,7 @@ class Output:
         self,
         path: Path | None,
         geometry: str | None,
-        method: Method,
+        method: BaseMethod,
         inputs: Sequence[Any],
         options: Iterable[Mapping[str, Any]],
         *,

@@ -52,8 +52,11 @@ class Problem:
         return [*self.rules, self.plan()[1]]
 
 
-def solve(problem: Problem, data: Rows | Deviations, mulliken: Array | None = None) -> Array:
-    """(coefficients, phases). `mulliken` has that shape too, and the rules must not contradict each other."""
+def solve(problem: Problem, data: Rows | Deviations, targets: Array | None = None) -> Array:
+    """(coefficients, phases). The rules must not contradict each other.
+
+    `targets` has that shape too. It serves the restraints that do not pull towards zero.
+    """
     count, phases = problem.count, data.targets.shape[1]
     masks, kept_symmetry = problem.plan()
     full = labels_of(count, [*problem.rules, problem.symmetry])
@@ -70,10 +73,10 @@ def solve(problem: Problem, data: Rows | Deviations, mulliken: Array | None = No
         space = tied_space(labels, np.flatnonzero(fitted), solution).narrowed(rows, values)
         if np.abs(rows @ space.start - values).max(initial=0) > 1e-6:
             raise InputError(f"The constraints cannot be met by the atoms that stage {index + 1} fits.")
-        targets = mulliken if stage.restraint and stage.restraint.target == "mulliken" else 0 * solution
-        assert targets is not None
+        pulled_to = targets if stage.restraint and stage.restraint.target != "zero" else 0 * solution
+        assert pulled_to is not None
         restrained = fitted & problem.selections[stage.restraint.atoms if stage.restraint else "none"]
-        solution = minimise(data, space, stage.restraint, np.flatnonzero(restrained), targets)
+        solution = minimise(data, space, stage.restraint, np.flatnonzero(restrained), pulled_to)
         solution[made] = class_means(full, solution)[made]
 
     # Rounding errors must not show in a charge that was fixed, nor between charges that are equal.

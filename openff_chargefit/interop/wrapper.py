@@ -8,7 +8,7 @@ from openff_chargefit._version import __version__
 from openff_chargefit.api import assign_charges
 from openff_chargefit.errors import InputError, unknown
 from openff_chargefit.forcefields.imports import require
-from openff_chargefit.methods import METHODS, Method, options_taken
+from openff_chargefit.methods import METHODS, BaseMethod, options_taken
 from openff_chargefit.options.checks import is_charges
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
@@ -47,7 +47,7 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
     def assign_partial_charges(
         self,
         molecule: Any,
-        partial_charge_method: str | Method | None = None,
+        partial_charge_method: str | BaseMethod | None = None,
         use_conformers: Iterable[Any] | None = None,
         strict_n_conformers: bool = False,
         normalize_partial_charges: bool = True,
@@ -63,11 +63,11 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
         else:
             assign_charges(molecule, method, **options)
 
-    def _options_of(self, method: Method) -> dict[str, Any]:
+    def _options_of(self, method: BaseMethod) -> dict[str, Any]:
         taken = options_taken(method, Settings(self._options))
         return {name: value for name, value in self._options.items() if name in taken}
 
-    def _assign_for_interchange(self, molecule: Any, method: Method, options: dict[str, Any]) -> None:
+    def _assign_for_interchange(self, molecule: Any, method: BaseMethod, options: dict[str, Any]) -> None:
         """Interchange gives one set of charges to every molecule that has this graph."""
         way_out = "Assign the charges first, and pass the molecules to openff_chargefit.create_interchange."
         if options.get("virtual_sites") is not None:
@@ -98,10 +98,10 @@ def register(**options: Unpack[FitOptions]) -> ChargeFitToolkitWrapper:
     return wrapper
 
 
-def _method(given: Any) -> Method:
+def _method(given: Any) -> BaseMethod:
     from openff.toolkit.utils.exceptions import ChargeMethodUnavailableError
 
-    if isinstance(given, Method):
+    if isinstance(given, BaseMethod):
         return given
     if not isinstance(given, str) or given.lower() not in METHODS:
         raise ChargeMethodUnavailableError(f"openff-chargefit: {unknown('method', given, METHODS)}")

@@ -12,7 +12,8 @@ class Scope(Enum):
     """Which methods take an option."""
 
     ALL = "every method"
-    FITTED = "the methods that fit quantum data"
+    QUANTUM = "the methods that need a wavefunction"
+    FITTED = "the methods that fit a potential"
     OWN = "the methods that have a use for it, or whose parts have a field of its name"
 
 

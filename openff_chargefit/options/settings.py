@@ -1,21 +1,60 @@
-"""The options of one fit, checked and frozen."""
+"""The options of one fit, checked."""
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import unknown
+from openff_chargefit.options.constraints import Constraint
 from openff_chargefit.options.table import CACHE_VARIABLE, OPTIONS, checked_option
 
 
-@dataclass(frozen=True, eq=False)
 class Settings:
-    """Has each option as an attribute. Where that is `None`, the method decides."""
+    """Has each option of the table as an attribute, in its plain form. For `None`, the method decides."""
 
-    given: Mapping[str, Any] = field(default_factory=dict)
+    charge: int | None
+    multiplicity: int | None
+    template: Any
+    conformers: int | str | tuple[Array, ...] | None
+    optimize: str | None
+    conformer_weights: str | tuple[float, ...] | None
+    fragments: bool | str
+    keep: Any
+    level: str | None
+    solvent: str | float | None
+    delta: float | None
+    esp: Any
+    solvated_esp: Any
+    scf: str
+    max_memory: float | None
+    cache: str | bool | None
+    symmetrize: bool | str
+    constraints: tuple[Constraint, ...]
+    exact_moments: str | None
+    hydrogen_restraint: float | None
+    loss: str
+    density: float | None
+    shells: tuple[float, ...] | None
+    radii: str | Mapping[str, float] | None
+    virtual_sites: Any
+    force_field: Any
+    probe: tuple[float, float] | None
+    temperature: float | None
+    points: str | None
+    scale: float | None
+    screen: str | None
+    isodensity: float | None
+    hydrogen_dipoles: str | None
+    parameters: Any
+
+    given: Mapping[str, Any]
     """The options that are not at their defaults."""
+
+    def __init__(self, given: Mapping[str, Any] | None = None) -> None:
+        defaults = {name: option.default for name, option in OPTIONS.items()}
+        vars(self).update(defaults, **(given or {}), given=given or {})
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":
@@ -29,11 +68,6 @@ class Settings:
             if default is None or value != default:
                 given[name] = value
         return cls(given)
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in OPTIONS:
-            raise AttributeError(name)
-        return self.given.get(name, OPTIONS[name].default)
 
     def changed(self, **options: Any) -> "Settings":
         return Settings.from_options({**self.given, **options})

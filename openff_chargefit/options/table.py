@@ -140,7 +140,7 @@ class FitOptions(TypedDict, total=False):
             Flag("METHOD/BASIS"),
             text,
             default_text="'hf/6-31g*', but resp2 has its own",
-            scope=Scope.FITTED,
+            scope=Scope.QUANTUM,
         ),
     ]
     solvent: Annotated[
@@ -151,7 +151,7 @@ class FitOptions(TypedDict, total=False):
             Flag("NAME|EPSILON", parse=words.number_or_word),
             checks.solvent,
             default_text="the gas phase, but water for resp2",
-            scope=Scope.FITTED,
+            scope=Scope.QUANTUM,
         ),
     ]
     delta: Annotated[
@@ -195,7 +195,7 @@ class FitOptions(TypedDict, total=False):
             one_of("fast", "exact"),
             default="fast",
             default_text="'fast'",
-            scope=Scope.FITTED,
+            scope=Scope.QUANTUM,
         ),
     ]
     max_memory: Annotated[

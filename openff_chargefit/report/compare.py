@@ -10,7 +10,7 @@ import numpy as np
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core import progress
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning, InputError, about, warn
-from openff_chargefit.methods import Method
+from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import FitOptions
@@ -23,14 +23,12 @@ from openff_chargefit.scoring import held_out
 from openff_chargefit.scoring.diagnostics import measured
 from openff_chargefit.scoring.recomputed import files_name, reference_name
 from openff_chargefit.scoring.scorer import SHELL, Scorer, Weighting
-from openff_chargefit.workflow.equalisation import equalised, typed
-from openff_chargefit.workflow.fit import fit
-from openff_chargefit.workflow.geometries import Geometries, find_geometries, without_repeats
+from openff_chargefit.workflow.geometries import Geometries, find_geometries
 from openff_chargefit.workflow.inputs import read_input
 from openff_chargefit.workflow.plan import Plan, plan_fit
-from openff_chargefit.workflow.quantum_data import QuantumData, find_quantum_data
+from openff_chargefit.workflow.quantum_data import QuantumData
 from openff_chargefit.workflow.request import Request, checked_request, checked_settings
-from openff_chargefit.workflow.rules import rules_of
+from openff_chargefit.workflow.steps import charges_of, quantum_data_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +44,7 @@ class _Shared:
 
 @shows_options
 def compare(
-    molecule: Any, methods: Iterable[str | Method] | None = None, **options: Unpack[FitOptions]
+    molecule: Any, methods: Iterable[str | BaseMethod] | None = None, **options: Unpack[FitOptions]
 ) -> Comparison:
     """Run the methods, by default all but `resp2`, on one wavefunction. See docs/judging.md.
 
@@ -95,26 +93,26 @@ def compare(
 def _shared(molecule: Any, settings: Settings, request: Request) -> _Shared:
     plan, cache = plan_fit(read_input(molecule, settings), request), Cache(settings.cache_folder)
     geometries = find_geometries(plan, cache)
-    data = find_quantum_data(without_repeats(geometries, any_frame=True), request.theory, settings, cache)
-    return _Shared(plan, geometries, data, cache)
+    return _Shared(plan, geometries, quantum_data_of(plan, cache, geometries), cache)
 
 
 def _fitted(request: Request, shared: _Shared) -> ChargeResult:
-    theory, data = shared.plan.request.theory, shared.data
-    if not request.method.fits_quantum_data:
-        request = replace(request, method=replace(request.method, level=theory.level))
-        plan, model = typed(plan_fit(shared.plan.input, request, like=shared.plan))
-        return equalised(plan, model, data.geometries, data.weights)
+    theory = shared.plan.request.theory
+    if not request.method.needs_quantum_data:
+        level = request.settings.changed(level=theory.level)
+        request = replace(request, method=request.method.with_options(level))
     plan = plan_fit(shared.plan.input, request, like=shared.plan)
     if plan.optimize == "qm" and request.theory.level != theory.level:
         raise InputError(
             "Its geometry is not the one that is scored. Optimise first, and pass the result as `conformers`."
         )
-    rules = rules_of([plan])
-    geometries = without_repeats(shared.geometries, any_frame=request.method.sampling.frame_free)
-    if request.theory != theory or len(geometries.conformers) != len(data.geometries.conformers):
-        data = find_quantum_data(geometries, request.theory, request.settings, shared.cache)
-    return fit(rules, [held_out.for_fitting(data)])[0]
+
+    def data_of(plan: Plan, cache: Cache) -> QuantumData:
+        if not plan.method.needs_quantum_data:
+            return shared.data
+        return held_out.for_fitting(quantum_data_of(plan, cache, shared.geometries))
+
+    return charges_of([plan], shared.cache, data_of=data_of)[0]
 
 
 def _pass_warnings_on(results: dict[str, ChargeResult], issued: list[str]) -> None:

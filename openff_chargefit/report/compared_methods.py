@@ -1,12 +1,12 @@
 """Which methods a comparison runs, on which wavefunction, and which options each of them gets."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import InputError
 from openff_chargefit.methods import METHODS, Method, find_method, options_taken
+from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.options.declaration import Scope
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import options_of
@@ -15,22 +15,22 @@ from openff_chargefit.workflow.request import Request
 _QUANTUM = ("level", "solvent")
 
 
-def chosen_methods(asked: Any) -> list[Method]:
+def chosen_methods(asked: Any) -> list[BaseMethod]:
     if asked is None:
         return [method for method in METHODS.values() if method.delta is None]
-    items = [asked] if isinstance(asked, str | Method) or not isinstance(asked, Iterable) else list(asked)
+    items = [asked] if isinstance(asked, str | BaseMethod) or not isinstance(asked, Iterable) else list(asked)
     if not items:
         raise refusal("methods", items, "a list of at least one method")
-    chosen: dict[str, Method] = {}
+    chosen: dict[str, BaseMethod] = {}
     for method in map(find_method, items):
         if chosen.setdefault(method.name, method) != method:
             raise InputError(f"Two different methods are named {method.name!r}. Give each its own name.")
     return list(chosen.values())
 
 
-def shared_request(methods: list[Method], settings: Settings) -> Request:
+def shared_request(methods: list[BaseMethod], settings: Settings) -> Request:
     """What decides the geometries and the wavefunctions on which all the methods are scored."""
-    single = [method for method in methods if method.fits_quantum_data and method.delta is None]
+    single = [method for method in methods if method.needs_quantum_data and method.delta is None]
     quantum = {}
     for name in _QUANTUM:
         given = getattr(settings, name)
@@ -43,10 +43,10 @@ def shared_request(methods: list[Method], settings: Settings) -> Request:
             )
         if values:
             quantum[name] = values[0]
-    return Request(replace(METHODS["resp"], **quantum), settings.only(_shared_options()))
+    return Request(METHODS["resp"].with_options(Settings(quantum)), settings.only(_shared_options()))
 
 
-def own_settings(methods: list[Method], settings: Settings) -> dict[str, Settings]:
+def own_settings(methods: list[BaseMethod], settings: Settings) -> dict[str, Settings]:
     """By method. An option that none of them takes is an error, as it is in a single fit."""
     taken = {method.name: _taken(method, settings) for method in methods}
     # CHELP's shells are distances, and the others' are multiples of radii: one list cannot be both.
@@ -59,19 +59,23 @@ def own_settings(methods: list[Method], settings: Settings) -> dict[str, Setting
     return {name: settings.only(names) for name, names in taken.items()}
 
 
-def _taken(method: Method, settings: Settings) -> set[str]:
+def _taken(method: BaseMethod, settings: Settings) -> set[str]:
     taken = options_taken(method, settings)
     if "points" in taken:
         # They take these only with a layout that has them.
         layout = METHODS.get(settings.points, METHODS["chelpg"]) if settings.points else method
-        taken -= {name for name in ("density", "shells") if not hasattr(layout.sampling, name)}
+        taken -= {
+            name
+            for name in ("density", "shells")
+            if isinstance(layout, Method) and not hasattr(layout.sampling, name)
+        }
     return taken
 
 
-def _has_chelp_points(method: Method, settings: Settings) -> bool:
+def _has_chelp_points(method: BaseMethod, settings: Settings) -> bool:
     if settings.points and "points" in method.options():
         return settings.points == "chelp"
-    return method.sampling.shells_in_angstrom
+    return isinstance(method, Method) and method.sampling.shells_in_angstrom
 
 
 def _shared_options() -> set[str]:

@@ -12,7 +12,7 @@ from openff_chargefit.core import progress
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats.writers.destination import check_destination, is_same_file, replacing
-from openff_chargefit.methods import Method
+from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.table import OPTIONS, FitOptions
 from openff_chargefit.result import ChargeResult
@@ -29,7 +29,7 @@ from openff_chargefit.topologies.selection import checked_choice
 def recharge(
     topology: str | os.PathLike[str],
     output: str | os.PathLike[str],
-    method: str | Method = "resp",
+    method: str | BaseMethod = "resp",
     coordinates: Any = None,
     residues: str | int | Iterable[str | int] | None = None,
     **options: Unpack[FitOptions],
@@ -49,7 +49,7 @@ def recharge(
 def recharge_file(
     source: Any,
     output: Any,
-    method: str | Method,
+    method: str | BaseMethod,
     coordinates: Any,
     residues: Any,
     options: Mapping[str, Any],

@@ -24,7 +24,7 @@ from openff_chargefit.topologies.model import Topology, Unit
 from openff_chargefit.topologies.molecules import Understood, placer_of, understood
 from openff_chargefit.topologies.selection import chosen_clusters
 from openff_chargefit.workflow.fragments.holds import classes_keeping
-from openff_chargefit.workflow.request import Request, checked_request, fits_point_charges
+from openff_chargefit.workflow.request import Request, checked_request
 
 _OF_ONE_ISOMER = ("esp", "solvated_esp")
 _OF_ONE_MOLECULE = ("charge", "template", *_OF_ONE_ISOMER)
@@ -90,11 +90,7 @@ class Change:
 
 def request_for_topology(method: Any, options: Mapping[str, Any]) -> Request:
     request = checked_request(method, options)
-    if request.method.model.has_multipoles:
-        raise InputError(
-            f"The charges of {request.method.name!r} go with atomic dipoles and quadrupoles, and would be "
-            "wrong alone in a topology. Use the method 'mame-charges'."
-        )
+    request.method.check_charges_alone("A topology")
     if request.settings.virtual_sites is not None:
         raise InputError(
             "Recharging adds no particles to a topology, so it takes no `virtual_sites`. Build a new system "
@@ -145,7 +141,7 @@ def _check_kept(fit: Fit, request: Request) -> None:
     if (keep := fit.understood.keep) is None:
         return
     said, own = f"{fit.site.whole.title} is bonded to residues that keep their charges", request.settings.keep
-    if not fits_point_charges(request.method):
+    if not request.method.fits_point_charges:
         raise fit.site.whole.error(
             f"{said}, which the method {request.method.name!r} cannot do. Use one that fits point charges "
             "to a potential, such as 'resp', or choose the whole molecule."

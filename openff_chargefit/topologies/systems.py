@@ -8,7 +8,7 @@ import numpy as np
 
 from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.imports import require
-from openff_chargefit.methods import Method
+from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.table import FitOptions
 from openff_chargefit.topologies.families import family_by_scale
@@ -26,7 +26,7 @@ def recharge_system(
     system: Any,
     topology: Any,
     positions: Any,
-    method: str | Method = "resp",
+    method: str | BaseMethod = "resp",
     residues: str | int | Iterable[str | int] | None = None,
     **options: Unpack[FitOptions],
 ) -> Any:

@@ -52,15 +52,11 @@ def fit_capped(given: Input, request: Request, caps: Any, backbone: Any) -> Resi
 
 def check_request(request: Request) -> None:
     method, settings = request.method, request.settings
-    if not method.fits_quantum_data:
+    if not method.fits_potential:
         raise InputError(
             f"The method {method.name!r} fits nothing, so it cannot keep the caps neutral. Use 'resp'."
         )
-    if method.model.has_multipoles:
-        raise InputError(
-            f"A residue holds only charges, but those of {method.name!r} go with atomic dipoles and "
-            "quadrupoles. Use the method 'mame-charges'."
-        )
+    method.check_charges_alone("A residue")
     if settings.virtual_sites is not None:
         raise InputError(
             "A residue holds charges only on atoms. For `virtual_sites`, use fit_charges with a GroupSum a "

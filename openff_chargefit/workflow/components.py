@@ -123,7 +123,7 @@ def own_poses(given: Input, source: int | str, settings: Settings) -> list[Pose]
             Pose(item.coordinates * BOHR, external=(item, *given.solvated[index : index + 1]))
             for index, item in enumerate(given.attached)
         ]
-    if source == "given":
+    if isinstance(settings.conformers, tuple):
         return [
             Pose(checked_coordinates(molecule, in_angstrom(xyz), f"Conformer {index}"))
             for index, xyz in enumerate(settings.conformers)

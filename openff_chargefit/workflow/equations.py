@@ -84,7 +84,7 @@ def _check_bound(plan: Plan, conformers: Sequence[ConformerData]) -> None:
 def _gathered(
     plan: Plan, geometries: Geometries, conformers: Sequence[ConformerData], columns: Indices
 ) -> Equations:
-    sampling = plan.method.sampling
+    sampling = plan.fitting.sampling
     in_full = plan.request.settings.loss == "absolute" and not sampling.fitted_rank
     bases, potentials, deviations, counts = [], [], [], []
     for data in conformers:
@@ -129,7 +129,7 @@ class MomentRows:
         blocks = []
         for basis, data in zip(equations.bases, equations.conformers, strict=True):
             scene = data.scene()
-            factors, about = plan.method.sampling.factors(scene, rank)[:, None], (scene.centre, rank)
+            factors, about = plan.fitting.sampling.factors(scene, rank)[:, None], (scene.centre, rank)
             blocks.append(Rows(factors * basis.moments(*about), factors * data.moments(*about)))
         return cls(equations, tuple(blocks), plan.request.settings.loss == "absolute")
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.errors import InputError, warn
-from openff_chargefit.methods import Method
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.request import Request
 
@@ -14,7 +13,7 @@ def check_external(given: Input, request: Request) -> None:
     for name in ("level", "solvent", "optimize", "scf"):
         if getattr(settings, name) not in (None, "auto", "fast"):
             raise InputError(f"With `esp` nothing is computed, so `{name}` would do nothing. Leave it out.")
-    if not method.fits_quantum_data:
+    if not method.needs_quantum_data:
         return
     if method.delta is not None and len(given.solvated) != len(given.attached):
         raise InputError(
@@ -29,7 +28,7 @@ def check_external(given: Input, request: Request) -> None:
 
     sources = [item.source for item in (*given.attached, *given.solvated)]
     sampled = [source for source in sources if isinstance(source, SampledPotential)]
-    if sampled and (missing := _needs_past_points(method)):
+    if sampled and (missing := method.needs_past_points):
         raise InputError(
             f"{method.name} needs {missing}, but {sampled[0].origin or 'esp'} holds only the potential at "
             "its own points. Give a wavefunction (fchk, Molden, wfn or wfx), or leave `esp` out."
@@ -37,13 +36,3 @@ def check_external(given: Input, request: Request) -> None:
     if sampled and not any(source.volume for source in sampled):
         for name in sorted({"points", "density", "shells", "radii"} & set(settings.given)):
             warn(f"The points of `esp` are used as they are, so `{name}` does nothing.")
-
-
-def _needs_past_points(method: Method) -> str | None:
-    if method.sampling.needs:
-        return method.sampling.needs
-    if method.exact_moments != "none":
-        return "the multipole moments"
-    if any(stage.restraint and stage.restraint.target == "mulliken" for stage in method.stages):
-        return "Mulliken charges"
-    return "both phases' potentials at the same points" if method.delta is not None else None

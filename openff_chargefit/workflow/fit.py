@@ -75,7 +75,7 @@ def _solved(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
                     for conformers in own.components
                 )
             problem, space, exact = _with_moments(
-                problem, space, plan.method.exact_moments, equations, rules.labels
+                problem, space, plan.fitting.exact_moments, equations, rules.labels
             )
         sampled.append(_Sampled(member, own, equations, exact, tuple(notes)))
     progress.report("fitting")
@@ -118,16 +118,22 @@ def _solve(problem: Problem, sampled: Sequence[_Sampled]) -> Array:
     """(coefficients, phases)."""
     components = [equations for one in sampled for equations in one.equations]
     phases = len(components[0].conformers[0].shares)
+    targets = _targets(sampled, problem.count, phases)
     if components[0].deviations:
         blocks, columns = zip(*((b, own.columns) for own in components for b in own.deviations), strict=True)
-        return solve(problem, Deviations.placed(blocks, columns, problem.count), np.zeros((problem.count, 1)))
+        return solve(problem, Deviations.placed(blocks, columns, problem.count), targets[:, :1])
     rows = [Rows(own.fitted.matrix, own.fitted.targets[:, :phases]) for own in components]
-    mulliken = np.zeros((problem.count, phases))
-    if any(stage.restraint and stage.restraint.target == "mulliken" for stage in problem.stages):
+    return solve(problem, Rows.placed(rows, [own.columns for own in components], problem.count), targets)
+
+
+def _targets(sampled: Sequence[_Sampled], count: int, phases: int) -> Array:
+    """(coefficients, phases): what a restraint that has a target pulls towards."""
+    targets = np.zeros((count, phases))
+    if sampled[0].member.plan.fitting.pulls_to_mulliken:
         for one in sampled:
             for data in one.data.all:
-                mulliken[one.member.columns.start + data.atoms] += data.weight * data.mulliken_charges()
-    return solve(problem, Rows.placed(rows, [own.columns for own in components], problem.count), mulliken)
+                targets[one.member.columns.start + data.atoms] += data.weight * data.mulliken_charges()
+    return targets
 
 
 def _result(

@@ -25,7 +25,7 @@ def with_enough_moments(
     """
     solution = solve(components)
     plans = [member.plan for member in rules.members]
-    if not plans[0].method.sampling.fitted_rank:
+    if not plans[0].fitting.sampling.fitted_rank:
         return components, solution
     current = [list(own) for own in components]
     raised: dict[tuple[int, int], MomentRows] = {}

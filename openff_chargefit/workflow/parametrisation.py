@@ -9,7 +9,6 @@ from rdkit import Chem
 
 from openff_chargefit.core.checks import between, one_of, refusal
 from openff_chargefit.core.harmonics import solid_harmonics
-from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR, DEBYE
 from openff_chargefit.errors import ConvergenceError, InputError, about, recorded, unknown
 from openff_chargefit.gdac.graph import Graph
@@ -19,15 +18,14 @@ from openff_chargefit.gdac.optimisation import PROCEDURES, optimised
 from openff_chargefit.gdac.parameter_sets import Parameters
 from openff_chargefit.gdac.reference import Reference
 from openff_chargefit.gdac.schemes import SCHEMES
-from openff_chargefit.methods import METHODS
+from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.qm.cache import Cache
 from openff_chargefit.sampling.shells import MerzKollman
-from openff_chargefit.workflow.geometries import find_geometries, without_repeats
 from openff_chargefit.workflow.inputs import read_input
-from openff_chargefit.workflow.plan import Plan, check_size, plan_fit
-from openff_chargefit.workflow.quantum_data import find_quantum_data
+from openff_chargefit.workflow.plan import Plan, plan_fit
 from openff_chargefit.workflow.request import Request, checked_settings
+from openff_chargefit.workflow.steps import quantum_data_of
 
 LEVEL = "b3lyp/6-31g**"
 _OPTIONS = {
@@ -42,6 +40,18 @@ _OPTIONS = {
     "max_memory",
     "cache",
 }
+
+
+class _Observed(BaseMethod):
+    """What the parameters are fitted to."""
+
+    name = "fit_parameters"
+    level = LEVEL
+    uses_own_coordinates = True
+
+    @property
+    def needs_past_points(self) -> str:
+        return "Mulliken charges"
 
 
 def fit_parameters(
@@ -98,30 +108,17 @@ def _check_names(options: Mapping[str, Any]) -> None:
 
 
 def planned(item: Any, options: Mapping[str, Any]) -> Plan:
-    """As for `gdac`, a molecule's own coordinates are used where it has some."""
     paired = isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
     molecule, own = (item[0], dict(item[1])) if paired else (item, dict[str, Any]())
     _check_names(own)
     settings = checked_settings({**options, **own})
-    request = Request(
-        replace(METHODS["gdac"], level=settings.level or LEVEL, solvent=settings.solvent), settings
-    )
-    plan = plan_fit(read_input(molecule, settings), request)
-    with about(plan.name):
-        if not plan.input.attached:
-            check_size(plan.components, request.theory, settings)
-        elif any(isinstance(item.source, SampledPotential) for item in plan.input.attached):
-            raise InputError("Mulliken charges need a wavefunction, but `esp` holds only a potential.")
-    return plan
+    return plan_fit(read_input(molecule, settings), Request(_Observed().with_options(settings), settings))
 
 
 def references_of(plan: Plan) -> Iterator[Reference]:
     """One for each conformer of each component."""
-    settings = plan.request.settings
-    cache = Cache(settings.cache_folder)
-    geometries = without_repeats(find_geometries(plan, cache), any_frame=True)
-    found = find_quantum_data(geometries, plan.request.theory, settings, cache)
-    for component, conformers in zip(geometries.components, found.components, strict=True):
+    found = quantum_data_of(plan, Cache(plan.request.settings.cache_folder))
+    for component, conformers in zip(found.geometries.components, found.components, strict=True):
         for data in conformers:
             scene = data.scene()
             points = MerzKollman().samples(scene).points

@@ -1,9 +1,4 @@
-"""The order of the steps. Each gives a new frozen value, and none changes an earlier one.
-
-request → input → plan → rules → geometries → quantum data → fit → result
-
-A molecule that is fitted in fragments is cut first. Each fragment then takes these steps.
-"""
+"""Fits molecules whole, or cuts them first. Each fragment then takes the steps of a whole molecule."""
 
 from collections.abc import Hashable, Sequence
 
@@ -12,19 +7,15 @@ from openff_chargefit.errors import InputError, about
 from openff_chargefit.options.constraints import Constraint
 from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import ChargeResult
-from openff_chargefit.workflow.equalisation import equalised, typed
-from openff_chargefit.workflow.fit import fit
 from openff_chargefit.workflow.fragments.assembly import assemble
 from openff_chargefit.workflow.fragments.choice import in_fragments, mention_fragments
 from openff_chargefit.workflow.fragments.jobs import Job, fit_task, tasks_of
 from openff_chargefit.workflow.fragments.layout import Layout, lay_out
 from openff_chargefit.workflow.fragments.whole import check_kept, keeping
-from openff_chargefit.workflow.geometries import Geometries, find_geometries, without_repeats
 from openff_chargefit.workflow.inputs import Input
-from openff_chargefit.workflow.plan import Plan, plan_fit
-from openff_chargefit.workflow.quantum_data import find_quantum_data
+from openff_chargefit.workflow.plan import plan_fit
 from openff_chargefit.workflow.request import Request
-from openff_chargefit.workflow.rules import rules_of
+from openff_chargefit.workflow.steps import charges_of
 
 
 def run(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint] = ()) -> list[ChargeResult]:
@@ -72,16 +63,6 @@ def _whole(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint
     for given, request in members:
         mention_fragments(given, request)
     cache = Cache(plans[0].request.settings.cache_folder)
-
-    def geometries(plan: Plan) -> Geometries:
-        return without_repeats(find_geometries(plan, cache), any_frame=plan.method.sampling.frame_free)
-
-    if not plans[0].method.fits_quantum_data:
-        if shared:
-            raise InputError(f"The method {plans[0].method.name!r} fits nothing, so it takes no constraints.")
-        return [equalised(plan, model, geometries(plan)) for plan, model in map(typed, plans)]
-    rules = rules_of(plans, shared)
-    data = [find_quantum_data(geometries(p), p.request.theory, p.request.settings, cache) for p in plans]
-    results = fit(rules, data)
-    check_kept(results, free, shared, data)
+    results = charges_of(plans, cache, shared)
+    check_kept(results, free, shared, cache)
     return results

@@ -16,6 +16,7 @@ from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.lennard_jones import find_probe
 from openff_chargefit.forcefields.sites import Sites, find_sites
 from openff_chargefit.methods import Method
+from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.models.basis import Basis
 from openff_chargefit.models.charges import Model, Skeleton, Terms
 from openff_chargefit.options.settings import Settings
@@ -57,8 +58,14 @@ class Plan:
         return self.input.molecule
 
     @property
-    def method(self) -> Method:
+    def method(self) -> BaseMethod:
         return self.request.method
+
+    @property
+    def fitting(self) -> Method:
+        """The method, for the steps that only a fit of a potential takes."""
+        assert isinstance(self.method, Method)
+        return self.method
 
     def classes_with(self, marks: Sequence[int]) -> Indices:
         """The classes, if atoms with different marks are not equivalent either."""
@@ -84,7 +91,7 @@ def plan_fit(
     method, settings, molecule = request.method, request.settings, given.molecule
     with about(given.name, notes := list(given.warnings)):
         if like is None:
-            conformers = chosen_conformers(given, settings, own_by_default=not method.fits_quantum_data)
+            conformers = chosen_conformers(given, settings, own_by_default=method.uses_own_coordinates)
             default = "xtb" if is_made(conformers) else None
             optimize = default if settings.optimize == "auto" else settings.optimize
             components = components_of(given, conformers, settings, sample_isomers=sample_isomers)
@@ -92,10 +99,11 @@ def plan_fit(
             conformers, optimize, components = like.conformers, like.optimize, like.components
         if given.attached:
             check_external(given, request)
-        elif method.fits_quantum_data or optimize == "qm":
+        elif method.needs_quantum_data or optimize == "qm":
             check_size(components, request.theory, settings)
             for component in components:
                 check_pairing(component.molecule, component.multiplicity)
+        request = replace(request, method=method.for_molecule(molecule))
 
         # Only the geometry tells an axial ligand from an equatorial one, so here it cannot wait for its step.
         optimiser = optimiser_for(optimize, request, Cache(settings.cache_folder))
@@ -103,7 +111,7 @@ def plan_fit(
         found = _places(molecule, components) if settings.symmetrize is True else None
         classes = _classes(molecule, settings) if found is None else found
         terms = method.model.terms(skeleton_of(molecule, method.model), classes)
-        source = method.sampling.lennard_jones
+        source = method.sampling.lennard_jones if isinstance(method, Method) else None
         probe = None if source is None else find_probe(molecule, *source)
         sites = (
             None if settings.virtual_sites is None else find_sites(molecule, settings.virtual_sites, classes)

@@ -40,7 +40,7 @@ class Quality:
 
 def check_moments(plan: Plan, columns: Indices, conformers: int, space: Space) -> None:
     """Before the long work: whether one component has too many charges for the moments of any rank."""
-    if not plan.method.sampling.fitted_rank:
+    if not plan.fitting.sampling.fitted_rank:
         return
     freedom = np.linalg.matrix_rank(space.directions[columns], tol=1e-8) if space.directions.size else 0
     if freedom > conformers * ((HIGHEST_RANK + 1) ** 2 - 1):
@@ -111,7 +111,7 @@ def judge(
 
     atoms = atoms_of(plan.molecule)
     slack = slack[own][: len(atoms)]
-    if plan.method.sampling.fitted_rank:
+    if plan.fitting.sampling.fitted_rank:
         _check_moment_fit(plan, components, worst, np.abs(drift[own][: len(atoms)]))
     _check_condition(plan, components, worst, atom_label(atoms[int(slack.argmax())]))
     _check_sizes(plan, own, components, solution, space, labels)
@@ -142,7 +142,7 @@ def _check_condition(plan: Plan, components: Sequence[Equations], condition: flo
     """A published method's own points give its own answer. Points or sites of the user's must do better."""
     if condition <= ILL_CONDITIONED:
         return
-    unrestrained = not any(stage.restraint for stage in plan.method.stages)
+    unrestrained = not any(stage.restraint for stage in plan.fitting.stages)
     is_the_users = (
         bool({"density", "shells", "radii"} & set(plan.request.settings.given))
         or any(data.sampled is not None for component in components for data in component.conformers)
@@ -173,7 +173,7 @@ def _check_sizes(
     charge = f"{atom_label(atoms[index])} a charge of {charges[index]:+.2f} e"
     if not fitted.any():
         warn(f"The constraints give {charge}, which is unusually large.")
-    elif plan.method.sampling.fitted_rank:
+    elif plan.fitting.sampling.fitted_rank:
         raise InputError(f"Even higher moments give {charge}, which is implausible. {_MOMENTS_WAY_OUT}")
     elif abs(charges[index] - _unconstrained(components, labels)[own][index]) > _FORCED:
         raise InputError(

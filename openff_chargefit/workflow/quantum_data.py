@@ -29,7 +29,7 @@ _SOURCES = {"fast": "PySCF, density-fitted", "exact": "PySCF, exact integrals"}
 class QuantumData:
     geometries: Geometries
     components: tuple[tuple[ConformerData, ...], ...]
-    """For each component, its conformers."""
+    """For each component, its conformers. Empty if the method needs no quantum data."""
     described: tuple[dict[str, Any], ...]
     """For the provenance."""
     warnings: tuple[str, ...]
@@ -41,6 +41,8 @@ class QuantumData:
 
     @property
     def weights(self) -> tuple[tuple[float, ...], ...]:
+        if not self.components:
+            return tuple(tuple(own.normalised_weights()) for own in self.geometries.components)
         return tuple(tuple(data.weight for data in conformers) for conformers in self.components)
 
 
@@ -92,7 +94,7 @@ def _jobs(component: Component, pose: Pose, theory: Theory) -> "list[Job]":
 def _computed(jobs: "list[Job]", settings: Settings, cache: Cache) -> "tuple[Wavefunction, ...]":
     from openff_chargefit.workflow.wavefunctions import wavefunctions_of
 
-    return wavefunctions_of(jobs, settings.scf == "exact", settings.memory_budget, cache)
+    return wavefunctions_of(jobs, settings.scf, settings.memory_budget, cache)
 
 
 def _energies(conformers: list[ConformerData]) -> Array | None:

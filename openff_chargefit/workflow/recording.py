@@ -12,7 +12,7 @@ from rdkit import Chem
 from openff_chargefit._version import __version__
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.potentials import SampledPotential
-from openff_chargefit.methods import Equalisation, options_taken
+from openff_chargefit.methods import options_taken
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.provenance import FitDetails, LennardJones, Provenance
 from openff_chargefit.workflow.external import source_name
@@ -49,24 +49,17 @@ def provenance_of(
 
 
 def _parts(plan: Plan) -> dict[str, Any]:
-    method, numbers = plan.method, atomic_numbers(plan.molecule)
-    if not method.fits_quantum_data:
-        return {}
+    parts = plan.method.parts(atomic_numbers(plan.molecule))
     sources = [item.source for item in plan.input.attached]
     own_points = any(isinstance(source, SampledPotential) and not source.volume for source in sources)
-    return {
-        "sampling": {"part": "the points of esp"} if own_points else method.sampling.describe(numbers),
-        "model": method.model.describe(numbers),
-        "stages": [stage.describe(numbers) for stage in method.stages],
-    }
+    return parts | ({"sampling": {"part": "the points of esp"}} if parts and own_points else {})
 
 
 def _settings(plan: Plan, fit: FitDetails) -> dict[str, Any]:
     method, settings, numbers = plan.method, plan.request.settings, atomic_numbers(plan.molecule)
     external = bool(plan.input.attached)
     resolved = {
-        **method.sampling.describe(numbers),
-        **method.model.describe(numbers),
+        **method.resolved(numbers),
         "conformers": plan.conformers,
         "fragments": False,
         "optimize": plan.optimize,
@@ -77,17 +70,11 @@ def _settings(plan: Plan, fit: FitDetails) -> dict[str, Any]:
         "solvent": None if external else method.solvent,
         "scf": None if external else settings.scf,
         "delta": method.delta,
-        "exact_moments": method.exact_moments,
         "constraints": [applied.constraint for applied in fit.constraints or ()],
         "esp": [source_name(item.source) for item in plan.input.attached] or None,
         "solvated_esp": [source_name(item.source) for item in plan.input.solvated] or None,
         "virtual_sites": plan.sites and plan.sites.source,
-        "hydrogen_restraint": method.hydrogen_restraint,
-        "points": method.points,
     }
-    if isinstance(method, Equalisation) and settings.parameters is not None:
-        # The values that were used, in a form that `parameters` takes again.
-        resolved["parameters"] = method.parameters.to_plain(only=fit.types)
     if (probe := plan.probe) is not None:
         resolved |= {"force_field": probe.source, "probe": [probe.radius, probe.depth]}
     return {

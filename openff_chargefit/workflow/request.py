@@ -10,7 +10,7 @@ from openff_chargefit.chemistry import selections
 from openff_chargefit.errors import ChargeFitError, InputError, kind_of
 from openff_chargefit.forcefields.smirnoff import load_force_field
 from openff_chargefit.methods import METHODS, Method, configured, find_method
-from openff_chargefit.models.charges import PointCharges
+from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.options.checks import is_charges
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.theory import Theory
@@ -18,7 +18,7 @@ from openff_chargefit.workflow.theory import Theory
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    method: Method
+    method: BaseMethod
     """With the options put into its parts."""
     settings: Settings
 
@@ -27,7 +27,7 @@ class Request:
         return Theory.of(self.method)
 
 
-def checked_request(method: str | Method, options: Mapping[str, Any]) -> Request:
+def checked_request(method: str | BaseMethod, options: Mapping[str, Any]) -> Request:
     found, settings = find_method(method), Settings.from_options(options)
     request = Request(configured(found, settings), settings)
     _check_values(settings)
@@ -45,11 +45,6 @@ def checked_settings(options: Mapping[str, Any]) -> Settings:
     return settings
 
 
-def fits_point_charges(method: Method) -> bool:
-    """To a potential, and nothing else: only such charges carry over from a fragment."""
-    return method.fits_quantum_data and type(method.model) is PointCharges and not method.sampling.fitted_rank
-
-
 def obstacle_to_fragments(request: Request) -> str | None:
     """Why an option needs the molecule whole."""
     settings = request.settings
@@ -65,8 +60,8 @@ def obstacle_to_fragments(request: Request) -> str | None:
 def _check_fragments(request: Request) -> None:
     method, settings = request.method, request.settings
     asked = "fragments" if settings.fragments is True else None if settings.keep is None else "keep"
-    if asked and not fits_point_charges(method):
-        takers = ", ".join(name for name, other in METHODS.items() if fits_point_charges(other))
+    if asked and not method.fits_point_charges:
+        takers = ", ".join(name for name, other in METHODS.items() if other.fits_point_charges)
         raise InputError(
             f"The method {method.name!r} cannot take `{asked}`, which serves the point charges that are "
             f"fitted to a potential: {takers}."
@@ -79,9 +74,10 @@ def _check_fragments(request: Request) -> None:
 
 def _check_loss(request: Request) -> None:
     method = request.method
-    if request.settings.loss == "absolute" and any(
+    restrained = isinstance(method, Method) and any(
         s.restraint and s.restraint.strength for s in method.stages
-    ):
+    )
+    if request.settings.loss == "absolute" and restrained:
         what = "`hydrogen_restraint`" if request.settings.hydrogen_restraint else f"that of {method.name!r}"
         raise InputError(
             f"loss='absolute' cannot go with a restraint such as {what}, whose strength is set against "

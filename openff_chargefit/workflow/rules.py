@@ -134,7 +134,7 @@ def _problem(
         "equal charges on atoms that are equivalent by symmetry", count, list(ties.values())
     )
     masks = {name: _mask(name, plans, layouts, count) for name in selections.NAMED}
-    return Problem(count, plans[0].method.stages, rules, symmetry, masks), layouts, records
+    return Problem(count, plans[0].fitting.stages, rules, symmetry, masks), layouts, records
 
 
 def _columns(plans: Sequence[Plan]) -> tuple[list[Columns], list[Hashable]]:

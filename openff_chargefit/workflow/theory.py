@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.methods import Method
+from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.provenance import Provenance
 
 if TYPE_CHECKING:
@@ -17,12 +17,12 @@ if TYPE_CHECKING:
 class Theory:
     """PySCF is imported only once the level or the solvent is looked up."""
 
-    level: str = Method.level
+    level: str = BaseMethod.level
     solvent: str | float | None = None
     delta: float | None = None
 
     @classmethod
-    def of(cls, method: Method) -> "Theory":
+    def of(cls, method: BaseMethod) -> "Theory":
         return cls(method.level.lower(), method.solvent, method.delta)
 
     @classmethod

@@ -1,6 +1,6 @@
 """The wavefunctions of one geometry, from the cache or from an SCF."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -19,12 +19,14 @@ RECIPE = 1
 """Part of the cache's key. Raise it with any change that moves charges past the fast SCF's bound."""
 _OPEN_SHELL_RECIPE = 2
 """An open shell of recipe 1 may be a saddle point that no test of stability has seen."""
+_RUNNERS: dict[str, Callable[[Job, float, scf.Shared, Array | None], Wavefunction]] = {
+    "fast": scf.run_scf,
+    "exact": lambda job, budget, shared, guess: scf.run_exact_scf(job, budget),
+}
 
 
-def wavefunctions_of(
-    jobs: Sequence[Job], exact: bool, budget: float, cache: Cache
-) -> tuple[Wavefunction, ...]:
-    """The jobs differ only in their medium.
+def wavefunctions_of(jobs: Sequence[Job], kind: str, budget: float, cache: Cache) -> tuple[Wavefunction, ...]:
+    """The jobs differ only in their medium. `kind` is the value of the option `scf`.
 
     They are run and stored with their atoms in a standard order, so that one entry serves every order.
     """
@@ -38,13 +40,10 @@ def wavefunctions_of(
 
     def compute(job: Job, ordered: Job) -> Entry:
         # Release 0.1 stored the atoms as they came.
-        if earlier := cache.stored("wavefunction", _key(job, exact)):
+        if earlier := cache.stored("wavefunction", _key(job, kind)):
             return earlier | {"density": earlier["density"][np.ix_(functions, functions)]}
         with recorded(notes := list[str]()):
-            if exact:
-                found = scf.run_exact_scf(ordered, budget)
-            else:
-                found = scf.run_scf(ordered, budget, shared, entries[-1]["density"] if entries else None)
+            found = _RUNNERS[kind](ordered, budget, shared, entries[-1]["density"] if entries else None)
         return {
             "density": found.density_matrix,
             "energy": found.energy,
@@ -55,19 +54,19 @@ def wavefunctions_of(
     with closing(scf.Shared(solvent=any(job.dielectric is not None for job in jobs))) as shared:
         for job in jobs:
             ordered = replace(job, **standard)
-            entries.append(cache.recall("wavefunction", _key(ordered, exact), partial(compute, job, ordered)))
+            entries.append(cache.recall("wavefunction", _key(ordered, kind), partial(compute, job, ordered)))
     back = np.ix_(*[np.argsort(functions)] * 2)
     return tuple(
         _wavefunction(job, entry, entry["density"][back]) for job, entry in zip(jobs, entries, strict=True)
     )
 
 
-def _key(job: Job, exact: bool) -> dict[str, Any]:
+def _key(job: Job, kind: str) -> dict[str, Any]:
     # Adding 0 turns -0.0 into 0.0. The last digits differ between a geometry and its copy in another unit.
     key: dict[str, Any] = {"numbers": job.numbers, "coordinates": (job.coordinates.round(9) + 0).tolist()}
     key |= {**job.describe(), "recipe": RECIPE, "pyscf": release("pyscf")}
     key |= {"open_shell": _OPEN_SHELL_RECIPE} if job.multiplicity > 1 else {}
-    return key | ({"scf": "exact"} if exact else {})
+    return key | ({} if kind == "fast" else {"scf": kind})
 
 
 def _functions(job: Job, order: Indices) -> Indices:

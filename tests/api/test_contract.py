@@ -14,7 +14,7 @@ from openff_chargefit.methods import METHODS
 
 pytestmark = pytest.mark.shared_cache
 
-FITTED = [name for name, method in METHODS.items() if method.fits_quantum_data]
+FITTED = [name for name, method in METHODS.items() if method.fits_potential]
 every_method = pytest.mark.parametrize("method", METHODS)
 every_fit = pytest.mark.parametrize("method", FITTED)
 DEBYE_PER_E_ANGSTROM, BOHR = 4.80320471, 0.529177211

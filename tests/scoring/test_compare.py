@@ -74,7 +74,7 @@ def test_no_method_is_fitted_on_a_scoring_point(name):
     scene = record.quantum[0].scene(Weighting.generic(record.quantum[0].numbers).probe)
     tree = KDTree(scoring_nodes(scene)[0])
     for method in METHODS.values():
-        if method.fits_quantum_data:
+        if method.fits_potential:
             assert tree.query(method.sampling.samples(scene).points)[0].min() > 1e-4
 
 

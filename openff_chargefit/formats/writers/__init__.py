@@ -18,7 +18,7 @@ from openff_chargefit.formats.writers.losses import Reader, is_users, loss, othe
 from openff_chargefit.formats.writers.mol2 import Mol2Writer
 from openff_chargefit.formats.writers.offxml import OffxmlWriter
 from openff_chargefit.formats.writers.sdf import SdfWriter
-from openff_chargefit.methods import Method, find_method
+from openff_chargefit.methods import BaseMethod, find_method
 from openff_chargefit.result import Geometry, checked_geometry
 
 WRITERS: dict[str, type[Writer]] = {
@@ -46,15 +46,11 @@ class Written:
     """Why, unless it is that molecules failed."""
 
 
-def check_output(path: str | os.PathLike[str], method: str | Method, *, residues: bool = False) -> None:
+def check_output(path: str | os.PathLike[str], method: str | BaseMethod, *, residues: bool = False) -> None:
     """Refuse, before any long work, a file that could not take this method's results."""
     name, kind = _checked(path)
-    method = find_method(method)
-    if method.model.has_multipoles and not kind.keeps_multipoles:
-        raise InputError(
-            f"{name} holds only charges, but those of {method.name!r} go with atomic dipoles and "
-            "quadrupoles, and would be wrong alone. Use the method 'mame-charges', or write a .json file."
-        )
+    if not kind.keeps_multipoles:
+        find_method(method).check_charges_alone(name, ", or write a .json file")
     if residues and kind is SdfWriter:
         raise InputError(f"{name}: SDF cannot hold a residue's open bonds. Write mol2, OFFXML, CSV or JSON.")
     with writing(name):

@@ -6,7 +6,7 @@ from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.errors import InputError, about, warn
 from openff_chargefit.workflow.components import chosen_conformers, is_made
 from openff_chargefit.workflow.inputs import Input
-from openff_chargefit.workflow.request import Request, fits_point_charges, obstacle_to_fragments
+from openff_chargefit.workflow.request import Request, obstacle_to_fragments
 
 _SLOW_FUNCTIONS = 750
 """From about here, a conformer and its SCF take minutes on a few cores."""
@@ -15,7 +15,7 @@ _SURELY_SMALL = 25
 
 
 def may_be_cut(request: Request) -> bool:
-    possible = fits_point_charges(request.method) and not obstacle_to_fragments(request)
+    possible = request.method.fits_point_charges and not obstacle_to_fragments(request)
     return possible and request.settings.fragments is not False
 
 

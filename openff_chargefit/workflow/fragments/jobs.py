@@ -16,14 +16,12 @@ from openff_chargefit.errors import ChargeFitError, kind_of, recorded
 from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
 from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import ChargeResult
-from openff_chargefit.workflow.fit import fit
 from openff_chargefit.workflow.fragments.holds import Group
-from openff_chargefit.workflow.geometries import find_geometries, without_repeats
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.plan import Plan, plan_fit
-from openff_chargefit.workflow.quantum_data import find_quantum_data
 from openff_chargefit.workflow.request import Request
 from openff_chargefit.workflow.rules import rules_of
+from openff_chargefit.workflow.steps import charges_of
 
 _OF_THE_WHOLE = dict.fromkeys(("keep", "template", "charge", "multiplicity")) | {"fragments": False}
 """The options that do not pass from a molecule to its fragments."""
@@ -87,7 +85,7 @@ def plan_of(job: Job, request: Request) -> Plan:
     molecule, settings = job.molecule(), request.settings
     conformers = settings.conformers
     if job.conformers:
-        conformers = [np.frombuffer(data).reshape(-1, 3) for data in job.conformers]
+        conformers = tuple(np.frombuffer(data).reshape(-1, 3) for data in job.conformers)
     elif conformers == "backbones" or (conformers is None and settings.keep is not None):
         # Beside a force field's residues, a residue is fitted as they were.
         conformers = "backbones" if backbone_angles(molecule) else 1
@@ -106,13 +104,7 @@ def fit_task(task: Task, request: Request) -> tuple[ChargeResult, ...]:
     cache, results = Cache(request.settings.cache_folder), []
     for job in task.jobs:
         with _in_fragment(), recorded(notes := list[str]()):
-            plan = plan_of(job, request)
-            rules = rules_of([plan])
-            geometries = without_repeats(
-                find_geometries(plan, cache), any_frame=plan.method.sampling.frame_free
-            )
-            data = find_quantum_data(geometries, request.theory, request.settings, cache)
-            record = fit(rules, [data])[0]._record
+            record = charges_of([plan_of(job, request)], cache)[0]._record
         provenance = replace(record.provenance, warnings=tuple(dict.fromkeys(notes)))
         results.append(ChargeResult(replace(record, provenance=provenance, quantum=())))
     return tuple(results)

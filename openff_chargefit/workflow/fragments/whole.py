@@ -7,16 +7,16 @@ import numpy as np
 
 from openff_chargefit.errors import ChargeFitError, about, recorded
 from openff_chargefit.options.constraints import Constraint, FixedCharge, GroupSum
+from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.components import is_made
-from openff_chargefit.workflow.fit import fit
 from openff_chargefit.workflow.fragments.borders import known_flows
 from openff_chargefit.workflow.fragments.holds import classes_keeping, constrained_atoms
 from openff_chargefit.workflow.fragments.kept import Kept, kept_of
 from openff_chargefit.workflow.fragments.strain import check_strain
 from openff_chargefit.workflow.plan import Plan
-from openff_chargefit.workflow.quantum_data import QuantumData
-from openff_chargefit.workflow.rules import applied_to, rules_of
+from openff_chargefit.workflow.rules import applied_to
+from openff_chargefit.workflow.steps import charges_of
 
 
 def keeping(plan: Plan) -> Plan:
@@ -43,14 +43,14 @@ def check_kept(
     results: Sequence[ChargeResult],
     free: Sequence[Plan],
     shared: Sequence[Constraint],
-    data: Sequence[QuantumData],
+    cache: Cache,
 ) -> None:
     """Judges the `results` against a fit of the `free` plans, which are without the kept charges."""
     if all(plan.request.settings.keep is None for plan in free):
         return
     try:
         with recorded([]):
-            references = fit(rules_of([_unkept(plan) for plan in free], shared), data)
+            references = charges_of([_unkept(plan) for plan in free], cache, shared)
     except ChargeFitError:
         return  # Only with the kept charges do the data determine the others.
     for plan, result, reference in zip(free, results, references, strict=True):
