@@ -22,7 +22,7 @@ from openff_chargefit.chemistry.molecule import atomic_numbers, conformers_of
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import BOHR, DEBYE, HARTREE, Array
 from openff_chargefit.qm.engine.scf import run_scf
-from openff_chargefit.qm.level import Job, parse_level
+from openff_chargefit.qm.level import ScfJob, parse_level
 from openff_chargefit.sampling.base import Scene
 from openff_chargefit.sampling.shells import MerzKollman
 
@@ -68,7 +68,9 @@ def held_out(molecule: Chem.Mol, fitted: Array) -> tuple[list[Array], bool]:
 def errors(molecule: Chem.Mol, positions: Array, charges: Array) -> Array:
     """(models, 2): the potential's RMS error in kJ/mol/e, and the length of the dipole's in debye."""
     scene = Scene(atomic_numbers(molecule), positions / BOHR)
-    job = Job(scene.numbers, scene.coordinates, Chem.GetFormalCharge(molecule), 1, parse_level("hf/6-31g*"))
+    job = ScfJob(
+        scene.numbers, scene.coordinates, Chem.GetFormalCharge(molecule), 1, parse_level("hf/6-31g*")
+    )
     wavefunction, points = run_scf(job, 6e9), MerzKollman().samples(scene).points
     potential = charges @ (1 / cdist(scene.coordinates, points)) - wavefunction.potential(points)
     with wavefunction.mol.with_common_origin(scene.centre):

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from rdkit import Chem
 
+from openff_chargefit import residue_fit
 from openff_chargefit.chemistry.configurations import depends_on_arrangement
 from openff_chargefit.chemistry.molecule import is_openff
 from openff_chargefit.core.checks import refusal
@@ -14,7 +15,6 @@ from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.table import OPTIONS, FitOptions
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.result import ChargeResult
-from openff_chargefit.workflow import capped
 from openff_chargefit.workflow.components import is_made
 from openff_chargefit.workflow.inputs import read_input
 from openff_chargefit.workflow.pipeline import run
@@ -95,5 +95,5 @@ def fit_residue(
     `backbone` fixes the charges of any of N, H, CA, HA, C and O. Up to three conformers are made by default.
     """
     request = checked_request(method, options)
-    capped.check_request(request)
-    return capped.fit_capped(read_input(molecule, request.settings), request, caps, backbone)
+    residue_fit.check_request(request)
+    return residue_fit.fit_capped(read_input(molecule, request.settings), request, caps, backbone)

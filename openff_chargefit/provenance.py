@@ -51,7 +51,7 @@ class FitDetails:
     """A nested tuple has an entry for each component, then for each conformer. `None` is not written."""
 
     fragments_apart: bool
-    """Whether the components of a salt were computed apart."""
+    """The stored name of `components_apart`."""
     optimised_in_water: tuple[tuple[bool, ...], ...] | None = None
     constraints: tuple[AppliedConstraint, ...] | None = None
     exact_moments: tuple[tuple[str, ...], ...] | None = None
@@ -71,6 +71,11 @@ class FitDetails:
     lennard_jones: LennardJones | None = None
     fragments: tuple[FragmentUse, ...] | None = None
     """`None` for a molecule that was fitted whole."""
+
+    @property
+    def components_apart(self) -> bool:
+        """Whether the components of a salt were computed apart."""
+        return self.fragments_apart
 
 
 @dataclass(frozen=True, kw_only=True)

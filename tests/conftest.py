@@ -76,6 +76,6 @@ def own_cache(request, tmp_path_factory):
 @pytest.fixture
 def no_long_work(monkeypatch):
     """Fails a test in which a conformer is made or an SCF is started."""
-    from openff_chargefit.qm.cache import Cache
+    from openff_chargefit.cache.store import Cache
 
     monkeypatch.setattr(Cache, "recall", lambda self, kind, *_: pytest.fail(f"A {kind} was computed."))

@@ -1,7 +1,7 @@
 """Make the parameters of gdac-extended from the stored training set: python -m training.fit"""
 
+from openff_chargefit.equalisation.parameter_sets import EXTENDED_FILE
 from openff_chargefit.gdac import fit_parameters
-from openff_chargefit.gdac.parameter_sets import EXTENDED_FILE
 from training.structures import structures
 
 if __name__ == "__main__":

@@ -13,13 +13,13 @@ import numpy as np
 from rdkit import Chem, rdBase
 from scipy.spatial.distance import cdist
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
 from openff_chargefit.gdac import Reference
-from openff_chargefit.qm.cache import Cache
+from openff_chargefit.gdac_fit import planned, references_of
 from openff_chargefit.workflow.geometries import find_geometries
-from openff_chargefit.workflow.parametrisation import planned, references_of
 from training.molecules import MOLECULES, lot
 
 REFERENCE = MOLECULES.with_name("reference.jsonl")

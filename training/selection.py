@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from openff_chargefit.equalisation.objective import Case
+from openff_chargefit.equalisation.optimisation import PROCEDURES, Procedure, optimised
+from openff_chargefit.equalisation.schemes import EXTENDED
 from openff_chargefit.errors import ChargeFitWarning, InputError
 from openff_chargefit.gdac import GdacModel
-from openff_chargefit.gdac.objective import Case
-from openff_chargefit.gdac.optimisation import PROCEDURES, Procedure, optimised
-from openff_chargefit.gdac.schemes import EXTENDED
 from training.molecules import lot
 from training.structures import Structure, structures
 

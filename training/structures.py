@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.units import BOHR, DEBYE, Array
+from openff_chargefit.equalisation.objective import KCAL
 from openff_chargefit.gdac import Reference
-from openff_chargefit.gdac.objective import KCAL
 from openff_chargefit.sampling.base import Scene
 from openff_chargefit.sampling.shells import MerzKollman
 from training.molecules import MOLECULES

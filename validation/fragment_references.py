@@ -20,7 +20,7 @@ from openff_chargefit import fit_charges
 from openff_chargefit.chemistry.molecule import atomic_numbers, from_smiles
 from openff_chargefit.core.units import BOHR, HARTREE, Array
 from openff_chargefit.qm.engine.scf import run_scf
-from openff_chargefit.qm.level import Job, parse_level
+from openff_chargefit.qm.level import ScfJob, parse_level
 from openff_chargefit.sampling.base import Scene
 from openff_chargefit.sampling.shells import MerzKollman
 
@@ -55,7 +55,7 @@ def _computed(molecule: Chem.Mol) -> dict[str, Any]:
     potentials = []
     for positions in conformers:
         state = Chem.GetFormalCharge(molecule), 1, parse_level("hf/6-31g*")
-        wavefunction = run_scf(Job(atomic_numbers(molecule), positions / BOHR, *state), 6e9)
+        wavefunction = run_scf(ScfJob(atomic_numbers(molecule), positions / BOHR, *state), 6e9)
         potentials.append(HARTREE * wavefunction.potential(points_around(molecule, positions)))
     return {
         "whole": whole.charges.round(5).tolist(),

@@ -9,12 +9,12 @@ import numpy as np
 from rdkit import Chem, rdBase
 
 from openff_chargefit.core.units import BOHR, DEBYE
+from openff_chargefit.equalisation.graph import TypedGraph
+from openff_chargefit.equalisation.iteration import Equalisation
+from openff_chargefit.equalisation.parameters import ELECTRONEGATIVITY
+from openff_chargefit.equalisation.schemes import PAPER
 from openff_chargefit.errors import ChargeFitWarning
 from openff_chargefit.gdac import GdacModel, Parameters, Reference, fit_parameters
-from openff_chargefit.gdac.graph import Graph
-from openff_chargefit.gdac.iteration import Equalisation
-from openff_chargefit.gdac.parameters import ELECTRONEGATIVITY
-from openff_chargefit.gdac.schemes import PAPER
 
 DATA = Path(__file__).parent / "data" / "gdac"
 REFERENCES = DATA / "references.json"
@@ -64,7 +64,7 @@ def dipole(molecule: Chem.Mol) -> float:
 def with_ipso_c2(name: str) -> float:
     """The GDAC dipole of a phenol, if the carbon that bears the oxygen is typed C2 and not C3."""
     molecule = geometry(name)
-    graph, xyz = Graph(molecule, PAPER), molecule.GetConformer().GetPositions()
+    graph, xyz = TypedGraph(molecule, PAPER), molecule.GetConformer().GetPositions()
     ipso = molecule.GetSubstructMatch(Chem.MolFromSmarts("cO"))[0]
     a, b = np.array([ELECTRONEGATIVITY["C2" if i == ipso else one] for i, one in enumerate(graph.types)]).T
     charges = Equalisation(graph.bonds, a, b, graph.initial).charges(graph.damping(xyz[None]).T)[:, 0]

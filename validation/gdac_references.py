@@ -8,7 +8,7 @@ import json
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.workflow.parametrisation import planned, references_of
+from openff_chargefit.gdac_fit import planned, references_of
 from validation.gdac import REFERENCES, fifty, geometry
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from rdkit import Chem
 from rdkit.Chem import AllChem, rdMolTransforms
 
-from openff_chargefit.qm.cache import Cache
+from openff_chargefit.cache.store import Cache
+from openff_chargefit.geometry.optimisation import Optimiser
 from openff_chargefit.qm.level import parse_level
-from openff_chargefit.workflow.optimisation import Optimiser
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = (ROOT / "tests" / "data" / "geometries", ROOT / "validation" / "data" / "geometries")

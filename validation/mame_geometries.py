@@ -11,8 +11,8 @@ from rdkit.Chem import AllChem, rdMolTransforms
 
 from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
 from openff_chargefit.core.units import BOHR
-from openff_chargefit.qm.level import Job, parse_level
-from openff_chargefit.qm.optimiser import optimise_qm
+from openff_chargefit.qm.level import ScfJob, parse_level
+from openff_chargefit.qm.optimise import optimise_qm
 
 DATA = Path(__file__).parent / "data" / "mame"
 # SMILES, the level, and torsions that give a start with a mirror plane. Hydrogens follow the heavy atoms.
@@ -50,7 +50,7 @@ def main() -> None:
             continue
         molecule = start(smiles, torsions)
         xyz = molecule.GetConformer().GetPositions() / BOHR
-        job = Job(atomic_numbers(molecule), xyz, 0, 1, parse_level(level))
+        job = ScfJob(atomic_numbers(molecule), xyz, 0, 1, parse_level(level))
         molecule = with_conformers(molecule, [BOHR * optimise_qm(job, 2e9)])
         molecule.SetProp("_Name", name)
         molecule.SetProp("level", level)

@@ -7,15 +7,15 @@ import numpy as np
 from rdkit import Chem
 from scipy.linalg import null_space
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.canonical import canonical_form
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.threads import native_threads
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import ChargeFitError
-from openff_chargefit.qm.cache import Cache
+from openff_chargefit.geometry.optimisation import Optimiser
 from openff_chargefit.qm.curvature import FLAT, WAVENUMBER
 from openff_chargefit.qm.xtb import xtb_surface
-from openff_chargefit.workflow.optimisation import Optimiser
 from validation.comparison import markdown
 
 HEAD = f"""## Default geometries are minima

@@ -13,7 +13,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from openff_chargefit.batch.pools import GivenPool
-from openff_chargefit.batch.worker import Packed, Plan, fit_chunk
+from openff_chargefit.batch.worker import Packed, WorkerSetup, fit_chunk
 
 WORKERS_RETURN = 60.0
 """Seconds for which a restarted cluster may be without workers. Those that have no nanny never return."""
@@ -25,7 +25,7 @@ def is_dask(executor: Executor) -> bool:
 
 
 class DaskPool(GivenPool):
-    def __init__(self, plan: Plan, executor: Any, size: int | None) -> None:
+    def __init__(self, plan: WorkerSetup, executor: Any, size: int | None) -> None:
         super().__init__(plan, executor, size)
         self._client, self._placement = executor._client, getattr(executor, "_kwargs", {})
         # The client's generation counts its restarts.

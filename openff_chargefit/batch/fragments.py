@@ -14,7 +14,7 @@ from openff_chargefit.errors import ChargeFitError, about, recorded, warn
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fragments.assembly import assemble
 from openff_chargefit.workflow.fragments.choice import in_fragments, may_be_cut
-from openff_chargefit.workflow.fragments.jobs import Job, Task, tasks_of
+from openff_chargefit.workflow.fragments.jobs import FragmentJob, Task, tasks_of
 from openff_chargefit.workflow.fragments.layout import Layout, lay_out
 from openff_chargefit.workflow.inputs import read_input
 from openff_chargefit.workflow.request import Request
@@ -35,7 +35,7 @@ class _Cut:
     layout: Layout
     tasks: list[Task]
     """Its fragments that no earlier molecule has."""
-    fragments: dict[Job, _Awaited]
+    fragments: dict[FragmentJob, _Awaited]
 
 
 @dataclass(eq=False)
@@ -44,7 +44,7 @@ class Splitter:
 
     request: Request
     _turns: deque[_Cut | None] = field(default_factory=deque)
-    _known: dict[Job, _Awaited] = field(default_factory=dict)
+    _known: dict[FragmentJob, _Awaited] = field(default_factory=dict)
 
     def split(self, entries: Iterator[Entry]) -> Iterator[Entry]:
         """With its fragments in the place of each molecule that is cut."""

@@ -101,7 +101,7 @@ def _read(source: Any, settings: Settings) -> Iterator[Entry]:
         yield Item(os.fspath(source), Path(source))
         return
     if settings.esp is not None:
-        from openff_chargefit.workflow import external
+        from openff_chargefit.workflow.esp import attach as external
 
         charge, multiplicity = external.stated_state(external.sources(settings.esp), charge, multiplicity)
     records = read_molecules(

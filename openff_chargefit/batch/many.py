@@ -16,7 +16,7 @@ from openff_chargefit.batch.items import Entry, Item, entries_of
 from openff_chargefit.batch.outcomes import Outcome, attempt, with_warnings
 from openff_chargefit.batch.pools import GivenPool, OwnPool, local_size
 from openff_chargefit.batch.shares import Share
-from openff_chargefit.batch.worker import Plan
+from openff_chargefit.batch.worker import WorkerSetup
 from openff_chargefit.core.checks import is_number, is_whole, refusal
 from openff_chargefit.errors import InputError, unknown
 from openff_chargefit.methods import BaseMethod, find_method
@@ -83,7 +83,9 @@ def fit_many(
     size = local_size(executor)
     share = Share.among(size, settings) if size else Share(None, settings.max_memory)
     pool = DaskPool if is_dask(executor) else GivenPool
-    return joined(Dispatcher(entries, pool(Plan(request, share, timeout, start), executor, jobs)).outcomes())
+    return joined(
+        Dispatcher(entries, pool(WorkerSetup(request, share, timeout, start), executor, jobs)).outcomes()
+    )
 
 
 def _noting(entries: Iterator[Entry], read: deque[tuple[str, ...]]) -> Iterator[Entry]:
@@ -116,7 +118,7 @@ def _in_workers(
     first, entries = peeked(entries, jobs)
     size = max(1, len(first))
     yield from Dispatcher(
-        entries, OwnPool(Plan(request, Share.among(size, settings), timeout, start), size)
+        entries, OwnPool(WorkerSetup(request, Share.among(size, settings), timeout, start), size)
     ).outcomes()
 
 

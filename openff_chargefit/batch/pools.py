@@ -10,7 +10,7 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
-from openff_chargefit.batch.worker import Packed, Plan, Worker, fit_chunk
+from openff_chargefit.batch.worker import Packed, Worker, WorkerSetup, fit_chunk
 
 _UNKNOWN_SIZE = 16
 
@@ -21,7 +21,7 @@ class OwnPool:
     They are daemons. A `ThreadPoolExecutor` would keep a script that has ended waiting for its molecules.
     """
 
-    def __init__(self, plan: Plan, size: int) -> None:
+    def __init__(self, plan: WorkerSetup, size: int) -> None:
         self.plan, self.size = plan, size
         self._tasks: SimpleQueue[tuple[Future[list[bytes]], list[Packed], Context] | None] = SimpleQueue()
         self._threads: dict[Worker, Thread] = {}
@@ -60,7 +60,7 @@ class OwnPool:
 class GivenPool:
     """The user's executor, which stays open."""
 
-    def __init__(self, plan: Plan, executor: Executor, size: int | None) -> None:
+    def __init__(self, plan: WorkerSetup, executor: Executor, size: int | None) -> None:
         self.plan, self._executor = plan, executor
         self._given = size or local_size(executor)
 

@@ -46,7 +46,7 @@ Packed = tuple[str, bytes]
 
 
 @dataclass(frozen=True)
-class Plan:
+class WorkerSetup:
     """What all the molecules of one call have in common."""
 
     request: bytes
@@ -149,7 +149,7 @@ class Worker:
         self._process: _Process | None = None
         self._stopped = False
 
-    def run(self, plan: Plan, items: list[Packed]) -> list[bytes]:
+    def run(self, plan: WorkerSetup, items: list[Packed]) -> list[bytes]:
         """For each molecule, pickled: its outcome, its warnings and the CPU seconds that it took."""
         answers: list[bytes] = []
         false_starts = 0
@@ -182,7 +182,7 @@ class Worker:
         if process:
             process.end()
 
-    def _begin(self, plan: Plan, items: list[Packed]) -> _Process:
+    def _begin(self, plan: WorkerSetup, items: list[Packed]) -> _Process:
         threads, memory = plan.share.here()
         if self._process and (self._process.threads, self._process.owner) != (threads, os.getpid()):
             self.close()

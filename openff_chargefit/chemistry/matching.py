@@ -26,7 +26,7 @@ _SAME = 0.02
 """Å within which two geometries are the same one, as files round coordinates."""
 
 
-class Skeleton:
+class CovalentGraph:
     """Elements and covalent bonds. Bonds to metals are left out: whether one is drawn is a convention."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Skeleton:
         self.core = [i for i in range(len(numbers)) if not self._is_leaf(i)]
 
     @classmethod
-    def of(cls, molecule: Chem.Mol) -> "Skeleton":
+    def of(cls, molecule: Chem.Mol) -> "CovalentGraph":
         return cls(
             atomic_numbers(molecule),
             bonded_pairs(molecule),
@@ -91,7 +91,7 @@ def match_atoms(
     The order is kept where it fits. Otherwise symmetric atoms are told apart by the molecule's
     stereochemistry, and then by `poses`, its own geometries. `numbers` is `None` if elements are unknown.
     """
-    ours = Skeleton.of(molecule)
+    ours = CovalentGraph.of(molecule)
     if numbers is None:
         numbers = _elements(molecule, ours, positions, poses)
     if sorted(numbers) != sorted(ours.numbers):
@@ -99,7 +99,7 @@ def match_atoms(
             f"the file holds {formula(numbers)}, but the molecule is {formula(ours.numbers)}. "
             "Check the protonation, and that they belong together."
         )
-    theirs = Skeleton(numbers, connect(numbers, positions))
+    theirs = CovalentGraph(numbers, connect(numbers, positions))
     stereo = Stereo(molecule)
     identity = np.arange(len(positions))
     fits = ours.numbers == theirs.numbers and ours.bonds == theirs.bonds
@@ -124,7 +124,7 @@ def match_atoms(
     return order
 
 
-def _colours(ours: Skeleton, theirs: Skeleton, whose: str) -> tuple[list[int], list[int]]:
+def _colours(ours: CovalentGraph, theirs: CovalentGraph, whose: str) -> tuple[list[int], list[int]]:
     """Refine both graphs' atoms into classes together, and name the first atom that has no counterpart."""
     colours = [ours.numbers, theirs.numbers]
     while True:
@@ -155,7 +155,9 @@ def _colours(ours: Skeleton, theirs: Skeleton, whose: str) -> tuple[list[int], l
         colours = refined
 
 
-def isomorphisms(ours: Skeleton, theirs: Skeleton, whose: str = "the molecule") -> Iterator[Indices]:
+def isomorphisms(
+    ours: CovalentGraph, theirs: CovalentGraph, whose: str = "the molecule"
+) -> Iterator[Indices]:
     """Their atom for each of ours. Like terminal atoms on one centre come in one order only."""
     mine, other = _colours(ours, theirs, whose)
     target, query = theirs.without_leaves(other), ours.without_leaves(mine)
@@ -172,7 +174,7 @@ def isomorphisms(ours: Skeleton, theirs: Skeleton, whose: str = "the molecule") 
         yield order
 
 
-def _settle_leaves(ours: Skeleton, order: Indices, positions: Array, pose: Array) -> None:
+def _settle_leaves(ours: CovalentGraph, order: Indices, positions: Array, pose: Array) -> None:
     """Permute like terminal atoms, so that each stands where it does in the molecule's own geometry."""
     groups = [(centre, leaves) for centre in ours.core for leaves in ours.leaves(centre).values()]
     placed = [*ours.core, *(leaves[0] for _, leaves in groups if len(leaves) == 1)]
@@ -255,14 +257,14 @@ def _congruent(pose: Array, positions: Array) -> Indices | None:
     return columns if costs[rows, columns].max() < _SAME else None
 
 
-def _elements(molecule: Chem.Mol, ours: Skeleton, positions: Array, poses: Sequence[Array]) -> list[int]:
+def _elements(molecule: Chem.Mol, ours: CovalentGraph, positions: Array, poses: Sequence[Array]) -> list[int]:
     """Elements for bare coordinates. Bond lengths alone could swap N and O, so they are never guessed."""
     if len(positions) != len(ours.numbers):
         raise InputError(f"the file has {len(positions)} atoms, but the molecule has {len(ours.numbers)}.")
     for pose in poses:
         if (like := _congruent(pose, positions)) is not None:
             return [ours.numbers[index] for index in like]
-    wrong = ours.bonds ^ Skeleton(ours.numbers, connect(ours.numbers, positions)).bonds
+    wrong = ours.bonds ^ CovalentGraph(ours.numbers, connect(ours.numbers, positions)).bonds
     radii = covalent_radii(ours.numbers)
     for i, j in ours.bonds:
         ratio = np.linalg.norm(positions[i] - positions[j]) / (radii[i] + radii[j])

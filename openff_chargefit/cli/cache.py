@@ -44,7 +44,7 @@ def limit(
     folder: FolderFlag = None,
 ) -> None:
     """Set the cache's size limit. Past it, the entries that were used longest ago are deleted."""
-    from openff_chargefit.qm.cache import set_limit
+    from openff_chargefit.cache.store import set_limit
 
     path = _folder(context, folder)
     set_limit(path, between(1e-6, 1e6, " GB")("limit", gigabytes))
@@ -55,7 +55,7 @@ def limit(
 @guarded
 def clear(context: typer.Context, folder: FolderFlag = None) -> None:
     """Delete the cache's entries. Any other file in its folder stays."""
-    from openff_chargefit.qm import cache
+    from openff_chargefit.cache import store as cache
 
     path = _folder(context, folder)
     contents = _contents(path)
@@ -64,8 +64,8 @@ def clear(context: typer.Context, folder: FolderFlag = None) -> None:
 
 
 def _folder(context: typer.Context, given: str | None) -> Path:
+    from openff_chargefit.cache.store import protected
     from openff_chargefit.options.settings import Settings
-    from openff_chargefit.qm.cache import protected
 
     named = next(name for name in (given, context.obj, default_cache()) if name is not None)
     folder = Settings.from_options({"cache": named}).cache_folder
@@ -75,7 +75,7 @@ def _folder(context: typer.Context, given: str | None) -> Path:
 
 
 def _describe(folder: Path) -> None:
-    from openff_chargefit.qm.cache import limit_of
+    from openff_chargefit.cache.store import limit_of
 
     show(f"{plain(folder)}: {_contents(folder)}, with a limit of {limit_of(folder) / 1e9:g} GB")
 
@@ -83,7 +83,7 @@ def _describe(folder: Path) -> None:
 def _contents(folder: Path) -> str:
     from rich.filesize import decimal
 
-    from openff_chargefit.qm.cache import KINDS, stored_files
+    from openff_chargefit.cache.store import KINDS, stored_files
 
     counts, size = dict.fromkeys(KINDS, 0), 0
     for kind in KINDS:

@@ -35,7 +35,7 @@ Table = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Member:
+class JobMolecule:
     """One molecule of a joint fit."""
 
     source: str | Path | None
@@ -51,7 +51,7 @@ class JobFile:
     """As `fit_charges` takes them."""
     inputs: tuple[str | Path, ...]
     """SMILES strings and files, whose molecules are each fitted on their own."""
-    members: tuple[Member, ...]
+    members: tuple[JobMolecule, ...]
     """The molecules of one joint fit, in the place of `inputs`."""
     residue: dict[str, Any] | None
     """The further arguments of `fit_residue`, if the inputs are capped residues."""
@@ -132,13 +132,13 @@ def _within(place: str, read: Any, *arguments: Any) -> Any:
         raise kind_of(error)(f"In {place}: {error}") from None
 
 
-def _member(table: Table, folder: Path) -> Member:
+def _member(table: Table, folder: Path) -> JobMolecule:
     _check_keys(table, ("name", *_ANYWHERE))
     sources = _inputs(table, folder)
     if len(sources) > 1 or not (sources or "esp" in table):
         raise InputError("Give one molecule, as `smiles`, `file` or `esp`.")
     name = _text(table, "name") if "name" in table else None
-    return Member(sources[0] if sources else None, name, _options(table, folder, []))
+    return JobMolecule(sources[0] if sources else None, name, _options(table, folder, []))
 
 
 def _inputs(table: Table, folder: Path) -> tuple[str | Path, ...]:

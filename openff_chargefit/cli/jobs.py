@@ -11,7 +11,7 @@ from openff_chargefit.api import fit_residue, fit_together
 from openff_chargefit.batch.items import Item
 from openff_chargefit.batch.outcomes import ChargeFailure, failure, with_warnings
 from openff_chargefit.chemistry.molecule import from_smiles
-from openff_chargefit.cli.job_file import JobFile, Member
+from openff_chargefit.cli.job_file import JobFile, JobMolecule
 from openff_chargefit.cli.library import entries_of_inputs
 from openff_chargefit.cli.output import Output
 from openff_chargefit.cli.terminal import Progress
@@ -50,13 +50,13 @@ def fit_residues(job: JobFile, options: dict[str, Any], path: Path | None, geome
         output.deliver(outcomes(), progress)
 
 
-def _molecule(member: Member) -> Any:
+def _molecule(member: JobMolecule) -> Any:
     if isinstance(member.source, str) and member.name:
         return _named(from_smiles(member.source), member.name)
     return member.source
 
 
-def _renamed(result: ChargeResult, member: Member) -> ChargeResult:
+def _renamed(result: ChargeResult, member: JobMolecule) -> ChargeResult:
     """A file's molecule has no other name before the fit has read it."""
     if member.name is None:
         return result

@@ -11,9 +11,9 @@ from openff_chargefit.batch.outcomes import ChargeFailure
 from openff_chargefit.cli.table import table
 from openff_chargefit.cli.terminal import Progress, show, tell, tell_error
 from openff_chargefit.cli.understood import tell_understood
+from openff_chargefit.core.destination import is_same_file
 from openff_chargefit.errors import ChargeFitError, InputError
 from openff_chargefit.formats.writers import check_output, write_file
-from openff_chargefit.formats.writers.destination import is_same_file
 from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.residues import Result

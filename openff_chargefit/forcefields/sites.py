@@ -19,7 +19,7 @@ _SHORTEST_AXIS = 0.01
 
 
 @dataclass(frozen=True)
-class Site:
+class VirtualSite:
     """One virtual site, in Å, degrees and kJ/mol. The names are those of the provenance."""
 
     smirks: str
@@ -43,7 +43,7 @@ class Site:
         """With `place`, all that its position depends on."""
         return shape_of(self.type, self.distance, self.in_plane_angle, self.out_of_plane_angle)
 
-    def renumbered(self, indices: Indices) -> "Site":
+    def renumbered(self, indices: Indices) -> "VirtualSite":
         return replace(self, atoms=tuple(indices[list(self.atoms)].tolist()))
 
     def position(self, xyz: Array) -> Array:
@@ -70,7 +70,7 @@ class Site:
 
 
 @dataclass(frozen=True)
-class FittedSite(Site):
+class FittedSite(VirtualSite):
     charge: float
     parent_charge: float
     """It lets a reader check that a molecule still has the charges and the atom order of the fit."""
@@ -78,7 +78,7 @@ class FittedSite(Site):
 
 @dataclass(frozen=True)
 class Sites:
-    sites: tuple[Site, ...]
+    sites: tuple[VirtualSite, ...]
     source: str
 
     @property
@@ -102,9 +102,11 @@ class Sites:
         )
 
 
-def with_charges(sites: Iterable[FittedSite] | None) -> list[tuple[Site, float]]:
+def with_charges(sites: Iterable[FittedSite] | None) -> list[tuple[VirtualSite, float]]:
     """Each site as a force field would give it, and its charge."""
-    return [(Site(*(getattr(own, f.name) for f in fields(Site))), own.charge) for own in sites or ()]
+    return [
+        (VirtualSite(*(getattr(own, f.name) for f in fields(VirtualSite))), own.charge) for own in sites or ()
+    ]
 
 
 def find_sites(molecule: Chem.Mol, force_field: Any, classes: Indices | None = None) -> Sites:
@@ -124,7 +126,7 @@ def find_sites(molecule: Chem.Mol, force_field: Any, classes: Indices | None = N
     return found
 
 
-def matched_sites(molecule: Any, force_field: Any) -> tuple[Site, ...]:
+def matched_sites(molecule: Any, force_field: Any) -> tuple[VirtualSite, ...]:
     """The sites that a force field gives an OpenFF molecule, in Interchange's order."""
     try:
         by_parent = force_field["VirtualSites"].find_matches(molecule.to_topology())
@@ -137,7 +139,7 @@ def matched_sites(molecule: Any, force_field: Any) -> tuple[Site, ...]:
     )
 
 
-def bare_charges(carried: Array, sites: Iterable[tuple[Site, float]]) -> Array:
+def bare_charges(carried: Array, sites: Iterable[tuple[VirtualSite, float]]) -> Array:
     """The atoms' own charges, from those that include their sites'."""
     bare = carried.copy()
     for site, charge in sites:
@@ -155,7 +157,7 @@ def shape_of(kind: str, *values: float | None) -> Hashable:
     return kind, *(round(float(value or 0.0), 6) for value in values)
 
 
-def _site(parameter: Any, atoms: tuple[int, ...]) -> Site:
+def _site(parameter: Any, atoms: tuple[int, ...]) -> VirtualSite:
     tagged = {"BondCharge": 2, "TrivalentLonePair": 4}.get(parameter.type, 3)
     if len(atoms) != tagged:
         raise InputError(
@@ -164,7 +166,7 @@ def _site(parameter: Any, atoms: tuple[int, ...]) -> Site:
         )
     angles = (parameter.inPlaneAngle, parameter.outOfPlaneAngle)
     in_plane, out_of_plane = (None if angle is None else float(angle.m_as("degree")) for angle in angles)
-    return Site(
+    return VirtualSite(
         parameter.smirks,
         parameter.name,
         parameter.type,

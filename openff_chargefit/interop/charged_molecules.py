@@ -16,7 +16,7 @@ from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.molecules import from_rdkit, with_every_centre
-from openff_chargefit.forcefields.sites import Site, bare_charges, with_charges
+from openff_chargefit.forcefields.sites import VirtualSite, bare_charges, with_charges
 from openff_chargefit.formats.molecules import FileRecord, read_molecules
 from openff_chargefit.formats.molecules.partial_charges import read_charged_molecules
 from openff_chargefit.formats.results_json import load_results
@@ -39,7 +39,7 @@ class ChargedMolecule:
     """What a molecule holds as its partial charges."""
     charges: Array
     """Each atom's, with those of its sites."""
-    sites: tuple[tuple[Site, float], ...] = ()
+    sites: tuple[tuple[VirtualSite, float], ...] = ()
     """Each with its charge."""
     lennard_jones: Array | None = None
     """(atoms + 1, 2): those of a chelp-bow fit, the probe's last."""

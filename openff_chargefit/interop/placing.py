@@ -21,7 +21,7 @@ from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.molecules import with_every_centre
-from openff_chargefit.forcefields.sites import Site, bare_charges
+from openff_chargefit.forcefields.sites import VirtualSite, bare_charges
 from openff_chargefit.forcefields.smirnoff import parameters_of
 from openff_chargefit.interop.charged_molecules import ROUNDING, ChargedMolecule, charged_molecules_of
 
@@ -97,7 +97,7 @@ class Placed:
         return self.preset.charges[np.argsort(self.order)]
 
     @property
-    def sites(self) -> list[tuple[Site, float]]:
+    def sites(self) -> list[tuple[VirtualSite, float]]:
         return [(site.renumbered(self.order), charge) for site, charge in self.preset.sites]
 
 

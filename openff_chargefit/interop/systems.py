@@ -13,7 +13,7 @@ from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, InputError, about, warn
 from openff_chargefit.forcefields.imports import require
 from openff_chargefit.forcefields.lennard_jones import smirnoff_table, water_oxygen
-from openff_chargefit.forcefields.sites import Site, bare_charges, matched_sites, oriented, shape_of
+from openff_chargefit.forcefields.sites import VirtualSite, bare_charges, matched_sites, oriented, shape_of
 from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
 from openff_chargefit.interop.charged_molecules import (
     ROUNDING,
@@ -216,8 +216,8 @@ def _fitted_site_charges(interchange: Any, placed: Iterable[Placed]) -> dict[Any
     return found
 
 
-def _listed(sites: Sequence[Site]) -> str:
-    def described(site: Site) -> str:
+def _listed(sites: Sequence[VirtualSite]) -> str:
+    def described(site: VirtualSite) -> str:
         angles = [f"{a:g}°" for a in (site.in_plane_angle, site.out_of_plane_angle) if a is not None]
         return f"{site.type} on atom {site.atoms[0]} at {', '.join([f'{site.distance:g} Å', *angles])}"
 

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Self
 from rdkit import Chem
 
 from openff_chargefit.core.units import Array
+from openff_chargefit.equalisation.model import TypedMolecule
+from openff_chargefit.equalisation.parameter_sets import Parameters, find_parameters
 from openff_chargefit.errors import InputError
-from openff_chargefit.gdac.model import GdacModel
-from openff_chargefit.gdac.parameter_sets import Parameters, find_parameters
 from openff_chargefit.methods.base import DirectMethod
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.sampling.conformer_data import ConformerData
@@ -29,7 +29,7 @@ class Gdac(DirectMethod):
     level: str = DirectMethod.level
     parameters: Parameters | None = field(default=None, hash=False)
     """The user's."""
-    typed: GdacModel | None = field(default=None, compare=False)
+    typed: TypedMolecule | None = field(default=None, compare=False)
 
     @property
     def atom_types(self) -> tuple[str, ...] | None:
@@ -47,7 +47,7 @@ class Gdac(DirectMethod):
         return replace(self, parameters=given, level=settings.level or self.level)
 
     def for_molecule(self, molecule: Chem.Mol) -> Self:
-        return replace(self, typed=GdacModel(molecule, self.parameters or self.name))
+        return replace(self, typed=TypedMolecule(molecule, self.parameters or self.name))
 
     def resolved(self, numbers: Sequence[int]) -> dict[str, Any]:
         # The values that were used, in a form that `parameters` takes again.

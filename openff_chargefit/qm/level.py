@@ -79,7 +79,7 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class ScfJob:
     """Everything that decides a wavefunction."""
 
     numbers: tuple[int, ...]
@@ -177,7 +177,9 @@ def checked_molecule(level: Level, numbers: tuple[int, ...], charge: int, multip
             f"{len(numbers):,} atoms are past the limit of {MAX_ATOMS} for quantum chemistry. "
             "Use 'resp' with fragments=True, or the method 'gdac'."
         )
-    mol = Job(numbers, np.outer(np.arange(len(numbers)), [3.0, 0, 0]), charge, multiplicity, level).molecule()
+    mol = ScfJob(
+        numbers, np.outer(np.arange(len(numbers)), [3.0, 0, 0]), charge, multiplicity, level
+    ).molecule()
     if mol.nao > MAX_FUNCTIONS:
         raise LimitError(
             f"{level} needs {mol.nao:,} basis functions here, past the limit of {MAX_FUNCTIONS:,}. "

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core import progress
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning, InputError, about, warn
@@ -14,7 +15,6 @@ from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import FitOptions
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.report import compared_methods
 from openff_chargefit.report.comparison import Comparison
 from openff_chargefit.report.surface import surface_of
@@ -142,8 +142,8 @@ def _notes(results: dict[str, ChargeResult], scorer: Scorer, source: str) -> Ite
         yield "Every method was fitted on the file's points, so those that differ only in their points agree."
     if len({reference.atoms[0] for reference in scorer.references}) > 1:
         yield (
-            "The fragments are computed and scored apart. The dipole of the whole depends on where they were "
-            "put, but its error does not."
+            "The components are computed and scored apart. The dipole of the whole depends on where they "
+            "were put, but its error does not."
         )
     if (count := 1 + max(reference.conformer for reference in scorer.references)) > 1:
         yield f"The errors cover {count} conformers, weighted as in the fits. The dipole is the first's."

@@ -3,16 +3,14 @@
 import os
 import re
 import textwrap
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from openff_chargefit.core.checks import refusal
+from openff_chargefit.core.destination import check_destination, replacing, would_be_lost, writing
 from openff_chargefit.errors import InputError
-from openff_chargefit.formats.writers.destination import check_destination, replacing, would_be_lost, writing
 from openff_chargefit.report.columns import shown_columns
-from openff_chargefit.report.surface import Surface
-from openff_chargefit.result import ChargeResult
-from openff_chargefit.scoring.diagnostics import Diagnostics
+from openff_chargefit.report.findings import Findings
+from openff_chargefit.report.page import document, section
 from openff_chargefit.scoring.text import table
 
 _OWN_PAGE = re.compile(
@@ -22,27 +20,11 @@ _OWN_PAGE = re.compile(
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """Prints as a table. The dicts are by method name, in the order that was asked for."""
-
-    name: str
-    reference: str
-    """The wavefunction's level, or its files."""
-    results: dict[str, ChargeResult]
-    scores: dict[str, Diagnostics]
-    """All on the same points, the RRMS too."""
-    skipped: dict[str, str]
-    """Why each of the other methods could not do this molecule."""
-    notes: tuple[str, ...]
-    """How the figures were taken."""
-    warnings: tuple[str, ...]
-    _surface: Surface = field(kw_only=True)
+class Comparison(Findings):
+    """Prints as a table, and shows as a page in a notebook."""
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page, whole or not at all."""
-        from openff_chargefit.report.page import document
-
         name = _page_name(path)
         with replacing(name, lambda _, old: _replaceable(name, old)) as write:
             write(document(self))
@@ -58,9 +40,7 @@ class Comparison:
         return "\n\n".join([title, table(rows), "\n".join(remarks)])
 
     def _repr_html_(self) -> str:
-        from openff_chargefit.report.page import fragment
-
-        return fragment(self)
+        return section(self)
 
 
 def check_page(path: str | os.PathLike[str]) -> None:

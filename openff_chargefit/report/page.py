@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,31 +11,29 @@ from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.fitting.conditioning import POORLY_DETERMINED
 from openff_chargefit.report.chart import layer_chart
 from openff_chargefit.report.columns import Column, shown_columns
+from openff_chargefit.report.findings import Findings
 from openff_chargefit.report.notebook import NOT_MATHS, beyond_charges, shown_charges
 from openff_chargefit.report.structure import Structure
 from openff_chargefit.report.style import charge_colours, charge_legend, signed
 from openff_chargefit.report.surface_drawing import DotScale, surface_picture
 from openff_chargefit.scoring.scorer import SHELL
 
-if TYPE_CHECKING:
-    from openff_chargefit.report.comparison import Comparison
-
 _NARROW = 380
 """Pixels: a drawing as wide as this still fits a narrow window."""
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
-def document(comparison: "Comparison") -> str:
+def document(comparison: Findings) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<title>Charges of {escape(comparison.name)}</title></head>\n"
-        f'<body style="margin:0">{fragment(comparison, standalone=True)}</body></html>\n'
+        f'<body style="margin:0">{section(comparison, standalone=True)}</body></html>\n'
     )
 
 
-def fragment(comparison: "Comparison", *, standalone: bool = False) -> str:
+def section(comparison: Findings, *, standalone: bool = False) -> str:
     """Only a page of its own has links: a notebook may show several comparisons."""
     style = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     parts = {
@@ -59,7 +56,7 @@ def fragment(comparison: "Comparison", *, standalone: bool = False) -> str:
     )
 
 
-def _scores(comparison: "Comparison") -> str:
+def _scores(comparison: Findings) -> str:
     scores = comparison.scores
     columns = shown_columns(scores.values())
     head = [f'{_title(column)}<br><span class="aside">{column.unit}&nbsp;</span>' for column in columns]
@@ -76,7 +73,7 @@ def _scores(comparison: "Comparison") -> str:
     )
 
 
-def _score_cells(column: Column, comparison: "Comparison") -> list[str]:
+def _score_cells(column: Column, comparison: Findings) -> list[str]:
     texts = [column.text(score) for score in comparison.scores.values()]
     if not column.is_error:
         return [f"<td>{text}</td>" for text in texts]
@@ -90,7 +87,7 @@ def _score_cells(column: Column, comparison: "Comparison") -> list[str]:
     ]
 
 
-def _charges(comparison: "Comparison") -> str:
+def _charges(comparison: Findings) -> str:
     records = {name: result._record for name, result in comparison.results.items()}
     molecule = next(iter(records.values())).molecule
     structure, charges = (
@@ -131,7 +128,7 @@ def _charges(comparison: "Comparison") -> str:
     )
 
 
-def _surfaces(comparison: "Comparison") -> str:
+def _surfaces(comparison: Findings) -> str:
     surface, molecule = comparison._surface, next(iter(comparison.results.values()))._record.molecule
     typical = np.median([np.quantile(np.abs(errors), 0.99) for errors in surface.errors.values()])
     scale, whole = DotScale.reaching(float(typical)), DotScale.reaching(0.7 * np.abs(surface.potential).max())
@@ -159,7 +156,7 @@ def _surfaces(comparison: "Comparison") -> str:
     )
 
 
-def _layers(comparison: "Comparison") -> str:
+def _layers(comparison: Findings) -> str:
     curves = {name: score.layer_errors for name, score in comparison.scores.items() if score.layer_errors}
     if not curves:
         return "<p>This needs a wavefunction: give one as <code>esp</code>.</p>"

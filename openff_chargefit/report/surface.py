@@ -19,7 +19,7 @@ _DOTS = 450
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class ErrorSurface:
     """Atomic units, along the principal axes: z is the molecule's thinnest direction."""
 
     atoms: Array
@@ -36,7 +36,7 @@ class Surface:
     """The dots are a file's points, not a surface."""
 
 
-def surface_of(references: Sequence[ConformerData], records: Mapping[str, Record]) -> Surface:
+def surface_of(references: Sequence[ConformerData], records: Mapping[str, Record]) -> ErrorSurface:
     pieces = [reference for reference in references if not reference.conformer]
     atoms, edge = np.empty((sum(len(piece.atoms) for piece in pieces), 3)), 0.0
     scenes = [piece.scene() for piece in pieces]
@@ -59,7 +59,7 @@ def surface_of(references: Sequence[ConformerData], records: Mapping[str, Record
             points, values = thinned(piece.sampled, 2 * _DOTS)
             seen = (points - scene.centre) @ axes.T
             side, spacing = np.where(seen[:, 2] < 0, -1, 1), 1.5 * spacing
-        # The fragments of a salt stand side by side.
+        # The components of a salt stand side by side.
         shift = np.array([edge - seen[:, 0].min(), 0, 0])
         edge += np.ptp(seen[:, 0]) + 2 * spacing
         atoms[piece.atoms] = own + shift
@@ -68,7 +68,7 @@ def surface_of(references: Sequence[ConformerData], records: Mapping[str, Record
         potential.append(values)
         for name, record in records.items():
             errors[name].append(model_on(record, piece).potential(points) - values)
-    return Surface(
+    return ErrorSurface(
         atoms,
         np.vstack(dots),
         np.concatenate(sides),

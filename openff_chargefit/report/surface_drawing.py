@@ -9,7 +9,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.molecule import atoms_of, bonded_pairs
 from openff_chargefit.core.units import Array
 from openff_chargefit.report.style import INK, colour, svg
-from openff_chargefit.report.surface import Surface
+from openff_chargefit.report.surface import ErrorSurface
 
 _STEPS = np.array([1, 2, 4, 8])
 _SIZES = (0.3, 0.62, 0.78, 0.92, 1.05)
@@ -47,7 +47,9 @@ class DotScale:
         return svg(300, 58, f"Colour scale: {title}", body)
 
 
-def surface_picture(surface: Surface, molecule: Chem.Mol, values: Array, scale: DotScale, label: str) -> str:
+def surface_picture(
+    surface: ErrorSurface, molecule: Chem.Mol, values: Array, scale: DotScale, label: str
+) -> str:
     """The front, and beside or below it the back, with the skeleton on top."""
     everything = np.vstack([surface.dots, surface.atoms[:, :2]])
     low, high = everything.min(axis=0) - surface.spacing, everything.max(axis=0) + surface.spacing

@@ -54,7 +54,7 @@ def scoring_nodes(scene: Scene) -> tuple[Array, Array, Array]:
 
 
 def _lattice(scene: Scene, spacing: float, reaches: Array) -> Array:
-    """The nodes within any atom's reach. Atom by atom, since a box around distant fragments would be vast."""
+    """The nodes within any atom's reach. Atom by atom: a box around distant components would be vast."""
     frame = _TURN @ principal_axes(scene)
     atoms, reaches = (scene.coordinates - scene.centre) @ frame.T / spacing - _OFFSET, reaches / spacing
     kept = []

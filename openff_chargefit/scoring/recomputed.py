@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.errors import InputError
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.provenance import Provenance
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import Record
 from openff_chargefit.workflow.components import Component, Pose, multiplicity_of, separated
 from openff_chargefit.workflow.geometries import Geometries
@@ -55,7 +55,7 @@ def recomputed(record: Record) -> QuantumData:
 
 def _components(record: Record, phases: int) -> tuple[Component, ...]:
     provenance = record.provenance
-    if provenance.fit.fragments_apart:
+    if provenance.fit.components_apart:
         parts = separated(record.molecule)
         stated = [job["multiplicity"] for job in provenance.quantum[::phases]] or [None] * len(parts)
     else:

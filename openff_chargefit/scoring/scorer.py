@@ -79,7 +79,7 @@ class _Marks:
 
 
 class Scorer:
-    """Conformers weigh as in the fit, phases are mixed as in the fit, and the fragments of a salt add up."""
+    """Conformers weigh as in the fit, phases are mixed as in the fit, and the components of a salt add up."""
 
     def __init__(self, references: Sequence[ConformerData], weighting: Weighting) -> None:
         self.references, self.weighting = tuple(references), weighting

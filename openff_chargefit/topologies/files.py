@@ -10,8 +10,9 @@ from typing import Any, Unpack
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.checks import refusal
+from openff_chargefit.core.destination import check_destination, is_same_file, replacing
 from openff_chargefit.errors import InputError
-from openff_chargefit.formats.writers.destination import check_destination, is_same_file, replacing
+from openff_chargefit.formats.coordinates import frame_of
 from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.table import OPTIONS, FitOptions
@@ -19,7 +20,6 @@ from openff_chargefit.result import ChargeResult
 from openff_chargefit.topologies.document import Document, Edit
 from openff_chargefit.topologies.editors import Editor, editor_of
 from openff_chargefit.topologies.fits import Change, Fit, plan_fits, request_for_topology, run_fit
-from openff_chargefit.topologies.frames import frame_of
 from openff_chargefit.topologies.model import Unit
 from openff_chargefit.topologies.overwriting import check_replaceable
 from openff_chargefit.topologies.selection import checked_choice

@@ -12,16 +12,16 @@ from rdkit import Chem
 from openff_chargefit.api import fit_charges
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, warn
+from openff_chargefit.formats.coordinates import Frame
 from openff_chargefit.formats.writers.rounding import balanced, precision_of
 from openff_chargefit.options.checks import is_charges
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.topologies.families import warn_of_family
-from openff_chargefit.topologies.frames import Frame
-from openff_chargefit.topologies.groups import ROUNDING, Group, Site, groups_of
+from openff_chargefit.topologies.groups import ROUNDING, ChosenRun, SharedFit, groups_of
 from openff_chargefit.topologies.isomers import isomers_of
 from openff_chargefit.topologies.model import Topology, Unit
-from openff_chargefit.topologies.molecules import Understood, placer_of, understood
+from openff_chargefit.topologies.molecules import PerceivedMolecule, placer_of, understood
 from openff_chargefit.topologies.selection import chosen_clusters
 from openff_chargefit.workflow.fragments.holds import classes_keeping
 from openff_chargefit.workflow.request import Request, checked_request
@@ -32,11 +32,11 @@ _OF_ONE_MOLECULE = ("charge", "template", *_OF_ONE_ISOMER)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    group: Group
-    understood: Understood
+    group: SharedFit
+    understood: PerceivedMolecule
 
     @property
-    def site(self) -> Site:
+    def site(self) -> ChosenRun:
         return self.group.sites[0]
 
     def spread(self, values: Sequence[Any]) -> Iterator[tuple[Unit, dict[int, Any]]]:
@@ -107,7 +107,7 @@ def plan_fits(topology: Topology, choice: Sequence[str], frame: Frame | None, re
     for site in (site for group in groups for site in group.sites):
         beside[_molecule_of(site)].append(site)
 
-    def fit_of(group: Group) -> Fit:
+    def fit_of(group: SharedFit) -> Fit:
         site = group.sites[0]
         return Fit(group, understood(topology, site, beside[_molecule_of(site)], frame, settings))
 
@@ -124,7 +124,7 @@ def plan_fits(topology: Topology, choice: Sequence[str], frame: Frame | None, re
     return fits
 
 
-def _check_one_kind(groups: Sequence[Group], settings: Settings, options: Sequence[str]) -> None:
+def _check_one_kind(groups: Sequence[SharedFit], settings: Settings, options: Sequence[str]) -> None:
     for name in options if len(groups) > 1 else ():
         if getattr(settings, name) is not None:
             raise InputError(
@@ -133,7 +133,7 @@ def _check_one_kind(groups: Sequence[Group], settings: Settings, options: Sequen
             )
 
 
-def _molecule_of(site: Site) -> tuple[Unit, int]:
+def _molecule_of(site: ChosenRun) -> tuple[Unit, int]:
     return site.unit, site.unit.molecules.part_of[site.atoms[0]]
 
 

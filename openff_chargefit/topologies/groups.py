@@ -23,7 +23,7 @@ _LEAST_UNSCALED = 0.965
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class ChosenRun:
     """One place where chosen atoms are bonded together: a molecule, a residue, or a run of residues."""
 
     kinds: list[int]
@@ -50,10 +50,10 @@ class Site:
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class SharedFit:
     """The first site is fitted. The others, with the same pieces in proportion, take its charges."""
 
-    sites: list[Site] = field(default_factory=list)
+    sites: list[ChosenRun] = field(default_factory=list)
 
     @property
     def copies(self) -> int:
@@ -61,20 +61,20 @@ class Group:
         return sum(site.kinds.count(self.sites[0].kinds[0]) * max(site.unit.copies, 1) for site in self.sites)
 
 
-def groups_of(clusters: Sequence[Cluster], charge: int | None) -> list[Group]:
+def groups_of(clusters: Sequence[Cluster], charge: int | None) -> list[SharedFit]:
     """`charge` is the user's total for one copy."""
     _check_atoms(clusters)
     copies = iter(copies_among([piece for cluster in clusters for piece in cluster]))
-    groups: dict[Hashable, Group] = {}
+    groups: dict[Hashable, SharedFit] = {}
     for cluster in clusters:
         kinds, orders = zip(*(next(copies) for _ in cluster), strict=True)
         counts = Counter(kinds)
         repeats = math.gcd(*counts.values())
         pieces = [Piece(piece.unit, piece.atoms[order]) for piece, order in zip(cluster, orders, strict=True)]
-        total = _total(Site(list(kinds), pieces, None), None if charge is None else charge * repeats)
+        total = _total(ChosenRun(list(kinds), pieces, None), None if charge is None else charge * repeats)
         formula = frozenset((kind, count // repeats) for kind, count in counts.items())
         key = formula, None if total is None else round(total / repeats, 4)
-        groups.setdefault(key, Group()).sites.append(Site(list(kinds), pieces, total))
+        groups.setdefault(key, SharedFit()).sites.append(ChosenRun(list(kinds), pieces, total))
     _warn_of_variants(list(groups.values()))
     return list(groups.values())
 
@@ -106,7 +106,7 @@ def _check_atoms(clusters: Sequence[Cluster]) -> None:
             )
 
 
-def _total(site: Site, given: int | None) -> float | None:
+def _total(site: ChosenRun, given: int | None) -> float | None:
     unit, piece = site.unit, site.whole
     charges = unit.charges[site.atoms]
     if np.isnan(charges).any() or not charges.any():
@@ -135,7 +135,7 @@ def _total(site: Site, given: int | None) -> float | None:
     return round(old) if given is None else given
 
 
-def _warn_of_variants(groups: list[Group]) -> None:
+def _warn_of_variants(groups: list[SharedFit]) -> None:
     names = Counter(
         name
         for group in groups

@@ -10,9 +10,9 @@ from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.isomers import Place, lasting
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.formats.text import FileError
-from openff_chargefit.topologies.groups import Group, Site
+from openff_chargefit.topologies.groups import ChosenRun, SharedFit
 from openff_chargefit.topologies.model import Unit
-from openff_chargefit.topologies.molecules import Placer, Understood
+from openff_chargefit.topologies.molecules import PerceivedMolecule, Placer
 
 _OPPOSITE = -0.85
 """The cosine of the angle between two ligands that are trans."""
@@ -43,7 +43,9 @@ class _Stereo:
         return (hands ^ hands[:1]).tobytes(), sides.tobytes(), int((cosines < _OPPOSITE).sum())
 
 
-def isomers_of(group: Group, first: Understood, placer: Placer, *, own_coordinates: bool) -> list[Group]:
+def isomers_of(
+    group: SharedFit, first: PerceivedMolecule, placer: Placer, *, own_coordinates: bool
+) -> list[SharedFit]:
     """The group, split so that each molecule type and each diastereomer has a fit of its own.
 
     `first` is its first site's molecule. `own_coordinates` says that the topology holds them.
@@ -52,11 +54,11 @@ def isomers_of(group: Group, first: Understood, placer: Placer, *, own_coordinat
     stereo = {kind: _stereo_of(first.molecule, first.places(atoms)) for kind, atoms in _parts(lead)}
     can_differ = any(own.has_diastereomers for own in stereo.values())
 
-    def signature(site: Site, positions: Array) -> Hashable:
+    def signature(site: ChosenRun, positions: Array) -> Hashable:
         parts = ((kind, positions[np.searchsorted(site.atoms, atoms)]) for kind, atoms in _parts(site))
         return frozenset((kind, stereo[kind].signature(own)) for kind, own in parts if kind in stereo)
 
-    groups: dict[Hashable, Group] = {}
+    groups: dict[Hashable, SharedFit] = {}
     types: dict[bytes | None, Unit] = {}
     old_charges: dict[bytes | None, Array] = {}
     for site in group.sites:
@@ -94,11 +96,11 @@ def isomers_of(group: Group, first: Understood, placer: Placer, *, own_coordinat
                 "coordinates out, and give a SMILES without that stereochemistry with --template (template=)."
             )
         unplaced = bool(groups) and positions is None and not is_type
-        groups.setdefault(next(iter(groups)) if unplaced else (owner, isomer), Group()).sites.append(site)
+        groups.setdefault(next(iter(groups)) if unplaced else (owner, isomer), SharedFit()).sites.append(site)
     return list(groups.values())
 
 
-def _parts(site: Site) -> list[tuple[int | None, Indices]]:
+def _parts(site: ChosenRun) -> list[tuple[int | None, Indices]]:
     """Its atoms in an order that all its copies share. Residues that recur are each a part, by kind."""
     pieces = sorted(zip(site.kinds, site.pieces, strict=True), key=lambda both: both[0])
     if len(set(site.kinds)) == len(pieces):

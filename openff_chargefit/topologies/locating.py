@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from openff_chargefit.core.units import Indices
+from openff_chargefit.formats.coordinates import Frame
 from openff_chargefit.formats.text import FileError
-from openff_chargefit.topologies.frames import Frame
 from openff_chargefit.topologies.model import Piece, Topology
 
 _PLACEHOLDER = re.compile(r"(?i)MOL|LIG|UN[KL]1?|RES|DRG|SYS|<\d>|\W*")

@@ -13,13 +13,13 @@ from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import ChargeFitError, warn
+from openff_chargefit.formats.coordinates import Frame
 from openff_chargefit.formats.text import MAX_ATOMS, FileError, FileLimitError, file_error
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.topologies import ends
 from openff_chargefit.topologies.backbones import backbone_charges
 from openff_chargefit.topologies.elements import UNITED, guessed_elements, stated_elements
-from openff_chargefit.topologies.frames import Frame
-from openff_chargefit.topologies.groups import FARTHEST, ROUNDING, Site
+from openff_chargefit.topologies.groups import FARTHEST, ROUNDING, ChosenRun
 from openff_chargefit.topologies.model import IF_OPEN, Piece, Topology, Unit
 from openff_chargefit.topologies.placing import bond_fault, every_copy, matched, placed
 from openff_chargefit.workflow.inputs import template_of
@@ -31,12 +31,12 @@ _DECIMALS = 7
 _NITROXIDE = 1.35
 """Å. Its N–O bond has 1.28, and that of a hydroxylamine or its anion 1.40 or more."""
 
-Placer = Callable[[Site, bool], list[Array]]
+Placer = Callable[[ChosenRun, bool], list[Array]]
 """The positions of a site's atoms: in every copy of its molecule that has coordinates, or in the first."""
 
 
 @dataclass(frozen=True, eq=False)
-class Understood:
+class PerceivedMolecule:
     molecule: Chem.Mol
     atoms: Indices
     """The unit's index of each of its atoms, which rises. Caps come after them."""
@@ -58,8 +58,8 @@ class Understood:
 
 
 def understood(
-    topology: Topology, site: Site, beside: list[Site], frame: Frame | None, settings: Settings
-) -> Understood:
+    topology: Topology, site: ChosenRun, beside: list[ChosenRun], frame: Frame | None, settings: Settings
+) -> PerceivedMolecule:
     """`beside` are the chosen sites of the same molecule, this one among them."""
     molecule = site.molecule
     real = _real(molecule)
@@ -81,7 +81,7 @@ def understood(
     ]
     own, total = places[beside.index(site)], float(totals[beside.index(site)])
     if len(own) == len(unit.names):
-        return Understood(found, real.atoms, None, total)
+        return PerceivedMolecule(found, real.atoms, None, total)
 
     keep = _with_totals(unit.charges, places, totals)
     if np.isnan(keep).any():
@@ -94,7 +94,7 @@ def understood(
     constrained = {atom for rule in rules for match in rule.atoms for atom in match}
     backbone = backbone_charges(found, unit, own, constrained)
     # What rounding left in other residues stays there, and must not reach the fit.
-    return Understood(found, real.atoms, keep - miss / (len(keep) - len(own)), total, backbone)
+    return PerceivedMolecule(found, real.atoms, keep - miss / (len(keep) - len(own)), total, backbone)
 
 
 def placer_of(topology: Topology, frame: Frame | None) -> Placer:
@@ -112,7 +112,7 @@ def placer_of(topology: Topology, frame: Frame | None) -> Placer:
         numbers = guessed_elements(real, stated)
         return real.atoms, [one for one in own if not bond_fault(real, numbers, bonds, one)]
 
-    def placer(site: Site, every: bool) -> list[Array]:
+    def placer(site: ChosenRun, every: bool) -> list[Array]:
         atoms, positions = copies(site.unit, int(site.unit.molecules.part_of[site.atoms[0]]), every)
         return [own[np.searchsorted(atoms, site.atoms)] for own in positions]
 
@@ -187,7 +187,7 @@ def _geometry(
     if settings.template is not None:
         return numbers, None
     if settings.esp is not None and numbers.all():
-        from openff_chargefit.workflow.external import sources
+        from openff_chargefit.workflow.esp.attach import sources
 
         for source in (source for source in sources(settings.esp) if source.coordinates is not None):
             assert source.coordinates is not None
@@ -211,7 +211,7 @@ def _with_totals(charges: Array, places: list[Indices], totals: list[float | Non
 
 
 def _perceived(
-    unit: Unit, site: Site, charges: Array, settings: Settings, template: Chem.Mol | None
+    unit: Unit, site: ChosenRun, charges: Array, settings: Settings, template: Chem.Mol | None
 ) -> Chem.Mol:
     """The old total is checked against the atoms, unless the user has stated the electronic state."""
     total = round(charges.sum()) if np.isfinite(charges).all() else None
@@ -221,7 +221,8 @@ def _perceived(
     trusted |= settings.template is None and any(map(is_metal, unit.numbers.tolist()))
     trusted |= total is not None and (unit.numbers.sum() - total) % 2 == 1 and _has_nitroxide(unit)
     residues = [
-        perception.Residue(name, number, hetero=len(unit.residues) == 1) for name, number, _ in unit.residues
+        perception.ResidueLabel(name, number, hetero=len(unit.residues) == 1)
+        for name, number, _ in unit.residues
     ]
     evidence = perception.Evidence(
         unit.numbers.tolist(),
@@ -311,7 +312,7 @@ def _united(unit: Unit, atom: int) -> FileError:
     )
 
 
-def _check_rest(site: Site, miss: float, *, quiet: bool = False) -> None:
+def _check_rest(site: ChosenRun, miss: float, *, quiet: bool = False) -> None:
     said = f"the other residues in the molecule of {site.whole.title} miss a whole charge by {abs(miss):.3f}."
     if abs(miss) > FARTHEST:
         raise site.whole.error(f"{said} Correct them, or choose them too.")

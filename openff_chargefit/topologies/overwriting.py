@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from openff_chargefit.core.destination import is_same_file
 from openff_chargefit.errors import ChargeFitError, InputError
-from openff_chargefit.formats.writers.destination import is_same_file
 from openff_chargefit.topologies.document import Document
 from openff_chargefit.topologies.editors import Editor, editor_of
 from openff_chargefit.topologies.model import Unit

@@ -12,9 +12,9 @@ from openff_chargefit.chemistry.elements import is_metal, symbol
 from openff_chargefit.chemistry.matching import match_atoms
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError
+from openff_chargefit.formats.coordinates import Frame
 from openff_chargefit.formats.text import FileError
 from openff_chargefit.topologies.elements import guessed_elements, initial
-from openff_chargefit.topologies.frames import Frame
 from openff_chargefit.topologies.locating import check_not_another, rows_by_count, rows_by_name
 from openff_chargefit.topologies.model import Piece, Topology
 

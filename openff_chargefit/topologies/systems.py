@@ -8,12 +8,12 @@ import numpy as np
 
 from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.imports import require
+from openff_chargefit.formats.coordinates import frame_of
 from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.table import FitOptions
 from openff_chargefit.topologies.families import family_by_scale
 from openff_chargefit.topologies.fits import plan_fits, request_for_topology, run_fit
-from openff_chargefit.topologies.frames import frame_of
 from openff_chargefit.topologies.model import Residue, Topology, Unit, pairs
 from openff_chargefit.topologies.selection import checked_choice
 

@@ -163,10 +163,10 @@ def separated(molecule: Chem.Mol) -> list[tuple[Any, Chem.Mol]]:
             "molecule once, on its own."
         )
     atoms: list[tuple[int, ...]] = []
-    fragments = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=atoms)
-    for fragment in fragments:
-        close_ion_shells(fragment)
-    return [(np.array(own), fragment) for own, fragment in zip(atoms, fragments, strict=True)]
+    parts = Chem.GetMolFrags(molecule, asMols=True, fragsMolAtomMapping=atoms)
+    for part in parts:
+        close_ion_shells(part)
+    return [(np.array(own), part) for own, part in zip(atoms, parts, strict=True)]
 
 
 def _isomers(molecule: Chem.Mol, sample: bool) -> tuple[Chem.Mol, ...]:
@@ -181,42 +181,42 @@ def _isomers(molecule: Chem.Mol, sample: bool) -> tuple[Chem.Mol, ...]:
 
 
 def _apart(molecule: Chem.Mol, stated: int | None) -> list[Component]:
-    fragments = separated(molecule)
-    for _, fragment in fragments:
-        if fragment.GetNumAtoms() > MAX_MADE_ATOMS:
+    parts = separated(molecule)
+    for _, part in parts:
+        if part.GetNumAtoms() > MAX_MADE_ATOMS:
             raise LimitError(
-                f"{fragment.GetNumAtoms():,} atoms are past the limit of {MAX_MADE_ATOMS} for making a "
+                f"{part.GetNumAtoms():,} atoms are past the limit of {MAX_MADE_ATOMS} for making a "
                 "conformer. Use 'resp' with fragments=True, or give coordinates and use the method 'gdac'."
             )
-        for atom in atoms_of(fragment):
+        for atom in atoms_of(part):
             if atom.GetDegree() and is_transition_metal(atom.GetAtomicNum()):
                 raise InputError(
                     f"The graph does not say how the ligands lie around {atom.GetSymbol()}. "
                     "Give the complex with its 3D coordinates."
                 )
-        if (centre := with_cis_and_trans(fragment)) and not has_geometry(fragment):
+        if (centre := with_cis_and_trans(part)) and not has_geometry(part):
             raise InputError(
                 f"The graph does not say which ligands of {centre.GetSymbol()} are cis and which trans. "
                 "Give the molecule with its 3D coordinates, and conformers='input'."
             )
-    spins = _shared_out([fragment for _, fragment in fragments], stated)
+    spins = _shared_out([part for _, part in parts], stated)
     return [
-        Component(atoms, fragment, multiplicity_of(fragment, spin))
-        for (atoms, fragment), spin in zip(fragments, spins, strict=True)
+        Component(atoms, part, multiplicity_of(part, spin))
+        for (atoms, part), spin in zip(parts, spins, strict=True)
     ]
 
 
-def _shared_out(fragments: list[Chem.Mol], stated: int | None) -> list[int | None]:
-    """A multiplicity that is given belongs to the one fragment that can have unpaired electrons."""
-    if len(fragments) == 1 or stated is None:
-        return [stated] * len(fragments)
+def _shared_out(parts: list[Chem.Mol], stated: int | None) -> list[int | None]:
+    """A multiplicity that is given belongs to the one component that can have unpaired electrons."""
+    if len(parts) == 1 or stated is None:
+        return [stated] * len(parts)
     with suppress(InputError):
-        if stated == 1 + sum(certain_multiplicity(fragment) - 1 for fragment in fragments):
-            return [None] * len(fragments)
-    open_shells = list(map(may_be_open, fragments))
+        if stated == 1 + sum(certain_multiplicity(part) - 1 for part in parts):
+            return [None] * len(parts)
+    open_shells = list(map(may_be_open, parts))
     if sum(open_shells) != 1 and stated != 1:
         raise InputError(
-            f"The fragments are computed apart, and it is not clear which has multiplicity {stated}. "
+            f"The components are computed apart, and it is not clear which has multiplicity {stated}. "
             "Fit each on its own, or give coordinates for the complex."
         )
     return [stated if is_open else None for is_open in open_shells]

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import about
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.workflow.components import Component, Pose
-from openff_chargefit.workflow.external import same_data
+from openff_chargefit.workflow.esp.attach import same_data
 from openff_chargefit.workflow.plan import Plan, optimiser_for
 from openff_chargefit.workflow.posing import posed
 

@@ -30,7 +30,7 @@ from openff_chargefit.errors import ChargeFitError, InputError, about, kind_of, 
 from openff_chargefit.options.settings import Settings
 
 if TYPE_CHECKING:
-    from openff_chargefit.workflow.external import Attached
+    from openff_chargefit.workflow.esp.attach import Attached
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,11 @@ def read_input(given: Any, settings: Settings) -> Input:
         warnings=tuple(notes),
         template=None if template is None else Chem.MolToSmiles(Chem.RemoveHs(template)),
     )
+
+
+def read_if_named(molecule: Any) -> Any:
+    """The molecule of a file or a SMILES string. Anything else stays as it is."""
+    return read_input(molecule, Settings()).molecule if isinstance(molecule, str | os.PathLike) else molecule
 
 
 def template_of(settings: Settings) -> Chem.Mol | None:
@@ -98,21 +103,21 @@ def _read(given: Any, settings: Settings, options: Given) -> Input:
             )
         return Input("", molecule, multiplicity or stated_multiplicity(molecule))
 
-    from openff_chargefit.workflow import external
+    from openff_chargefit.workflow.esp import attach
 
-    sources = external.sources(esp)
-    stated = external.stated_state(sources, charge, multiplicity)
+    sources = attach.sources(esp)
+    stated = attach.stated_state(sources, charge, multiplicity)
     options = Given(*stated, options.template)
     if is_file:
         known = _only_record(given, options, poses=len(sources))
     else:
         known = _from_sources(sources, options) if given is None else _from_object(given, options)
     multiplicity = multiplicity or (None if known is None else stated_multiplicity(known))
-    molecule, attached = external.attach(sources, known, charge=charge, multiplicity=multiplicity)
+    molecule, attached = attach.attach(sources, known, charge=charge, multiplicity=multiplicity)
     solvated = []
     if settings.solvated_esp is not None:
         posed = with_conformers(molecule, [item.coordinates * BOHR for item in attached])
-        solvated = external.attach(settings.solvated_esp, posed, charge=stated[0], multiplicity=stated[1])[1]
+        solvated = attach.attach(settings.solvated_esp, posed, charge=stated[0], multiplicity=stated[1])[1]
     return Input("", to_rdkit(molecule), stated[1] or multiplicity, tuple(attached), tuple(solvated))
 
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.core import progress
 from openff_chargefit.errors import InputError, about
 from openff_chargefit.options.constraints import Constraint
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fragments.assembly import assemble
 from openff_chargefit.workflow.fragments.choice import in_fragments, mention_fragments
-from openff_chargefit.workflow.fragments.jobs import Job, fit_task, tasks_of
+from openff_chargefit.workflow.fragments.jobs import FragmentJob, fit_task, tasks_of
 from openff_chargefit.workflow.fragments.layout import Layout, lay_out
 from openff_chargefit.workflow.fragments.whole import check_kept, keeping
 from openff_chargefit.workflow.inputs import Input
@@ -30,7 +30,7 @@ def run(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint] =
         )
     # Nothing ties the members, but they may have fragments in common.
     layouts = {index: lay_out(*member) for index, member in enumerate(members) if cut[index]}
-    fitted: dict[Hashable, dict[Job, ChargeResult]] = {}
+    fitted: dict[Hashable, dict[FragmentJob, ChargeResult]] = {}
     return [
         _from_fragments(layouts[index], fitted.setdefault(_own_options(member[1]), {}))
         if cut[index]
@@ -39,7 +39,7 @@ def run(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint] =
     ]
 
 
-def _from_fragments(layout: Layout, fitted: dict[Job, ChargeResult]) -> ChargeResult:
+def _from_fragments(layout: Layout, fitted: dict[FragmentJob, ChargeResult]) -> ChargeResult:
     """Adds to `fitted`."""
     tasks = tasks_of([job for job in layout.all_jobs if job not in fitted])
     with about(layout.input.name):

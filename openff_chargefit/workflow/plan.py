@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.arrangement import centres, places
 from openff_chargefit.chemistry.lone_pairs import lone_pairs
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
@@ -15,17 +16,16 @@ from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.lennard_jones import find_probe
 from openff_chargefit.forcefields.sites import Sites, find_sites
+from openff_chargefit.geometry.optimisation import Optimiser
 from openff_chargefit.methods import Method
 from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.models.basis import Basis
 from openff_chargefit.models.charges import Model, Skeleton, Terms
 from openff_chargefit.options.settings import Settings
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.sampling.base import Probe
 from openff_chargefit.workflow.components import Component, chosen_conformers, components_of, is_made
-from openff_chargefit.workflow.external_checks import check_external
+from openff_chargefit.workflow.esp.checks import check_external
 from openff_chargefit.workflow.inputs import Input
-from openff_chargefit.workflow.optimisation import Optimiser
 from openff_chargefit.workflow.posing import posed
 from openff_chargefit.workflow.request import Request
 from openff_chargefit.workflow.theory import Theory

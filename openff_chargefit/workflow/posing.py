@@ -7,8 +7,8 @@ from openff_chargefit.chemistry.backbones import SHAPES, backbone_angles
 from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.errors import InputError
+from openff_chargefit.geometry.optimisation import Optimiser
 from openff_chargefit.workflow.components import Component, Pose, is_made
-from openff_chargefit.workflow.optimisation import Optimiser
 
 
 def posed(component: Component, conformers: int | str, optimiser: Optimiser) -> Component:

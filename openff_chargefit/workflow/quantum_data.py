@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import about
 from openff_chargefit.options.settings import Settings
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.sampling.conformer_data import ConformerData
 from openff_chargefit.workflow.components import Component, Pose
-from openff_chargefit.workflow.external import source_name
+from openff_chargefit.workflow.esp.attach import source_name
 from openff_chargefit.workflow.geometries import Geometries
 from openff_chargefit.workflow.theory import Theory
 
 if TYPE_CHECKING:
-    from openff_chargefit.qm.level import Job
+    from openff_chargefit.qm.level import ScfJob
     from openff_chargefit.qm.wavefunction import Wavefunction
 
 _SOURCES = {"fast": "PySCF, density-fitted", "exact": "PySCF, exact integrals"}
@@ -81,17 +81,19 @@ def _external(blank: ConformerData, items: tuple[Any, ...]) -> ConformerData:
     return replace(blank, wavefunctions=tuple(item.source for item in items), order=items[0].order)
 
 
-def _jobs(component: Component, pose: Pose, theory: Theory) -> "list[Job]":
-    from openff_chargefit.qm.level import Job
+def _jobs(component: Component, pose: Pose, theory: Theory) -> "list[ScfJob]":
+    from openff_chargefit.qm.level import ScfJob
 
     numbers, charge = atomic_numbers(component.molecule), Chem.GetFormalCharge(component.molecule)
     return [
-        Job(numbers, pose.positions / BOHR, charge, component.multiplicity, theory.parsed_level, dielectric)
+        ScfJob(
+            numbers, pose.positions / BOHR, charge, component.multiplicity, theory.parsed_level, dielectric
+        )
         for dielectric in theory.dielectrics
     ]
 
 
-def _computed(jobs: "list[Job]", settings: Settings, cache: Cache) -> "tuple[Wavefunction, ...]":
+def _computed(jobs: "list[ScfJob]", settings: Settings, cache: Cache) -> "tuple[Wavefunction, ...]":
     from openff_chargefit.workflow.wavefunctions import wavefunctions_of
 
     return wavefunctions_of(jobs, settings.scf, settings.memory_budget, cache)

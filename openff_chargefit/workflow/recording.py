@@ -15,7 +15,7 @@ from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.methods import options_taken
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.provenance import FitDetails, LennardJones, Provenance
-from openff_chargefit.workflow.external import source_name
+from openff_chargefit.workflow.esp.attach import source_name
 from openff_chargefit.workflow.geometries import Geometries
 from openff_chargefit.workflow.plan import Plan
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.errors import InputError
 from openff_chargefit.options.constraints import Constraint
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.direct import direct_charges
 from openff_chargefit.workflow.fit import fit

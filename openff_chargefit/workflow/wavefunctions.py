@@ -8,24 +8,26 @@ from typing import Any
 
 import numpy as np
 
+from openff_chargefit.cache.store import Cache, Entry, release, standard_order
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import recorded, warn
-from openff_chargefit.qm.cache import Cache, Entry, release, standard_order
 from openff_chargefit.qm.engine import scf
-from openff_chargefit.qm.level import Job
+from openff_chargefit.qm.level import ScfJob
 from openff_chargefit.qm.wavefunction import Wavefunction
 
 RECIPE = 1
 """Part of the cache's key. Raise it with any change that moves charges past the fast SCF's bound."""
 _OPEN_SHELL_RECIPE = 2
 """An open shell of recipe 1 may be a saddle point that no test of stability has seen."""
-_RUNNERS: dict[str, Callable[[Job, float, scf.Shared, Array | None], Wavefunction]] = {
+_RUNNERS: dict[str, Callable[[ScfJob, float, scf.Shared, Array | None], Wavefunction]] = {
     "fast": scf.run_scf,
     "exact": lambda job, budget, shared, guess: scf.run_exact_scf(job, budget),
 }
 
 
-def wavefunctions_of(jobs: Sequence[Job], kind: str, budget: float, cache: Cache) -> tuple[Wavefunction, ...]:
+def wavefunctions_of(
+    jobs: Sequence[ScfJob], kind: str, budget: float, cache: Cache
+) -> tuple[Wavefunction, ...]:
     """The jobs differ only in their medium. `kind` is the value of the option `scf`.
 
     They are run and stored with their atoms in a standard order, so that one entry serves every order.
@@ -38,7 +40,7 @@ def wavefunctions_of(jobs: Sequence[Job], kind: str, budget: float, cache: Cache
     functions = _functions(jobs[0], order)
     entries: list[Entry] = []
 
-    def compute(job: Job, ordered: Job) -> Entry:
+    def compute(job: ScfJob, ordered: ScfJob) -> Entry:
         # Release 0.1 stored the atoms as they came.
         if earlier := cache.stored("wavefunction", _key(job, kind)):
             return earlier | {"density": earlier["density"][np.ix_(functions, functions)]}
@@ -61,7 +63,7 @@ def wavefunctions_of(jobs: Sequence[Job], kind: str, budget: float, cache: Cache
     )
 
 
-def _key(job: Job, kind: str) -> dict[str, Any]:
+def _key(job: ScfJob, kind: str) -> dict[str, Any]:
     # Adding 0 turns -0.0 into 0.0. The last digits differ between a geometry and its copy in another unit.
     key: dict[str, Any] = {"numbers": job.numbers, "coordinates": (job.coordinates.round(9) + 0).tolist()}
     key |= {**job.describe(), "recipe": RECIPE, "pyscf": release("pyscf")}
@@ -69,12 +71,12 @@ def _key(job: Job, kind: str) -> dict[str, Any]:
     return key | ({} if kind == "fast" else {"scf": kind})
 
 
-def _functions(job: Job, order: Indices) -> Indices:
+def _functions(job: ScfJob, order: Indices) -> Indices:
     """The basis functions of the atoms in `order`."""
     return np.concatenate([np.arange(*ends) for ends in job.molecule().aoslice_by_atom()[order, 2:]])
 
 
-def _wavefunction(job: Job, entry: Entry, density: Array) -> Wavefunction:
+def _wavefunction(job: ScfJob, entry: Entry, density: Array) -> Wavefunction:
     wavefunction = Wavefunction(
         job.molecule(), density, float(entry["energy"]), "", float(entry["spin_square"])
     )

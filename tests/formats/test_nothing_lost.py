@@ -273,7 +273,7 @@ def test_each_molecule_of_a_library_has_its_own_warnings():
 
 WRITING = """
 import os, signal, sys
-from openff_chargefit.formats.writers.destination import replacing
+from openff_chargefit.core.destination import replacing
 from openff_chargefit.cli.terminal import guarded
 
 def command():

@@ -15,7 +15,7 @@ from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
 from openff_chargefit.formats.quantum import is_quantum_file, read_esp
-from openff_chargefit.workflow.external import attach, sources, stated_state
+from openff_chargefit.workflow.esp.attach import attach, sources, stated_state
 
 pytestmark = pytest.mark.filterwarnings("error::openff_chargefit.errors.ChargeFitWarning")
 LOG = POTENTIALS["job.log"]

@@ -12,7 +12,7 @@ from rdkit import Chem
 from sample_files import smiles, write
 
 from openff_chargefit import ChargeFitWarning, InputError, fit_charges, read_esp
-from openff_chargefit.workflow.external import attach
+from openff_chargefit.workflow.esp.attach import attach
 
 DATA = Path(__file__).parents[1] / "data"
 CASES = DATA / "cases"

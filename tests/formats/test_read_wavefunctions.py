@@ -16,7 +16,7 @@ from saved_text import SAVED, damaged
 
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
 from openff_chargefit.formats.quantum import read_esp
-from openff_chargefit.workflow.external import attach, sources
+from openff_chargefit.workflow.esp.attach import attach, sources
 
 IODATA = Path(iodata.__file__).parent / "test" / "data"
 WATER = "O 0 0 0.1; H 0.1 0.76 -0.47; H 0 -0.76 -0.5"

@@ -10,9 +10,9 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 from scipy.spatial.transform import Rotation
 
+from openff_chargefit.equalisation.parameters import ELECTRONEGATIVITY, VDW_RADII
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
 from openff_chargefit.gdac import GdacModel
-from openff_chargefit.gdac.parameters import ELECTRONEGATIVITY, VDW_RADII
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*GDAC's initial charges")
 

@@ -6,12 +6,12 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 
 from openff_chargefit import ChargeFitWarning, InputError, fit_charges
+from openff_chargefit.equalisation.extended_types import neighbours_of, perceive
+from openff_chargefit.equalisation.graph import BOND_RANGE, _radii
+from openff_chargefit.equalisation.optimisation import MOST_DAMPING
+from openff_chargefit.equalisation.parameter_sets import find_parameters
+from openff_chargefit.equalisation.schemes import element_of
 from openff_chargefit.gdac import GdacModel, Parameters
-from openff_chargefit.gdac.extended_types import neighbours_of, perceive
-from openff_chargefit.gdac.graph import BOND_RANGE, _radii
-from openff_chargefit.gdac.optimisation import MOST_DAMPING
-from openff_chargefit.gdac.parameter_sets import find_parameters
-from openff_chargefit.gdac.schemes import element_of
 from training.structures import structures
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fitted to no atom with the neighbours")

@@ -11,11 +11,11 @@ from rdkit import Chem
 
 from openff_chargefit import InputError, fit_charges, fit_many
 from openff_chargefit.core.units import BOHR, DEBYE
+from openff_chargefit.equalisation.objective import Case, Objective
+from openff_chargefit.equalisation.parameters import ELECTRONEGATIVITY
+from openff_chargefit.equalisation.schemes import PAPER
 from openff_chargefit.gdac import GdacModel, Parameters, Reference, fit_parameters
-from openff_chargefit.gdac.objective import Case, Objective
-from openff_chargefit.gdac.parameters import ELECTRONEGATIVITY
-from openff_chargefit.gdac.schemes import PAPER
-from openff_chargefit.workflow.parametrisation import planned, references_of
+from openff_chargefit.gdac_fit import planned, references_of
 from validation import gdac
 
 FIXTURE = Path(__file__).parents[1] / "data" / "gdac_parameters_v1.json"

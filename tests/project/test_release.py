@@ -16,7 +16,7 @@ from sample_files import read_one
 from support import DATA, geometry
 
 from openff_chargefit import create_interchange, fit_charges, load_results
-from openff_chargefit.qm.cache import release
+from openff_chargefit.cache.store import release
 
 RELEASES = sorted(DATA.glob("release*"))
 MAKER = runpy.run_path(str(DATA / "release" / "make.py"))

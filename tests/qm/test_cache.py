@@ -19,8 +19,9 @@ from rdkit import Chem
 from support import DATA, embedded, geometry, positions
 
 from openff_chargefit import ChargeFitWarning, FixedCharge, fit_charges, fit_many
-from openff_chargefit.qm import cache, xtb
-from openff_chargefit.qm.cache import Cache
+from openff_chargefit.cache import store as cache
+from openff_chargefit.cache.store import Cache
+from openff_chargefit.qm import xtb
 from openff_chargefit.qm.engine import scf
 from openff_chargefit.qm.wavefunction import Wavefunction
 
@@ -238,7 +239,7 @@ def test_processes_that_write_and_read_the_same_entries_at_once(tmp_path):
     program = """
 import sys, numpy as np
 from pathlib import Path
-from openff_chargefit.qm.cache import Cache
+from openff_chargefit.cache.store import Cache
 print(flush=True)
 input()
 for key in range(150):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from openff_chargefit import ChargeFitWarning, fit_charges
+from openff_chargefit.cache import store as cache
 from openff_chargefit.cli.flags import default_cache
 from openff_chargefit.options.table import CACHE_VARIABLE
-from openff_chargefit.qm import cache
 from openff_chargefit.workflow import wavefunctions
 
 QUICK = {"level": "hf/sto-3g"}

@@ -14,17 +14,15 @@ from openff_chargefit.core.units import BOHR
 from openff_chargefit.qm.engine.auxiliary import AUXILIARY_BASIS
 from openff_chargefit.qm.engine.fields import FastFields
 from openff_chargefit.qm.engine.gradient import gradient
-from openff_chargefit.qm.level import Job, parse_level
-from openff_chargefit.qm.optimiser import optimise_qm
-from openff_chargefit.qm.rough_hessian import rough_derivatives
+from openff_chargefit.qm.level import ScfJob, parse_level
+from openff_chargefit.qm.optimise import optimise_qm, qm_surface, rough_derivatives
 from openff_chargefit.qm.solvent import solvated
-from openff_chargefit.qm.surface import qm_surface
 
 BENT = np.array([(0, 0, 0.12), (0, 0.8, -0.47), (0.1, -0.72, -0.48)]) / BOHR
 
 
 def job_of(element, level, dielectric=None):
-    return Job((element, 1, 1), BENT, 0, 1 + element % 2, parse_level(level), dielectric)
+    return ScfJob((element, 1, 1), BENT, 0, 1 + element % 2, parse_level(level), dielectric)
 
 
 def pyscf_gradient(job):
@@ -45,11 +43,11 @@ def pyscf_gradient(job):
         pytest.param(job_of(8, "wb97x/6-31g"), id="range-separated"),
         pytest.param(job_of(8, "hf/cc-pvtz"), id="f functions"),
         pytest.param(
-            Job((53, 1), 1.7 * BENT[:2], 0, 1, parse_level("hf/def2-svp"), None), id="core potential"
+            ScfJob((53, 1), 1.7 * BENT[:2], 0, 1, parse_level("hf/def2-svp"), None), id="core potential"
         ),
-        pytest.param(Job((1, 1), BENT[:2], 1, 2, parse_level("hf/6-31g*"), None), id="one electron"),
+        pytest.param(ScfJob((1, 1), BENT[:2], 1, 2, parse_level("hf/6-31g*"), None), id="one electron"),
         pytest.param(
-            Job((8, 1, 1) * 2, np.vstack([BENT, BENT + 5]), 0, 1, parse_level("hf/6-31g*"), None),
+            ScfJob((8, 1, 1) * 2, np.vstack([BENT, BENT + 5]), 0, 1, parse_level("hf/6-31g*"), None),
             id="pairs that are left out",
         ),
     ],
@@ -70,7 +68,7 @@ def test_optimised_geometry_has_no_force_by_pyscf(element, budget):
 def test_moving_the_whole_molecule_changes_no_force():
     """Any change is rounding. The bound is what a 50 cm⁻¹ motion of a hydrogen atom gives over one probe."""
     mol = pyscf_molecule(drugs(["paracetamol"])["paracetamol"])
-    job = Job(tuple(mol.atom_charges().tolist()), mol.atom_coords(), 0, 1, parse_level("hf/6-31g*"), None)
+    job = ScfJob(tuple(mol.atom_charges().tolist()), mol.atom_coords(), 0, 1, parse_level("hf/6-31g*"), None)
     here, there = (qm_surface(job, 4e9)(job.coordinates + shift)[1] for shift in (0, 0.3))
     assert there == pytest.approx(here, abs=1e-6)
 

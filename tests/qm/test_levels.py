@@ -10,7 +10,7 @@ from pyscf import dft, gto
 from pyscf.dft import libxc
 
 from openff_chargefit import InputError, fit_charges
-from openff_chargefit.qm.level import Job, checked_molecule, parse_level
+from openff_chargefit.qm.level import ScfJob, checked_molecule, parse_level
 
 
 def atom(level, number):
@@ -20,7 +20,7 @@ def atom(level, number):
 
 
 def described(level, *numbers):
-    return Job(numbers, np.eye(len(numbers), 3), 0, 1, parse_level(level)).describe()
+    return ScfJob(numbers, np.eye(len(numbers), 3), 0, 1, parse_level(level)).describe()
 
 
 def exponents(basis, number, momentum):

@@ -20,9 +20,9 @@ from openff_chargefit.qm.engine import scf as fast
 from openff_chargefit.qm.engine import storage
 from openff_chargefit.qm.engine.fields import FastFields
 from openff_chargefit.qm.engine.integrals import check_memory, working_memory
-from openff_chargefit.qm.engine.reaction_field import Surface
+from openff_chargefit.qm.engine.reaction_field import Cavity
 from openff_chargefit.qm.engine.regions import regions
-from openff_chargefit.qm.level import Job, parse_level
+from openff_chargefit.qm.level import ScfJob, parse_level
 from openff_chargefit.qm.solvent import solvated
 
 MEMORY = 4e9
@@ -38,7 +38,7 @@ def diatomic(first, second, length):
 
 def job_of(atoms, level="hf/6-31g*", charge=0, multiplicity=1, dielectric=None):
     numbers, positions = atoms
-    return Job(numbers, np.array(positions) / BOHR, charge, multiplicity, parse_level(level), dielectric)
+    return ScfJob(numbers, np.array(positions) / BOHR, charge, multiplicity, parse_level(level), dielectric)
 
 
 def exact(job):
@@ -162,7 +162,7 @@ def test_integrals_past_the_budget_go_to_disk(monkeypatch):
     in_memory = fast.run_scf(job, MEMORY)
     blocks, on_disk = [], storage._on_disk
     monkeypatch.setattr(storage, "_on_disk", lambda *shape: blocks.append(on_disk(*shape)) or blocks[-1])
-    spilt = fast.run_scf(job, working_memory(job.molecule()) + Surface(job.molecule()).memory)
+    spilt = fast.run_scf(job, working_memory(job.molecule()) + Cavity(job.molecule()).memory)
     assert blocks
     assert all(isinstance(block.base, mmap.mmap) for block in blocks)
     assert spilt.density_matrix == pytest.approx(in_memory.density_matrix, abs=1e-5)

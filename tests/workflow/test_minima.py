@@ -5,10 +5,10 @@ import pytest
 from rdkit import Chem
 
 from openff_chargefit import fit_charges
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.molecule import with_conformers
+from openff_chargefit.geometry.optimisation import Optimiser
 from openff_chargefit.qm import xtb
-from openff_chargefit.qm.cache import Cache
-from openff_chargefit.workflow.optimisation import Optimiser
 from validation.minima import lowest_frequency, prepared
 
 FLAT = np.array([[0, 0, 0], [1, 0, 0], [-0.5, 0.75**0.5, 0], [-0.5, -(0.75**0.5), 0]])

@@ -25,7 +25,7 @@ _HYDROGEN = (1, 0, 0, _NO_HAND)
 
 
 @dataclass(frozen=True)
-class Shape:
+class FragmentGraph:
     """A capped fragment as plain values. Repeats that are numbered alike are equal, at little cost."""
 
     atoms: tuple[tuple[Any, ...], ...]
@@ -70,7 +70,7 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class Capped:
-    shape: Shape
+    shape: FragmentGraph
     places: dict[int, int]
     """The fragment's index of each of the molecule's atoms that it holds. The caps follow them."""
     cut: list[Pair]
@@ -120,7 +120,7 @@ class Cutter:
             if other in places and pair(atom, other) == (atom, other)
         )
         own = (*(self._atoms[atom] for atom in places), *[_HYDROGEN] * len(cut))
-        return Capped(Shape(own, tuple(bonds), contacts), places, cut)
+        return Capped(FragmentGraph(own, tuple(bonds), contacts), places, cut)
 
 
 def _plain_bond(bond: Chem.Bond) -> tuple[Any, ...]:

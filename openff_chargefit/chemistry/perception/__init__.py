@@ -23,7 +23,7 @@ from openff_chargefit.chemistry.perception.evidence import (
     Evidence,
     Given,
     Notify,
-    Residue,
+    ResidueLabel,
 )
 from openff_chargefit.chemistry.perception.graph import graph_of
 from openff_chargefit.chemistry.perception.literal import as_written
@@ -37,7 +37,7 @@ __all__ = [
     "HYDROGENS_ADDED",
     "Evidence",
     "Given",
-    "Residue",
+    "ResidueLabel",
     "state_multiplicity",
     "stated_multiplicity",
     "understand",

@@ -8,17 +8,17 @@ from rdkit import Chem
 from openff_chargefit.chemistry.elements import in_p_block, is_metal
 from openff_chargefit.chemistry.ions import close_ion_shells
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, bonded_pairs, bonds_of
-from openff_chargefit.chemistry.perception.evidence import Evidence, Residue
-from openff_chargefit.chemistry.perception.graph import Graph, pair
+from openff_chargefit.chemistry.perception.evidence import Evidence, ResidueLabel
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
 from openff_chargefit.chemistry.perception.hydrogens import with_hydrogens
-from openff_chargefit.chemistry.perception.lewis import Structure
+from openff_chargefit.chemistry.perception.lewis import LewisStructure
 from openff_chargefit.errors import InputError
 
 _ORDERS = {1: Chem.BondType.SINGLE, 2: Chem.BondType.DOUBLE, 3: Chem.BondType.TRIPLE}
 _OXO_ANION = Chem.MolFromSmarts("[P,S,As,Se](=[OX1])[OX1-]")
 
 
-def skeleton(graph: Graph, structure: Structure) -> Chem.RWMol:
+def skeleton(graph: EvidenceGraph, structure: LewisStructure) -> Chem.RWMol:
     """Not sanitised. The hydrogens that are to be added are counts on their atoms."""
     source, numbers = graph.evidence.molecule, graph.numbers
     molecule = Chem.RWMol() if source is None else Chem.RWMol(source)
@@ -47,7 +47,7 @@ def skeleton(graph: Graph, structure: Structure) -> Chem.RWMol:
     return molecule
 
 
-def sanitised(graph: Graph, structure: Structure) -> Chem.Mol:
+def sanitised(graph: EvidenceGraph, structure: LewisStructure) -> Chem.Mol:
     """The skeleton with its rings and aromaticity, as far as RDKit can find them."""
     molecule = skeleton(graph, structure)
     Chem.SanitizeMol(molecule, catchErrors=True)
@@ -55,7 +55,7 @@ def sanitised(graph: Graph, structure: Structure) -> Chem.Mol:
     return molecule
 
 
-def built(graph: Graph, structure: Structure) -> Chem.Mol:
+def built(graph: EvidenceGraph, structure: LewisStructure) -> Chem.Mol:
     """Sanitised, with all its hydrogens and its stereochemistry."""
     molecule, evidence = skeleton(graph, structure).GetMol(), graph.evidence
     if evidence.molecule is None:
@@ -122,7 +122,7 @@ def _name(molecule: Chem.Mol, evidence: Evidence) -> None:
             atom.SetProp("_TriposResidueNumber", str(evidence.residues[index].number))
 
 
-def _pdb_record(name: str, residue: Residue, serial: int) -> Chem.AtomPDBResidueInfo:
+def _pdb_record(name: str, residue: ResidueLabel, serial: int) -> Chem.AtomPDBResidueInfo:
     def plain(text: str) -> str:  # RDKit's writer cuts names at a byte count
         return text.encode("ascii", "replace").decode()
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from openff_chargefit.chemistry.perception import doubts
 from openff_chargefit.chemistry.perception.evidence import ADD_HYDROGENS, GIVE_CHARGE, GIVE_TEMPLATE, Notify
-from openff_chargefit.chemistry.perception.graph import Graph
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lengths import leaning
-from openff_chargefit.chemistry.perception.lewis import Structure, best_structure
+from openff_chargefit.chemistry.perception.lewis import LewisStructure, best_structure
 from openff_chargefit.chemistry.perception.ordinary import strange_ions
 from openff_chargefit.chemistry.perception.readings import Reading
 from openff_chargefit.errors import InputError
@@ -25,7 +25,7 @@ def signed(charge: int) -> str:
     return f"{charge:+}" if charge else "0"
 
 
-def with_total(graph: Graph, reading: Reading, notify: Notify) -> Structure:
+def with_total(graph: EvidenceGraph, reading: Reading, notify: Notify) -> LewisStructure:
     """The reading's structure, or one in another oxidation state. Refuses where the file leaves that open."""
     evidence, best = graph.evidence, reading.structure
     formal, partial = evidence.formal_total, evidence.partial_total
@@ -58,7 +58,7 @@ def with_total(graph: Graph, reading: Reading, notify: Notify) -> Structure:
     return best
 
 
-def check_oxidation_state(graph: Graph, reading: Reading) -> None:
+def check_oxidation_state(graph: EvidenceGraph, reading: Reading) -> None:
     """A declared total can be met without two hydrogens: hydroquinone's other atoms make a quinone."""
     structure = reading.structure
     for rival in _rivals(graph, reading, [structure.charge - 2]):
@@ -68,7 +68,7 @@ def check_oxidation_state(graph: Graph, reading: Reading) -> None:
             )
 
 
-def _outranks_sum(graph: Graph, reading: Reading, structure: Structure, expected: int) -> bool:
+def _outranks_sum(graph: EvidenceGraph, reading: Reading, structure: LewisStructure, expected: int) -> bool:
     """Whether the structure stands against a sum of charges that could be a radical's."""
     if not expected:
         if reading.terms.orders is not None or structure.charge % 2 == 0:
@@ -85,7 +85,7 @@ def _outranks_sum(graph: Graph, reading: Reading, structure: Structure, expected
     return all(mark in (0, state.charge) for mark, state in zip(marks, structure.states, strict=True))
 
 
-def _check_ions(graph: Graph, structure: Structure) -> None:
+def _check_ions(graph: EvidenceGraph, structure: LewisStructure) -> None:
     label = graph.evidence.label
     if doubtful := doubts.doubtful_atoms(graph, structure):
         raise InputError(
@@ -105,17 +105,17 @@ def _check_ions(graph: Graph, structure: Structure) -> None:
         )
 
 
-def _rivals(graph: Graph, reading: Reading, totals: Iterable[int]) -> Iterator[Structure]:
+def _rivals(graph: EvidenceGraph, reading: Reading, totals: Iterable[int]) -> Iterator[LewisStructure]:
     for total in totals:
         with suppress(InputError):
             yield best_structure(graph, replace(reading.terms, charge=total))
 
 
-def _is_ordinary(graph: Graph, structure: Structure) -> bool:
+def _is_ordinary(graph: EvidenceGraph, structure: LewisStructure) -> bool:
     return not doubts.doubtful_atoms(graph, structure) and not strange_ions(graph, structure)
 
 
-def _oxidation_state(graph: Graph, reading: Reading, expected: int | None) -> Structure:
+def _oxidation_state(graph: EvidenceGraph, reading: Reading, expected: int | None) -> LewisStructure:
     """Two electrons more or fewer may fit the same atoms, as in a dye. Refuses unless something decides."""
     best = reading.structure
     if expected and (expected - best.charge) % 2 == 0:
@@ -140,7 +140,9 @@ def _oxidation_state(graph: Graph, reading: Reading, expected: int | None) -> St
     return chosen
 
 
-def _is_better(graph: Graph, structure: Structure, rival: Structure, *, tied: bool) -> bool | None:
+def _is_better(
+    graph: EvidenceGraph, structure: LewisStructure, rival: LewisStructure, *, tied: bool
+) -> bool | None:
     """`None` if the file does not tell."""
     if tied and rival.charge == -structure.charge:  # Between the two lies a neutral radical.
         return None
@@ -154,7 +156,7 @@ def _is_better(graph: Graph, structure: Structure, rival: Structure, *, tied: bo
     return None if lean is None or _UNDECIDED[0] < lean < _UNDECIDED[1] else lean > 0.5
 
 
-def _lacking_hydrogen(graph: Graph, structure: Structure, rival: Structure) -> list[int]:
+def _lacking_hydrogen(graph: EvidenceGraph, structure: LewisStructure, rival: LewisStructure) -> list[int]:
     """The atoms that are strange anions only in `rival`, if the bond lengths are plainly the rival's."""
     if rival.charge > structure.charge or doubts.doubtful_atoms(graph, rival):
         return []

@@ -6,8 +6,8 @@ from openff_chargefit.chemistry.elements import is_transition_metal
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.perception.building import sanitised
 from openff_chargefit.chemistry.perception.evidence import ADD_HYDROGENS, AROMATIC, CONFIRM, GIVE_TEMPLATE
-from openff_chargefit.chemistry.perception.graph import Graph, pair
-from openff_chargefit.chemistry.perception.lewis import DOUBTFUL, Structure
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.lewis import DOUBTFUL, LewisStructure
 from openff_chargefit.errors import InputError
 
 _PYRAMIDAL, _FLAT = 0.68, 0.2
@@ -17,7 +17,7 @@ _SHORTEST_SINGLE = {(7, 7): -0.13, (7, 8): -0.07, (8, 16): -0.19}
 """Å past the covalent radii, by the elements of a bond whose atoms have no multiple bond."""
 
 
-def doubtful_atoms(graph: Graph, structure: Structure) -> list[int]:
+def doubtful_atoms(graph: EvidenceGraph, structure: LewisStructure) -> list[int]:
     """Carbon ions, carbenes and the like that the file does not mark as such."""
     numbers, evidence = graph.numbers, graph.evidence
     # Isocyanides and carbon monoxide are fine.
@@ -35,7 +35,7 @@ def doubtful_atoms(graph: Graph, structure: Structure) -> list[int]:
     ]
 
 
-def check_shapes(graph: Graph, structure: Structure) -> None:
+def check_shapes(graph: EvidenceGraph, structure: LewisStructure) -> None:
     """Refuse a carbon that was given multiple bonds, but is bent or pyramidal as if it lacked an atom."""
     for atom, state in enumerate(structure.states):
         others = graph.around[atom]
@@ -50,7 +50,7 @@ def check_shapes(graph: Graph, structure: Structure) -> None:
             raise InputError(f"{graph.evidence.label(atom)} has too few bonds for its shape. {ADD_HYDROGENS}")
 
 
-def check_loose_atoms(graph: Graph, *, hydrides: bool) -> None:
+def check_loose_atoms(graph: EvidenceGraph, *, hydrides: bool) -> None:
     if len(graph.numbers) == 1:
         return
     for atom, number in enumerate(graph.numbers):
@@ -61,7 +61,7 @@ def check_loose_atoms(graph: Graph, *, hydrides: bool) -> None:
             )
 
 
-def oxo_ligands(graph: Graph, structure: Structure) -> list[int]:
+def oxo_ligands(graph: EvidenceGraph, structure: LewisStructure) -> list[int]:
     """The oxygens and nitrogens that only metals hold. Refuses one that could be water or ammonia."""
     evidence, found = graph.evidence, []
     for atom, (number, state) in enumerate(zip(graph.numbers, structure.states, strict=True)):
@@ -84,7 +84,7 @@ def oxo_ligands(graph: Graph, structure: Structure) -> list[int]:
     return found
 
 
-def hydroxyl_without_hydrogen(graph: Graph) -> int | None:
+def hydroxyl_without_hydrogen(graph: EvidenceGraph) -> int | None:
     """In a file without any hydrogens: a weak acid's oxygen whose bond is much longer than its fellow's."""
     if 1 in graph.numbers or graph.evidence.all_hydrogens or not graph.excess:
         return None
@@ -96,7 +96,7 @@ def hydroxyl_without_hydrogen(graph: Graph) -> int | None:
     return None
 
 
-def against_types(graph: Graph, structure: Structure) -> int:
+def against_types(graph: EvidenceGraph, structure: LewisStructure) -> int:
     """How many carbons have other neighbours than their types stand for."""
     return sum(
         graph.numbers[atom] == 6 and len(graph.bonded[atom]) + structure.states[atom].hydrogens > wanted
@@ -104,7 +104,7 @@ def against_types(graph: Graph, structure: Structure) -> int:
     )
 
 
-def against_geometry(graph: Graph, structure: Structure) -> str | None:
+def against_geometry(graph: EvidenceGraph, structure: LewisStructure) -> str | None:
     """Describes a place where the coordinates plainly are not those of the structure."""
     if graph.positions is None:
         return None
@@ -148,16 +148,18 @@ def against_geometry(graph: Graph, structure: Structure) -> str | None:
     return None
 
 
-def check_geometry(graph: Graph, structure: Structure, advice: str = f"{GIVE_TEMPLATE}.") -> None:
+def check_geometry(
+    graph: EvidenceGraph, structure: LewisStructure, advice: str = f"{GIVE_TEMPLATE}."
+) -> None:
     if fault := against_geometry(graph, structure):
         raise InputError(f"the coordinates do not suit the bond orders: {fault}. {advice}")
 
 
-def aromatic_atoms(graph: Graph, structure: Structure) -> set[int]:
+def aromatic_atoms(graph: EvidenceGraph, structure: LewisStructure) -> set[int]:
     return {atom.GetIdx() for atom in atoms_of(sanitised(graph, structure)) if atom.GetIsAromatic()}
 
 
-def lost_aromaticity(graph: Graph, structure: Structure) -> int:
+def lost_aromaticity(graph: EvidenceGraph, structure: LewisStructure) -> int:
     """How many ring atoms that the file calls aromatic are not."""
     stated = {atom for bond, order in graph.orders.items() if order == AROMATIC for atom in bond}
     if not stated:

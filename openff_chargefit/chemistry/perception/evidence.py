@@ -25,7 +25,7 @@ Notify = Callable[[str], None]
 """Takes a warning."""
 
 
-class Residue(NamedTuple):
+class ResidueLabel(NamedTuple):
     name: str
     number: int | str = 1
     chain: str = ""
@@ -75,7 +75,7 @@ class Evidence:
     """A total that counts no more than the sum of partial charges, for which it stands in."""
 
     names: Sequence[str] | None = None
-    residues: Sequence[Residue] | None = None
+    residues: Sequence[ResidueLabel] | None = None
     types: Sequence[str] | None = None
     """SYBYL or force-field types, which a mol2 output keeps. They need `names` and `residues`."""
     neighbours: Mapping[int, int] = field(default_factory=dict)

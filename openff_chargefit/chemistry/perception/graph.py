@@ -14,7 +14,7 @@ from openff_chargefit.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class EvidenceGraph:
     evidence: Evidence
     numbers: list[int]
     bonds: Bonds
@@ -93,7 +93,7 @@ def pair(first: int, second: int) -> Bond:
     return (first, second) if first < second else (second, first)
 
 
-def graph_of(evidence: Evidence) -> Graph:
+def graph_of(evidence: Evidence) -> EvidenceGraph:
     numbers, positions = [int(number) for number in evidence.numbers], evidence.positions
     listed = [pair(int(i), int(j)) for i, j in evidence.bonds or ()]
     orders = {bond: order for bond, order in zip(listed, evidence.orders or (), strict=False) if order}
@@ -111,7 +111,7 @@ def graph_of(evidence: Evidence) -> Graph:
     elif positions is not None and len(numbers) > 1 and not np.ptp(positions, axis=0).any():
         positions = None
     check_bonds(bonds)
-    return Graph(evidence, numbers, bonds, orders, positions)
+    return EvidenceGraph(evidence, numbers, bonds, orders, positions)
 
 
 def _lengths(numbers: list[int], positions: Array, bonds: Bonds) -> tuple[Array, Array]:

@@ -4,8 +4,8 @@ import numpy as np
 
 from openff_chargefit.chemistry.perception.building import sanitised
 from openff_chargefit.chemistry.perception.evidence import AROMATIC
-from openff_chargefit.chemistry.perception.graph import Graph, pair
-from openff_chargefit.chemistry.perception.lewis import Structure
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.lewis import LewisStructure
 from openff_chargefit.core.units import Array
 
 _SHORTER = {AROMATIC: 0.115, 2: 0.18, 3: 0.32}
@@ -14,7 +14,7 @@ _BESIDE_UNSATURATED = 0.03
 """The same, for each end of a single bond that has a multiple bond or a lone pair to conjugate."""
 
 
-def leaning(graph: Graph, first: Structure, second: Structure) -> float | None:
+def leaning(graph: EvidenceGraph, first: LewisStructure, second: LewisStructure) -> float | None:
     """0 if the bonds that differ are as long as in `first`, and 1 if as in `second`. `None` without any."""
     if not graph.excess:
         return None
@@ -26,7 +26,7 @@ def leaning(graph: Graph, first: Structure, second: Structure) -> float | None:
     return float((found - start) @ change / (change @ change))
 
 
-def _shortenings(graph: Graph, structure: Structure) -> Array:
+def _shortenings(graph: EvidenceGraph, structure: LewisStructure) -> Array:
     """(covalent bonds,), Å."""
     molecule, around, numbers = sanitised(graph, structure), graph.around, graph.numbers
     unsaturated = [

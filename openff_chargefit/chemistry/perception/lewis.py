@@ -16,7 +16,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.connectivity import Bond
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.perception.evidence import ADD_HYDROGENS, AROMATIC, GIVE_TEMPLATE
-from openff_chargefit.chemistry.perception.graph import Graph, pair
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
 from openff_chargefit.errors import InputError, LimitError
 
 IONS = {3: 1, 11: 1, 19: 1, 37: 1, 55: 1, 4: 2, 12: 2, 20: 2, 38: 2, 56: 2, 30: 2, 48: 2, 13: 3}
@@ -44,7 +44,7 @@ class State(NamedTuple):
     """To be added."""
 
 
-class Structure(NamedTuple):
+class LewisStructure(NamedTuple):
     states: list[State]
     orders: dict[Bond, int]
     """Of the covalent bonds."""
@@ -60,7 +60,7 @@ class Structure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Terms:
+class Requirements:
     """What a structure has to keep."""
 
     charge: int | None = None
@@ -115,7 +115,7 @@ def _states(number: int, neighbours: int, most_unpaired: int) -> tuple[State, ..
     )
 
 
-def _options(graph: Graph, terms: Terms, atom: int) -> list[State]:
+def _options(graph: EvidenceGraph, terms: Requirements, atom: int) -> list[State]:
     number, others, marked = graph.numbers[atom], graph.around[atom], terms.charges.get(atom)
     if is_metal(number) and not others:
         usual = IONS.get(number)
@@ -147,7 +147,7 @@ def _options(graph: Graph, terms: Terms, atom: int) -> list[State]:
     return states
 
 
-def _with_hydrogens(graph: Graph, terms: Terms, atom: int) -> list[State]:
+def _with_hydrogens(graph: EvidenceGraph, terms: Requirements, atom: int) -> list[State]:
     number, others = graph.numbers[atom], graph.around[atom]
     aromatic = any(graph.orders.get(pair(atom, other)) == AROMATIC for other in others)
     wanted = graph.evidence.neighbours.get(atom)
@@ -165,7 +165,7 @@ def _with_hydrogens(graph: Graph, terms: Terms, atom: int) -> list[State]:
     ]
 
 
-def _ring_hydrogen_penalty(graph: Graph, atom: int) -> float:
+def _ring_hydrogen_penalty(graph: EvidenceGraph, atom: int) -> float:
     """Chooses among tautomers: lactams and azoles before others, and the wider ring angle."""
     around, numbers = graph.around, graph.numbers
     if len(around[atom]) != 2:
@@ -184,7 +184,7 @@ def _ring_hydrogen_penalty(graph: Graph, atom: int) -> float:
     return penalty
 
 
-def _steps(graph: Graph, terms: Terms, bond: Bond) -> list[tuple[float, int]]:
+def _steps(graph: EvidenceGraph, terms: Requirements, bond: Bond) -> list[tuple[float, int]]:
     """For making a bond double and then triple, if it may be: the cost, and 1 if it has to be."""
     stated, excess = graph.orders.get(bond), graph.excess.get(bond)
     if bond in (terms.orders or ()) and stated is not None and stated != AROMATIC:
@@ -206,7 +206,7 @@ def _steps(graph: Graph, terms: Terms, bond: Bond) -> list[tuple[float, int]]:
     return [(cost, 0) for cost in costs[: 1 if too_long else 2]]
 
 
-def best_structure(graph: Graph, terms: Terms) -> Structure:
+def best_structure(graph: EvidenceGraph, terms: Requirements) -> LewisStructure:
     """Raises `InputError` if there is none."""
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import coo_array
@@ -257,4 +257,6 @@ def best_structure(graph: Graph, terms: Terms) -> Structure:
     orders = dict.fromkeys(graph.covalent, 1)
     for (bond, _, _), taken in zip(steps, chosen[len(choices) :], strict=True):
         orders[bond] += taken
-    return Structure([s for (_, s), taken in zip(choices, chosen, strict=False) if taken], orders, result.fun)
+    return LewisStructure(
+        [s for (_, s), taken in zip(choices, chosen, strict=False) if taken], orders, result.fun
+    )

@@ -8,7 +8,7 @@ from openff_chargefit.chemistry.perception import doubts
 from openff_chargefit.chemistry.perception.building import completed, valence_fault
 from openff_chargefit.chemistry.perception.evidence import HYDROGENS_ADDED, Evidence, Given, Notify
 from openff_chargefit.chemistry.perception.graph import graph_of
-from openff_chargefit.chemistry.perception.lewis import State, Structure
+from openff_chargefit.chemistry.perception.lewis import LewisStructure, State
 from openff_chargefit.chemistry.perception.oxides import has_false_oxides
 from openff_chargefit.errors import InputError
 
@@ -65,6 +65,6 @@ def as_written(stated: Chem.Mol, given: Given, notify: Notify) -> Chem.Mol | Non
         graph = graph_of(Evidence.of(kekule))
         states = [State(a.GetTotalValence(), a.GetFormalCharge(), 0, 0, a.GetTotalNumHs()) for a in atoms]
         orders = {bond: int(order) for bond, order in graph.orders.items()}
-        doubts.check_geometry(graph, Structure(states, orders))
+        doubts.check_geometry(graph, LewisStructure(states, orders))
     notify(note)
     return completed(molecule)

@@ -3,8 +3,8 @@
 from rdkit import Chem
 
 from openff_chargefit.chemistry.perception.building import sanitised
-from openff_chargefit.chemistry.perception.graph import Graph
-from openff_chargefit.chemistry.perception.lewis import Structure
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
+from openff_chargefit.chemistry.perception.lewis import LewisStructure
 
 _ACYL = "[$(C=O),$(S=O)]"
 # Each starts at the charged atom. A group is listed in every resonance form that can be found for it.
@@ -38,7 +38,7 @@ _GROUPS = [
 ]
 
 
-def strange_ions(graph: Graph, structure: Structure) -> list[int]:
+def strange_ions(graph: EvidenceGraph, structure: LewisStructure) -> list[int]:
     """The charged atoms that the file does not mark, and that may be radicals or lack a hydrogen."""
     charges = [state.charge for state in structure.states]
     marks = graph.evidence.formal_charges or [0] * len(charges)

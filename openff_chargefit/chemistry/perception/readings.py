@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from openff_chargefit.chemistry.connectivity import Bond
 from openff_chargefit.chemistry.perception import doubts
 from openff_chargefit.chemistry.perception.evidence import AROMATIC, GIVE_TEMPLATE
-from openff_chargefit.chemistry.perception.graph import Graph, pair
-from openff_chargefit.chemistry.perception.lewis import IONS, Structure, Terms, best_structure
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.lewis import IONS, LewisStructure, Requirements, best_structure
 from openff_chargefit.errors import InputError
 
 _NEUTRAL_VALENCE = {6: 4, 7: 3, 8: 2, 15: 5, 16: 6}
@@ -16,11 +16,11 @@ _NEUTRAL_VALENCE = {6: 4, 7: 3, 8: 2, 15: 5, 16: 6}
 
 @dataclass(frozen=True)
 class Reading:
-    terms: Terms
-    structure: Structure
+    terms: Requirements
+    structure: LewisStructure
 
 
-def best_reading(graph: Graph, charge: int | None, multiplicity: int | None) -> Reading:
+def best_reading(graph: EvidenceGraph, charge: int | None, multiplicity: int | None) -> Reading:
     """The first that leaves no doubt, or else the one that leaves least."""
     found: list[tuple[int, int, Reading]] = []
     error = misplaced = None
@@ -50,13 +50,13 @@ def best_reading(graph: Graph, charge: int | None, multiplicity: int | None) -> 
     return min(found)[2]
 
 
-def unknown_metals(graph: Graph) -> list[int]:
+def unknown_metals(graph: EvidenceGraph) -> list[int]:
     """Those whose charge neither their element nor the file tells."""
     marks = graph.evidence.formal_charges
     return [i for i in sorted(graph.ions) if graph.numbers[i] not in IONS and not (marks and marks[i])]
 
 
-def _terms(graph: Graph, charge: int | None, multiplicity: int | None) -> Iterator[Terms]:
+def _terms(graph: EvidenceGraph, charge: int | None, multiplicity: int | None) -> Iterator[Requirements]:
     """Bond orders are given up last, and hydrogens are added only if the atoms cannot do without."""
     evidence, lacking = graph.evidence, _lacking(graph)
     groups = _groups(graph)
@@ -69,7 +69,7 @@ def _terms(graph: Graph, charge: int | None, multiplicity: int | None) -> Iterat
                 total = evidence.formal_total if charge is None and whole else charge
                 unpaired = _unpaired(graph, total, multiplicity)
                 if not (lacking and unpaired and multiplicity is None and not evidence.unpaired):
-                    yield Terms(total, unpaired, kept if literal else None, marks)
+                    yield Requirements(total, unpaired, kept if literal else None, marks)
         if lacking and (literal or evidence.neighbours):
             ionic = {
                 bond for centre, bonds in groups.items() if _is_ionic(graph, centre, bonds) for bond in bonds
@@ -79,13 +79,15 @@ def _terms(graph: Graph, charge: int | None, multiplicity: int | None) -> Iterat
             total, unpaired = 0 if charge == 0 else None, _unpaired(graph, None, multiplicity)
             for marks in _marks(graph, groups, zeros=evidence.formal_charges is not None):
                 if len(marks) == len(graph.numbers):
-                    yield Terms(total, unpaired, graph.orders.keys() if literal else None, marks, lacking)
+                    yield Requirements(
+                        total, unpaired, graph.orders.keys() if literal else None, marks, lacking
+                    )
                 else:
                     kept = graph.orders.keys() - ionic
-                    yield Terms(total, unpaired, kept if literal else None, marks, lacking - oxides)
+                    yield Requirements(total, unpaired, kept if literal else None, marks, lacking - oxides)
 
 
-def _marks(graph: Graph, groups: dict[int, list[Bond]], *, zeros: bool) -> Iterator[dict[int, int]]:
+def _marks(graph: EvidenceGraph, groups: dict[int, list[Bond]], *, zeros: bool) -> Iterator[dict[int, int]]:
     """The formal charges to keep: all, then those that are not 0, then none."""
     every = dict(enumerate(graph.evidence.formal_charges or ()))
     for centre, bonds in groups.items():
@@ -101,7 +103,7 @@ def _marks(graph: Graph, groups: dict[int, list[Bond]], *, zeros: bool) -> Itera
     yield {}
 
 
-def _unpaired(graph: Graph, charge: int | None, multiplicity: int | None) -> int:
+def _unpaired(graph: EvidenceGraph, charge: int | None, multiplicity: int | None) -> int:
     if multiplicity is not None:
         return multiplicity - 1
     marked = sum(graph.evidence.unpaired.values())
@@ -110,7 +112,7 @@ def _unpaired(graph: Graph, charge: int | None, multiplicity: int | None) -> int
     return (sum(graph.numbers) - charge) % 2
 
 
-def _groups(graph: Graph) -> dict[int, list[Bond]]:
+def _groups(graph: EvidenceGraph) -> dict[int, list[Bond]]:
     """The bonds of carboxylates, nitro groups and the like, by centre. Each program writes them its way."""
     groups, numbers = {}, graph.numbers
     for atom, others in enumerate(graph.around):
@@ -122,17 +124,17 @@ def _groups(graph: Graph) -> dict[int, list[Bond]]:
     return groups
 
 
-def _is_ionic(graph: Graph, centre: int, bonds: list[Bond]) -> bool:
+def _is_ionic(graph: EvidenceGraph, centre: int, bonds: list[Bond]) -> bool:
     """Whether a group's bonds are written as only those of a charged one are."""
     delocalised = any(graph.orders[bond] == AROMATIC for bond in bonds)
     return delocalised or _valence(graph, centre) > _NEUTRAL_VALENCE.get(graph.numbers[centre], 7)
 
 
-def _valence(graph: Graph, atom: int) -> float:
+def _valence(graph: EvidenceGraph, atom: int) -> float:
     return sum(graph.orders.get(pair(atom, other), 1) for other in graph.bonded[atom])
 
 
-def _short_carbons(graph: Graph) -> list[int]:
+def _short_carbons(graph: EvidenceGraph) -> list[int]:
     """The carbons whose stated bonds, charge and type leave room for another hydrogen."""
     evidence = graph.evidence
     marks = evidence.formal_charges or [0] * len(graph.numbers)
@@ -146,7 +148,7 @@ def _short_carbons(graph: Graph) -> list[int]:
     ]
 
 
-def _is_isocyanide(graph: Graph, atom: int) -> bool:
+def _is_isocyanide(graph: EvidenceGraph, atom: int) -> bool:
     """Or carbon monoxide."""
     return any(
         graph.orders.get(pair(atom, other)) == 3
@@ -155,7 +157,7 @@ def _is_isocyanide(graph: Graph, atom: int) -> bool:
     )
 
 
-def _lacking(graph: Graph) -> set[int]:
+def _lacking(graph: EvidenceGraph) -> set[int]:
     """The atoms that may be given hydrogens. Only stated bond orders can tell how many."""
     evidence, numbers = graph.evidence, graph.numbers
     if (
@@ -176,7 +178,7 @@ def _lacking(graph: Graph) -> set[int]:
     return {atom for atom in heavy if graph.around[atom] or numbers[atom] not in (9, 17, 35, 53)}
 
 
-def _lacks_polar_hydrogens(graph: Graph, terms: Terms, structure: Structure) -> bool:
+def _lacks_polar_hydrogens(graph: EvidenceGraph, terms: Requirements, structure: LewisStructure) -> bool:
     """Whether a file without any hydrogens was read with a total charge that it does not speak of."""
     evidence = graph.evidence
     if 1 in graph.numbers or terms.open or terms.charge is not None or evidence.all_hydrogens:
@@ -186,7 +188,7 @@ def _lacks_polar_hydrogens(graph: Graph, terms: Terms, structure: Structure) -> 
     return structure.charge not in (0, evidence.partial_total)
 
 
-def _aromatic(graph: Graph, terms: Terms, structure: Structure) -> Structure:
+def _aromatic(graph: EvidenceGraph, terms: Requirements, structure: LewisStructure) -> LewisStructure:
     """The fewest hydrogens may make a quinoid of rings that the file calls aromatic. Two more mend it."""
     if not terms.open or not any(graph.numbers[atom] == 7 for atom in terms.open):
         return structure

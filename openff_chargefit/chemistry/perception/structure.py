@@ -11,15 +11,17 @@ from openff_chargefit.chemistry.perception.evidence import (
     HYDROGENS_ADDED,
     Notify,
 )
-from openff_chargefit.chemistry.perception.graph import Graph
-from openff_chargefit.chemistry.perception.lewis import IONS, State, Structure
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
+from openff_chargefit.chemistry.perception.lewis import IONS, LewisStructure, State
 from openff_chargefit.chemistry.perception.ordinary import strange_ions
 from openff_chargefit.chemistry.perception.readings import Reading, best_reading, unknown_metals
 from openff_chargefit.chemistry.perception.tautomers import check_tautomer
 from openff_chargefit.errors import InputError
 
 
-def structure_of(graph: Graph, charge: int | None, multiplicity: int | None, notify: Notify) -> Structure:
+def structure_of(
+    graph: EvidenceGraph, charge: int | None, multiplicity: int | None, notify: Notify
+) -> LewisStructure:
     evidence = graph.evidence
     from_partial_charges = []
     if charge is None and (metals := unknown_metals(graph)):
@@ -51,11 +53,11 @@ def structure_of(graph: Graph, charge: int | None, multiplicity: int | None, not
     return structure
 
 
-def _unknown_charge(graph: Graph, metal: int) -> InputError:
+def _unknown_charge(graph: EvidenceGraph, metal: int) -> InputError:
     return InputError(f"the charge of {graph.evidence.label(metal)} is unknown. {GIVE_CHARGE}")
 
 
-def _check_neutral_complex(graph: Graph, structure: Structure, metals: list[int]) -> None:
+def _check_neutral_complex(graph: EvidenceGraph, structure: LewisStructure, metals: list[int]) -> None:
     """Partial charges also add up to 0 if their program knew neither the metal nor the total."""
     partial = graph.evidence.partial_charges
     for metal in metals:
@@ -64,7 +66,7 @@ def _check_neutral_complex(graph: Graph, structure: Structure, metals: list[int]
             raise _unknown_charge(graph, metal)
 
 
-def _lone_atom(graph: Graph, charge: int | None, multiplicity: int | None) -> Structure | None:
+def _lone_atom(graph: EvidenceGraph, charge: int | None, multiplicity: int | None) -> LewisStructure | None:
     """A single atom needs no Lewis structure if its state is known, and it cannot be a water's oxygen."""
     number = graph.numbers[0]
     if charge is None or not (
@@ -72,10 +74,12 @@ def _lone_atom(graph: Graph, charge: int | None, multiplicity: int | None) -> St
     ):
         return None
     unpaired = (number - charge) % 2 if multiplicity is None else multiplicity - 1
-    return Structure([State(0, charge, unpaired, 0)], {}) if (number - charge - unpaired) % 2 == 0 else None
+    return (
+        LewisStructure([State(0, charge, unpaired, 0)], {}) if (number - charge - unpaired) % 2 == 0 else None
+    )
 
 
-def _check_hydrogens(graph: Graph, reading: Reading) -> None:
+def _check_hydrogens(graph: EvidenceGraph, reading: Reading) -> None:
     """A total charge can be met without the hydrogens that were meant, by carbenes, ions or multiple bonds.
 
     Converters write a total charge and some multiplicity, whether or not they write the hydrogens.
@@ -110,7 +114,7 @@ def _check_hydrogens(graph: Graph, reading: Reading) -> None:
         check_oxidation_state(graph, reading)
 
 
-def _check_diradical(graph: Graph, structure: Structure) -> None:
+def _check_diradical(graph: EvidenceGraph, structure: LewisStructure) -> None:
     """Two radicals, such as nitroxides, can be paired off as a cation and an anion."""
     ions = {structure.states[atom].charge: atom for atom in strange_ions(graph, structure)}
     if {-1, 1} <= ions.keys():
@@ -121,7 +125,7 @@ def _check_diradical(graph: Graph, structure: Structure) -> None:
         )
 
 
-def _review(graph: Graph, reading: Reading, multiplicity: int | None, notify: Notify) -> None:
+def _review(graph: EvidenceGraph, reading: Reading, multiplicity: int | None, notify: Notify) -> None:
     """Refuse the structure if the file leaves room for another, and say where it departs from the file."""
     evidence, terms, structure = graph.evidence, reading.terms, reading.structure
     if not evidence.all_hydrogens:

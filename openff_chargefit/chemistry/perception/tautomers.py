@@ -6,8 +6,8 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.perception.building import sanitised
 from openff_chargefit.chemistry.perception.evidence import AROMATIC, GIVE_TEMPLATE
-from openff_chargefit.chemistry.perception.graph import Graph, pair
-from openff_chargefit.chemistry.perception.lewis import Structure, best_structure
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.lewis import LewisStructure, best_structure
 from openff_chargefit.chemistry.perception.readings import Reading
 from openff_chargefit.errors import InputError
 
@@ -15,7 +15,7 @@ _TIE = 0.3
 """Less than a lactam is preferred by, and what 3° of a ring's angle or 0.02 Å of a bond count for."""
 
 
-def check_tautomer(graph: Graph, reading: Reading) -> None:
+def check_tautomer(graph: EvidenceGraph, reading: Reading) -> None:
     """Refuses unless the types, the geometry or symmetry settle where the added hydrogens go."""
     terms, structure = reading.terms, reading.structure
     for atom, state in enumerate(structure.states):
@@ -35,7 +35,7 @@ def check_tautomer(graph: Graph, reading: Reading) -> None:
             )
 
 
-def _has_rival(graph: Graph, structure: Structure, start: int) -> bool:
+def _has_rival(graph: EvidenceGraph, structure: LewisStructure, start: int) -> bool:
     """Whether aromatic bonds lead to a nitrogen that has room for the hydrogen."""
     reached, queue = {start}, [start]
     for atom in queue:
@@ -48,5 +48,5 @@ def _has_rival(graph: Graph, structure: Structure, start: int) -> bool:
     )
 
 
-def _smiles(graph: Graph, structure: Structure) -> str:
+def _smiles(graph: EvidenceGraph, structure: LewisStructure) -> str:
     return Chem.MolToSmiles(sanitised(graph, structure), isomericSmiles=False)

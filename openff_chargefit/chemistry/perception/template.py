@@ -9,13 +9,13 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.connectivity import Bond
 from openff_chargefit.chemistry.elements import is_metal
-from openff_chargefit.chemistry.matching import Skeleton, Stereo, formula, isomorphisms
+from openff_chargefit.chemistry.matching import CovalentGraph, Stereo, formula, isomorphisms
 from openff_chargefit.chemistry.molecule import atom_name, atomic_numbers, atoms_of, bonds_of
 from openff_chargefit.chemistry.perception import doubts
 from openff_chargefit.chemistry.perception.building import built
 from openff_chargefit.chemistry.perception.evidence import AROMATIC, Notify
-from openff_chargefit.chemistry.perception.graph import Graph, pair
-from openff_chargefit.chemistry.perception.lewis import State, Structure
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.lewis import LewisStructure, State
 from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import InputError
 
@@ -27,7 +27,7 @@ _HANDS = (Chem.ChiralType.CHI_TETRAHEDRAL_CW, Chem.ChiralType.CHI_TETRAHEDRAL_CC
 _CIS = {"STEREOZ": True, "STEREOCIS": True, "STEREOE": False, "STEREOTRANS": False}
 
 
-def from_template(graph: Graph, template: Chem.Mol, notify: Notify) -> Chem.Mol:
+def from_template(graph: EvidenceGraph, template: Chem.Mol, notify: Notify) -> Chem.Mol:
     """The file's atoms in their order, and then the hydrogens that only the template has."""
     match = _Match(graph, template)
     places = match.best()
@@ -59,7 +59,7 @@ def from_template(graph: Graph, template: Chem.Mol, notify: Notify) -> Chem.Mol:
 class _Match:
     """Both are compared without hydrogens. `places` gives the file's atom for each of the template's."""
 
-    def __init__(self, graph: Graph, template: Chem.Mol) -> None:
+    def __init__(self, graph: EvidenceGraph, template: Chem.Mol) -> None:
         self.graph = graph
         options = Chem.RemoveHsParameters()
         options.removeIsotopes = options.removeDefiningBondStereo = True
@@ -81,12 +81,12 @@ class _Match:
         self.heavy = np.array([atom for atom in range(len(numbers)) if atom not in hydrogens])
         self.present = [sum(other in hydrogens for other in others) for others in graph.bonded]
         index = {atom: i for i, atom in enumerate(self.heavy.tolist())}
-        self.theirs = Skeleton(
+        self.theirs = CovalentGraph(
             [numbers[atom] for atom in index],
             [(index[i], index[j]) for i, j in graph.bonds if i in index and j in index],
             lambda atom: graph.evidence.label(int(self.heavy[atom])),
         )
-        self.ours = Skeleton.of(self.template)
+        self.ours = CovalentGraph.of(self.template)
         if sorted(self.ours.numbers) != sorted(self.theirs.numbers):
             raise InputError(
                 f"the template is {formula(atomic_numbers(Chem.AddHs(self.template)))}, but the atoms are "
@@ -160,7 +160,7 @@ class _Match:
         shorter = _SHORTER.get(max(order, AROMATIC) if oxide else order, 0)
         return cost if excess is None else cost + 25 * (excess + shorter) ** 2
 
-    def structure(self, places: Indices) -> Structure:
+    def structure(self, places: Indices) -> LewisStructure:
         graph, at = self.graph, places.tolist()
         kekule = Chem.Mol(self.template)
         Chem.Kekulize(kekule, clearAromaticFlags=True)
@@ -181,7 +181,7 @@ class _Match:
                 raise InputError(
                     f"the template bonds {ends_named}, which lie apart. Write the ligands as ions."
                 )
-        return Structure(states, dict(sorted(orders.items())))
+        return LewisStructure(states, dict(sorted(orders.items())))
 
     def lost_bond(self, places: Indices) -> Bond | None:
         """A multiple bond of the file at an atom that the template saturates."""

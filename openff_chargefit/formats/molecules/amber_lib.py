@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from openff_chargefit.chemistry.perception import Evidence, Residue
+from openff_chargefit.chemistry.perception import Evidence, ResidueLabel
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import amber_residues, lib_units
@@ -35,7 +35,7 @@ def parse(block: Block) -> Evidence:
         unit.bonds,
         partial_charges=[atom.charge for atom in atoms],
         names=names,
-        residues=[Residue(unit.residues[atom.residue], atom.residue + 1) for atom in atoms],
+        residues=[ResidueLabel(unit.residues[atom.residue], atom.residue + 1) for atom in atoms],
         types=types,
     )
     return amber_residues.checked_for_open_ends(evidence, unit.ends, unit.links)

@@ -1,6 +1,6 @@
 """Amber's prep files, with internal or Cartesian coordinates. Each residue is a record."""
 
-from openff_chargefit.chemistry.perception import Evidence, Residue
+from openff_chargefit.chemistry.perception import Evidence, ResidueLabel
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import amber_residues, prep_residues
 from openff_chargefit.formats.molecules.atom_types import elements_of
@@ -26,7 +26,7 @@ def parse(block: Block) -> Evidence:
         residue.bonds,
         partial_charges=[atom.charge for atom in atoms],
         names=names,
-        residues=[Residue(residue.name)] * len(atoms),
+        residues=[ResidueLabel(residue.name)] * len(atoms),
         types=types,
     )
     return amber_residues.checked_for_open_ends(evidence, residue.ends)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 
 from openff_chargefit.chemistry.perception import Evidence
-from openff_chargefit.chemistry.perception.graph import Graph, graph_of
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph, graph_of
 from openff_chargefit.formats.molecules.incomplete import Incomplete
 
 _NEIGHBOURS = {
@@ -51,7 +51,7 @@ def checked_for_open_ends(evidence: Evidence, ends: Sequence[int], links: Sequen
     )
 
 
-def _is_cut(graph: Graph, atom: int, at_end: bool) -> bool:
+def _is_cut(graph: EvidenceGraph, atom: int, at_end: bool) -> bool:
     assert graph.evidence.types is not None
     number, kind, others = graph.numbers[atom], graph.evidence.types[atom], graph.bonded[atom]
     if number == 15:

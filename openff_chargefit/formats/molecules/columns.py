@@ -34,7 +34,7 @@ _ABOUT_OTHERS = re.compile(
 
 
 @dataclass(frozen=True)
-class Column:
+class SmilesColumn:
     """One way to find a SMILES string in each row."""
 
     delimiter: str | None
@@ -76,10 +76,10 @@ def by_header(headers: Sequence[str]) -> list[int]:
     return [i for i, name in enumerate(keys) if (name == best if best else "smiles" in name)]
 
 
-def by_content(columns: Sequence[Column]) -> list[Column]:
+def by_content(columns: Sequence[SmilesColumn]) -> list[SmilesColumn]:
     """The columns whose cells say that they hold the molecules. Among equals, the earlier is preferred."""
     ranked = sorted((column for column in columns if column.found), key=lambda column: -len(column.found))
-    distinct: list[Column] = []
+    distinct: list[SmilesColumn] = []
     for column in ranked:
         same = (other.found == column.found or other.index == column.index == 0 for other in distinct)
         # The first word of a title is no column.

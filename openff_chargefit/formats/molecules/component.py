@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from openff_chargefit.chemistry.elements import is_metal
-from openff_chargefit.chemistry.perception import AROMATIC, Evidence, Residue
+from openff_chargefit.chemistry.perception import AROMATIC, Evidence, ResidueLabel
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats import blocks
@@ -81,7 +81,7 @@ def parse(block: Block) -> Evidence:
         charge=declared if complete and charges is None else None,
         disputed_charge=declared if charges and declared != sum(charges) else None,
         names=names,
-        residues=[Residue(code or "UNL")] * len(names),
+        residues=[ResidueLabel(code or "UNL")] * len(names),
         all_charges=charges is not None,
         all_hydrogens=complete,
     )

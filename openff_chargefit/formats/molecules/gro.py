@@ -8,7 +8,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from openff_chargefit.chemistry.connectivity import connect, covalent_radii
-from openff_chargefit.chemistry.perception import Evidence, Residue
+from openff_chargefit.chemistry.perception import Evidence, ResidueLabel
 from openff_chargefit.core.units import Array
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
@@ -25,7 +25,7 @@ _SLACK = 0.3
 
 @dataclass(kw_only=True)
 class _Record(Block):
-    frame: gro_frames.Frame
+    frame: gro_frames.GroFrame
 
 
 def recognises(head: list[str]) -> bool:
@@ -56,7 +56,7 @@ def parse(block: Block) -> Evidence:
         positions = _whole(numbers, positions, frame.box)
         if not np.array_equal(positions, frame.positions):
             block.text.notice("a molecule was split across the periodic box, and has been made whole.")
-    residues = list(map(Residue, frame.residue_names, frame.residue_numbers))
+    residues = list(map(ResidueLabel, frame.residue_names, frame.residue_numbers))
     return Evidence(numbers, positions, names=frame.names, residues=residues)
 
 

@@ -20,7 +20,7 @@ _NANOMETRE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class GroFrame:
     title: str
     line: int
     """The number of the line that holds the count of atoms."""
@@ -34,7 +34,7 @@ class Frame:
     """(3, 3), Å, a vector to a row. `None` if it has no volume."""
 
 
-def read_frames(text: Text, most_atoms: int = MAX_ATOMS) -> Iterator[Frame]:
+def read_frames(text: Text, most_atoms: int = MAX_ATOMS) -> Iterator[GroFrame]:
     title, count = "", None
     for row in text:
         if count is not None and ATOM.match(row[:100]):
@@ -50,7 +50,7 @@ def read_frames(text: Text, most_atoms: int = MAX_ATOMS) -> Iterator[Frame]:
         raise text.error(f"expected the {count.text.strip()[:20]} atoms that line {count.number} declares.")
 
 
-def _frame(text: Text, title: str, count: int, start: int, row: str) -> Frame:
+def _frame(text: Text, title: str, count: int, start: int, row: str) -> GroFrame:
     text.check_room(10 * count, f"{count:,} atoms")
     names, residues, numbers, values = [], [], [], array("d")
     # The precision is free, and shows in the distance between two decimal points.
@@ -78,7 +78,7 @@ def _frame(text: Text, title: str, count: int, start: int, row: str) -> Frame:
         numbers.append(number)
         values.extend(position)
     positions = _NANOMETRE * np.frombuffer(values).reshape(-1, 3)
-    return Frame(title, start, names, residues, numbers, positions, _box(text))
+    return GroFrame(title, start, names, residues, numbers, positions, _box(text))
 
 
 def _box(text: Text) -> Array | None:

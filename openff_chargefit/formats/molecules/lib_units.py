@@ -33,7 +33,7 @@ class LibAtom(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Unit:
+class LibUnit:
     name: str
     atoms: list[LibAtom]
     residues: list[str]
@@ -61,7 +61,7 @@ def split(text: Text) -> Iterator[Block]:
             yield block
 
 
-def read_unit(block: Block) -> Unit:
+def read_unit(block: Block) -> LibUnit:
     tables: dict[str, list[Line]] = {}
     rows: list[Line] = []
     for line in map(block.line, range(len(block.lines))):
@@ -98,7 +98,7 @@ def read_unit(block: Block) -> Unit:
     states = zip(atoms, tables.get("atomspertinfo", []), strict=False)
     perturbed = {index: row for index, (atom, row) in enumerate(states) if _has_b_state(atom, row)}
     placed = positions if len(positions) else None
-    return Unit(block.title, atoms, residues, pairs, placed, ends, links, perturbed)
+    return LibUnit(block.title, atoms, residues, pairs, placed, ends, links, perturbed)
 
 
 def _atom(line: Line, residues: int) -> LibAtom:

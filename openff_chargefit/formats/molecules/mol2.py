@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from openff_chargefit.chemistry.perception import AROMATIC, Evidence, Residue
+from openff_chargefit.chemistry.perception import AROMATIC, Evidence, ResidueLabel
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules.atom_types import elements_of
@@ -176,7 +176,7 @@ def evidence_of(atoms: list[TypedAtom], bond_lines: list[Line]) -> Evidence:
         [orders[bond] for bond in bonds] if ordered else None,
         partial_charges=[atom.charge for atom in atoms],
         names=names,
-        residues=[Residue(atom.residue_name, atom.residue_number) for atom in atoms],
+        residues=[ResidueLabel(atom.residue_name, atom.residue_number) for atom in atoms],
         types=types,
         neighbours={
             i: _NEIGHBOURS[kind.lower()] for i, kind in enumerate(types) if kind.lower() in _NEIGHBOURS

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from openff_chargefit.chemistry.perception import Evidence, Residue
+from openff_chargefit.chemistry.perception import Evidence, ResidueLabel
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.text import Line, Text, shown
@@ -135,5 +135,7 @@ def _element(row: Line, aligned: bool) -> int:
     return blocks.element_from_name(name, row)
 
 
-def _residue(text: str) -> Residue:
-    return Residue(text[17:21].strip(), text[22:26].strip(), text[21], text[26], text.startswith("HETATM"))
+def _residue(text: str) -> ResidueLabel:
+    return ResidueLabel(
+        text[17:21].strip(), text[22:26].strip(), text[21], text[26], text.startswith("HETATM")
+    )

@@ -11,7 +11,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.connectivity import Bond, connect
 from openff_chargefit.chemistry.molecule import from_smiles
-from openff_chargefit.chemistry.perception import Evidence, Residue
+from openff_chargefit.chemistry.perception import Evidence, ResidueLabel
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import pdb
@@ -78,7 +78,7 @@ def parse(block: Block) -> Evidence:
     names = [row.text[12:16].strip() for row in rows]
     bonds = connect(numbers, positions, _mapped_bonds(template, serials, rows, numbers), names)
     united = 6 in numbers and not any({numbers[i], numbers[j]} == {1, 6} for i, j in bonds)
-    residues = [Residue(row.text[17:21].strip(), row.text[22:26].strip(), row.text[21]) for row in rows]
+    residues = [ResidueLabel(row.text[17:21].strip(), row.text[22:26].strip(), row.text[21]) for row in rows]
     if template is None and not united:
         return Evidence(numbers, positions, bonds, partial_charges=charges, names=names, residues=residues)
     return Incomplete(

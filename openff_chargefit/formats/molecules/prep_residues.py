@@ -27,7 +27,7 @@ _LONGEST_CUTOFF = 3.0
 _CHARGES_A_LINE = 5
 
 
-class Field(NamedTuple):
+class NumberPlace(NamedTuple):
     """Where a number stands."""
 
     line: Line
@@ -42,7 +42,7 @@ class PrepAtom(NamedTuple):
     name: str
     type: str
     charge: float
-    fields: tuple[Field, ...]
+    fields: tuple[NumberPlace, ...]
     """Its charge on its own line and in the CHARGE section, which overrules that. Either may be missing."""
 
 
@@ -149,7 +149,9 @@ def _atoms(rows: list[Line]) -> tuple[list[PrepAtom], list[int], Array]:
             positions[index], charge_at = _placed(line, known, values[3:6]), 6
         else:
             raise line.error(f"expected three coordinates and a charge, but found {shown(line.text)}.")
-        fields = (Field(line, len(line.text) - len(words[4]), charge_at),) if len(values) > charge_at else ()
+        fields = (
+            (NumberPlace(line, len(line.text) - len(words[4]), charge_at),) if len(values) > charge_at else ()
+        )
         atoms.append(PrepAtom(line, words[1], words[2], values[charge_at] if fields else 0.0, fields))
     return atoms, parents, positions
 
@@ -172,7 +174,9 @@ def _loop(line: Line, atoms: list[PrepAtom]) -> tuple[int, int]:
 
 
 def _with_charges(atoms: list[PrepAtom], heading: Line, rows: list[Line]) -> list[PrepAtom]:
-    listed = [(value, Field(line, 0, place)) for line in rows for place, value in enumerate(line.numbers())]
+    listed = [
+        (value, NumberPlace(line, 0, place)) for line in rows for place, value in enumerate(line.numbers())
+    ]
     # LEaP reads five numbers of a line, and drops those for which it has no atom.
     read = [charge for charge in listed if charge[1].place < _CHARGES_A_LINE]
     if len(read) < len(atoms) != len(read := listed):

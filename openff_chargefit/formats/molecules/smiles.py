@@ -15,7 +15,7 @@ from openff_chargefit.chemistry.molecule import from_smiles
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import columns
-from openff_chargefit.formats.molecules.columns import Column, is_smiles
+from openff_chargefit.formats.molecules.columns import SmilesColumn, is_smiles
 from openff_chargefit.formats.molecules.sdf_tags import Tag, set_tags
 from openff_chargefit.formats.text import FileError, Text, is_filler, shown
 
@@ -147,7 +147,7 @@ def _under_header(lines: list[str], delimiters: Sequence[str | None]) -> _Layout
 def _by_content(lines: list[str], delimiters: Sequence[str | None]) -> _Layout | None:
     """The layout of a file in which no header says `smiles`."""
     rows = {number: line for number, line in enumerate(lines, 1) if not is_filler(line)}
-    layouts: dict[Column, _Layout] = {}
+    layouts: dict[SmilesColumn, _Layout] = {}
     for delimiter in delimiters:
         table = {number: _cells_or_none(line, delimiter)[:_SEARCHED] for number, line in rows.items()}
         widest = max(map(len, table.values()), default=0)
@@ -166,7 +166,7 @@ def _by_content(lines: list[str], delimiters: Sequence[str | None]) -> _Layout |
             headed = delimiter and len(names) >= max(width, 2) and _is_title(names[index])
             names, skipped = (names, above) if headed else ([], 0)
             found = tuple(cells[index] for cells in valid.values())
-            column = Column(delimiter, index, found, names[index] if names else "")
+            column = SmilesColumn(delimiter, index, found, names[index] if names else "")
             layouts[column] = _Layout(delimiter, index, tuple(names), skipped, len(names) or width)
     chosen = columns.by_content(list(layouts))
     if not chosen:

@@ -44,7 +44,7 @@ class QuantumFormat(Protocol):
     def recognises(self, head: list[str]) -> bool:
         """Whether a file that starts with these lines is in this format."""
 
-    def read(self, text: Text) -> "Sequence[SampledPotential | Wavefunction | psi4.Half]":
+    def read(self, text: Text) -> "Sequence[SampledPotential | Wavefunction | psi4.GridFile]":
         """One item a conformer."""
 
 
@@ -113,16 +113,16 @@ def read_esp(
     """
     if grid_unit not in _UNITS:
         raise unknown("grid_unit", grid_unit, _UNITS)
-    items: list[SampledPotential | Wavefunction | psi4.Half] = []
+    items: list[SampledPotential | Wavefunction | psi4.GridFile] = []
     for source in (path, *more):
         if not isinstance(source, str | Path | os.PathLike):
             raise InputError(f"read_esp takes file names, each as an argument, not {type(source).__name__}.")
         with open_text(source) as text:
             items += _format(text).read(text)
-    halves = [item for item in items if isinstance(item, psi4.Half)]
+    halves = [item for item in items if isinstance(item, psi4.GridFile)]
     results = []
     for item in items:
-        if not isinstance(item, psi4.Half):
+        if not isinstance(item, psi4.GridFile):
             results.append(item)
         elif item in halves:
             halves.remove(item)

@@ -14,7 +14,7 @@ SUPPLIES = ("potential",)
 
 
 @dataclass(frozen=True, eq=False)
-class Half:
+class GridFile:
     """One file of the two: (points, 3) positions or (points, 1) values."""
 
     name: str
@@ -40,14 +40,14 @@ def recognises(head: list[str]) -> bool:
     return _layout(head) is not None
 
 
-def read(text: Text) -> list[Half]:
+def read(text: Text) -> list[GridFile]:
     columns, titles = _layout(text.head) or (3, 0)
     for _ in range(titles):
         text.take("the points")
-    return [Half(text.name, text.table(None, columns, "points"))]
+    return [GridFile(text.name, text.table(None, columns, "points"))]
 
 
-def _partner(half: Half) -> Path:
+def _partner(half: GridFile) -> Path:
     """Where Psi4, or the `resp` plugin with its prefixes, puts the other file."""
     path = Path(half.name)
     old, new = ("grid", "grid_esp") if half.is_grid else ("grid_esp", "grid")
@@ -58,7 +58,7 @@ def _partner(half: Half) -> Path:
     return path.parent / (path.name[: start + 1] + new[1:] + path.name[start + len(old) :])
 
 
-def pair(half: Half, others: list[Half], bohr_per_unit: float) -> SampledPotential:
+def pair(half: GridFile, others: list[GridFile], bohr_per_unit: float) -> SampledPotential:
     """Join `half` with its partner, which is taken out of `others` or else read from beside it."""
     path = _partner(half)
     opposite = [other for other in others if other.is_grid != half.is_grid]
@@ -71,7 +71,7 @@ def pair(half: Half, others: list[Half], bohr_per_unit: float) -> SampledPotenti
         others.remove(other)
     elif beside:
         with open_text(path) as text:
-            other = Half(text.name, text.table(None, 1 if half.is_grid else 3, "points"))
+            other = GridFile(text.name, text.table(None, 1 if half.is_grid else 3, "points"))
     else:
         held, wanted = ("points", "grid_esp.dat") if half.is_grid else ("values", "grid.dat")
         raise FileError(

@@ -166,7 +166,7 @@ def _check_charges(fit: FitDetails, molecule: Chem.Mol, own: Array, carried: Arr
     """The charges must be such as the fit can give. `carried` includes the sites'."""
     uses = [indices(list(use.atoms), "a fragment's atoms", len(own)) for use in fit.fragments or ()]
     fitted = {atom for atoms in uses for atom in atoms.tolist()}
-    for piece in Chem.GetMolFrags(molecule) if fit.fragments_apart else [range(len(own))]:
+    for piece in Chem.GetMolFrags(molecule) if fit.components_apart else [range(len(own))]:
         total = sum(molecule.GetAtomWithIdx(atom).GetFormalCharge() for atom in piece)
         all_kept = fit.fragments is not None and fitted.isdisjoint(piece)
         if abs((found := carried[list(piece)].sum()) - total) > (

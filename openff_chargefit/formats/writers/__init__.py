@@ -8,11 +8,11 @@ from itertools import count
 from pathlib import Path
 
 from openff_chargefit.core.checks import refusal
+from openff_chargefit.core.destination import check_destination, replacing, would_be_lost, writing
 from openff_chargefit.errors import ChargeFitError, InputError, about
 from openff_chargefit.formats.writers import holdings
 from openff_chargefit.formats.writers.base import Result, Writer
 from openff_chargefit.formats.writers.csv import CsvWriter
-from openff_chargefit.formats.writers.destination import check_destination, replacing, would_be_lost, writing
 from openff_chargefit.formats.writers.json import JsonWriter
 from openff_chargefit.formats.writers.losses import Reader, is_users, loss, other_kind
 from openff_chargefit.formats.writers.mol2 import Mol2Writer

@@ -11,11 +11,11 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.errors import InputError
-from openff_chargefit.forcefields.sites import Site, oriented
+from openff_chargefit.forcefields.sites import VirtualSite, oriented
 from openff_chargefit.formats.writers.smirks import Pattern
 
 
-def site_entries(pattern: Pattern, sites: Sequence[tuple[Site, float]]) -> str:
+def site_entries(pattern: Pattern, sites: Sequence[tuple[VirtualSite, float]]) -> str:
     """The `VirtualSite` elements for those of the sites, each with its charge, that lie in the pattern."""
     left = {(site.name, site.place): (site, q) for site, q in sites if site.atoms[0] in pattern.atoms}
     geminal = {
@@ -46,7 +46,7 @@ def site_entries(pattern: Pattern, sites: Sequence[tuple[Site, float]]) -> str:
     return text
 
 
-def _places(pattern: Pattern, smirks: str, site: Site) -> set[tuple[int, ...]]:
+def _places(pattern: Pattern, smirks: str, site: VirtualSite) -> set[tuple[int, ...]]:
     query = Chem.MolFromSmarts(smirks)
     tags = sorted((atom.GetAtomMapNum(), atom.GetIdx()) for atom in atoms_of(query) if atom.GetAtomMapNum())
     matches = pattern.isomer.GetSubstructMatches(query, uniquify=False, useChirality=True, maxMatches=10**6)
@@ -54,7 +54,7 @@ def _places(pattern: Pattern, smirks: str, site: Site) -> set[tuple[int, ...]]:
     return {place for place in places if place[0] in pattern.atoms}
 
 
-def _entry(site: Site, smirks: str, name: str, charge: float) -> str:
+def _entry(site: VirtualSite, smirks: str, name: str, charge: float) -> str:
     increments = [-charge] + [0.0] * (len(site.atoms) - 1)
     quantities = {
         "distance": (site.distance, "angstrom"),

@@ -22,7 +22,7 @@ def rounded_charges(result: Result) -> list[Decimal]:
     record, atoms = record_of(result), written_atoms(result)
     fit, charges = record.provenance.fit, point_charges(record)
     fixed, decimals = precision_of(record)
-    pieces = list(map(np.array, Chem.GetMolFrags(record.molecule))) if fit.fragments_apart else [atoms]
+    pieces = list(map(np.array, Chem.GetMolFrags(record.molecule))) if fit.components_apart else [atoms]
     units = np.zeros(len(charges), dtype=np.int64)
     for piece, own in zip(pieces, balanced([charges[p] for p in pieces], fixed, decimals), strict=True):
         units[piece] = own

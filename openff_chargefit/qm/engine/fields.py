@@ -47,9 +47,9 @@ class FastFields:
         self._lent: list[Any] = []
         self._surface, beside = None, 0.0
         if solvent:
-            from openff_chargefit.qm.engine.reaction_field import Surface
+            from openff_chargefit.qm.engine.reaction_field import Cavity
 
-            self._surface = Surface(mol)
+            self._surface = Cavity(mol)
             check_memory(mol, budget, beside := self._surface.memory)
         care = min(care, 0.1) if mol.nao < _SMALL else care
         self.pairs, self._storage = Pairs(mol, care), Storage(budget - working_memory(mol) - beside)

@@ -13,7 +13,7 @@ from pyscf import df, gto
 from openff_chargefit.core.threads import in_threads
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
-from openff_chargefit.qm.engine.integrals import Block, attenuated_integrals, fitted_integrals
+from openff_chargefit.qm.engine.integrals import IntegralBlock, attenuated_integrals, fitted_integrals
 from openff_chargefit.qm.engine.storage import Storage, release, times_columns, times_rows
 from openff_chargefit.qm.engine.three_centre import Pairs
 
@@ -104,7 +104,7 @@ class FockBuilder:
             self._attenuated[omega] = self._part(blocks)
         return self._attenuated[omega]
 
-    def _part(self, blocks: list[Block]) -> "_Part":
+    def _part(self, blocks: list[IntegralBlock]) -> "_Part":
         return _Part(self._mol, self._pairs, blocks, self._spaces)
 
 
@@ -127,7 +127,7 @@ class _Layout:
 class _Part:
     """What some columns of B add to the matrices. It remembers its last answers."""
 
-    def __init__(self, mol: gto.Mole, pairs: Pairs, blocks: list[Block], spaces: "_Spaces") -> None:
+    def __init__(self, mol: gto.Mole, pairs: Pairs, blocks: list[IntegralBlock], spaces: "_Spaces") -> None:
         self._blocks, self._spaces, self._for_changes = blocks, spaces, pairs.precision
         # The first guess has more orbitals than `working_memory` allows for at once.
         self._size, self._most = mol.nao, max(32, *mol.nelec)
@@ -148,7 +148,7 @@ class _Part:
             change, coulomb, precision = packed - last[0], last[1].copy(), self._for_changes
         weights = rounded(change, precision)
 
-        def through(block: Block) -> Array:
+        def through(block: IntegralBlock) -> Array:
             values, own = block.values, weights.take(block.pairs, axis=1)
             return np.array([times_columns(values, times_rows(values, row)) for row in own], dtype=float)
 
@@ -174,7 +174,7 @@ class _Part:
         return exchange
 
     def between(self, orbitals: Array) -> Iterator[Array]:
-        def through(block: Block) -> Array:
+        def through(block: IntegralBlock) -> Array:
             with self._half(orbitals, block) as half:
                 return np.tensordot(orbitals[self._layouts[block].functions], half, (0, 0))
 
@@ -183,7 +183,7 @@ class _Part:
     def _exchange_of(self, orbitals: NDArray[Any]) -> Array:
         """K = XXᵀ, where the density is CCᵀ."""
 
-        def through(block: Block) -> NDArray[Any]:
+        def through(block: IntegralBlock) -> NDArray[Any]:
             with self._half(orbitals, block) as half:
                 flat = half.reshape(len(half), -1)
                 return flat @ flat.T
@@ -195,7 +195,7 @@ class _Part:
         return exchange
 
     @contextmanager
-    def _half(self, orbitals: NDArray[Any], block: Block) -> Iterator[NDArray[Any]]:
+    def _half(self, orbitals: NDArray[Any], block: IntegralBlock) -> Iterator[NDArray[Any]]:
         """X[μ, i, P] = Σ_ν C[ν, i] B[μν, P], for the functions μ that the block reaches."""
         layout = self._layouts[block]
         shape = len(layout.functions), orbitals.shape[1], block.values.shape[1]

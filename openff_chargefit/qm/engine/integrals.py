@@ -47,7 +47,7 @@ def check_memory(mol: gto.Mole, budget: float, solvent: float = 0.0) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class IntegralBlock:
     """Some columns of B, for the pairs on which they act."""
 
     values: Single
@@ -55,7 +55,7 @@ class Block:
     """In rising order."""
 
 
-def fitted_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage) -> list[list[Block]]:
+def fitted_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage) -> list[list[IntegralBlock]]:
     """B for each tier. In the last, a region's functions have only the strong pairs near it."""
     auxiliary, every = Auxiliary(mol), np.arange(len(pairs.first))
     _, middle, last, end = auxiliary.edges
@@ -67,7 +67,7 @@ def fitted_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage) -> list[list
         (2, near, _edges(*own, len(pairs.near)))
         for near, own in zip(pairs.near, pairwise(limits), strict=True)
     ]
-    tiers: list[list[Block]] = [[], [], []]
+    tiers: list[list[IntegralBlock]] = [[], [], []]
     for tier, rows, columns in plan:
         tiers[tier] += _allocated(storage, rows, columns)
     inverse = whitening(auxiliary.metric(order))
@@ -95,7 +95,7 @@ def fitted_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage) -> list[list
     return tiers
 
 
-def attenuated_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage, omega: float) -> list[Block]:
+def attenuated_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage, omega: float) -> list[IntegralBlock]:
     """B for erf(ωr)/r. That is so smooth that its metric is singular, and few columns are left."""
     auxiliary = Auxiliary(mol, omega)
     values, vectors = np.linalg.eigh(auxiliary.metric())
@@ -114,8 +114,10 @@ def attenuated_integrals(mol: gto.Mole, pairs: Pairs, storage: Storage, omega: f
     return blocks
 
 
-def _allocated(storage: Storage, rows: Indices, columns: list[tuple[int, int]]) -> list[Block]:
-    return [Block(values, rows) for values in storage.allocate(len(rows), [b - a for a, b in columns])]
+def _allocated(storage: Storage, rows: Indices, columns: list[tuple[int, int]]) -> list[IntegralBlock]:
+    return [
+        IntegralBlock(values, rows) for values in storage.allocate(len(rows), [b - a for a, b in columns])
+    ]
 
 
 def _edges(low: int, high: int, regions: int = 1) -> list[tuple[int, int]]:

@@ -24,7 +24,7 @@ _WIDTH = 4 * LANES
 _S00 = (4 * np.pi) ** -0.5
 
 
-class Surface:
+class Cavity:
     """The cavity: Gaussian charges on its points (Lange and Herbert's SWIG, as in PySCF)."""
 
     def __init__(self, mol: gto.Mole) -> None:
@@ -55,7 +55,7 @@ class Surface:
 class ReactionField:
     """Stands in for the `kernel` of a PySCF C-PCM."""
 
-    def __init__(self, surface: Surface, dielectric: float, pairs: Pairs, storage: Storage) -> None:
+    def __init__(self, surface: Cavity, dielectric: float, pairs: Pairs, storage: Storage) -> None:
         self._pairs, self._scale, self._factor = pairs, 1 - 1 / dielectric, surface.factor()
         points, widths = surface.points, surface.widths
         self._columns = [slice(low, min(low + _WIDTH, len(points))) for low in range(0, len(points), _WIDTH)]

@@ -14,7 +14,7 @@ from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ConvergenceError, LimitError, warn
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
 from openff_chargefit.qm.engine.fields import FastFields, mean_field
-from openff_chargefit.qm.level import Job
+from openff_chargefit.qm.level import ScfJob
 from openff_chargefit.qm.solvent import solvated
 from openff_chargefit.qm.wavefunction import Wavefunction
 
@@ -35,7 +35,7 @@ class Shared:
         self._solvent = solvent
         self._fields: FastFields | None = None
 
-    def fields(self, mol: gto.Mole, job: Job, budget: float) -> FastFields:
+    def fields(self, mol: gto.Mole, job: ScfJob, budget: float) -> FastFields:
         self._fields = self._fields or FastFields(mol, job.level, budget, self._solvent)
         return self._fields
 
@@ -45,7 +45,9 @@ class Shared:
         self._fields = None
 
 
-def run_scf(job: Job, budget: float, shared: Shared | None = None, near: Array | None = None) -> Wavefunction:
+def run_scf(
+    job: ScfJob, budget: float, shared: Shared | None = None, near: Array | None = None
+) -> Wavefunction:
     """`budget` is the memory that may be used, in bytes. `near` is the density in another medium."""
     own = Shared(job.dielectric is not None)
     # That density does not keep the two spins apart.
@@ -54,7 +56,7 @@ def run_scf(job: Job, budget: float, shared: Shared | None = None, near: Array |
         return _wavefunction(_solve(mol, job, budget, shared or own, start))
 
 
-def run_exact_scf(job: Job, budget: float) -> Wavefunction:
+def run_exact_scf(job: ScfJob, budget: float) -> Wavefunction:
     """PySCF alone, from its own first guess: exact integrals and a tight convergence."""
     with running(job, budget) as mol:
         progress.report(f"{job.level}: SCF with exact integrals")
@@ -66,7 +68,7 @@ def run_exact_scf(job: Job, budget: float) -> Wavefunction:
 
 
 @contextmanager
-def running(job: Job, budget: float) -> Iterator[gto.Mole]:
+def running(job: ScfJob, budget: float) -> Iterator[gto.Mole]:
     """The job's molecule, with the threads set for an SCF."""
     mol = job.molecule()
     mol.max_memory = budget / 2e6
@@ -101,13 +103,13 @@ def tolerance_for(mol: gto.Mole) -> float:
     return GRADIENT / 4 if mol.spin else max(GRADIENT, min(_PER_ORBITAL * mol.nelec[0], _LOOSEST))
 
 
-def solved(fields: FastFields, job: Job, tolerance: float, start: Any) -> Any:
+def solved(fields: FastFields, job: ScfJob, tolerance: float, start: Any) -> Any:
     """The field from `start`, or failing that from the first guess. It may not be `converged`."""
     field = fields.solve(job.dielectric, tolerance, _CYCLES, start)
     return field if field.converged or start is None else fields.solve(job.dielectric, tolerance, _CYCLES)
 
 
-def _solve(mol: gto.Mole, job: Job, budget: float, shared: Shared, start: Any) -> Any:
+def _solve(mol: gto.Mole, job: ScfJob, budget: float, shared: Shared, start: Any) -> Any:
     fields = shared.fields(mol, job, budget)
     field = solved(fields, job, tolerance_for(mol), start)
     if field.converged:
@@ -120,7 +122,7 @@ def _solve(mol: gto.Mole, job: Job, budget: float, shared: Shared, start: Any) -
     return _stable(_second_try(mol, job, None), job)
 
 
-def _stable(field: Any, job: Job, exact: bool = False) -> Any:
+def _stable(field: Any, job: ScfJob, exact: bool = False) -> Any:
     if not field.mol.spin or field.mol.nelec[0] == field.mol.nao:
         return field
     # An open shell often converges to a saddle point: an excited state, with other charges.
@@ -148,7 +150,7 @@ def _downhill(field: Any) -> Any:
     return None if stable else orbitals
 
 
-def _reference(mol: gto.Mole, job: Job, exact: bool) -> Any:
+def _reference(mol: gto.Mole, job: ScfJob, exact: bool) -> Any:
     """A mean field with none of our integrals."""
     field = mean_field(mol, job.level)
     field = solvated(field if exact else field.density_fit(auxiliary_basis(mol)), job.dielectric)
@@ -157,7 +159,7 @@ def _reference(mol: gto.Mole, job: Job, exact: bool) -> Any:
     return field
 
 
-def _second_try(mol: gto.Mole, job: Job, density: Any, exact: bool = False) -> Any:
+def _second_try(mol: gto.Mole, job: ScfJob, density: Any, exact: bool = False) -> Any:
     """Double precision throughout: shifted levels to get near a solution, then second-order steps."""
     progress.report(f"{job.level}: second-order SCF")
     field = _reference(mol, job, exact)

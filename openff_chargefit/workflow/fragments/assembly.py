@@ -18,15 +18,15 @@ from openff_chargefit.fitting.space import class_means
 from openff_chargefit.models.basis import Basis, Distribution
 from openff_chargefit.provenance import KEPT_TOLERANCE, FitDetails, FragmentUse, Provenance
 from openff_chargefit.result import ChargeResult, Record
-from openff_chargefit.workflow.fragments.jobs import Job
-from openff_chargefit.workflow.fragments.layout import Layout, Site
+from openff_chargefit.workflow.fragments.jobs import FragmentJob
+from openff_chargefit.workflow.fragments.layout import Layout, Occurrence
 from openff_chargefit.workflow.fragments.strain import check_strain
 from openff_chargefit.workflow.recording import versions
 
 _SATISFIED = 1e-6
 
 
-def assemble(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> ChargeResult:
+def assemble(layout: Layout, fitted: Mapping[FragmentJob, ChargeResult]) -> ChargeResult:
     given, fragments = layout.input, tuple(fitted[job] for job in layout.jobs)
     with about(given.name, notes := list(layout.warnings)), progress.timed("joining the fragments"):
         _check_kept(layout, fitted)
@@ -45,7 +45,7 @@ def assemble(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> ChargeResult
     )
 
 
-def _check_kept(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> None:
+def _check_kept(layout: Layout, fitted: Mapping[FragmentJob, ChargeResult]) -> None:
     if layout.holds.source is None:
         return
     first = {site.job: site for sites in reversed(layout.sites) for site in sites}
@@ -56,7 +56,7 @@ def _check_kept(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> None:
         check_strain(layout.input.molecule, held, fitted[job], fitted[job.free()])
 
 
-def _copied(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> tuple[Array, dict[Pair, float]]:
+def _copied(layout: Layout, fitted: Mapping[FragmentJob, ChargeResult]) -> tuple[Array, dict[Pair, float]]:
     """The cores' charges as their fragments have them, and what each takes there through its bonds."""
     charges, flows = np.nan_to_num(layout.holds.kept), dict[Pair, float]()
     known: dict[Hashable, tuple[Array, Array]] = {}
@@ -74,7 +74,7 @@ def _copied(layout: Layout, fitted: Mapping[Job, ChargeResult]) -> tuple[Array, 
     return charges, flows
 
 
-def _levels(site: Site, charges: Array) -> Array:
+def _levels(site: Occurrence, charges: Array) -> Array:
     """Their difference along a bond is the charge that crosses it. Around a ring, the flows are the least."""
     shape = site.capped.shape
     laplacian = np.zeros((len(charges), len(charges)))
@@ -145,8 +145,8 @@ def _check_groups(layout: Layout, charges: Array) -> None:
 
 def _provenance(layout: Layout, fragments: tuple[ChargeResult, ...], notes: list[str]) -> Provenance:
     graph, method, settings = layout.graph, layout.request.method, layout.request.settings
-    places: dict[Job, set[Site]] = {job: set() for job in layout.jobs}
-    atoms: dict[Job, set[int]] = {job: set() for job in layout.jobs}
+    places: dict[FragmentJob, set[Occurrence]] = {job: set() for job in layout.jobs}
+    atoms: dict[FragmentJob, set[int]] = {job: set() for job in layout.jobs}
     for core, sites in zip(layout.cores, layout.sites, strict=True):
         for site in sites:
             places[site.job].add(site)

@@ -11,7 +11,7 @@ from openff_chargefit.chemistry.selections import atom_ranges
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
 from openff_chargefit.provenance import KEPT_TOLERANCE
-from openff_chargefit.workflow.fragments.holds import Group, Holds
+from openff_chargefit.workflow.fragments.holds import ChargeRule, FixedCharges
 
 _LARGE_EXCESS = 0.75
 """e. Whole residues that miss their formal charge by this much are in another protonation state."""
@@ -23,13 +23,13 @@ _DIGITS = 8
 @dataclass(frozen=True, eq=False)
 class Borders:
     graph: Graph
-    holds: Holds
+    holds: FixedCharges
     flows: dict[Pair, float]
     """The charge that the first atom's side takes from the second's. It has both directions of a bond."""
-    groups: dict[int, list[Group]]
+    groups: dict[int, list[ChargeRule]]
     """The user's, by their first atoms."""
 
-    def groups_in(self, capped: Capped) -> tuple[Group, ...]:
+    def groups_in(self, capped: Capped) -> tuple[ChargeRule, ...]:
         """The fragment's constraints. An atom that bears a cap is no longer what it was, and is left free."""
         places, edge = capped.places, {inner for inner, _ in capped.cut}
         edge |= {o for atom in edge for o in self.graph.neighbours[atom] if self.graph.numbers[o] == 1}
@@ -37,9 +37,9 @@ class Borders:
         known = {place: float(self.holds.fixed[atom].round(_DIGITS)) for atom, place in real.items()}
         fixed = {place: charge for place, charge in known.items() if not np.isnan(charge)}
         asked = {place for atom, place in real.items() if atom in self.holds.constrained}
-        groups = [Group((place,), charge, asked=place in asked) for place, charge in fixed.items()]
+        groups = [ChargeRule((place,), charge, asked=place in asked) for place, charge in fixed.items()]
         groups += [
-            Group(tuple(real[member] for member in group.atoms), group.total)
+            ChargeRule(tuple(real[member] for member in group.atoms), group.total)
             for atom in real
             for group in self.groups.get(atom, ())
             if all(member in real for member in group.atoms)
@@ -55,12 +55,12 @@ class Borders:
             if len(side) < len(shape.atoms) and not fixed.keys() >= set(side):
                 taken = sum(flow for (place, _), flow in flows.items() if place in side)
                 total = round(sum(shape.atoms[place][1] for place in side) + taken, 10) + 0.0
-                groups.append(Group(tuple(side), total, asked=False))
+                groups.append(ChargeRule(tuple(side), total, asked=False))
         return tuple(groups)
 
 
-def borders_of(graph: Graph, holds: Holds, cores: Sequence[list[int]]) -> Borders:
-    groups: dict[int, list[Group]] = {}
+def borders_of(graph: Graph, holds: FixedCharges, cores: Sequence[list[int]]) -> Borders:
+    groups: dict[int, list[ChargeRule]] = {}
     for group in holds.groups:
         groups.setdefault(group.atoms[0], []).append(group)
     return Borders(

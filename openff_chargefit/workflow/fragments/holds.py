@@ -18,7 +18,7 @@ from openff_chargefit.workflow.rules import applied_to
 
 
 @dataclass(frozen=True)
-class Group:
+class ChargeRule:
     """Atoms whose charges add up to `total`, or are equal if that is `None`."""
 
     atoms: tuple[int, ...]
@@ -29,14 +29,14 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False)
-class Holds:
+class FixedCharges:
     kept: Array
     """(atoms,), NaN on those to fit."""
     source: str | None
     """Where the kept charges come from."""
     fixed: Array
     """`kept`, with the atoms of each `FixedCharge`, and the backbones of the residues that are fitted."""
-    groups: tuple[Group, ...]
+    groups: tuple[ChargeRule, ...]
     classes: Indices
     """A label for each atom, shared by those that get one charge."""
     applied: tuple[AppliedConstraint, ...]
@@ -44,7 +44,7 @@ class Holds:
     """The atoms that the user's constraints reach."""
 
 
-def holds_of(molecule: Chem.Mol, settings: Settings, keeping: Kept, places: Indices | None) -> Holds:
+def holds_of(molecule: Chem.Mol, settings: Settings, keeping: Kept, places: Indices | None) -> FixedCharges:
     kept = keeping.charges
     classes = classes_keeping(molecule, kept, settings, places)
     applied = tuple(applied_to(molecule, constraint) for constraint in settings.constraints)
@@ -63,15 +63,15 @@ def holds_of(molecule: Chem.Mol, settings: Settings, keeping: Kept, places: Indi
                 raise InputError(
                     f"{own.constraint} selects only one atom, so there is nothing to make equal."
                 )
-            groups.append(Group(tuple(atom for (atom,) in own.atoms), None, own.constraint))
+            groups.append(ChargeRule(tuple(atom for (atom,) in own.atoms), None, own.constraint))
         else:
-            groups += [Group(match, own.value, own.constraint) for match in own.atoms]
+            groups += [ChargeRule(match, own.value, own.constraint) for match in own.atoms]
     # Symmetry sees to those that only make equivalent atoms equal.
     groups = [g for g in groups if g.total is not None or len(set(classes[list(g.atoms)])) > 1]
     _check_symmetry(molecule, groups, classes)
     constrained = constrained_atoms(applied, classes)
     fixed = np.where(np.isnan(fixed), keeping.backbones_beside(constrained), fixed)
-    return Holds(kept, keeping.source, fixed, tuple(groups), classes, applied, constrained)
+    return FixedCharges(kept, keeping.source, fixed, tuple(groups), classes, applied, constrained)
 
 
 def constrained_atoms(applied: Sequence[AppliedConstraint], classes: Indices) -> frozenset[int]:
@@ -89,9 +89,9 @@ def classes_keeping(
     return equivalence_classes(molecule, (marks if places is None else marks + len(kept) * places).tolist())
 
 
-def _check_symmetry(molecule: Chem.Mol, groups: Sequence[Group], classes: Indices) -> None:
+def _check_symmetry(molecule: Chem.Mol, groups: Sequence[ChargeRule], classes: Indices) -> None:
     """A group's equivalent atoms may lie in another fragment, which would not know of it."""
-    kinds: dict[tuple[object, ...], list[Group]] = {}
+    kinds: dict[tuple[object, ...], list[ChargeRule]] = {}
     for group in groups:
         kinds.setdefault((group.total, *sorted(classes[list(group.atoms)])), []).append(group)
     for alike in kinds.values():

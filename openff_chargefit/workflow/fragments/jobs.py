@@ -7,16 +7,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.backbones import backbone_angles
 from openff_chargefit.chemistry.canonical import canonical_form, from_explicit_smiles
-from openff_chargefit.chemistry.fragments.capping import Shape
+from openff_chargefit.chemistry.fragments.capping import FragmentGraph
 from openff_chargefit.chemistry.molecule import name_of
 from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import ChargeFitError, kind_of, recorded
 from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import ChargeResult
-from openff_chargefit.workflow.fragments.holds import Group
+from openff_chargefit.workflow.fragments.holds import ChargeRule
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.plan import Plan, plan_fit
 from openff_chargefit.workflow.request import Request
@@ -28,11 +28,11 @@ _OF_THE_WHOLE = dict.fromkeys(("keep", "template", "charge", "multiplicity")) | 
 
 
 @dataclass(frozen=True)
-class Job:
-    structure: str | Shape
+class FragmentJob:
+    structure: str | FragmentGraph
     """A canonical SMILES; or the fragment as it was cut out, if it has `conformers`."""
     multiplicity: int | None
-    groups: tuple[Group, ...]
+    groups: tuple[ChargeRule, ...]
     """One of a single atom fixes its charge."""
     conformers: tuple[bytes, ...] = field(default=(), repr=False)
 
@@ -41,7 +41,7 @@ class Job:
         """Jobs that agree in this have the same wavefunctions."""
         return self.structure, self.multiplicity, self.conformers
 
-    def free(self) -> "Job":
+    def free(self) -> "FragmentJob":
         """With only the constraints that the user gave."""
         return replace(self, groups=tuple(group for group in self.groups if group.asked))
 
@@ -55,19 +55,19 @@ class Task:
     """Jobs of one `calculation`, which differ only in their constraints."""
 
     name: str
-    jobs: tuple[Job, ...]
+    jobs: tuple[FragmentJob, ...]
 
 
-def tasks_of(jobs: Sequence[Job]) -> list[Task]:
-    alike: dict[Hashable, list[Job]] = {}
+def tasks_of(jobs: Sequence[FragmentJob]) -> list[Task]:
+    alike: dict[Hashable, list[FragmentJob]] = {}
     for job in jobs:
         alike.setdefault(job.calculation, []).append(job)
     return [Task(name_of(own[0].molecule()), tuple(own)) for own in alike.values()]
 
 
 def canonical_job(
-    molecule: Chem.Mol, multiplicity: int | None, groups: Sequence[Group]
-) -> tuple[Job, Indices]:
+    molecule: Chem.Mol, multiplicity: int | None, groups: Sequence[ChargeRule]
+) -> tuple[FragmentJob, Indices]:
     """The job, and the index there of each of the molecule's atoms."""
     order = np.arange(molecule.GetNumAtoms())
     if groups:
@@ -77,10 +77,10 @@ def canonical_job(
     form = canonical_form(molecule)
     places = np.argsort(order[form.order])
     moved = [replace(group, atoms=tuple(sorted(places[list(group.atoms)].tolist()))) for group in groups]
-    return Job(form.smiles, multiplicity, tuple(sorted(moved, key=repr))), places
+    return FragmentJob(form.smiles, multiplicity, tuple(sorted(moved, key=repr))), places
 
 
-def plan_of(job: Job, request: Request) -> Plan:
+def plan_of(job: FragmentJob, request: Request) -> Plan:
     """Refuses what cannot be fitted. The warnings are only kept, for the whole molecule to issue."""
     molecule, settings = job.molecule(), request.settings
     conformers = settings.conformers
@@ -110,7 +110,7 @@ def fit_task(task: Task, request: Request) -> tuple[ChargeResult, ...]:
     return tuple(results)
 
 
-def check_job(job: Job, request: Request) -> None:
+def check_job(job: FragmentJob, request: Request) -> None:
     with _in_fragment(), recorded([]):
         rules_of([plan_of(job, request)])
 
@@ -124,7 +124,7 @@ def _in_fragment() -> Iterator[None]:
         raise kind_of(error)(f"In its fragment {error}") from None
 
 
-def _marks(count: int, groups: Sequence[Group]) -> list[int]:
+def _marks(count: int, groups: Sequence[ChargeRule]) -> list[int]:
     """A number for each atom, shared by those that the groups treat alike."""
     roles: list[list[str]] = [[] for _ in range(count)]
     for group in groups:
@@ -134,7 +134,7 @@ def _marks(count: int, groups: Sequence[Group]) -> list[int]:
     return np.unique([",".join(sorted(own)) for own in roles], return_inverse=True)[1].tolist()
 
 
-def _constraint(group: Group) -> Constraint:
+def _constraint(group: ChargeRule) -> Constraint:
     if group.total is None:
         return EqualCharges(group.atoms)
     return (FixedCharge if len(group.atoms) == 1 else GroupSum)(group.atoms, group.total)

@@ -30,8 +30,8 @@ from openff_chargefit.errors import InputError, LimitError, about, warn
 from openff_chargefit.workflow.components import chosen_conformers, is_made, own_poses
 from openff_chargefit.workflow.fragments import choice
 from openff_chargefit.workflow.fragments.borders import Borders, borders_of
-from openff_chargefit.workflow.fragments.holds import Holds, holds_of
-from openff_chargefit.workflow.fragments.jobs import Job, canonical_job, check_job
+from openff_chargefit.workflow.fragments.holds import FixedCharges, holds_of
+from openff_chargefit.workflow.fragments.jobs import FragmentJob, canonical_job, check_job
 from openff_chargefit.workflow.fragments.kept import kept_of
 from openff_chargefit.workflow.fragments.open_stereo import OpenStereo
 from openff_chargefit.workflow.inputs import Input
@@ -42,11 +42,11 @@ _SMALL_ISLAND = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class Occurrence:
     """One place where a fragment occurs."""
 
     capped: Capped
-    job: Job
+    job: FragmentJob
     order: Indices
     """The job's index of each of the capped fragment's atoms."""
 
@@ -56,19 +56,19 @@ class Layout:
     input: Input
     request: Request
     graph: Graph
-    holds: Holds
+    holds: FixedCharges
     conformers: tuple[Array, ...]
     """The molecule's own, if the fragments take their geometry from them."""
     cores: list[list[int]]
-    sites: list[list[Site]]
+    sites: list[list[Occurrence]]
     """For each core, the fragments whose mean gives its charges."""
-    jobs: tuple[Job, ...]
+    jobs: tuple[FragmentJob, ...]
     """Each once."""
     warnings: tuple[str, ...]
     """All so far."""
 
     @property
-    def all_jobs(self) -> tuple[Job, ...]:
+    def all_jobs(self) -> tuple[FragmentJob, ...]:
         """With the free fits that those with kept charges are judged against."""
         free = [job.free() for job in self.jobs] if self.holds.source else []
         return tuple(dict.fromkeys((*self.jobs, *free)))
@@ -137,7 +137,7 @@ def _places(molecule: Chem.Mol, conformers: Sequence[Array]) -> Indices | None:
     return labels
 
 
-def _cores(graph: Graph, holds: Holds, largest_uncut: int) -> list[list[int]]:
+def _cores(graph: Graph, holds: FixedCharges, largest_uncut: int) -> list[list[int]]:
     """Each has an atom to fit. Kept atoms lie in a core where a border would fall in a poor place."""
     unknown = set(np.flatnonzero(np.isnan(holds.kept)).tolist())
     active = unknown.union(*(group.atoms for group in holds.groups))
@@ -156,14 +156,14 @@ def _cores(graph: Graph, holds: Holds, largest_uncut: int) -> list[list[int]]:
     return [core for core in cores if not unknown.isdisjoint(core)]
 
 
-def _constraint_on(core: Iterable[int], holds: Holds) -> str | None:
+def _constraint_on(core: Iterable[int], holds: FixedCharges) -> str | None:
     """The name of the one with the largest group there."""
     inside = set(core)
     sizes = [(len(group.atoms), group.name) for group in holds.groups if group.atoms[0] in inside]
     return max(sizes)[1] if sizes else None
 
 
-def _checked_region(graph: Graph, core: list[int], holds: Holds, limit: int) -> Region:
+def _checked_region(graph: Graph, core: list[int], holds: FixedCharges, limit: int) -> Region:
     region = region_around(graph, core) if len(core) <= limit else Region(frozenset(core), frozenset())
     if (size := size_of(graph, region)) <= limit:
         return region
@@ -186,7 +186,7 @@ class _SiteMaker:
     def __init__(self, given: Input, graph: Graph, borders: Borders, conformers: Sequence[Array]) -> None:
         molecule = self._molecule = given.molecule
         self._cutter, self._borders, self._conformers = Cutter(molecule, graph), borders, conformers
-        self._jobs: dict[Hashable, tuple[Job, Indices]] = {}
+        self._jobs: dict[Hashable, tuple[FragmentJob, Indices]] = {}
         self.stereo = OpenStereo(molecule)
         self._pose = next(iter(poses_of(molecule)), None)
         self._shaped = {atom.GetIdx() for atom in hypervalent(molecule)}
@@ -200,7 +200,7 @@ class _SiteMaker:
             and may_be_open(self._cutter.capped(region_around(graph, [atom.GetIdx()]).atoms).shape.molecule())
         }
 
-    def site(self, region: Region) -> Site:
+    def site(self, region: Region) -> Occurrence:
         capped = self._cutter.capped(region.atoms)
         shape, groups, spin = capped.shape, self._borders.groups_in(capped), self._spin_of(region)
         conformers = self._conformers
@@ -208,15 +208,15 @@ class _SiteMaker:
             conformers = [self._pose]
         if conformers:
             poses = tuple(capped.positions(positions).tobytes() for positions in conformers)
-            return Site(capped, Job(shape, spin, groups, poses), np.arange(len(shape.atoms)))
+            return Occurrence(capped, FragmentJob(shape, spin, groups, poses), np.arange(len(shape.atoms)))
         if self._pose is None:
             shape = self.stereo.opened(capped)
         elif self.stereo.places(shape):
             isomer = settle_stereo(shape.molecule(), capped.positions(self._pose))
-            return Site(capped, *canonical_job(isomer, spin, groups))
+            return Occurrence(capped, *canonical_job(isomer, spin, groups))
         if (key := (shape, spin, groups)) not in self._jobs:
             self._jobs[key] = canonical_job(shape.molecule(), spin, groups)
-        return Site(capped, *self._jobs[key])
+        return Occurrence(capped, *self._jobs[key])
 
     def _spin_of(self, region: Region) -> int | None:
         """A multiplicity that is given belongs to the fragments with the unpaired electrons."""

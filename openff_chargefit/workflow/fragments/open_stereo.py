@@ -6,7 +6,7 @@ from dataclasses import replace
 from rdkit import Chem
 from rdkit.Chem import rdMolDescriptors
 
-from openff_chargefit.chemistry.fragments.capping import Capped, Shape
+from openff_chargefit.chemistry.fragments.capping import Capped, FragmentGraph
 from openff_chargefit.chemistry.isomers import MAX_ISOMERS, diastereomers
 from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.selections import atom_ranges
@@ -24,8 +24,8 @@ class OpenStereo:
 
     def __init__(self, molecule: Chem.Mol) -> None:
         self._molecule, self._atoms = molecule, set[int]()
-        self._places: dict[Shape, list[tuple[int, ...]]] = {}
-        self._several: dict[Shape, bool] = {}
+        self._places: dict[FragmentGraph, list[tuple[int, ...]]] = {}
+        self._several: dict[FragmentGraph, bool] = {}
         self._group_of = {
             atom.GetIdx(): number
             for number, group in enumerate(molecule.GetStereoGroups(), 1)
@@ -33,12 +33,12 @@ class OpenStereo:
             for atom in group.GetAtoms()
         }
 
-    def places(self, shape: Shape) -> list[tuple[int, ...]]:
+    def places(self, shape: FragmentGraph) -> list[tuple[int, ...]]:
         if shape not in self._places:
             self._places[shape] = undefined_stereo(shape.molecule())
         return self._places[shape]
 
-    def opened(self, capped: Capped) -> Shape:
+    def opened(self, capped: Capped) -> FragmentGraph:
         """Its shape. Where stereo groups turn over apart, only the largest keeps its hands."""
         shape, groups = capped.shape, dict[int, list[int]]()
         for atom, place in capped.places.items() if self._group_of else ():

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.errors import ChargeFitError, about, recorded
 from openff_chargefit.options.constraints import Constraint, FixedCharge, GroupSum
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.components import is_made
 from openff_chargefit.workflow.fragments.borders import known_flows

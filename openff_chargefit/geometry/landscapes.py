@@ -11,15 +11,15 @@ from rdkit import Chem
 from openff_chargefit.chemistry.backbones import backbone_torsions, torsion_penalty
 from openff_chargefit.chemistry.conformers import model_hessian
 from openff_chargefit.chemistry.molecule import atomic_numbers
-from openff_chargefit.chemistry.stiffness import stiffness
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import ConvergenceError
+from openff_chargefit.geometry.stiffness import stiffness
 from openff_chargefit.qm.curvature import Surface, way_down
 
 if TYPE_CHECKING:
-    from openff_chargefit.qm.level import Job, Level
+    from openff_chargefit.qm.level import Level, ScfJob
 
 _WATER = 78.3553
 _PUSH = 0.5
@@ -145,7 +145,7 @@ class QmLandscape(Landscape):
     budget: float
 
     def stationary(self, start: Array) -> Array:
-        from openff_chargefit.qm.optimiser import optimise_qm
+        from openff_chargefit.qm.optimise import optimise_qm
 
         return BOHR * optimise_qm(self._job(start / BOHR), self.budget)
 
@@ -157,17 +157,17 @@ class QmLandscape(Landscape):
         return min(12, max(6, self.molecule.GetNumAtoms() // 2))
 
     def _surface(self, positions: Array) -> Surface:
-        from openff_chargefit.qm.surface import qm_surface
+        from openff_chargefit.qm.optimise import qm_surface
 
         return qm_surface(self._job(positions), self.budget)
 
     def _descend(self, surface: Surface, start: Array) -> Array:
         return self.stationary(BOHR * start) / BOHR
 
-    def _job(self, positions: Array) -> "Job":
-        from openff_chargefit.qm.level import Job
+    def _job(self, positions: Array) -> "ScfJob":
+        from openff_chargefit.qm.level import ScfJob
 
         numbers, charge = atomic_numbers(self.molecule), Chem.GetFormalCharge(self.molecule)
-        return Job(
+        return ScfJob(
             numbers, positions, charge, self.multiplicity, self.level, _WATER if self.in_water else None
         )

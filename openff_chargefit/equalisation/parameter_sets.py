@@ -10,12 +10,13 @@ from re import fullmatch
 from typing import Any
 
 from openff_chargefit.core.checks import refusal
+from openff_chargefit.core.destination import check_destination, replacing
 from openff_chargefit.core.json_values import chosen, entries, numbers, typed
+from openff_chargefit.equalisation.extended_types import neighbours_of
+from openff_chargefit.equalisation.graph import TypedGraph
+from openff_chargefit.equalisation.parameters import ELECTRONEGATIVITY
+from openff_chargefit.equalisation.schemes import EXTENDED, PAPER, SCHEMES, Scheme
 from openff_chargefit.errors import InputError, warn
-from openff_chargefit.gdac.extended_types import neighbours_of
-from openff_chargefit.gdac.graph import Graph
-from openff_chargefit.gdac.parameters import ELECTRONEGATIVITY
-from openff_chargefit.gdac.schemes import EXTENDED, PAPER, SCHEMES, Scheme
 
 FORMAT, FORMAT_VERSION = "openff-chargefit GDAC parameters", 1
 EXTENDED_FILE = Path(__file__).with_name("extended.json")
@@ -48,7 +49,7 @@ class Parameters:
     def scheme(self) -> Scheme:
         return SCHEMES[self.types]
 
-    def types_of(self, graph: Graph) -> tuple[str, ...]:
+    def types_of(self, graph: TypedGraph) -> tuple[str, ...]:
         """For each atom, the narrowest of its types that has parameters."""
         scheme, found = self.scheme, {}
         for name in dict.fromkeys(graph.types):
@@ -81,8 +82,6 @@ class Parameters:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a JSON file, which `parameters=` takes in the place of this object."""
-        from openff_chargefit.formats.writers.destination import check_destination, replacing
-
         check_destination(os.fspath(path))
         if (old := Path(path).expanduser()).is_file() and old.stat().st_size:
             try:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from rdkit import Chem
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.gdac.ions import shared_charges
+from openff_chargefit.equalisation.ions import shared_charges
 
 # Of the neighbours, the one whose element comes last here leads.
 _RANK = {

@@ -9,11 +9,11 @@ from scipy.spatial.distance import cdist
 
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.units import BOHR, DEBYE, HARTREE, Array, Indices
+from openff_chargefit.equalisation.graph import BadFrame, TypedGraph
+from openff_chargefit.equalisation.iteration import CYCLES
+from openff_chargefit.equalisation.reference import Reference
+from openff_chargefit.equalisation.schemes import Scheme
 from openff_chargefit.errors import InputError
-from openff_chargefit.gdac.graph import BadFrame, Graph
-from openff_chargefit.gdac.iteration import CYCLES
-from openff_chargefit.gdac.reference import Reference
-from openff_chargefit.gdac.schemes import Scheme
 
 KCAL = HARTREE / 4.184
 _DERIVATIVE_CYCLES = 16
@@ -24,7 +24,7 @@ class Case:
     """A reference, checked and typed. Each observable is a matrix times the charges."""
 
     def __init__(self, reference: Reference, scheme: Scheme, with_potential: bool) -> None:
-        self.graph = graph = Graph(reference.molecule, scheme)
+        self.graph = graph = TypedGraph(reference.molecule, scheme)
         self.xyz = xyz = _array(graph.coordinates(reference.coordinates), "coordinates", len(graph.types), 3)
         try:
             self.damping = graph.damping(xyz[None])[0]

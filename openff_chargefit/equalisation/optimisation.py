@@ -9,10 +9,10 @@ from scipy.sparse import csr_array, vstack
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array
-from openff_chargefit.gdac.extended_types import neighbours_of
-from openff_chargefit.gdac.objective import Case, Objective
-from openff_chargefit.gdac.parameter_sets import Parameters
-from openff_chargefit.gdac.schemes import Scheme, element_of
+from openff_chargefit.equalisation.extended_types import neighbours_of
+from openff_chargefit.equalisation.objective import Case, Objective
+from openff_chargefit.equalisation.parameter_sets import Parameters
+from openff_chargefit.equalisation.schemes import Scheme, element_of
 
 # Pauling's electronegativities are each element's first a. The equations leave the common scale of all a
 # and b open, and a weak pull towards these settles it.

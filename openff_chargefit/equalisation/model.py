@@ -1,42 +1,24 @@
 """A molecule's GDAC model: typed once, then evaluated on any number of frames."""
 
-import os
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from openff_chargefit.core.units import Array
+from openff_chargefit.equalisation.graph import BadFrame, TypedGraph
+from openff_chargefit.equalisation.iteration import Equalisation
+from openff_chargefit.equalisation.parameter_sets import ParameterSource, find_parameters
 from openff_chargefit.errors import InputError
-from openff_chargefit.gdac.graph import BadFrame, Graph
-from openff_chargefit.gdac.iteration import Equalisation
-from openff_chargefit.gdac.parameter_sets import ParameterSource, find_parameters
-from openff_chargefit.options.settings import Settings
 
 _LONE_ATOM = 1.0, 0.0, -np.inf, np.inf  # Without bonds, a and b have no effect.
 _BLOCK = 2**14  # Bonds × frames evaluated at once: the work arrays then stay in the processor's cache.
 
 
-def read_if_named(molecule: Any) -> Any:
-    """The molecule of a file or a SMILES string. Anything else stays as it is."""
-    if not isinstance(molecule, str | os.PathLike):
-        return molecule
-    from openff_chargefit.workflow.inputs import read_input
-
-    return read_input(molecule, Settings()).molecule
-
-
-class GdacModel:
-    """Geometry-dependent atomic charges (Cho, Kang, No and Scheraga 2001) of one molecule.
-
-    `molecule` is what `fit_charges` takes, in the same atom order. It is not changed, and its conformers
-    are not used. `parameters` is "gdac" for the paper's, "gdac-extended", a result of `fit_parameters`, or
-    the file that one was saved to. An atom without a type raises `ChargeFitError`.
-    """
-
+class TypedMolecule:
     def __init__(self, molecule: Any, parameters: ParameterSource = "gdac") -> None:
         found = find_parameters(parameters)
-        self._graph = graph = Graph(read_if_named(molecule), found.scheme)
+        self._graph = graph = TypedGraph(molecule, found.scheme)
         self._types = found.types_of(graph)
         rows = dict.fromkeys(self._types, _LONE_ATOM)
         for name in rows.keys() & found.values.keys():

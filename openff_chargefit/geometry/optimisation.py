@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.cache.store import Cache, Entry, release, standard_order
 from openff_chargefit.chemistry import conformers
 from openff_chargefit.chemistry.canonical import canonical_form
 from openff_chargefit.chemistry.coordinates import changed_bond
@@ -18,8 +19,7 @@ from openff_chargefit.core import progress
 from openff_chargefit.core.threads import thread_count
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, ConvergenceError, warn
-from openff_chargefit.qm.cache import Cache, Entry, release, standard_order
-from openff_chargefit.workflow.landscapes import BackboneLandscape, Landscape, QmLandscape, XtbLandscape
+from openff_chargefit.geometry.landscapes import BackboneLandscape, Landscape, QmLandscape, XtbLandscape
 
 if TYPE_CHECKING:
     from openff_chargefit.qm.level import Level

@@ -6,8 +6,8 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.core.units import Array
+from openff_chargefit.equalisation.parameters import VDW_RADII
 from openff_chargefit.errors import ChargeFitError, InputError, warn
-from openff_chargefit.gdac.parameters import VDW_RADII
 
 WAY_OUT = "Use 'gdac-extended', or a quantum chemical method such as 'resp', for this molecule."
 

@@ -9,17 +9,17 @@ from rdkit import Chem, rdBase
 from openff_chargefit.chemistry.elements import NUMBERS
 from openff_chargefit.chemistry.radii import TABLES
 from openff_chargefit.core.units import Array
+from openff_chargefit.equalisation.atom_types import describe, matches
+from openff_chargefit.equalisation.parameters import VDW_RADII
+from openff_chargefit.equalisation.schemes import Scheme, element_of
 from openff_chargefit.errors import InputError
-from openff_chargefit.gdac.atom_types import describe, matches
-from openff_chargefit.gdac.parameters import VDW_RADII
-from openff_chargefit.gdac.schemes import Scheme, element_of
 
 BOND_RANGE = 0.7, 1.35
 """The lengths that a bond may have, over the sum of its covalent radii."""
 _BOND = Chem.MolFromSmarts("*~*")
 
 
-class Graph:
+class TypedGraph:
     def __init__(self, molecule: Any, scheme: Scheme) -> None:
         self.molecule, self.scheme = _sanitised(molecule), scheme
         self.types, self.initial = scheme.perceive(self.molecule)

@@ -19,18 +19,21 @@ from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.errors import ConvergenceError
-from openff_chargefit.qm.curvature import internal_motions
+from openff_chargefit.errors import ChargeFitError, ConvergenceError
+from openff_chargefit.qm.curvature import Surface, internal_motions
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
 from openff_chargefit.qm.engine.fields import FastFields, mean_field
 from openff_chargefit.qm.engine.gradient import gradient, gradient_memory
 from openff_chargefit.qm.engine.integrals import working_memory
 from openff_chargefit.qm.engine.scf import running, solved
-from openff_chargefit.qm.level import Job
-from openff_chargefit.qm.rough_hessian import rough_derivatives
+from openff_chargefit.qm.level import ScfJob
 from openff_chargefit.qm.solvent import solvated
+from openff_chargefit.qm.xtb import xtb_surface
 
 _STEPS = 150
+_XTB_STEP = 2e-3
+"""Bohr."""
+_XTB_ACCURACY = 0.01
 _GRADIENT, _CARE = 1e-4, 0.1
 """Forces need a tighter SCF than charges do, and more of the integrals."""
 _NOISE = 3e-6
@@ -54,7 +57,7 @@ class _Point:
 class GradientEngine(Engine):
     """PySCF's own bridge to geomeTRIC replaces the host's logging configuration."""
 
-    def __init__(self, molecule: Molecule, job: Job, budget: float) -> None:
+    def __init__(self, molecule: Molecule, job: ScfJob, budget: float) -> None:
         super().__init__(molecule)
         self._job, self._budget, self._steps = job, budget, 0
         self._last: _Point | None = None
@@ -107,7 +110,7 @@ def _carried(last: _Point, mol: gto.Mole) -> Any:
     return (scf.uhf if mol.spin else scf.hf).make_rdm1(orbitals, last.occupations)
 
 
-def _coordinates(job: Job) -> type[DelocalizedInternalCoordinates]:
+def _coordinates(job: ScfJob) -> type[DelocalizedInternalCoordinates]:
     """A class, since geomeTRIC makes new instances as the molecule changes."""
 
     class Coordinates(DelocalizedInternalCoordinates):
@@ -121,7 +124,7 @@ def _coordinates(job: Job) -> type[DelocalizedInternalCoordinates]:
     return Coordinates
 
 
-def optimise_qm(job: Job, budget: float) -> Array:
+def optimise_qm(job: ScfJob, budget: float) -> Array:
     """The nearest minimum, in bohr."""
     molecule = Molecule()
     molecule.elem, molecule.xyzs = [symbol(number) for number in job.numbers], [job.coordinates * BOHR]
@@ -141,3 +144,35 @@ def optimise_qm(job: Job, budget: float) -> Array:
     finally:
         logger.disabled = was_disabled
     return np.array(path.xyzs[-1]) / BOHR
+
+
+def qm_surface(job: ScfJob, budget: float) -> Surface:
+    """The energy and gradient that geomeTRIC is given, as a plain function of the positions."""
+    molecule = Molecule()
+    molecule.elem, molecule.xyzs = [symbol(number) for number in job.numbers], [job.coordinates * BOHR]
+    engine = GradientEngine(molecule, job, budget)
+
+    def surface(positions: Array) -> tuple[float, Array]:
+        found = engine.calc_new(positions.ravel(), "")
+        return found["energy"], found["gradient"].reshape(-1, 3)
+
+    return surface
+
+
+def rough_derivatives(job: ScfJob) -> tuple[Array, Array] | None:
+    """GFN2-xTB's flat gradient and Hessian in atomic units, or `None` where it fails.
+
+    They cost less than one quantum chemical gradient, and save many.
+    """
+    start, water = job.coordinates, job.dielectric is not None
+    try:
+        surface = xtb_surface(
+            job.numbers, start, job.charge, job.multiplicity, water=water, accuracy=_XTB_ACCURACY
+        )
+        with native_threads(1):
+            gradient = surface(start)[1].ravel()
+            moved = [surface(start + _XTB_STEP * one.reshape(-1, 3))[1].ravel() for one in np.eye(start.size)]
+    except ChargeFitError:
+        return None
+    hessian = (moved - gradient) / _XTB_STEP
+    return gradient, (hessian + hessian.T) / 2

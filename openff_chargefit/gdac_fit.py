@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.cache.store import Cache
 from openff_chargefit.core.checks import between, one_of, refusal
 from openff_chargefit.core.harmonics import solid_harmonics
 from openff_chargefit.core.units import BOHR, DEBYE
+from openff_chargefit.equalisation.graph import TypedGraph
+from openff_chargefit.equalisation.model import TypedMolecule
+from openff_chargefit.equalisation.objective import Case
+from openff_chargefit.equalisation.optimisation import PROCEDURES, optimised
+from openff_chargefit.equalisation.parameter_sets import Parameters
+from openff_chargefit.equalisation.reference import Reference
+from openff_chargefit.equalisation.schemes import SCHEMES
 from openff_chargefit.errors import ConvergenceError, InputError, about, recorded, unknown
-from openff_chargefit.gdac.graph import Graph
-from openff_chargefit.gdac.model import GdacModel, read_if_named
-from openff_chargefit.gdac.objective import Case
-from openff_chargefit.gdac.optimisation import PROCEDURES, optimised
-from openff_chargefit.gdac.parameter_sets import Parameters
-from openff_chargefit.gdac.reference import Reference
-from openff_chargefit.gdac.schemes import SCHEMES
 from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.options.table import OPTIONS
-from openff_chargefit.qm.cache import Cache
 from openff_chargefit.sampling.shells import MerzKollman
-from openff_chargefit.workflow.inputs import read_input
+from openff_chargefit.workflow.inputs import read_if_named, read_input
 from openff_chargefit.workflow.plan import Plan, plan_fit
 from openff_chargefit.workflow.request import Request, checked_settings
 from openff_chargefit.workflow.steps import quantum_data_of
@@ -87,7 +87,7 @@ def fit_parameters(
             else:
                 plans.append(planned(item, options))
                 with about(plans[-1].name):
-                    Graph(plans[-1].molecule, scheme)
+                    TypedGraph(plans[-1].molecule, scheme)
     computed = [(plan.name, reference) for plan in plans for reference in references_of(plan)]
     with recorded([]):
         cases += [case(*one) for one in computed]
@@ -96,7 +96,7 @@ def fit_parameters(
         parameters = optimised([one for _, one in cases], scheme, procedure)
         for name, one in cases:
             try:
-                GdacModel(one.graph.molecule, parameters).charges(one.xyz)
+                TypedMolecule(one.graph.molecule, parameters).charges(one.xyz)
             except InputError as error:
                 raise ConvergenceError(f"The fitted parameters fail on {name}. {error}") from None
     return parameters

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from rdkit import Chem
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.gdac import atom_types, extended_types
+from openff_chargefit.equalisation import atom_types, extended_types
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The coordinates that go with a topology, which may be those of a whole solvated system."""
+"""Bare coordinates, which may be those of a whole solvated system."""
 
 import os
 import re

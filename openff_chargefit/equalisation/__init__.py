@@ -1,0 +1,1 @@
+"""GDAC's atom types, equations and parameters. `openff_chargefit.gdac` is their public face."""

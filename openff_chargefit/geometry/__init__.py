@@ -1,0 +1,1 @@
+"""Conformers that are made and optimised: between RDKit and the quantum chemistry."""

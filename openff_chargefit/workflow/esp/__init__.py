@@ -1,0 +1,1 @@
+"""Quantum data from another program."""
