@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit import migrations
 from openff_chargefit.chemistry.charged import attach_charges
 from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
 from openff_chargefit.chemistry.poses import poses_of
@@ -84,7 +85,7 @@ class Record:
         if geometry == "input" and not own:
             raise InputError(
                 "The result has no input coordinates: its input was SMILES or a 2D drawing, or it was stored "
-                "by release 0.1.0. Use geometry='fitted' (--geometry fitted)."
+                "in format version 1. Use geometry='fitted' (--geometry fitted)."
             )
         # A molecule that was read from several quantum files has only the first one's coordinates.
         first_of_fitted = len(own) == 1 and np.array_equal(own, self.conformers[:1])
@@ -138,8 +139,7 @@ def _plain(value: Any) -> Any:
 
 
 def _unpacked(molecule: bytes, fields: dict[str, Any]) -> Record:
-    if fields.pop("references", None) is not None:  # Release 0.1.0 pickled these two in another form.
-        fields["provenance"] = Provenance.from_json(fields["provenance"])
+    fields = migrations.pickled_fields(fields, Provenance.from_json)
     return replace(Record(**fields), molecule=Chem.Mol(molecule))
 
 

@@ -4,6 +4,7 @@ import json
 
 from rdkit import Chem
 
+from openff_chargefit import migrations
 from openff_chargefit.chemistry.charged import CHARGES_TAG, PROVENANCE_TAG
 from openff_chargefit.chemistry.elements import is_transition_metal
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
@@ -17,10 +18,12 @@ def fitted_multiplicity(molecule: Chem.Mol) -> int | None:
         provenance = json.loads(molecule.GetProp(PROVENANCE_TAG))
         charge, multiplicity = (provenance["settings"][name] for name in ("charge", "multiplicity"))
         bases = [job["basis"] for job in provenance["quantum"] if isinstance(job.get("basis"), dict)]
-        # Release 0.1.0 also recorded what it had guessed, with a warning: low spin for a metal, else high.
-        guessed = provenance["versions"]["openff-chargefit"] == "0.1.0" and provenance["warnings"]
         metal = any(map(is_transition_metal, atomic_numbers(molecule)))
-        if type(multiplicity) is not int or multiplicity < 1 or (guessed and metal == (multiplicity < 3)):
+        if (
+            type(multiplicity) is not int
+            or multiplicity < 1
+            or migrations.spin_was_guessed(provenance, metal=metal)
+        ):
             return None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit import migrations
 from openff_chargefit.cache.store import Cache, Entry, release, standard_order
 from openff_chargefit.chemistry import conformers
 from openff_chargefit.chemistry.canonical import canonical_form
@@ -17,7 +19,7 @@ from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import thread_count
-from openff_chargefit.core.units import Array
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import ChargeFitError, ConvergenceError, warn
 from openff_chargefit.geometry.landscapes import BackboneLandscape, Landscape, QmLandscape, XtbLandscape
 
@@ -45,11 +47,12 @@ class Optimiser:
         key = {"smiles": form.smiles, "count": count, **self._key(molecule, multiplicity)}
         # Entries without this mark may have any ligands on the axis.
         key |= {"polyhedra": True} if hypervalent(molecule) else {}
-
-        def descend(entry: Entry) -> Entry:
-            return self._distinct_minima(form.molecule(), multiplicity, entry)
-
-        entry = self._recall(key, lambda: self._make(form.molecule(), multiplicity, count), descend)
+        make = partial(self._make, form.molecule(), multiplicity, count)
+        if self.kind is None:
+            entry = self.cache.recall("geometry", key, make)
+        else:
+            descend = partial(self._distinct_minima, form.molecule(), multiplicity)
+            entry = migrations.geometry_at_minimum(self.cache, key, make, descend)
         made = [form.to_input(positions) for positions in entry["positions"]]
         for positions in made:
             if fault := _fault(molecule, positions):
@@ -64,59 +67,39 @@ class Optimiser:
         """The user's own conformers, each at its nearest minimum."""
         if self.kind is None:
             return starts, [False] * len(starts)
-        numbers = atomic_numbers(molecule)
-        graph = {
-            "numbers": numbers,
-            "bonds": bonded_pairs(molecule),
-            "smiles": Chem.MolToSmiles(molecule, canonical=False),
-        }
-
-        def entry(start: Array) -> Entry:
-            def compute() -> Entry:
-                positions, in_water = self._relax(settle_stereo(molecule, start), multiplicity, start)
-                return {"positions": positions, "in_water": in_water}
-
-            def descend(found: Entry) -> Entry:
-                positions, in_water = self._minimum(
-                    settle_stereo(molecule, start), multiplicity, found["positions"], bool(found["in_water"])
-                )
-                return {"positions": positions, "in_water": in_water}
-
-            # It is stored with the atoms in a standard order, so that one entry serves every order.
-            order, how = standard_order(numbers, start), self._key(molecule, multiplicity)
-
-            def ordered() -> Entry:
-                # Release 0.1 stored the atoms as they came.
-                key = {**graph, "start": start.tolist(), **how}
-                earlier = self.cache.stored("geometry", key)
-                found = self._recall(key, compute, descend) if earlier else descend(compute())
-                return {**found, "positions": found["positions"][order]}
-
-            places = np.argsort(order)
-            key = {
-                "numbers": [numbers[index] for index in order],
-                "bonds": sorted(sorted(places[list(pair)].tolist()) for pair in bonded_pairs(molecule)),
-                "canonical": Chem.MolToSmiles(molecule),
-                "start": (start[order].round(9) + 0).tolist(),
-            }
-            found = self.cache.recall("geometry", key | how, ordered)
-            return {**found, "positions": found["positions"][places]}
-
-        entries = [entry(start) for start in starts]
-        return [e["positions"] for e in entries], self._noted(
-            molecule, [bool(e["in_water"]) for e in entries]
+        positions, in_water = zip(
+            *(self._recalled(molecule, multiplicity, xyz) for xyz in starts), strict=True
         )
+        return list(positions), self._noted(molecule, list(in_water))
 
-    def _recall(
-        self, key: dict[str, Any], stationary: Callable[[], Entry], descend: Callable[[Entry], Entry]
-    ) -> Entry:
-        """An entry without the mark `minimum`, as release 0.1 wrote them, may hold a saddle point."""
-        if self.kind is None:
-            return self.cache.recall("geometry", key, stationary)
-        entry = self.cache.recall("geometry", key, lambda: {**descend(stationary()), "minimum": True})
-        if "minimum" in entry:
-            return entry
-        return self.cache.recall("geometry", {**key, "minimum": True}, lambda: descend(entry))
+    def _recalled(self, molecule: Chem.Mol, multiplicity: int, start: Array) -> tuple[Array, bool]:
+        """It is stored with the atoms in a standard order, so that one entry serves every order."""
+        numbers = atomic_numbers(molecule)
+        order = standard_order(numbers, start)
+        places = np.argsort(order)
+        key = {
+            "numbers": [numbers[index] for index in order],
+            "bonds": sorted(sorted(places[list(pair)].tolist()) for pair in bonded_pairs(molecule)),
+            "canonical": Chem.MolToSmiles(molecule),
+            "start": (start[order].round(9) + 0).tolist(),
+            **self._key(molecule, multiplicity),
+        }
+        found = self.cache.recall(
+            "geometry", key, partial(self._settled, molecule, multiplicity, start, order)
+        )
+        return found["positions"][places], bool(found["in_water"])
+
+    def _settled(self, molecule: Chem.Mol, multiplicity: int, start: Array, order: Indices) -> Entry:
+        isomer = settle_stereo(molecule, start)
+
+        def descend(positions: Array, in_water: bool) -> Entry:
+            positions, in_water = self._minimum(isomer, multiplicity, positions, bool(in_water))
+            return {"positions": positions, "in_water": in_water}
+
+        how = {"bonds": bonded_pairs(molecule), **self._key(molecule, multiplicity)}
+        earlier = migrations.unordered_geometry(self.cache, molecule, start, how, descend)
+        found = earlier or descend(*self._relax(isomer, multiplicity, start))
+        return {**found, "positions": found["positions"][order]}
 
     def _key(self, molecule: Chem.Mol, multiplicity: int) -> dict[str, Any]:
         level = self.level.key(atomic_numbers(molecule)) if self.level and self.kind == "qm" else None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from openff_chargefit import migrations
 from openff_chargefit.cache.store import Cache, Entry, release, standard_order
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import recorded, warn
@@ -41,9 +42,8 @@ def wavefunctions_of(
     entries: list[Entry] = []
 
     def compute(job: ScfJob, ordered: ScfJob) -> Entry:
-        # Release 0.1 stored the atoms as they came.
-        if earlier := cache.stored("wavefunction", _key(job, kind)):
-            return earlier | {"density": earlier["density"][np.ix_(functions, functions)]}
+        if earlier := migrations.unordered_wavefunction(cache, _key(job, kind), functions):
+            return earlier
         with recorded(notes := list[str]()):
             found = _RUNNERS[kind](ordered, budget, shared, entries[-1]["density"] if entries else None)
         return {

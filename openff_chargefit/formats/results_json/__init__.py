@@ -6,6 +6,7 @@ from contextlib import closing
 from itertools import islice
 from typing import Any, TypeVar
 
+from openff_chargefit import migrations
 from openff_chargefit.chemistry.caps import given_caps
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.core.json_values import indices, typed
@@ -29,7 +30,7 @@ def load_results(path: str | os.PathLike[str]) -> Generator[Result, None, None]:
     with open_text(path) as text:
         for number, (version, data) in enumerate(_stored(text), 1):
             try:
-                result = _restored(_migrated(data, version))
+                result = _restored(migrations.json_result(data, version))
             except ChargeFitError as error:
                 raise FileError(
                     f"{text.name}, result {number}: {str(error).rstrip('.')}. "
@@ -96,13 +97,6 @@ def _foreign(text: Text) -> FileError:
         "results, "
         'as written by .write("name.json").'
     )
-
-
-def _migrated(data: Any, version: int) -> Any:
-    """A result's data in today's format."""
-    if version < 2:
-        data = {"input_conformers": [], **typed(data, dict, "the result")}
-    return data
 
 
 def _restored(data: Any) -> Result:

@@ -17,7 +17,7 @@ from openff_chargefit.forcefields.residues import residue_charges
 _SAME = 0.005
 """e."""
 
-Half = tuple[int, ...]
+PeptideHalf = tuple[int, ...]
 """One residue's part of a peptide bond: N and H, a proline's N, or C and O."""
 Kind = tuple[int | str, int]
 """The sign of the side chain's charge or "proline", and the element of the half's first atom."""
@@ -93,7 +93,7 @@ def _agreed(molecule: Chem.Mol, graph: Graph, links: Links, kept: Array) -> Shar
 
 def _residues(
     molecule: Chem.Mol, graph: Graph, links: Links
-) -> Iterator[tuple[list[int], list[tuple[Kind, Half]]]]:
+) -> Iterator[tuple[list[int], list[tuple[Kind, PeptideHalf]]]]:
     """Each one's atoms, and its halves. The ligands of a metal are residues of their own."""
     numbers, rings = graph.numbers, molecule.GetRingInfo()
     bonds = {(min(bond), max(bond)) for bond in links.amides} | graph.links
@@ -108,7 +108,7 @@ def _residues(
         termini = [atom for atom in residue if atom in links.ends]
         termini += [o for atom in termini for o in graph.neighbours[atom] if numbers[o] == 8]
         sign = int(np.sign(sum(graph.formal_charges[atom] for atom in set(residue).difference(termini))))
-        halves: list[tuple[Kind, Half]] = []
+        halves: list[tuple[Kind, PeptideHalf]] = []
         for end in in_amide.intersection(residue):
             half = (
                 end,
