@@ -82,7 +82,7 @@ def test_renumbering_and_moving_change_nothing(method):
     assert moved == pytest.approx(fit(molecule, method, conformers="input").charges[order], abs=1e-3)
 
 
-@pytest.mark.parametrize("method", [m for m in METHODS if METHODS[m].sampling.frame_free])
+@pytest.mark.parametrize("method", [m for m in METHODS if METHODS[m].frame_free])
 def test_turning_changes_nothing_where_that_is_promised(method):
     molecule = geometry("methanol")
     after = fit(molecule, method, conformers=[turned(positions(molecule), 3)]).charges
