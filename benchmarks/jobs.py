@@ -30,7 +30,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "little-memory": {**_GIVEN, "max_memory": 1.5},
     **{f"method-{name}": {**_GIVEN, "method": name} for name in METHODS if name not in _NOT_TIMED},
 }
-"""For each of our kinds of job. "release-" before one is the release's; the others are the peers' names."""
+"""For each of our kinds of job. The other kinds are the peers' names."""
 OPTIONS["method-chelp-bow"]["force_field"] = "openff-2.2.1.offxml"
 
 _STEERING = (
@@ -46,13 +46,11 @@ _PEERS_MEMORY = 14
 
 
 def program_of(kind: str) -> str:
-    return "ours" if kind in OPTIONS else kind.partition("-")[0]
+    return "ours" if kind in OPTIONS else kind
 
 
 @dataclass(frozen=True)
 class Bench:
-    release: Path
-    """The folder that has its package."""
     pythons: dict[str, Path]
     """For the programs that are not in this one."""
     threads: int
@@ -60,15 +58,14 @@ class Bench:
     def measure(self, kind: str, molecule: Chem.Mol, timeout: float | None) -> dict[str, Any]:
         """Gives `seconds` of wall time once the libraries are imported, and `process` for the whole process.
 
-        Also `memory` at the peak in GB and, for a fit, `charges` and `positions`.
+        Also `memory` at the peak in GB.
         """
         program, mol = program_of(kind), pyscf_molecule(molecule)
         python = self.pythons.get(program, Path(sys.executable))
-        source = self.release.resolve() if program == "release" else ROOT
         request = {
             "program": program,
-            "source": str(source),
-            "options": OPTIONS.get(kind.removeprefix("release-"), {}),
+            "source": str(ROOT),
+            "options": OPTIONS.get(kind, {}),
             "smiles": Chem.MolToSmiles(Chem.RemoveHs(molecule)),
             "block": Chem.MolToMolBlock(molecule),
             "atoms": Chem.MolToXYZBlock(molecule).split("\n", 2)[2],
@@ -80,7 +77,7 @@ class Bench:
         }
         environment = {name: value for name, value in os.environ.items() if name not in _STEERING}
         environment |= {"OMP_NUM_THREADS": str(self.threads), **(_TUNING if program == "pyscf" else {})}
-        environment |= {"PYTHONPATH": str(source)} if program in ("ours", "release") else {}
+        environment |= {"PYTHONPATH": str(ROOT)} if program == "ours" else {}
         # AmberTools must be found also when its environment was not activated.
         environment["PATH"] = os.pathsep.join([str(python.parent), environment.get("PATH", "")])
         start = time.perf_counter()

@@ -1,4 +1,4 @@
-"""Times our jobs beside the release's and the peers': python -m benchmarks.speed [MOLECULE...]
+"""Times our jobs beside the peers': python -m benchmarks.speed [MOLECULE...]
 
 Run it on a quiet machine. The most important jobs come first. Each time is added to data/times.json as it
 is measured, and a job that has one there is not run again, so a stopped run can be resumed.
@@ -9,7 +9,6 @@ import argparse
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from itertools import product
@@ -19,9 +18,8 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 
 from benchmarks.drugs import DATA, drugs, load, save
-from benchmarks.jobs import OPTIONS, ROOT, Bench
+from benchmarks.jobs import OPTIONS, Bench
 
-RELEASE = "97821d3"
 FILES = "drugs", "ligands", "others"
 LARGE = ["testosterone", *drugs(files=["ligands"])]
 SLOW = [
@@ -32,32 +30,30 @@ SLOW = [
     ("paracetamol", "optimise-hf"),
 ]
 METHOD_KINDS = [kind for kind in OPTIONS if kind.startswith("method-")]
-_REPEATS = dict.fromkeys(("geometry", "release-geometry", "smiles", "release-smiles"), 3)
-"""These jobs are short and their ratios are small, so that one run's noise would hide the difference."""
+_REPEATS = dict.fromkeys(("geometry", "smiles"), 3)
+"""These jobs are so short that one run's noise would show in the ratios."""
 
 
 def planned(full: bool) -> Iterator[tuple[str, str]]:
     """Molecules and kinds of job. Without `full`, they take about half an hour on two cores."""
-    small, peers, from_smiles = list(drugs()), ("pyscf", "psi4"), ("smiles", "release-smiles", "am1bcc")
-    yield from product(LARGE, ("geometry", "release-geometry"))
+    small, peers, from_smiles = list(drugs()), ("pyscf", "psi4"), ("smiles", "am1bcc")
+    yield from product(LARGE, ["geometry"])
     yield from product(("oseltamivir", "alprostadil", "fentanyl"), peers)
-    yield from ((name, own) for name, kind in SLOW[:3] for own in (kind, f"release-{kind}"))
+    yield from SLOW[:3]
     yield "atazanavir", "geometry"
     yield from product(small, from_smiles)
     yield from product(["ibuprofen"], METHOD_KINDS)
     if full:
         yield from product(LARGE, peers)
-        yield from ((name, own) for name, kind in SLOW for own in (kind, f"release-{kind}"))
+        yield from SLOW
         yield "atazanavir", "little-memory"
         yield from product(LARGE, from_smiles)
 
 
 def record(name: str, kind: str, found: dict) -> None:
-    """Charges and positions are kept only where a table compares them with the release's."""
-    saved, compared = load("times").get(name, {}), (name, kind.removeprefix("release-")) in SLOW
+    saved = load("times").get(name, {})
     for quantity, value in found.items():
-        if compared or quantity not in ("charges", "positions"):
-            saved.setdefault(quantity, {})[kind] = value
+        saved.setdefault(quantity, {})[kind] = value
     save("times", name, saved)
 
 
@@ -94,7 +90,6 @@ def main() -> None:
     parser.add_argument("--again", action="store_true", help="first forget all the saved times")
     parser.add_argument("--minutes", type=float, default=float("inf"), help="stop after this long")
     parser.add_argument("--threads", type=int, default=os.cpu_count())
-    parser.add_argument("--release", type=Path, help=f"a folder with commit {RELEASE}; by default from git")
     parser.add_argument(
         "--psi4", type=Path, help="a conda environment with Psi4; without it, Psi4 is left out"
     )
@@ -113,11 +108,7 @@ def main() -> None:
         )
         if name in names and kind not in saved.get(name, {}).get("seconds", {}) and peers.get(kind, True)
     ]
-    with tempfile.TemporaryDirectory() as folder:
-        if not arguments.release:
-            archive = subprocess.check_output(["git", "archive", RELEASE, "openff_chargefit"], cwd=ROOT)
-            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        run(Bench(arguments.release or Path(folder), pythons, arguments.threads), jobs, deadline)
+    run(Bench(pythons, arguments.threads), jobs, deadline)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from benchmarks import accuracy
 from benchmarks.drugs import drugs, load, table
@@ -33,24 +32,20 @@ class Tables:
         self._small = [name for name in drugs() if name not in LARGE]
 
     def geometry(self) -> str:
-        kinds = "geometry", "release-geometry", "pyscf", "psi4"
+        kinds = "geometry", "pyscf", "psi4"
         names = [name for name in self._small if self._saved(name, "geometry")] + LARGE
-        return self._seconds(names, kinds, ["`resp`", "Release 0.1", "Tuned PySCF", "Psi4"])
+        return self._seconds(names, kinds, ["`resp`", "Tuned PySCF", "Psi4"])
 
     def smiles(self) -> str:
         names = [*self._small, *(name for name in LARGE if name in drugs() or self._saved(name, "smiles"))]
-        return self._seconds(
-            names, ("smiles", "release-smiles", "am1bcc"), ["`resp`", "Release 0.1", "AM1-BCC"]
-        )
+        return self._seconds(names, ("smiles", "am1bcc"), ["`resp`", "AM1-BCC"])
 
     def ratios(self) -> str:
         everything, rows = [*self._small, *LARGE], []
         for title, names, theirs, ours in [
             ("Psi4, at a given geometry, from 49 atoms", LARGE, "psi4", "geometry"),
             ("Tuned PySCF, the same", LARGE, "pyscf", "geometry"),
-            ("Release 0.1, the same", LARGE, "release-geometry", "geometry"),
             ("AM1-BCC, from SMILES", everything, "am1bcc", "smiles"),
-            ("Release 0.1, from SMILES", everything, "release-smiles", "smiles"),
         ]:
             both = [name for name in names if self._saved(name, theirs) and self._saved(name, ours)]
             ratios = (
@@ -63,24 +58,8 @@ class Tables:
         )
 
     def slow(self) -> str:
-        rows = []
-        for name, kind in SLOW:
-            kinds = kind, f"release-{kind}"
-            ours, theirs = (self._saved(name, own) for own in kinds)
-            compared = [_NOT_RUN] * 3
-            if ours and theirs:
-                charges, positions = (
-                    np.array([self._saved(name, own, what) for own in kinds])
-                    for what in ("charges", "positions")
-                )
-                centred = positions - positions.mean(axis=1, keepdims=True)
-                rmsd = Rotation.align_vectors(*centred)[1] / np.sqrt(centred.shape[1])
-                moved = "" if kind == "resp2" else f"{rmsd:.4f}"
-                compared = [f"{theirs / ours:.1f}", f"{np.ptp(charges, axis=0).max():.4f}", moved]
-            rows.append([f"{_SLOW_TITLES[kind]}, {name}", _cell(ours, 1), _cell(theirs, 1), *compared])
-        return table(
-            ["Job", "Time, s", "Release 0.1, s", "Ratio", "Largest change of a charge, e", "RMSD, Å"], rows
-        )
+        rows = [[f"{_SLOW_TITLES[kind]}, {name}", _cell(self._saved(name, kind), 1)] for name, kind in SLOW]
+        return table(["Job", "Time, s"], rows)
 
     def memory(self) -> str:
         jobs = [(name, "geometry", "default") for name in ("testosterone", "imatinib", "atazanavir")]

@@ -9,11 +9,10 @@ import resource
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-Job = Callable[[], dict[str, Any]]
+Job = Callable[[], None]
 
 
 def ours(request: dict[str, Any]) -> Job:
@@ -25,20 +24,14 @@ def ours(request: dict[str, Any]) -> Job:
         raise SystemExit(f"{openff_chargefit.__file__} was imported, which is not in {request['source']}.")
     # The package imports its modules when a name is first asked for.
     fit_charges, options = openff_chargefit.fit_charges, request["options"]
-    # The release has these modules under other names.
-    for name in ("qm.engine.scf", "qm.scf", "qm.xtb"):
-        with suppress(ModuleNotFoundError):
-            importlib.import_module(f"openff_chargefit.{name}")
+    for name in ("qm.engine.scf", "qm.xtb"):
+        importlib.import_module(f"openff_chargefit.{name}")
     if "force_field" in options:
         importlib.import_module("openff.toolkit")
     given = Chem.MolFromMolBlock(request["block"], removeHs=False) if "conformers" in options else None
 
-    def job() -> dict[str, Any]:
-        result = fit_charges(given or request["smiles"], cache=False, **options)
-        return {
-            "charges": result.charges.round(6).tolist(),
-            "positions": result.conformers[0].round(5).tolist(),
-        }
+    def job() -> None:
+        fit_charges(given or request["smiles"], cache=False, **options)
 
     return job
 
@@ -46,14 +39,13 @@ def ours(request: dict[str, Any]) -> Job:
 def pyscf(request: dict[str, Any]) -> Job:
     from pyscf import df, gto, scf  # noqa: F401
 
-    def job() -> dict[str, Any]:
+    def job() -> None:
         mol = gto.M(atom=request["atoms"], basis="6-31g*", cart=True, charge=request["charge"], verbose=0)
         mol.max_memory = 1000 * request["memory"]
         field = scf.RHF(mol).density_fit("def2-universal-jkfit")
         field.run(conv_tol=1e-3, conv_tol_grad=request["gradient"], conv_check=False, chkfile=None)
         if not field.converged:
             raise SystemExit("PySCF did not converge.")
-        return {}
 
     return job
 
@@ -64,14 +56,13 @@ def psi4(request: dict[str, Any]) -> Job:
     program.set_memory(f"{request['memory']} GB")
     program.set_num_threads(request["threads"])
 
-    def job() -> dict[str, Any]:
+    def job() -> None:
         program.geometry(f"{request['charge']} 1\n{request['atoms']}\nsymmetry c1")
         # Psi4 measures the RMS of one spin's commutator, whose norm is the gradient's over √2.
         commutator = request["gradient"] / 2**0.5 / request["functions"]
         program.set_options({"scf_type": "df", "df_basis_scf": "def2-universal-jkfit"})
         program.set_options({"e_convergence": 1e-3, "d_convergence": commutator})
         program.energy("hf/6-31g*")
-        return {}
 
     return job
 
@@ -79,10 +70,9 @@ def psi4(request: dict[str, Any]) -> Job:
 def am1bcc(request: dict[str, Any]) -> Job:
     from openff.toolkit import AmberToolsToolkitWrapper, Molecule
 
-    def job() -> dict[str, Any]:
+    def job() -> None:
         molecule = Molecule.from_smiles(request["smiles"], allow_undefined_stereo=True)
         molecule.assign_partial_charges("am1bcc", toolkit_registry=AmberToolsToolkitWrapper())
-        return {}
 
     return job
 
@@ -97,12 +87,12 @@ def _peak_memory() -> float:
 
 def main() -> None:
     request = json.load(sys.stdin)
-    programs = {"ours": ours, "release": ours, "pyscf": pyscf, "psi4": psi4, "am1bcc": am1bcc}
+    programs = {"ours": ours, "pyscf": pyscf, "psi4": psi4, "am1bcc": am1bcc}
     job = programs[request["program"]](request)
     start = time.perf_counter()
-    found = job()
+    job()
     seconds = time.perf_counter() - start
-    print(json.dumps({"seconds": round(seconds, 3), "memory": round(_peak_memory() / 1e9, 3), **found}))
+    print(json.dumps({"seconds": round(seconds, 3), "memory": round(_peak_memory() / 1e9, 3)}))
 
 
 if __name__ == "__main__":

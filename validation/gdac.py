@@ -188,7 +188,7 @@ def page() -> str:
     )
     return f"""## GDAC (Cho, Kang, No and Scheraga 2001)
 
-Dipoles in debye, on [our own geometries](gdac.md#geometries-for-validation). The paper reports an rms
+Dipoles in debye, on [our own geometries](gdac-data.md#geometries-for-validation). The paper reports an rms
 error of {PUBLISHED_RMS} D for Table 1; the first column below recomputes it from the printed values.
 {close} of the {len(fitted)} GDAC dipoles are within 0.01 D of the published ones.
 

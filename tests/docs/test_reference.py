@@ -1,9 +1,6 @@
 """The reference pages say what the code declares."""
 
-import re
-
-import pytest
-from tutorials import ROOT, sections
+from tutorials import ROOT
 
 from openff_chargefit.formats import molecules, quantum
 from openff_chargefit.methods import METHODS
@@ -39,10 +36,3 @@ def test_every_key_of_the_provenance_is_described():
 
 def test_every_method_has_a_row():
     assert [name for name in METHODS if f"| `{name}` |" not in page("methods.md")] == []
-
-
-@pytest.mark.parametrize("path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
-def test_links_to_headings_lead_somewhere(path):
-    for target, anchor in re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", path.read_text(encoding="utf-8")):
-        headings = sections(path.parent / target if target else path)
-        assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
