@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Literal
 
 
 class ChargeFitError(Exception):
@@ -28,6 +29,34 @@ class ChargeFitWarning(UserWarning):
     """The result stands, but its user should know something about it."""
 
 
+class Note(str):
+    """A message, with what code may ask about it. Its wording is for people alone."""
+
+    kind: Literal["particular", "general", "added hydrogens"] = "particular"
+    """Only a particular one names an atom or a charge."""
+    subject: str | None = None
+    """The molecule or the file that it starts with."""
+    reason = ""
+    """What follows the subject."""
+
+    def having(self, **facts: str | None) -> "Note":
+        self.__dict__.update(facts)
+        return self
+
+
+def note_of(message: str | BaseException) -> Note:
+    own = message.args[0] if isinstance(message, BaseException) and message.args else message
+    return own if isinstance(own, Note) else Note(message)
+
+
+def named(subject: str | None, message: str | BaseException, place: str = "") -> Note:
+    """The message with its subject in front, once. `place` follows the subject, as ", line 3" does."""
+    note = note_of(message)
+    if not subject or subject == note.subject:
+        return note
+    return Note(f"{subject}{place}: {note}").having(kind=note.kind, subject=subject, reason=str(note))
+
+
 _subject: ContextVar[str | None] = ContextVar("subject", default=None)
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
@@ -42,7 +71,7 @@ def warn(message: str) -> None:
     if notes is not None:
         if message in notes:
             return
-        notes.append(message)
+        notes.append(str(message))
     caller = sys._getframe(1)
     place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__")
     # Without a registry, or Python would show only the first of several molecules that have one name.
