@@ -14,6 +14,9 @@ from openff_chargefit.core.units import Indices
 
 _MOST_RANKED = 1000
 """Atoms. On a chain, the time of RDKit's ranking grows with the square of the length."""
+_FIXED_END = "[+0;!$([#7X2H]);!$(*-[-,#6+]);!$(*-*=[#7+])]"
+_LASTING_DOUBLE = Chem.MolFromSmarts(f"{_FIXED_END}=!@{_FIXED_END}")
+"""Not an imine's, whose hydrogen changes sides, nor one that resonance with an ion makes single."""
 
 
 def equivalence_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) -> Indices:
@@ -68,6 +71,33 @@ def equivalence_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) 
     skeleton.UpdatePropertyCache(strict=False)
     ranks = Chem.CanonicalRankAtoms(skeleton, breakTies=False, includeChirality=False)
     return np.unique(list(ranks), return_inverse=True)[1]
+
+
+def charge_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) -> Indices:
+    """The equivalence classes, split where like double bonds are one E and one Z."""
+    classes = equivalence_classes(molecule, marks)
+    if not (split := unlike_double_bonds(molecule, classes)):
+        return classes
+    return equivalence_classes(molecule, (2 * classes + np.isin(np.arange(len(classes)), split)).tolist())
+
+
+def unlike_double_bonds(molecule: Chem.Mol, classes: Indices) -> list[int]:
+    """The atoms of each cis bond that shares its classes with a trans one."""
+    sides: dict[int, bool] = {}
+    for ends in molecule.GetSubstructMatches(_LASTING_DOUBLE, maxMatches=molecule.GetNumAtoms()):
+        bond = molecule.GetBondBetweenAtoms(*ends)
+        if bond.GetStereo() <= Chem.BondStereo.STEREOANY:
+            continue
+        side = bond.GetStereo() in (Chem.BondStereo.STEREOZ, Chem.BondStereo.STEREOCIS)
+        for end, mark in zip((bond.GetBeginAtom(), bond.GetEndAtom()), bond.GetStereoAtoms(), strict=True):
+            others = [other.GetIdx() for other in end.GetNeighbors() if other.GetIdx() not in (*ends, mark)]
+            if classes[mark] in classes[others]:
+                break
+            side ^= bool((classes[others] > classes[mark]).any())
+        else:
+            sides |= dict.fromkeys(ends, side)
+    found = {(classes[atom], side) for atom, side in sides.items()}
+    return [atom for atom, side in sides.items() if side and (classes[atom], False) in found]
 
 
 def refined(kinds: Sequence[Hashable], neighbours: Sequence[Sequence[int]]) -> Indices:

@@ -164,7 +164,7 @@ def _matched(preset: ChargedMolecule, kind: _Kind) -> Placed | None:
     ours, theirs = preset.molecule, kind.molecules[0]
     if ours.n_atoms != theirs.n_atoms:
         return None
-    if _numbered_graph(ours) == _numbered_graph(theirs):
+    if _numbered_graph(ours) == _numbered_graph(theirs) and not _sides(ours, "E") & _sides(theirs, "Z"):
         return Placed(preset, kind, np.arange(ours.n_atoms), True)
     for criteria in ({}, _ANY_STEREO):
         same, mapping = ours.are_isomorphic(ours, theirs, return_atom_map=True, **criteria)
@@ -176,6 +176,11 @@ def _matched(preset: ChargedMolecule, kind: _Kind) -> Placed | None:
 def _numbered_graph(molecule: Any) -> Hashable:
     atoms = tuple((atom.atomic_number, atom.formal_charge.m) for atom in molecule.atoms)
     return atoms, frozenset(frozenset((bond.atom1_index, bond.atom2_index)) for bond in molecule.bonds)
+
+
+def _sides(molecule: Any, label: str) -> set[frozenset[int]]:
+    """The bonds with that label. An (E,Z)-diene that is numbered from its other end has the same graph."""
+    return {frozenset((b.atom1_index, b.atom2_index)) for b in molecule.bonds if b.stereochemistry == label}
 
 
 def _chosen(kind: _Kind, offers: list[Placed], force_field: Any) -> Placed | None:

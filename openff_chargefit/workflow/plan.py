@@ -11,7 +11,7 @@ from openff_chargefit.chemistry.arrangement import centres, places
 from openff_chargefit.chemistry.lone_pairs import lone_pairs
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.chemistry.spin import check_pairing
-from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.chemistry.symmetry import charge_classes, equivalence_classes
 from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.lennard_jones import find_probe
@@ -71,7 +71,8 @@ class Plan:
         """The classes, if atoms with different marks are not equivalent either."""
         if self.places is not None:
             marks = np.unique(np.c_[self.places, marks], axis=0, return_inverse=True)[1].ravel().tolist()
-        return equivalence_classes(self.molecule, marks)
+        classes = equivalence_classes if self.request.settings.symmetrize == "graph" else charge_classes
+        return classes(self.molecule, marks)
 
     def basis(self, positions: Array) -> Basis:
         """The model on a conformer, (atoms, 3) in Å."""
@@ -132,7 +133,9 @@ def optimiser_for(kind: str | None, request: Request, cache: Cache) -> Optimiser
 
 
 def _classes(molecule: Chem.Mol, settings: Settings) -> Indices:
-    return equivalence_classes(molecule) if settings.symmetrize else np.arange(molecule.GetNumAtoms())
+    if settings.symmetrize == "graph":
+        return equivalence_classes(molecule)
+    return charge_classes(molecule) if settings.symmetrize else np.arange(molecule.GetNumAtoms())
 
 
 def _places(molecule: Chem.Mol, components: Sequence[Component]) -> Indices | None:

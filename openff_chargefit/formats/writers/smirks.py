@@ -24,6 +24,7 @@ from openff_chargefit.chemistry.mobile_charges import mobile_charges
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, with_conformers
 from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.chemistry.stereo import settle_stereo
+from openff_chargefit.chemistry.symmetry import equivalence_classes, unlike_double_bonds
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, LimitError, warn
 
@@ -141,10 +142,11 @@ class Pattern:
         }
         graph = self._graph(set())
         self._indices = [atom.GetAtomMapNum() - 1 for atom in atoms_of(graph)]
+        cis = unlike_double_bonds(self.isomer, equivalence_classes(self.isomer))
         for atom, index in zip(atoms_of(graph), self._indices, strict=True):
             atom.SetAtomMapNum(0)
             atom.SetFormalCharge(self._mobile.get(index, atom.GetFormalCharge()))
-            atom.SetIsotope(0 if index in inside else self._atom(index).GetDegree())
+            atom.SetIsotope(int(index in cis) * 99 if index in inside else self._atom(index).GetDegree())
         Chem.RemoveStereochemistry(graph)
         for bond in graph.GetBonds():
             bond.SetBondType(Chem.BondType.SINGLE)

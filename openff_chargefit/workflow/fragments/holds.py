@@ -7,7 +7,7 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atom_label
-from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.chemistry.symmetry import charge_classes, equivalence_classes
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError
 from openff_chargefit.options.constraints import EqualCharges, FixedCharge
@@ -86,7 +86,8 @@ def classes_keeping(
     if not settings.symmetrize:
         return np.arange(len(kept))
     marks = np.unique(kept.round(7), return_inverse=True)[1]
-    return equivalence_classes(molecule, (marks if places is None else marks + len(kept) * places).tolist())
+    classes = equivalence_classes if settings.symmetrize == "graph" else charge_classes
+    return classes(molecule, (marks if places is None else marks + len(kept) * places).tolist())
 
 
 def _check_symmetry(molecule: Chem.Mol, groups: Sequence[ChargeRule], classes: Indices) -> None:
