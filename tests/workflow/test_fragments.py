@@ -135,6 +135,12 @@ def test_auto_cuts_only_past_the_limit():
 
 def test_a_slow_whole_fit_mentions_fragments(no_long_work):
     with pytest.raises(ChargeFitWarning, match=r"will take minutes. With fragments=True"):
+        fit_charges(glyme(25))
+
+
+def test_a_whole_fit_of_half_a_minute_gets_no_notice(no_long_work):
+    """This chain has 886 basis functions, about as many as atazanavir in docs/speed.md."""
+    with pytest.raises(pytest.fail.Exception, match="was computed"):
         fit_charges(glyme(16))
 
 

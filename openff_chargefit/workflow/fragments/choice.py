@@ -8,8 +8,8 @@ from openff_chargefit.workflow.components import chosen_conformers, is_made
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.request import Request, obstacle_to_fragments
 
-_SLOW_FUNCTIONS = 750
-"""From about here, a conformer and its SCF take minutes on a few cores."""
+_SLOW_FUNCTIONS = 1300
+"""Two minutes on two cores, extrapolated from docs/speed.md: 617 functions take 6.7 s, and 869 take 25 s."""
 _SURELY_SMALL = 25
 """Atoms."""
 
