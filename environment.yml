@@ -12,8 +12,10 @@ dependencies:
   - ambertools
   - gromacs
   # What the package needs. pyproject.toml has the bounds, and pip enforces them.
+  - charset-normalizer
   - gemmi
   - geometric
+  - ijson
   - numba
   - numpy
   - openpyxl
@@ -25,7 +27,7 @@ dependencies:
   - tblite-python
   - threadpoolctl
   - typer
-  - distributed
+  - distributed<2027
   # For the tests.
   - acpype
   - hatchling

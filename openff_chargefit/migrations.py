@@ -4,7 +4,7 @@ Commit 97821d3 also misread some basis sets. `qm.basis_sets.is_revised` names th
 their cache entries apart.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,12 @@ def spin_was_guessed(provenance: Mapping[str, Any], *, metal: bool) -> bool:
     """Version 0.1.0 recorded its guesses too, with a warning: low spin for a metal, and otherwise high."""
     warned = provenance["versions"]["openff-chargefit"] == "0.1.0" and bool(provenance["warnings"])
     return warned and metal == (provenance["settings"]["multiplicity"] < 3)
+
+
+def folded_charges(carried: Array, on_sites: Array, sites: Iterable[Any], rounding: float) -> Array | None:
+    """Version 0.1.0 wrote each site's charge into its atom's. `None` if `carried` are not such charges."""
+    gaps = [(carried - on_sites)[site.atoms[0]] - site.parent_charge for site in sites]
+    return carried if np.abs(gaps).max() <= rounding else None
 
 
 def unordered_wavefunction(cache: Cache, key: Mapping[str, Any], functions: Indices) -> Entry | None:

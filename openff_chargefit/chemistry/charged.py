@@ -7,6 +7,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.notes import NOTES_TAG
+from openff_chargefit.core.encoding import encoding_of
 from openff_chargefit.core.units import Array
 
 PROVENANCE_TAG = "chargefit_provenance"
@@ -27,7 +28,7 @@ def tags_of(molecule: Chem.Mol) -> dict[str, str]:
             try:
                 tags[name] = molecule.GetProp(name)
             except UnicodeDecodeError as error:  # RDKit's own reader passes a legacy file's bytes on
-                tags[name] = error.object.decode("cp1252", "replace")
+                tags[name] = error.object.decode(encoding_of(error.object))
     return tags
 
 

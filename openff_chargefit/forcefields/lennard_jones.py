@@ -10,6 +10,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, from_smiles
 from openff_chargefit.core.checks import refusal
+from openff_chargefit.core.encoding import encoding_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.forcefields.imports import require
@@ -149,7 +150,7 @@ def _as_system(given: Any) -> Any:
         return None
     openmm = require("openmm", "An OpenMM System as `force_field`")
     try:
-        system = openmm.XmlSerializer.deserialize(content.decode("utf-8-sig"))
+        system = openmm.XmlSerializer.deserialize(content.decode(encoding_of(content)).lstrip("\ufeff"))
     except (ValueError, openmm.OpenMMException):
         system = None
     if not isinstance(system, openmm.System):

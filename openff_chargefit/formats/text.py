@@ -13,12 +13,13 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from openff_chargefit.core.encoding import WIDE, encoding_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, LimitError, warn
 
@@ -29,20 +30,14 @@ MAX_RECORD = 64_000_000
 MAX_ATOMS = 100_000
 MAX_POINTS = 30_000_000
 """Points in one conformer's potential; a 300³ cube is within it."""
+BINARY = "this is binary data, not text, or it is UTF-16 without a byte-order mark: save that as UTF-8."
 
 _CHUNK = 1 << 16
 _HUGE = 1e40
 """Only damage makes a larger number, and its square would overflow."""
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # What word processors, web pages and `cat a b` leave behind. One character for one, so columns stay.
 TYPOGRAPHY = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"}
 COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")
-_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 # Fortran fields run together where a minus sign fills the gap, and drop the E of a three-digit exponent.
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[EeDd]([-+]?\d+))?(?=[-+]|$)", re.ASCII)
 _BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d{5,})([-+][1-3]\d\d)(?=[-+]|$)", re.ASCII)
@@ -148,7 +143,7 @@ class Line:
 class Text:
     """A file's lines, without their ends, read once from start to finish."""
 
-    def __init__(self, name: str, stream: io.TextIOWrapper, size: int | None, quiet: bool) -> None:
+    def __init__(self, name: str, size: int | None = None, *, quiet: bool = False) -> None:
         self.name = name
         self._quiet = quiet
         self.number = 0
@@ -156,10 +151,15 @@ class Text:
         self._size = size
         self._unterminated = 0
         self._noticed: set[str] = set()
-        chunks = self._chunks(stream)
-        self.head: list[str] = next(chunks, [])
+        self.head: list[str] = []
         """The first 64 kB or so, for recognising the format. Iteration gives these lines too."""
-        self._lines = self._counted(chain(self.head, chain.from_iterable(chunks)))
+        self._lines: Iterator[str] = iter(())
+
+    def start(self, batches: Iterator[list[str]]) -> Self:
+        """Takes the lines, a batch at a time. The first batch is the head."""
+        self.head = next(batches, [])
+        self._lines = self._counted(chain(self.head, chain.from_iterable(batches)))
+        return self
 
     def __iter__(self) -> Iterator[str]:
         return self._lines
@@ -168,37 +168,42 @@ class Text:
         for self.number, line in enumerate(lines, 1):
             yield line
 
-    def _chunks(self, stream: io.TextIOWrapper) -> Iterator[list[str]]:
-        done = 0
-        while True:
-            with reading(self.name):
-                chunk = stream.read(_CHUNK)
-                rest = stream.readline(MAX_LINE) if chunk else ""
-            if not chunk:
-                return
-            chunk += rest
+    def _decoded(self, stream: Any) -> Iterator[str]:
+        """Each block has its own encoding, since a library may be joined from many people's files."""
+        encoding = ""
+        while block := _block(stream, self.name):
+            if encoding not in WIDE:
+                encoding = "utf_8" if block.isascii() else encoding_of(block)
+                decoder = codecs.getincrementaldecoder(encoding)("replace")
+            text = decoder.decode(block)
+            if not encoding.startswith("utf") and "\0" not in text:
+                self.notice(
+                    "text that is not UTF-8 was read as Windows-1252. If names look wrong, save as UTF-8."
+                )
+            yield text
+
+    def batches(self, pieces: Iterable[str]) -> Iterator[list[str]]:
+        """The lines of a text that comes in pieces of any length."""
+        done, rest, ends = 0, "", io.IncrementalNewlineDecoder(None, translate=True)
+        for piece, following in pairwise(chain(pieces, [None])):
+            chunk = rest + ends.decode(piece or "", final=following is None)
             if "\0" in chunk:
                 raise Line("", done + chunk.count("\n", 0, chunk.index("\0")) + 1, self.name).error(
-                    "this is binary data, not text. Save a spreadsheet as CSV, unpack an archive, "
+                    f"{BINARY} Save a spreadsheet as CSV, unpack an archive, "
                     "and convert a checkpoint with formchk or orca_2mkl."
                 )
-            lines = COLOUR.sub("", chunk).removesuffix("\n").replace("\x1a", "").split("\n")
-            done += len(lines)
-            if len(rest) == MAX_LINE:
-                raise Line("", done, self.name).past_limit(
+            chunk = chunk if chunk.isascii() else chunk.translate(TYPOGRAPHY)
+            *lines, rest = COLOUR.sub("", chunk).replace("\x1a", "").split("\n")
+            if len(lines[0] if lines else rest) > MAX_LINE:
+                raise Line("", done + 1, self.name).past_limit(
                     f"the line is longer than {MAX_LINE:,} characters."
                 )
-            if not chunk.endswith("\n"):
-                self._unterminated = done
-            yield lines if chunk.isascii() else [self._decoded(line) for line in lines]
-
-    def _decoded(self, line: str) -> str:
-        if _NOT_UTF8.search(line):
-            self.notice(
-                "text that is not UTF-8 was read as Windows-1252. If names look wrong, save as UTF-8."
-            )
-            line = _NOT_UTF8.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), line)
-        return line.translate(TYPOGRAPHY)
+            if following is None and rest:
+                lines.append(rest)
+                self._unterminated = done + len(lines)
+            done += len(lines)
+            if lines:
+                yield lines
 
     def notice(self, message: str) -> None:
         """Warn, once a file however many records it is true of."""
@@ -308,7 +313,7 @@ class _Rewound(io.RawIOBase):
 
     def __init__(self, stream: Any) -> None:
         self._stream = stream
-        self.start = self._unread = stream.read(512)
+        self.start = self._unread = stream.read(2)
 
     def readable(self) -> bool:
         return True
@@ -320,15 +325,27 @@ class _Rewound(io.RawIOBase):
         return len(data)
 
 
-def encoding_of(start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte.
-    for encoding, low, high in ("utf-16-le", start[::2], start[1::2]), ("utf-16-be", start[1::2], start[::2]):
-        if 0 not in low and high.count(0) > 0.8 * len(high):
-            return encoding
-    return "utf-8"
+def _block(stream: Any, name: str) -> bytes:
+    """The next 64 kB or so. They end with a whole character."""
+    with reading(name):
+        block = stream.read(_CHUNK)
+        while block[-1:] >= b"\x80" and len(block) < 2 * _CHUNK and (more := stream.read(4)):
+            block += more
+    return block
+
+
+@contextmanager
+def open_bytes(name: str, *, piped: bool = False) -> Iterator[tuple[io.BufferedReader, int | None]]:
+    """A file's bytes or standard input's, unzipped, and their number if that is known."""
+    with ExitStack() as stack:
+        with reading(name):
+            path = Path(name)
+            raw = _Rewound(sys.stdin.buffer if piped else stack.enter_context(path.open("rb")))
+            size = path.stat().st_size if not piped and path.is_file() else None
+            stream: Any = io.BufferedReader(raw)
+            if raw.start == b"\x1f\x8b":
+                stream, size = stack.enter_context(gzip.open(stream)), None
+        yield stream, size
 
 
 @contextmanager
@@ -336,13 +353,6 @@ def open_text(source: str | os.PathLike[str], *, quiet: bool = False) -> Iterato
     """Open a file, or standard input for "-", whatever its compression and encoding."""
     piped = str(source) == "-"
     name = "standard input" if piped else os.fspath(source)
-    with ExitStack() as stack:
-        with reading(name):
-            path = Path(source)
-            raw = _Rewound(sys.stdin.buffer if piped else stack.enter_context(path.open("rb")))
-            size = path.stat().st_size if not piped and path.is_file() else None
-            if raw.start.startswith(b"\x1f\x8b"):
-                raw, size = _Rewound(stack.enter_context(gzip.open(io.BufferedReader(raw)))), None
-        encoding = encoding_of(raw.start)
-        errors = "surrogateescape" if encoding == "utf-8" else "replace"
-        yield Text(name, io.TextIOWrapper(io.BufferedReader(raw), encoding, errors), size, quiet)
+    with open_bytes(name, piped=piped) as (stream, size):
+        text = Text(name, size, quiet=quiet)
+        yield text.start(text.batches(text._decoded(stream)))

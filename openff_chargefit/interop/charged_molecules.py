@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit import migrations
 from openff_chargefit.chemistry.charged import PROVENANCE_TAG, bystanding_water
 from openff_chargefit.chemistry.configurations import Configuration, fitted_configuration
 from openff_chargefit.chemistry.molecule import atoms_of, is_openff, name_of, to_rdkit, with_conformers
@@ -210,9 +211,7 @@ def _folded(preset: ChargedMolecule, fit: FitDetails) -> Array | None:
         return None
     on_sites = -bare_charges(np.zeros(count), preset.sites)
     if fit.charges_with_sites is None or fit.charges_without_sites is None:
-        # Release 0.1.0 wrote each site's charge into its atom's.
-        gaps = [(carried - on_sites)[own.atoms[0]] - own.parent_charge for own in fit.virtual_sites or ()]
-        return carried if np.abs(gaps).max() <= ROUNDING else None
+        return migrations.folded_charges(carried, on_sites, fit.virtual_sites or (), ROUNDING)
     if not len(fit.charges_with_sites) == len(fit.charges_without_sites) == count:
         return None
     same = np.abs(carried - fit.charges_without_sites).max() <= ROUNDING

@@ -1,31 +1,28 @@
 """A text file of which some fields change, while every other byte stays."""
 
-import gzip
-import io
-import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
+from openff_chargefit.core.encoding import WIDE, encoding_of
 from openff_chargefit.formats.text import (
+    BINARY,
     COLOUR,
     TYPOGRAPHY,
     FileError,
     FileLimitError,
     Line,
     Text,
-    encoding_of,
+    open_bytes,
     reading,
 )
 
 MAX_BYTES = 2 * 10**9
 
 # One character for one, so that a place means the same in both texts.
-_PLAIN = {**{code: plain or " " for code, plain in TYPOGRAPHY.items()}, 0xDCA0: " ", 0x1A: " "}
+_PLAIN = {**{code: plain or " " for code, plain in TYPOGRAPHY.items()}, 0x1A: " "}
 _UNPLAIN = re.compile(f"[{''.join(map(chr, _PLAIN))}]")
 _WORD = re.compile(r"\S(?:[^\s-]|(?<![\d.])-)*")
 
@@ -46,12 +43,11 @@ class Document:
 
     @classmethod
     def read(cls, name: str) -> "Document":
-        with reading(name):
-            data = _content(name)
-            encoding = encoding_of(bytes(data[:512]))
-            if encoding in ("utf-16", "utf-32"):  # The mark stays in the text, and so does the byte order.
-                encoding += "-le" if data[0] == 0xFF else "-be"
-            text = original = data.decode(encoding, _errors(encoding))
+        data = _content(name)
+        encoding = encoding_of(data)
+        if encoding in WIDE:  # The mark stays in the text, and so does the byte order.
+            encoding += "_le" if data[0] == 0xFF else "_be"
+        text = original = data.decode(encoding)
         if "\r" in text:
             text = text.replace("\r\n", " \n").replace("\r", "\n")
         if not text.isascii() or "\x1a" in text:
@@ -89,9 +85,8 @@ class Document:
 
     def as_text(self) -> Text:
         """For the parsers of `formats`, whose line numbers are then this document's."""
-        return Text(
-            self.name, io.TextIOWrapper(io.BytesIO(self.text.encode(errors="replace")), "utf-8"), None, True
-        )
+        text = Text(self.name, quiet=True)
+        return text.start(text.batches(self.text[i : i + 2**16] for i in range(0, len(self.text), 2**16)))
 
     def words(self, line: Line) -> list[tuple[int, int]]:
         """The spans of a line's words. A minus sign may start one, as Fortran's fields run together."""
@@ -112,25 +107,18 @@ class Document:
             assert edit.start >= done
             parts += [self._original[done : edit.start], edit.text]
             done = edit.end
-        return "".join([*parts, self._original[done:]]).encode(self.encoding, _errors(self.encoding))
-
-
-def _errors(encoding: str) -> str:
-    return "surrogateescape" if encoding == "utf-8" else "surrogatepass"
+        return "".join([*parts, self._original[done:]]).encode(self.encoding)
 
 
 def _content(name: str) -> bytearray:
     data = bytearray()
-    with ExitStack() as stack:
-        raw = stack.enter_context(Path(name).open("rb"))
-        stream = stack.enter_context(gzip.open(raw)) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+    with open_bytes(name) as (stream, size), reading(name):
         while chunk := stream.read(1 << 20):
             data += chunk
-            if b"\0" in chunk and encoding_of(bytes(data[:512])) == "utf-8":
+            if b"\0" in chunk and encoding_of(data[:512]) not in WIDE:
                 raise FileError(
-                    f"{name}: this is binary data, not text. Give the topology itself, not a run input "
-                    "such as a .tpr file."
+                    f"{name}: {BINARY} Give the topology itself, not a run input such as a .tpr file."
                 )
-            if max(len(data), os.fstat(raw.fileno()).st_size) > MAX_BYTES:
+            if max(len(data), size or 0) > MAX_BYTES:
                 raise FileLimitError(f"{name}: the file is larger than {MAX_BYTES // 10**9} GB.")
     return data

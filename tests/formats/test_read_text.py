@@ -27,7 +27,7 @@ from saved_text import SAVED, damaged
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning
 from openff_chargefit.formats.molecules import read_molecules
 from openff_chargefit.formats.quantum import read_esp
-from openff_chargefit.formats.text import MAX_LINE, numbers
+from openff_chargefit.formats.text import MAX_LINE, numbers, open_text
 
 
 @pytest.mark.filterwarnings("ignore:.*taken as a title")
@@ -59,8 +59,24 @@ def test_standard_input_is_recognised_by_its_content(monkeypatch, name):
 
 def test_a_windows_code_page_is_read_with_a_notice(tmp_path):
     with pytest.warns(ChargeFitWarning, match="Windows-1252"):
-        molecule = read_one(write(tmp_path, "a.smi", "CO méthanol".encode("cp1252") + " à 99%".encode()))
+        molecule = read_one(write(tmp_path, "a.smi", "CO méthanol à 99%".encode("cp1252")))
     assert molecule.GetProp("_Name") == "méthanol à 99%"
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-32"])
+def test_text_is_right_wherever_in_the_file_it_stands(tmp_path, encoding):
+    for name in "±", "µM", "Å", "(–)-Müller’s", "25 °C":
+        for above in 0, *range(2**16 - 8, 2**16), 200_000:
+            lines = ["#" * above, f"CO {name}", "O"]
+            with open_text(write(tmp_path, "a.smi", "\r\n".join(lines).encode(encoding))) as text:
+                assert list(text) == lines
+
+
+def test_a_library_joined_from_two_encodings_keeps_its_names(tmp_path):
+    content = "CO é\n".encode() + b"C\n" * 40_000 + "CO µ\n".encode("cp1252")
+    with pytest.warns(ChargeFitWarning, match="1252"), open_text(write(tmp_path, "a.smi", content)) as text:
+        assert set(text) == {"CO é", "C", "CO µ"}
 
 
 @pytest.mark.parametrize(
@@ -98,9 +114,10 @@ def test_what_is_no_number_is_named(line, cause):
         (b"PK\x03\x04\x14\x00\x06\x00\x08", "binary"),
         (gzip.compress(b"CCO\n" * 1000)[:-10], "gzip data are cut short"),
         (b"C" * 2 * MAX_LINE, "longer than"),
+        ("CO methanol\n".encode("utf-16-le"), "UTF-16 without a byte-order mark"),
         (b"", "empty|no molecules"),
     ],
-    ids=["binary", "gzip", "long", "empty"],
+    ids=["binary", "gzip", "long", "unmarked", "empty"],
 )
 def test_what_is_no_text_is_named(tmp_path, content, cause):
     for read in read_esp, read_one:

@@ -146,7 +146,7 @@ def test_a_file_that_another_program_saved_again_loads(tmp_path):
         ("resp", '"format": "openff', '"format": "other', "not a JSON file of results"),
         ("resp", ", 0.4\n", ", 0.5\n", "add up to 0.1"),
         ("resp", ", 0.4\n", "\n", "charges must be 6 finite numbers"),
-        ("resp", ", 0.4\n", ", NaN\n", "NaN is not a number"),
+        ("resp", ", 0.4\n", ", NaN\n", "line 8: the file is not valid JSON"),
         ("resp", ", 0.4\n", ', "0.4"\n', "charges must be 6 finite numbers"),
         ("resp", '"value": 0.4', '"value": 0.3', "break the fit's FixedCharge"),
         ("resp", '{"element": "O"}', '{"element": "N"}', r"atom 1 \(N\) has too few bonds"),

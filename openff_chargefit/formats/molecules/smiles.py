@@ -33,6 +33,17 @@ _ERROR = re.compile(
 _ATOM = re.compile(r"\s*[A-Za-z]{1,2}(\s+-?\d*\.\d+){3}\s*")
 
 
+class Cells(str):
+    """A spreadsheet's row, whose cells need no parsing. As text, it serves in messages."""
+
+    cells: list[str]
+
+    def __new__(cls, cells: list[str]) -> "Cells":
+        row = super().__new__(cls, "\t".join(cells))
+        row.cells = cells
+        return row
+
+
 @dataclass(frozen=True)
 class _Layout:
     delimiter: str | None
@@ -79,6 +90,8 @@ def has_column(head: list[str], delimiters: Sequence[str | None] = _DELIMITERS) 
 
 def _cells(text: str, delimiter: str | None, count: int = 2) -> list[str]:
     """Raises `csv.Error` for a quote that is not closed."""
+    if isinstance(text, Cells):
+        return text.cells
     if delimiter is None:
         # A CXSMILES extension belongs to its SMILES, and the last cell takes the rest: names have spaces.
         first = re.match(r"\s*(\S*(?:\s+\|[^|]*\|)?)(.*)", text, re.DOTALL)
@@ -109,7 +122,10 @@ def _several(candidates: Sequence[object]) -> str:
 
 
 def _header(line: str, skipped: int, delimiters: Sequence[str | None]) -> _Layout | None:
-    line = line.lstrip("# ")
+    if isinstance(line, Cells):
+        line = Cells([cell.lstrip("# ") for cell in line.cells[:1]] + line.cells[1:])
+    else:
+        line = line.lstrip("# ")
     marks = sorted((mark for mark in delimiters if mark and mark in line), key=line.count, reverse=True)
     for delimiter in [*marks, None if None in delimiters else delimiters[0]]:
         names = _cells_or_none(line, delimiter, _SEARCHED)
@@ -258,7 +274,8 @@ def parse(block: Block) -> Chem.Mol:
     if not layout.names and _ATOM.fullmatch(block.lines[0]):
         raise InputError("this is an atom's position, not a SMILES string. Save a geometry as XYZ.")
     try:
-        cells = _cells("\n".join(block.lines), layout.delimiter, len(layout.names))
+        row = block.lines[0] if len(block.lines) == 1 else "\n".join(block.lines)
+        cells = _cells(row, layout.delimiter, len(layout.names))
     except csv.Error as error:
         raise InputError(f"the row's quotes do not pair up, or a cell is too long ({error}).") from None
     smiles = cells[layout.column] if layout.column < len(cells) else ""

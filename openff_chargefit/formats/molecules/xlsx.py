@@ -1,11 +1,9 @@
-"""Excel workbooks. A sheet becomes tab-separated text, a line to a row, and is read as any other table."""
+"""Excel workbooks. A sheet's rows are read as those of any other table."""
 
-import csv
-import io
 import os
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
 from pathlib import Path
@@ -13,7 +11,7 @@ from typing import Any
 
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import smiles
-from openff_chargefit.formats.text import FileError, FileLimitError, Text
+from openff_chargefit.formats.text import TYPOGRAPHY, FileError, FileLimitError, Text
 
 NAME = "Excel workbook"
 EXTENSIONS = (".xlsx", ".xlsm")
@@ -24,12 +22,14 @@ MAX_UNPACKED = 200_000_000
 MAX_ROWS = 1_048_576
 MAX_COLUMNS = 1_000
 MAX_SHEETS = 200
+_BATCH = 128
+"""Rows. The first batch must hold those in which the header is looked for."""
 
 parse = smiles.parse
 
 
 class Sheet(Text):
-    """The text of one sheet."""
+    """One sheet, whose lines are `smiles.Cells`."""
 
 
 def recognises(head: list[str]) -> bool:
@@ -78,8 +78,7 @@ def open_sheet(source: str | os.PathLike[str], *, quiet: bool = False) -> Iterat
             raise FileError(
                 f"{name}: no sheet has a column of SMILES strings. Name one 'smiles' in its header."
             )
-        lines = stack.enter_context(closing(_lines(name, sheets[0])))
-        text = Sheet(name, io.TextIOWrapper(io.BufferedReader(_Stream(lines)), "utf-8"), None, quiet)
+        text = Sheet(name, quiet=quiet).start(stack.enter_context(closing(_batches(name, sheets[0]))))
         if others := ", ".join(repr(sheet.title) for sheet in sheets[1:]):
             text.notice(f"only the sheet {sheets[0].title!r} is read. Save {others} separately to fit more.")
         yield text
@@ -100,42 +99,27 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def _has_molecules(name: str, sheet: Any) -> bool:
-    with closing(_lines(name, sheet)) as lines:
-        return smiles.has_column(list(islice(lines, 100)), ["\t"])
+    with closing(_batches(name, sheet)) as batches:
+        return smiles.has_column(next(batches, []), ["\t"])
 
 
-def _lines(name: str, sheet: Any) -> Any:
+def _batches(name: str, sheet: Any) -> Generator[list[str], None, None]:
     sheet.reset_dimensions()  # some programs declare a wrong size
     with closing(sheet.iter_rows(values_only=True)) as rows:
-        for _ in range(0, MAX_ROWS + 1, 64):
+        for _ in range(0, MAX_ROWS + 1, _BATCH):
             with _reading(name):
-                batch = list(islice(rows, 64))
+                batch = list(islice(rows, _BATCH))
             if not batch:
                 return
-            yield from (_line(name, row) for row in batch)
+            yield [_cells(name, row) for row in batch]
     raise FileLimitError(f"{name}: the sheet has more than {MAX_ROWS:,} rows.")
 
 
-def _line(name: str, row: Any) -> str:
+def _cells(name: str, row: Any) -> smiles.Cells:
     if any(value is not None for value in row[MAX_COLUMNS:]):
         raise FileLimitError(f"{name}: the sheet has more than {MAX_COLUMNS:,} columns.")
-    cells = [" ".join(str(value).split()) if value is not None else "" for value in row[:MAX_COLUMNS]]
-    line = io.StringIO()
-    csv.writer(line, delimiter="\t", lineterminator="").writerow(cells)
-    return line.getvalue().rstrip("\t")
-
-
-class _Stream(io.RawIOBase):
-    def __init__(self, lines: Iterator[str]) -> None:
-        self._lines = lines
-        self._unread = b""
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if not self._unread:
-            self._unread = "".join(f"{line}\n" for line in islice(self._lines, 64)).encode(errors="replace")
-        data, self._unread = self._unread[: len(buffer)], self._unread[len(buffer) :]
-        buffer[: len(data)] = data
-        return len(data)
+    words = ("" if value is None else str(value).translate(TYPOGRAPHY) for value in row[:MAX_COLUMNS])
+    cells = [" ".join(cell.split()) for cell in words]
+    while cells and not cells[-1]:
+        cells.pop()
+    return smiles.Cells(cells)

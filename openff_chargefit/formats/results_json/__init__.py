@@ -6,19 +6,22 @@ from contextlib import closing
 from itertools import islice
 from typing import Any, TypeVar
 
+import ijson
+
 from openff_chargefit import migrations
 from openff_chargefit.chemistry.caps import given_caps
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.core.json_values import indices, typed
 from openff_chargefit.errors import ChargeFitError, InputError
 from openff_chargefit.formats.results_json.record import restored_record
-from openff_chargefit.formats.results_json.stream import JsonStream
 from openff_chargefit.formats.text import FileError, Text, open_text
 from openff_chargefit.residues import ResidueResult, Result
 from openff_chargefit.result import ChargeResult
 
 FORMAT = "openff-chargefit results"
 FORMAT_VERSION = 2
+MAX_RESULT = 500_000_000
+"""Characters in one result."""
 
 _Kind = TypeVar("_Kind", ChargeResult, ResidueResult)
 
@@ -55,27 +58,56 @@ def load_one(path: str | os.PathLike[str], kind: type[_Kind]) -> _Kind:
 
 
 def _stored(text: Text) -> Iterator[tuple[int, Any]]:
-    """Each result's data, after the file's format version."""
-    stream, header, waiting = JsonStream(text), dict[str, Any](), []
-    if stream.peek() != "{":
+    """Each result's data, after the file's format version. A file of many is never held whole."""
+    if not "".join(text.head).lstrip().startswith("{"):
         raise _foreign(text)
-    for _ in stream.members("{", "}"):
-        if not isinstance(key := stream.value(), str) or key in header:
-            raise stream.damaged("expected a new key")
-        stream.take(":")
-        if key != "results" or stream.peek() != "[":
-            header[key] = stream.value()
-            continue
-        header[key] = []
-        if header.keys() >= {"format", "format_version"}:
-            _check_header(text, header)
-            yield from ((header["format_version"], stream.value()) for _ in stream.members("[", "]"))
-        else:  # another program has put the version last
-            waiting = stream.value()
-    if stream.peek():
-        raise stream.damaged("it goes on after its end")
-    _check_header(text, header)
-    yield from ((header["format_version"], data) for data in waiting)
+    source, builder = _Source(text), ijson.ObjectBuilder()
+    keys: list[set[str]] = []  # of each list or object that is open
+    try:
+        # The compiled backend refuses some of what `json` writes: large integers, and undecodable file names.
+        for event, value in ijson.get_backend("python").basic_parse(source, use_float=True):
+            builder.event(event, value)
+            if event == "map_key":
+                if value in keys[-1]:
+                    raise ValueError("an object has the same key twice")
+                keys[-1].add(value)
+            elif event in ("start_map", "start_array"):
+                keys.append(set())
+            elif event in ("end_map", "end_array"):
+                keys.pop()
+                # Another program may have put the version last. Then the results wait for it.
+                if len(keys) == 2 and keys[0] >= {"format", "format_version", "results"}:
+                    yield from _taken(text, builder.value)
+                    source.size = 0
+    except FileError:
+        raise
+    except (ijson.JSONError, ValueError) as error:
+        cause = "it is cut short" if isinstance(error, ijson.IncompleteJSONError) else str(error)[:100]
+        raise text.error(f"the file is not valid JSON: {cause}. Copy or write it again.") from None
+    yield from _taken(text, builder.value)
+
+
+class _Source:
+    """Gives ijson a line at a time, so that an error can name its line."""
+
+    def __init__(self, text: Text) -> None:
+        self._text, self.size = text, 0
+
+    def read(self, size: int) -> bytes:
+        if not size or (line := next(iter(self._text), None)) is None:
+            return b""
+        self.size += len(line) + 1
+        if self.size > MAX_RESULT:
+            raise self._text.past_limit(f"a result is longer than the limit of {MAX_RESULT:,} characters.")
+        return f"{line}\n".encode()
+
+
+def _taken(text: Text, content: dict[str, Any]) -> list[tuple[int, Any]]:
+    """Removes the results that have been read so far."""
+    _check_header(text, content)
+    taken = [(content["format_version"], data) for data in content["results"]]
+    content["results"].clear()
+    return taken
 
 
 def _check_header(text: Text, header: dict[str, Any]) -> None:
@@ -87,7 +119,7 @@ def _check_header(text: Text, header: dict[str, Any]) -> None:
             f"{text.name} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade openff-chargefit."
         )
-    if header.get("results") != []:
+    if not isinstance(header.get("results"), list):
         raise _foreign(text)
 
 

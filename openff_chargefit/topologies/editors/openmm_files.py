@@ -31,8 +31,7 @@ class XmlFile:
     def of(cls, document: Document) -> "XmlFile":
         if (place := document.text.find("<!ENTITY")) >= 0:
             raise document.error(place, "entities could hide charges, and are not read. Write them out.")
-        # Bytes of another encoding than UTF-8 can only be in comments and names.
-        text = document.text.encode("utf-8", "replace").decode()
+        text = document.text
         try:
             return cls(document, ElementTree.fromstring(text.lstrip()))
         except ElementTree.ParseError as error:
