@@ -1,10 +1,11 @@
 """Fails if a program written for the released commit could break: python .ci/check_interface.py COMMIT
 
-Private modules may move, so this compares only the supported names, wherever each is defined, the classes
-that they return, the options of a fit, and the command line.
+It guards what that commit's pages show: the supported names, wherever each is defined, the members that the
+pages name, the constructors of `parts`, the options of a fit, and the command line.
 """
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -16,7 +17,15 @@ import griffe
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "openff_chargefit"
-DOCUMENTED_PATHS = ("gdac.GdacModel", "interop.updates.ChargeUpdater", "cli.main")
+DOCUMENTED_PATHS = (
+    "gdac.GdacModel",
+    "gdac.Parameters",
+    "gdac.Reference",
+    "gdac.fit_parameters",
+    "interop.updates.ChargeUpdater",
+)
+# Users receive these, and the pages list their members. What `read_esp` returns is only passed on.
+RETURNED = {"Comparison": "compare", "Diagnostics": "ChargeResult.diagnostics"}
 # The options hide behind **options, so they are read from the class that declares them.
 OPTIONS = "options.table.FitOptions"
 
@@ -49,41 +58,46 @@ def find(package: griffe.Module, path: str) -> Any:
         return None
 
 
-def returned_classes(package: griffe.Module, owner: Any) -> Iterator[griffe.Class]:
-    """Our classes that a function returns, or that the public members of a class give."""
-    members = [m for m in owner.all_members.values() if m.is_public] if owner.is_class else [owner]
-    for member in members:
-        annotation = getattr(member, "annotation", None)
-        for word in annotation.iterate(flat=True) if isinstance(annotation, griffe.Expr) else ():
-            if isinstance(word, griffe.ExprName) and word.canonical_path.startswith(f"{PACKAGE}."):
-                found = find(package, word.canonical_path.removeprefix(f"{PACKAGE}."))
-                if found is not None and found.is_class:
-                    yield found
+def code_in_pages(tree: Path) -> str:
+    pages = [tree / "README.md", *tree.glob("docs/**/*.md")]
+    spans = (re.findall(r"```.*?```|`[^`]+`", page.read_text("utf-8"), re.DOTALL) for page in pages)
+    return "\n".join(span for found in spans for span in found)
 
 
-def supported(package: griffe.Module) -> griffe.Module:
+def is_shown(path: str, member: str, code: str) -> bool:
+    """Whether the pages' code shows a member of the class at `path`."""
+    if member == "__init__":
+        return path.startswith("parts.") or f"{path.rpartition('.')[2]}(" in code
+    return not path.startswith("parts.") and bool(re.search(rf"[.`](?!_){member}\b", code))
+
+
+def supported(package: griffe.Module, code: str) -> griffe.Module:
     """The supported interface as one flat module, which is what griffe can compare."""
-    exported = [*map(str, package.exports), *DOCUMENTED_PATHS]
     parts = [f"parts.{name}" for name in package["parts"].exports]
-    members = {path: found for path in exported + parts if (found := find(package, path)) is not None}
-    owners = [members[path] for path in exported if path in members]
-    for owner in owners:
-        for returned in returned_classes(package, owner):
-            if returned not in members.values():
-                # Users receive these, and never make one.
-                returned.members.pop("__init__", None)
-                members[returned.name] = returned
-                owners.append(returned)
+    members = {path: find(package, path) for path in [*map(str, package.exports), *DOCUMENTED_PATHS, *parts]}
+    for name, source in RETURNED.items():
+        if function := find(package, source):
+            members[name] = find(package, function.returns.canonical_path.removeprefix(f"{PACKAGE}."))
     flat = griffe.Module(PACKAGE)
-    for name, member in members.items():
-        member.public = True
-        flat.members[name] = member
+    for path, found in members.items():
+        if found is None:
+            continue
+        if found.is_class:
+            # Only an exception's bases matter to a program.
+            shown = griffe.Class(path, bases=found.bases if path.endswith(("Error", "Warning")) else [])
+            for name, member in found.all_members.items():
+                if is_shown(path, name, code):
+                    shown.members[name] = member.final_target if member.is_alias else member
+            found = shown
+        found.public = True
+        flat.members[path] = found
     return flat
 
 
 def python_breaks(released: Path, current: Path) -> Iterator[str]:
     old, new = (griffe.load(PACKAGE, search_paths=[p], try_relative_path=False) for p in (released, current))
-    for breakage in griffe.find_breaking_changes(supported(old), supported(new)):
+    code = code_in_pages(released)
+    for breakage in griffe.find_breaking_changes(supported(old, code), supported(new, code)):
         # To griffe, an attribute's value is the code that computes it.
         if breakage.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE:
             parameter = f"({breakage.old_value.name})" if type(breakage.old_value) is griffe.Parameter else ""
@@ -110,7 +124,9 @@ def command_line_breaks(released: Path, current: Path) -> Iterator[str]:
 
 
 def main(commit: str) -> None:
-    archive = subprocess.run(["git", "archive", commit, PACKAGE], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(
+        ["git", "archive", commit, PACKAGE, "docs", "README.md"], cwd=ROOT, capture_output=True
+    )
     if archive.returncode:
         sys.exit(f"The released commit {commit} is not in this clone. Get it with `git fetch --unshallow`.")
     with tempfile.TemporaryDirectory() as folder:
