@@ -94,10 +94,25 @@ def supported(package: griffe.Module, code: str) -> griffe.Module:
     return flat
 
 
+def default_of(package: griffe.Module, parameter: griffe.Parameter) -> str:
+    """Its value, if it is given as the name of one of our constants."""
+    value: Any = parameter.default
+    while isinstance(value, griffe.ExprName | griffe.ExprAttribute):
+        constant = find(package, value.canonical_path.removeprefix(f"{PACKAGE}."))
+        if constant is None or not constant.is_attribute:
+            break
+        value = constant.value
+    return str(value)
+
+
 def python_breaks(released: Path, current: Path) -> Iterator[str]:
     old, new = (griffe.load(PACKAGE, search_paths=[p], try_relative_path=False) for p in (released, current))
     code = code_in_pages(released)
     for breakage in griffe.find_breaking_changes(supported(old, code), supported(new, code)):
+        if breakage.kind is griffe.BreakageKind.PARAMETER_CHANGED_DEFAULT and (
+            default_of(old, breakage.old_value) == default_of(new, breakage.new_value)
+        ):
+            continue
         # To griffe, an attribute's value is the code that computes it.
         if breakage.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE:
             parameter = f"({breakage.old_value.name})" if type(breakage.old_value) is griffe.Parameter else ""

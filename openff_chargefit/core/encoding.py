@@ -12,5 +12,7 @@ _ENCODINGS = [*WIDE, "utf_8", "cp1252", "latin_1"]
 
 def encoding_of(data: bytes | bytearray) -> str:
     """One in which all of `data` can be read."""
-    fitting = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, steps=1)
+    fitting = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=math.inf, steps=1, preemptive_behaviour=False
+    )
     return min((match.encoding for match in fitting), key=_ENCODINGS.index)
