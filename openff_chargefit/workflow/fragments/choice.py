@@ -3,7 +3,7 @@
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atomic_numbers
-from openff_chargefit.errors import InputError, about, warn
+from openff_chargefit.errors import InputError, about, named, warn
 from openff_chargefit.workflow.components import chosen_conformers, is_made
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.request import Request, obstacle_to_fragments
@@ -26,7 +26,7 @@ def in_fragments(given: Input, request: Request) -> bool:
     if given.attached:
         if settings.fragments is True:
             raise InputError(
-                f"{given.name}: Its quantum data are those of the whole molecule. Leave `fragments` out."
+                named(given.name, "Its quantum data are those of the whole molecule. Leave `fragments` out.")
             )
         return False
     return settings.fragments is True or settings.keep is not None or is_past_limit(given, request)
