@@ -21,7 +21,7 @@ import numpy as np
 
 from openff_chargefit.core.encoding import WIDE, encoding_of
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import InputError, LimitError, warn
+from openff_chargefit.errors import InputError, LimitError, named, warn
 
 MAX_LINE = 1_000_000
 """Characters in a line."""
@@ -209,7 +209,7 @@ class Text:
         """Warn, once a file however many records it is true of."""
         if message not in self._noticed and not self._quiet:
             self._noticed.add(message)
-            warn(f"{self.name}: {message}")
+            warn(named(self.name, message))
 
     def forget_notices(self) -> None:
         self._noticed.clear()
@@ -308,23 +308,6 @@ def reading(name: str) -> Iterator[None]:
         raise FileError(f"{name}: cannot be read: {error}.") from None
 
 
-class _Rewound(io.RawIOBase):
-    """A stream whose first bytes can be looked at, even on a pipe. Closing it leaves the stream open."""
-
-    def __init__(self, stream: Any) -> None:
-        self._stream = stream
-        self.start = self._unread = stream.read(2)
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data, self._unread = self._unread[: len(buffer)], self._unread[len(buffer) :]
-        data = data or self._stream.read1(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-
 def _block(stream: Any, name: str) -> bytes:
     """The next 64 kB or so. They end with a whole character."""
     with reading(name):
@@ -340,10 +323,14 @@ def open_bytes(name: str, *, piped: bool = False) -> Iterator[tuple[io.BufferedR
     with ExitStack() as stack:
         with reading(name):
             path = Path(name)
-            raw = _Rewound(sys.stdin.buffer if piped else stack.enter_context(path.open("rb")))
-            size = path.stat().st_size if not piped and path.is_file() else None
-            stream: Any = io.BufferedReader(raw)
-            if raw.start == b"\x1f\x8b":
+            stream: Any
+            if piped:
+                stream, size = io.BufferedReader(sys.stdin.buffer), None  # type: ignore[type-var]
+                stack.callback(stream.detach)  # which leaves standard input open
+            else:
+                stream = stack.enter_context(path.open("rb"))
+                size = path.stat().st_size if path.is_file() else None
+            if stream.peek(2).startswith(b"\x1f\x8b"):
                 stream, size = stack.enter_context(gzip.open(stream)), None
         yield stream, size
 
