@@ -30,6 +30,7 @@ dependencies:
   - distributed<2027
   # For the tests.
   - acpype
+  - gufe
   - hatchling
   - hypothesis
   - openbabel

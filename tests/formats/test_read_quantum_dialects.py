@@ -32,8 +32,9 @@ def potential(path):
 
 def test_xtb_has_only_valence_electrons():
     with pytest.warns(ChargeFitWarning, match="semi-empirical"):
-        result = fit_charges(CASES / "14-xtb.molden")
-    assert result.charges[:3] == pytest.approx([-0.558, 0.575, -0.568], abs=1e-3)
+        [found] = read_esp(CASES / "14-xtb.molden")
+    assert found.mol.atom_charges().tolist() == [5, 4, 6, 1, 1, 1]
+    assert np.vdot(found.density_matrix, found.mol.intor("int1e_ovlp")) == pytest.approx(18, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +53,12 @@ def test_xtb_with_d_shells_gives_its_own_dipole(name, charge, printed_dipole):
 
 def test_the_stated_charge_gives_the_size_of_a_core(tmp_path):
     path = CASES / "14-qchem-ecp.fchk"
-    assert fit_charges(path).charges[:2] == pytest.approx([-0.260, -0.043], abs=1e-3)
+    [found] = read_esp(path)
+    atoms = list(zip(["Cl", "C", "H", "H", "H"], found.coordinates, strict=True))
+    mol = gto.M(atom=atoms, unit="bohr", basis="lanl2dz", ecp={"Cl": "lanl2dz"}, verbose=0)
+    calculation = scf.RHF(mol).run()
+    assert calculation.e_tot == pytest.approx(-54.297399, abs=1e-4)  # The file's, so the level is the same.
+    assert fit_charges(path).charges == pytest.approx(fit_charges(None, esp=calculation).charges, abs=1e-3)
     wrong = re.sub(r"(?m)^(Charge +I +)0", r"\g<1>1", path.read_text())
     with pytest.raises(InputError, match=r"atom 0 \(Cl\) has no core.*'Nuclear charges'"):
         read_esp(write(tmp_path, "a.fchk", wrong))
@@ -115,6 +121,7 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, name, share):
     [(None, "espgen-p1"), ("CO", "espgen-p1"), ("CO", "espgen-dq1"), (None, "atomic-numbers")],
 )
 def test_espgen_with_its_options(molecule, name):
+    """The charges are those of AmberTools' `resp` on the same points, in `respgen`'s two stages."""
     result = fit_charges(molecule, "resp-amber", esp=CASES / f"15-{name}.esp")
     assert result.charges[:2] == pytest.approx([0.0826, -0.6361], abs=1e-4)
 

@@ -7,8 +7,9 @@ from rdkit.Chem import rdMolTransforms
 from validation import gdac
 
 TABLE_1, TABLE_5 = gdac.table("table_1"), gdac.table("table_5")
-# What docs/gdac.md lists as not reproduced.
+# What docs/validation.md shows as not reproduced.
 OUTLIERS = {"phenol", "imidazolium", "methylimidazolium"}
+REPRODUCED = [row for row in TABLE_1 if row.name not in OUTLIERS]
 
 
 def test_table_1_is_complete_and_gives_the_printed_rms_error():
@@ -18,11 +19,19 @@ def test_table_1_is_complete_and_gives_the_printed_rms_error():
 
 
 @pytest.mark.parametrize(
-    "row", [row for row in TABLE_1 if row.name not in OUTLIERS], ids=lambda row: row.name
+    "row", [row for row in REPRODUCED if row.label not in gdac.GUIDES], ids=lambda row: row.name
 )
 def test_table_1(row):
     # A methyl rotor alone moves a dipole by 0.09 D, so only the paper's own rotamer can agree closely.
     assert row.our_gdac == pytest.approx(row.gdac, abs=0.1 if row.other_geometry else 0.01)
+
+
+@pytest.mark.parametrize(
+    "row", [row for row in REPRODUCED if row.label in gdac.GUIDES], ids=lambda row: row.name
+)
+def test_the_initial_charges_give_the_dipoles_that_they_were_chosen_by(row):
+    """These rows guard the choice. They are no evidence for it."""
+    assert row.our_gdac == pytest.approx(row.gdac, abs=0.01)
 
 
 @pytest.mark.parametrize("row", TABLE_5, ids=lambda row: row.name)

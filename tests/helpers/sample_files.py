@@ -10,7 +10,9 @@ from openff_chargefit.core.units import BOHR
 from openff_chargefit.formats.molecules import read_molecules
 
 REFERENCE = Path(__file__).resolve().parents[3] / "shared" / "reference" / "files"
-needs_reference = pytest.mark.skipif(not REFERENCE.is_dir(), reason="no files from other programs")
+needs_reference = pytest.mark.skipif(
+    not REFERENCE.is_dir(), reason="It reads outputs of other programs, which are not ours to distribute."
+)
 
 SYMBOLS = ["C", "O", "H", "H", "H", "H"]
 NUMBERS = (6, 8, 1, 1, 1, 1)

@@ -35,3 +35,16 @@ def turned(coordinates, seed):
     """The coordinates in a random orientation and place."""
     generator = np.random.default_rng(seed)
     return Rotation.random(rng=generator).apply(np.array(coordinates)) + generator.normal(scale=3, size=3)
+
+
+def charges_by_pyscf(result, xc=None, **options):
+    """The default fit to PySCF's own SCF at the result's geometry. The options are those of `gto.M`."""
+    from pyscf import dft, gto, scf
+
+    from openff_chargefit import fit_charges
+
+    molecule = result.to_rdkit()
+    atoms = [(atom.GetSymbol(), result.conformers[0][atom.GetIdx()]) for atom in molecule.GetAtoms()]
+    mol = gto.M(atom=atoms, verbose=0, **options)
+    calculation = (dft.RKS(mol, xc) if xc else scf.RHF(mol)).run(chkfile=None)
+    return fit_charges(molecule, esp=calculation).charges

@@ -46,8 +46,11 @@ def test_the_density_is_in_the_atomic_basis(hf, make, kind):
 
 
 def test_cisd_charges_and_their_provenance(hf):
-    result = fit_charges(None, esp=ci.CISD(hf).run())
-    assert result.charges[0] == pytest.approx(-0.439, abs=0.003)
+    cisd = ci.CISD(hf).run()
+    result = fit_charges(None, esp=cisd, exact_moments="dipole")
+    dipole = hf.dip_moment(dm=cisd.make_rdm1(ao_repr=True), verbose=0)
+    assert result.dipole == pytest.approx(dipole, abs=1e-4)
+    assert result.dipole != pytest.approx(hf.dip_moment(verbose=0), abs=0.01)
     assert result.provenance["quantum"][0]["density"] == "CISD, unrelaxed"
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pyscf import dft, gto
 from pyscf.dft import libxc
+from support import charges_by_pyscf
 
 from openff_chargefit import InputError, fit_charges
 from openff_chargefit.qm.level import ScfJob, checked_molecule, parse_level
@@ -69,7 +70,9 @@ def test_a_valence_basis_gets_its_own_core_potential(basis, number, core):
 
 
 def test_water_with_a_core_potential_on_oxygen():
-    assert fit_charges("O", level="hf/ccecp-cc-pvdz").charges[0] == pytest.approx(-0.794, abs=0.003)
+    result = fit_charges("O", level="hf/ccecp-cc-pvdz")
+    expected = charges_by_pyscf(result, basis="ccecp-cc-pvdz", ecp="ccecp")
+    assert result.charges == pytest.approx(expected, abs=0.003)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +169,9 @@ def test_gaussians_and_psi4s_spellings(names, meaning):
 
 
 def test_a_dash_is_no_subtraction():
-    assert fit_charges("O", level="pw91-pw91/6-31g*").charges[0] == pytest.approx(-0.748, abs=0.003)
+    result = fit_charges("O", level="pw91-pw91/6-31g*")
+    expected = charges_by_pyscf(result, "gga_x_pw91,gga_c_pw91", basis="6-31g*", cart=True)
+    assert result.charges == pytest.approx(expected, abs=0.003)
 
 
 def test_a_functionals_own_dispersion_is_missed_only_by_an_optimisation():
@@ -188,7 +193,14 @@ def test_polarisation_is_split_as_in_gaussian():
     assert exponents("6-31g(2df,2pd)", 1, 1) == pytest.approx([2.2, 0.55])
     assert exponents("6-311+g(2d,p)", 16, 2) == pytest.approx([1.3, 0.325])
     assert exponents("6-311g(2df,2pd)", 8, 3) == pytest.approx([1.4])
-    assert fit_charges("CO", level="hf/6-31g(2d,p)").charges[1] == pytest.approx(-0.589, abs=0.003)
+    result = fit_charges("CO", level="hf/6-31g(2d,p)")
+    added = {"C": [(2, 1.6), (2, 0.4)], "O": [(2, 1.6), (2, 0.4)], "H": [(1, 1.1)]}
+    basis = {
+        element: gto.basis.load("6-31g", element)
+        + [[momentum, [exponent, 1.0]] for momentum, exponent in shells]
+        for element, shells in added.items()
+    }
+    assert result.charges == pytest.approx(charges_by_pyscf(result, basis=basis, cart=True), abs=0.003)
 
 
 @pytest.mark.parametrize("family", ["6-31", "6-311"])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from rdkit import Chem
+from support import charges_by_pyscf
 
 from openff_chargefit import fit_charges
 from openff_chargefit.cache.store import Cache
@@ -34,9 +35,14 @@ def test_a_symmetric_start_ends_at_a_minimum_and_always_the_same(smiles):
     assert np.array_equal(positions, made(smiles))
 
 
-def test_the_sulfur_of_sf4_has_the_charge_of_the_seesaw():
-    """The flat saddle point gives +1.311."""
-    assert fit_charges("FS(F)(F)F", symmetrize="graph").charges[1] == pytest.approx(0.586, abs=0.005)
+def test_sf4_has_the_charges_of_the_seesaw():
+    """Experiment's two opposite angles are 173° and 102°. On the flat saddle point, both are 180°."""
+    result = fit_charges("FS(F)(F)F", level="hf/3-21g")
+    bonds = np.delete(result.conformers[0] - result.conformers[0][1], 1, axis=0)
+    bonds /= np.linalg.norm(bonds, axis=1, keepdims=True)
+    angles = np.degrees(np.arccos((bonds @ bonds.T)[np.triu_indices(4, 1)]))
+    assert np.sort(angles)[-2:] == pytest.approx([102, 173], abs=10)
+    assert result.charges == pytest.approx(charges_by_pyscf(result, basis="3-21g", cart=True), abs=0.005)
 
 
 @pytest.mark.parametrize("optimize", ["xtb", "qm"])
