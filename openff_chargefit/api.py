@@ -18,7 +18,7 @@ from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.components import is_made
 from openff_chargefit.workflow.inputs import read_input
 from openff_chargefit.workflow.pipeline import run
-from openff_chargefit.workflow.request import checked_request, checked_settings
+from openff_chargefit.workflow.request import checked_request, checked_settings, with_own_options
 
 
 @shows_options
@@ -69,9 +69,7 @@ def fit_together(
     if isinstance(molecules, str | Chem.Mol) or not isinstance(molecules, Iterable):
         raise refusal("molecules", molecules, "a list")
     members = []
-    for item in molecules:
-        paired = isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
-        molecule, own = (item[0], dict(item[1])) if paired else (item, dict[str, Any]())
+    for molecule, own in map(with_own_options, molecules):
         for name in sorted(name for name in own if name in OPTIONS and not OPTIONS[name].per_molecule):
             raise InputError(f"`{name}` must be the same throughout a joint fit. Give it to fit_together.")
         members.append((molecule, checked_request(method, {**common.given, "constraints": (), **own})))

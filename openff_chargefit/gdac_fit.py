@@ -24,7 +24,7 @@ from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.sampling.shells import MerzKollman
 from openff_chargefit.workflow.inputs import read_if_named, read_input
 from openff_chargefit.workflow.plan import Plan, plan_fit
-from openff_chargefit.workflow.request import Request, checked_settings
+from openff_chargefit.workflow.request import Request, checked_settings, with_own_options
 from openff_chargefit.workflow.steps import quantum_data_of
 
 LEVEL = "b3lyp/6-31g**"
@@ -108,8 +108,7 @@ def _check_names(options: Mapping[str, Any]) -> None:
 
 
 def planned(item: Any, options: Mapping[str, Any]) -> Plan:
-    paired = isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
-    molecule, own = (item[0], dict(item[1])) if paired else (item, dict[str, Any]())
+    molecule, own = with_own_options(item)
     _check_names(own)
     settings = checked_settings({**options, **own})
     return plan_fit(read_input(molecule, settings), Request(_Observed().with_options(settings), settings))

@@ -11,7 +11,6 @@ from openff_chargefit.chemistry.caps import (
     BACKBONE,
     Caps,
     backbone_atoms,
-    classes_apart,
     default_caps,
     given_caps,
 )
@@ -37,11 +36,13 @@ def fit_capped(given: Input, request: Request, caps: Any, backbone: Any) -> Resi
         constraints += _fixed_backbone(molecule, found, backbone)
     if settings.symmetrize:
         classes = equivalence_classes(molecule)
-        finer = classes_apart(molecule, classes, found)
+        finer = equivalence_classes(
+            molecule, [any(atom in cap for cap in found) for atom in range(len(classes))]
+        )
         # In a chain, a side chain that mirrors a cap has no twin.
         if finer.max() > classes.max():
             ties = [np.flatnonzero(finer == label).tolist() for label in range(finer.max() + 1)]
-            constraints += [EqualCharges(tie) for tie in ties if len(tie) > 1]
+            constraints += [EqualCharges(tie) for tie in sorted(ties) if len(tie) > 1]
             changes["symmetrize"] = False
     if settings.conformers is None and not given.attached:
         changes["conformers"] = DEFAULT_CONFORMERS

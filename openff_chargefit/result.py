@@ -10,7 +10,7 @@ from rdkit import Chem
 
 from openff_chargefit import migrations
 from openff_chargefit.chemistry.charged import attach_charges
-from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
+from openff_chargefit.chemistry.molecule import atomic_numbers, packed, with_conformers
 from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.chemistry.tables import plain_molecule
 from openff_chargefit.core.lengths import in_angstrom
@@ -53,9 +53,7 @@ class Record:
     fragments: "tuple[ChargeResult, ...]" = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # RDKit's own pickle drops names and tags, and rounds coordinates to single precision.
-        kept = Chem.PropertyPickleOptions.AllProps | Chem.PropertyPickleOptions.CoordsAsDouble
-        return _unpacked, (self.molecule.ToBinary(kept), {**self.__dict__, "molecule": None, "quantum": ()})
+        return _unpacked, (packed(self.molecule), {**self.__dict__, "molecule": None, "quantum": ()})
 
     @property
     def input_conformers(self) -> tuple[Array, ...]:

@@ -10,7 +10,7 @@ from typing import Any
 from rdkit import Chem
 
 from openff_chargefit.batch.outcomes import ChargeFailure, failure
-from openff_chargefit.chemistry.molecule import is_openff, name_of, to_rdkit
+from openff_chargefit.chemistry.molecule import is_openff, name_of, packed, to_rdkit
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import about, recorded, warn
 from openff_chargefit.formats.molecules import FileRecord, read_molecules
@@ -31,9 +31,7 @@ class Item:
     def __reduce__(self) -> tuple[Any, ...]:
         if not isinstance(self.molecule, Chem.Mol):
             return Item, (self.name, self.molecule)
-        # RDKit's own pickle drops names and tags, and rounds coordinates to single precision.
-        kept = Chem.PropertyPickleOptions.AllProps | Chem.PropertyPickleOptions.CoordsAsDouble
-        return _unpacked, (self.name, self.molecule.ToBinary(kept))
+        return _unpacked, (self.name, packed(self.molecule))
 
 
 Entry = Item | ChargeFailure

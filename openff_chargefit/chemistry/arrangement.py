@@ -9,7 +9,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal, is_transition_metal
 from openff_chargefit.chemistry.fragments.graph import metal_contacts
-from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.molecule import all_matches, neighbour_lists
 from openff_chargefit.chemistry.stereo import contradicted_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes, refined
 from openff_chargefit.core.units import Array, Indices
@@ -30,7 +30,7 @@ Pair = tuple[int, int]
 def centres(molecule: Chem.Mol) -> list[int]:
     """Those whose ligands may be trans: metals, and atoms with five or more neighbours and lone pairs."""
     found = []
-    for (index,) in molecule.GetSubstructMatches(_HEAVY, maxMatches=molecule.GetNumAtoms()):
+    for (index,) in all_matches(molecule, _HEAVY):
         atom = molecule.GetAtomWithIdx(index)
         number, degree = atom.GetAtomicNum(), atom.GetDegree()
         if is_transition_metal(number) or (degree >= 3 and (is_metal(number) or domains(atom) >= 5)):
@@ -89,7 +89,7 @@ def places(molecule: Chem.Mol, conformers: Sequence[Array]) -> Indices | None:
             for atom, length in zip(alike, lengths, strict=True):
                 if not any(molecule.GetBondBetweenAtoms(atom, other) for other in sphere - {atom}):
                     links.append((("length", int((length >= steps).sum())), (centre, atom)))
-    neighbours = [[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms_of(molecule)]
+    neighbours = neighbour_lists(molecule)
     for _, pair in links:
         for atom in pair:
             neighbours[atom].append(len(neighbours))

@@ -1,13 +1,32 @@
-"""The backbones of α-amino acids: their peptide bonds, and their helical and extended forms."""
+"""The backbones of α-amino acids: their peptide bonds, charges, and helical and extended forms."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.connectivity import pair
+from openff_chargefit.chemistry.molecule import all_matches
 from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.core.torsions import torsion_slopes
 from openff_chargefit.core.units import Array, Indices
 
 SHAPES = {"helical": (-60.0, -40.0), "extended": (-120.0, 140.0)}
 """φ and ψ of an L residue, in degrees."""
+
+AMBER_CHARGES: dict[tuple[int | str, int], tuple[float, ...]] = {
+    (0, 7): (-0.4157, 0.2719),
+    (0, 6): (0.5973, -0.5679),
+    (-1, 7): (-0.5163, 0.2936),
+    (-1, 6): (0.5366, -0.5819),
+    (1, 7): (-0.3479, 0.2747),
+    (1, 6): (0.7341, -0.5894),
+}
+"""Of N and H, or C and O, by the sign of the residue's charge and the first atom's element.
+
+Cieplak, Cornell, Bayly and Kollman, J. Comput. Chem. 16, 1357 (1995), as ff94 to ff19SB have them.
+"""
+AMBER_PROLINE = {7: (-0.2548,), 6: (0.5896, -0.5748)}
 
 Torsion = tuple[tuple[int, int, int, int], float]
 """Four atoms, and their dihedral angle in degrees."""
@@ -18,10 +37,8 @@ _PSI = Chem.MolFromSmarts("[NX3,NX4]-[CX4]-[$([CX3]=[OX1])]-[NX3;!H2]")
 
 def peptide_bonds(molecule: Chem.Mol) -> set[tuple[int, int]]:
     """The amide bonds at either end of a backbone, lower index first."""
-    pairs = [match[:2] for match in all_matches(molecule, _PHI)] + [
-        match[2:] for match in all_matches(molecule, _PSI)
-    ]
-    return {(min(pair), max(pair)) for pair in pairs}
+    before = {pair(*match[:2]) for match in all_matches(molecule, _PHI)}
+    return before | {pair(*match[2:]) for match in all_matches(molecule, _PSI)}
 
 
 def backbone_angles(molecule: Chem.Mol) -> list[tuple[int, tuple[int, int, int, int]]]:
@@ -53,11 +70,16 @@ def torsion_penalty(torsions: list[Torsion], positions: Array) -> tuple[float, A
         near, far, length = np.cross(first, axis), np.cross(axis, last), np.linalg.norm(axis)
         angle = np.arctan2(length * first @ far, near @ far)
         error = (angle - np.radians(wanted) + np.pi) % (2 * np.pi) - np.pi
-        start, end = -length * near / (near @ near), length * far / (far @ far)
-        shared = (first @ axis * start - last @ axis * end) / length**2
         penalty += error**2 / 2
-        gradient[list(atoms)] += error * np.array([start, -start - shared, shared - end, end])
+        gradient[list(atoms)] += error * np.array(torsion_slopes(first, axis, last, near, far))
     return penalty, gradient
+
+
+def agreed_charges(rows: Sequence[Array], tolerance: float, fewest: int = 1) -> Array | None:
+    """The charges that most of the residues have."""
+    usual = np.quantile(rows, 0.5, axis=0, method="lower")
+    count = (np.abs(rows - usual).max(axis=1) < tolerance).sum()
+    return usual if count >= fewest and count > len(rows) / 2 else None
 
 
 def _hand(molecule: Chem.Mol, positions: Array, classes: Indices, n: int, alpha: int, c: int) -> int:
@@ -70,10 +92,3 @@ def _hand(molecule: Chem.Mol, positions: Array, classes: Indices, n: int, alpha:
     if small[:3] == large[:3]:
         return 0
     return int(np.sign(np.linalg.det(positions[[n, c, large[3]]] - positions[alpha])))
-
-
-def all_matches(molecule: Chem.Mol, pattern: Chem.Mol) -> list[tuple[int, ...]]:
-    parameters = Chem.SubstructMatchParameters()
-    parameters.uniquify = False
-    parameters.maxMatches = parameters.maxRecursiveMatches = 12 * molecule.GetNumAtoms()
-    return list(molecule.GetSubstructMatches(pattern, parameters))

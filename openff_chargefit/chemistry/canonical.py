@@ -7,9 +7,8 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.stereo import HANDS, is_even
 from openff_chargefit.core.units import Array, Indices
-
-_HANDS = (Chem.ChiralType.CHI_TETRAHEDRAL_CW, Chem.ChiralType.CHI_TETRAHEDRAL_CCW)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +65,9 @@ def _keeps_hands(form: Canonical, source: Chem.Mol) -> bool:
     """RDKit writes a ring's cis or trans as a relation, and may flip both centres in doing so."""
     for atom in atoms_of(form.molecule()):
         other = source.GetAtomWithIdx(int(form.order[atom.GetIdx()]))
-        if atom.GetChiralTag() in _HANDS and other.GetChiralTag() in _HANDS:
-            theirs = [bond.GetOtherAtomIdx(other.GetIdx()) for bond in other.GetBonds()]
-            places = [
-                theirs.index(form.order[bond.GetOtherAtomIdx(atom.GetIdx())]) for bond in atom.GetBonds()
-            ]
-            even = np.linalg.det(np.eye(len(places))[places]) > 0
-            if even != (atom.GetChiralTag() == other.GetChiralTag()):
+        if atom.GetChiralTag() in HANDS and other.GetChiralTag() in HANDS:
+            around = [int(form.order[neighbour.GetIdx()]) for neighbour in atom.GetNeighbors()]
+            if is_even(other, around) != (atom.GetChiralTag() == other.GetChiralTag()):
                 return False
     return True
 

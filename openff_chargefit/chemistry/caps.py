@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry import selections
-from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.chemistry.connectivity import connected_parts
+from openff_chargefit.chemistry.molecule import all_matches, atom_label, atoms_of, neighbour_lists
 from openff_chargefit.core.checks import is_whole, refusal
-from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import ChargeFitError, InputError, kind_of
 
 Caps = tuple[tuple[int, ...], ...]
@@ -27,17 +26,17 @@ _WAY_OUT = "Give `caps`: a SMARTS pattern or a list of atom indices for each."
 
 def default_caps(molecule: Chem.Mol) -> Caps:
     """The ACE and NME groups, told from side chains that look like them by the α-amino acid backbone."""
-    aces, nmes, alphas = (_found(molecule, pattern) for pattern in (_ACE, _NME, _ALPHA))
+    aces, nmes, alphas = (all_matches(molecule, pattern) for pattern in (_ACE, _NME, _ALPHA))
     if not aces and not nmes:
         raise InputError(f"There is no acetyl (ACE) or N-methylamide (NME) cap. {_WAY_OUT}")
     links = {(n, c) for n, _, c in alphas}
     choices = [[ace, nme] for ace in aces for nme in nmes if (ace[0], nme[0]) in links]
     if not choices and len(aces) <= 1 and len(nmes) <= 1:
         # A terminal residue, or not an α-amino acid. A free α terminus beside a spare cap could be either.
-        capped, free = {cap[0] for cap in aces + nmes}, {atom for (atom,) in _found(molecule, _FREE_END)}
+        capped, free = {cap[0] for cap in aces + nmes}, {atom for (atom,) in all_matches(molecule, _FREE_END)}
         on_backbone = [set(link) for link in links if set(link) <= capped | free]
         if not on_backbone or (len(capped) == 1 and any(capped <= link for link in on_backbone)):
-            choices = [aces + nmes]
+            choices = [[*aces, *nmes]]
     if len(choices) != 1:
         groups = "; ".join(str(sorted(cap[1:])) for cap in aces + nmes)
         raise InputError(
@@ -76,7 +75,7 @@ def backbone_atoms(molecule: Chem.Mol, caps: Caps) -> dict[str, list[int]]:
     """The atoms that each name in `BACKBONE` stands for. There may be none, as for proline's H."""
     outside = {atom for cap in caps for atom in cap}
     joints = {other for atom in outside for other in _neighbours(molecule, [atom])} - outside
-    alphas = [match for match in _found(molecule, _ALPHA) if not outside & set(match)]
+    alphas = [match for match in all_matches(molecule, _ALPHA) if not outside & set(match)]
     chains = [(n, ca, c) for n, ca, c in alphas if {n, c} <= joints]
     if not chains and len(joints) == 1:
         chains = [(n, ca, c) for n, ca, c in alphas if {n, c} & joints]
@@ -90,31 +89,16 @@ def backbone_atoms(molecule: Chem.Mol, caps: Caps) -> dict[str, list[int]]:
     return {name: [atom for atom in atoms if atom not in outside] for name, atoms in named}
 
 
-def classes_apart(molecule: Chem.Mol, classes: Indices, caps: Caps) -> Indices:
-    """Equivalence classes, split wherever a cap tells their atoms apart."""
-    outside = {atom for cap in caps for atom in cap}
-    neighbours = [_neighbours(molecule, [atom]) for atom in range(len(classes))]
-    labels = [2 * int(label) + (atom in outside) for atom, label in enumerate(classes)]
-    while True:
-        kinds: dict[tuple[int, ...], int] = {}
-        finer = [
-            kinds.setdefault((label, *sorted(labels[other] for other in around)), len(kinds))
-            for label, around in zip(labels, neighbours, strict=True)
-        ]
-        if len(kinds) == len(set(labels)):
-            return np.array(finer)
-        labels = finer
-
-
 def _checked(molecule: Chem.Mol, atoms: set[int]) -> Caps:
     outside = atoms | set(_ends(molecule, sorted(atoms), 1))
     inside = set(range(molecule.GetNumAtoms())) - outside
     if len(Chem.GetMolFrags(molecule)) > 1:
         raise InputError("A capped residue is one molecule. Remove its counter-ions and solvent.")
-    if (pieces := len(_components(molecule, inside))) != 1:
+    neighbours = neighbour_lists(molecule)
+    if (pieces := len(connected_parts(neighbours, inside))) != 1:
         left = f"{pieces} pieces" if pieces else "nothing"
         raise InputError(f"Taking the caps off leaves {left}. A cap must hold all of its heavy atoms.")
-    caps = _components(molecule, outside)
+    caps = tuple(map(tuple, connected_parts(neighbours, outside)))
     for cap in caps:
         if charge := sum(molecule.GetAtomWithIdx(atom).GetFormalCharge() for atom in cap):
             raise InputError(f"The cap {list(cap)} has a formal charge of {charge:+}. Use a neutral cap.")
@@ -125,10 +109,6 @@ def _checked(molecule: Chem.Mol, atoms: set[int]) -> Caps:
     return caps
 
 
-def _found(molecule: Chem.Mol, pattern: Chem.Mol) -> list[tuple[int, ...]]:
-    return list(molecule.GetSubstructMatches(pattern, uniquify=False, maxMatches=12 * molecule.GetNumAtoms()))
-
-
 def _neighbours(molecule: Chem.Mol, atoms: Sequence[int]) -> list[int]:
     return [other.GetIdx() for atom in atoms for other in molecule.GetAtomWithIdx(atom).GetNeighbors()]
 
@@ -137,15 +117,3 @@ def _ends(molecule: Chem.Mol, atoms: Sequence[int], number: int) -> list[int]:
     """The atoms' neighbours of one element that have no other bond."""
     around = map(molecule.GetAtomWithIdx, _neighbours(molecule, atoms))
     return [atom.GetIdx() for atom in around if (atom.GetAtomicNum(), atom.GetDegree()) == (number, 1)]
-
-
-def _components(molecule: Chem.Mol, atoms: set[int]) -> Caps:
-    left, components = set(atoms), []
-    while left:
-        component, edge = set[int](), {min(left)}
-        while edge:
-            component |= edge
-            left -= edge
-            edge = left.intersection(_neighbours(molecule, list(edge)))
-        components.append(tuple(sorted(component)))
-    return tuple(components)

@@ -13,18 +13,11 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.arrangement import all_opposite_pairs, ligands_of, opposite_pairs
 from openff_chargefit.chemistry.isomers import Place, diastereomers, lasting
-from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, with_conformers
-from openff_chargefit.chemistry.stereo import undefined_stereo
+from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, neighbour_lists, with_conformers
+from openff_chargefit.chemistry.stereo import HANDS, SIDES, hand_at, side_at, undefined_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes, refined
 from openff_chargefit.core.units import Array
 
-_HANDS = {Chem.ChiralType.CHI_TETRAHEDRAL_CCW: 1, Chem.ChiralType.CHI_TETRAHEDRAL_CW: -1}
-_SIDES = {
-    Chem.BondStereo.STEREOZ: 1,
-    Chem.BondStereo.STEREOCIS: 1,
-    Chem.BondStereo.STEREOE: -1,
-    Chem.BondStereo.STEREOTRANS: -1,
-}
 _FLAT = 0.05
 """Å³ or Å⁴. A smaller product of bonds shows no hand or side."""
 
@@ -41,7 +34,7 @@ class Configuration:
     @classmethod
     def of(cls, molecule: Chem.Mol) -> "Configuration":
         """As its graph states it."""
-        neighbours = [[b.GetOtherAtomIdx(a.GetIdx()) for b in a.GetBonds()] for a in atoms_of(molecule)]
+        neighbours = neighbour_lists(molecule)
         signs = {place: _stated(molecule, place, neighbours) for place in possible_stereo(molecule)}
         undefined = lasting(molecule, [place for place, sign in signs.items() if not sign])
         return cls(atomic_numbers(molecule), neighbours, signs, tuple(undefined))
@@ -87,12 +80,10 @@ class Configuration:
 
     def _seen(self, place: Place, xyz: Array) -> int:
         if len(place) == 1:
-            around = xyz[self.neighbours[place[0]]]
-            size = np.linalg.det(around[:3] - (around[3] if len(around) == 4 else xyz[place[0]]))
+            size = hand_at(xyz, place[0], self.neighbours[place[0]])
         else:
-            axis = xyz[place[1]] - xyz[place[0]]
-            arms = (xyz[_substituents(self.neighbours, place, end)[0]] - xyz[end] for end in place)
-            size = np.dot(*(np.cross(arm, axis) for arm in arms))
+            before, after = (_substituents(self.neighbours, place, end)[0] for end in place)
+            size = side_at(xyz, before, *place, after)
         return int(np.sign(size)) if abs(size) > _FLAT else 0
 
 
@@ -141,11 +132,11 @@ def facing_charges(molecule: Chem.Mol, positions: Array, charges: Array) -> list
 
 def _stated(molecule: Chem.Mol, place: Place, neighbours: list[list[int]]) -> int:
     if len(place) == 1:
-        return _HANDS.get(molecule.GetAtomWithIdx(place[0]).GetChiralTag(), 0)
+        return HANDS.get(molecule.GetAtomWithIdx(place[0]).GetChiralTag(), 0)
     bond = molecule.GetBondBetweenAtoms(*place)
     marked = set(bond.GetStereoAtoms())
     turns = sum(_substituents(neighbours, place, end)[0] not in marked for end in place)
-    return _SIDES.get(bond.GetStereo(), 0) * (-1) ** turns if marked else 0
+    return SIDES.get(bond.GetStereo(), 0) * (-1) ** turns if marked else 0
 
 
 def _substituents(neighbours: list[list[int]], place: Place, atom: int) -> list[int]:

@@ -1,13 +1,13 @@
-"""Which atoms are bonded, from their distances."""
+"""Which atoms are bonded, and which hold together."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import covalent_radius, is_metal
 from openff_chargefit.chemistry.molecule import label
-from openff_chargefit.core.units import Array
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError
 
 Bond = tuple[int, int]
@@ -41,6 +41,32 @@ def neighbours_of(count: int, bonds: Sequence[Bond]) -> list[list[int]]:
     return around
 
 
+def pair(first: int, second: int) -> Bond:
+    return (first, second) if first < second else (second, first)
+
+
+def connected_parts(
+    neighbours: Sequence[Sequence[int]], atoms: Iterable[int], without: Collection[Bond] = ()
+) -> list[list[int]]:
+    """The groups of these atoms that hold together without some bonds, each in rising order."""
+    left, parts = set(atoms), []
+    for start in sorted(left):
+        if start in left:
+            left.remove(start)
+            part = [start]
+            for atom in part:
+                for other in neighbours[atom]:
+                    if other in left and pair(atom, other) not in without:
+                        left.remove(other)
+                        part.append(other)
+            parts.append(sorted(part))
+    return parts
+
+
+def bond_lengths(positions: Array, bonds: Indices) -> Array:
+    return np.linalg.norm(positions[bonds[:, 0]] - positions[bonds[:, 1]], axis=1)
+
+
 def connect(
     numbers: Sequence[int], positions: Array, known: Sequence[Bond] = (), names: Sequence[str] | None = None
 ) -> Bonds:
@@ -69,7 +95,7 @@ def connect(
 
     radii = covalent_radii(numbers)
     pairs = tree.query_pairs(2 * radii.max() + _SLACK, output_type="ndarray")
-    excess = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1) - radii[pairs].sum(1)
+    excess = bond_lengths(positions, pairs) - radii[pairs].sum(1)
     listed = neighbours_of(len(numbers), known)
     room = [
         _MOST_NEIGHBOURS.get(number, 12) - sum(not is_metal(numbers[other]) for other in others)

@@ -1,20 +1,22 @@
 """Checks that coordinates (Å) are a geometry of the molecule that they are said to belong to."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from rdkit import Chem
 from scipy.spatial import KDTree
 
-from openff_chargefit.chemistry.elements import covalent_radius, is_metal
+from openff_chargefit.chemistry.connectivity import bond_lengths, covalent_radii
+from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of, bonded_pairs
 from openff_chargefit.chemistry.stereo import contradicted_stereo
-from openff_chargefit.core.units import Array
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, LimitError, warn
 
 _OVERLAP = 0.5
 # Distances as multiples of the sum of covalent radii. A triple bond is at 0.77, a hydrogen bond past 1.3.
-_SHORTEST_BOND, _LONGEST_BOND, _NEW_BOND = 0.68, 1.35, 1.1
+_SHORTEST_BOND, _LONGEST_BOND, _LONGEST_TO_METAL, _NEW_BOND = 0.68, 1.35, 1.8, 1.1
 _WAY_OUT = "Give a 3D geometry in ångström, or leave `conformers` out to have one made."
 
 
@@ -61,33 +63,38 @@ def checked_coordinates(molecule: Chem.Mol, coordinates: Any, label: str, *, dra
     return positions
 
 
-def changed_bond(molecule: Chem.Mol, positions: Array, longest_to_metal: float = 1.8) -> str | None:
-    """Describes a bond that the geometry breaks or adds. Bonds to metals have no set length."""
-    numbers = atomic_numbers(molecule)
-    radii = np.array([covalent_radius(number) for number in numbers])
-    metal = np.array([is_metal(number) for number in numbers])
-    bonds = np.array(bonded_pairs(molecule), dtype=np.intp).reshape(-1, 2)
+def misfit_bond(
+    numbers: Sequence[int], bonds: Indices, positions: Array, longest_to_metal: float = _LONGEST_TO_METAL
+) -> tuple[int, int, float] | None:
+    """The atoms and the length of a bond that is too short or too long. Bonds to metals vary more."""
+    lengths, ratios, to_metal = _measured(numbers, bonds, positions)
+    shortest, longest = np.where(to_metal, [[0.5], [longest_to_metal]], [[_SHORTEST_BOND], [_LONGEST_BOND]])
+    for index in np.flatnonzero(~((ratios >= shortest) & (ratios <= longest))):
+        return int(bonds[index, 0]), int(bonds[index, 1]), float(lengths[index])
+    return None
 
-    def measure(pairs: Any) -> tuple[Array, Array]:
-        lengths = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
-        return lengths, lengths / radii[pairs].sum(axis=1)
 
-    lengths, ratios = measure(bonds)
-    to_metal = metal[bonds].any(axis=1)
-    wrong = np.where(
-        to_metal,
-        (ratios < 0.5) | (ratios > longest_to_metal),
-        (ratios < _SHORTEST_BOND) | (ratios > _LONGEST_BOND),
+def changed_bond(
+    molecule: Chem.Mol, positions: Array, longest_to_metal: float = _LONGEST_TO_METAL
+) -> str | None:
+    """Describes a bond that the geometry breaks or adds."""
+    numbers, bonds = atomic_numbers(molecule), np.array(bonded_pairs(molecule), dtype=np.intp).reshape(-1, 2)
+    if misfit := misfit_bond(numbers, bonds, positions, longest_to_metal):
+        return f"{_pair(molecule, *misfit[:2])} are bonded but {misfit[2]:.2f} Å apart"
+    close = KDTree(positions).query_pairs(
+        2 * _NEW_BOND * covalent_radii(numbers).max(), output_type="ndarray"
     )
-    for index in np.flatnonzero(wrong):
-        return f"{_pair(molecule, *bonds[index])} are bonded but {lengths[index]:.2f} Å apart"
-
-    close = KDTree(positions).query_pairs(2 * _NEW_BOND * radii.max(), output_type="ndarray")
     close = close[~np.isin(close @ [len(numbers), 1], bonds @ [len(numbers), 1])]
-    lengths, ratios = measure(close)
-    for index in np.flatnonzero(ratios < np.where(metal[close].any(axis=1), 0.55, _NEW_BOND)):
+    lengths, ratios, to_metal = _measured(numbers, close, positions)
+    for index in np.flatnonzero(ratios < np.where(to_metal, 0.55, _NEW_BOND)):
         return f"{_pair(molecule, *close[index])} are not bonded but only {lengths[index]:.2f} Å apart"
     return None
+
+
+def _measured(numbers: Sequence[int], pairs: Indices, positions: Array) -> tuple[Array, Array, Any]:
+    """Their distances, those as multiples of the covalent radii, and whether each has a metal."""
+    lengths, metal = bond_lengths(positions, pairs), np.array([is_metal(number) for number in numbers])
+    return lengths, lengths / covalent_radii(numbers)[pairs].sum(axis=1), metal[pairs].any(axis=1)
 
 
 def has_geometry(molecule: Chem.Mol) -> bool:

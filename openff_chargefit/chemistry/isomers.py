@@ -3,15 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, combinations, islice
 
-import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.canonical import canonical_form
 from openff_chargefit.chemistry.conformers import can_be_embedded
-from openff_chargefit.chemistry.molecule import atom_label, atoms_of
+from openff_chargefit.chemistry.molecule import all_matches, atom_label
 from openff_chargefit.chemistry.poses import poses_of
-from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
-from openff_chargefit.errors import InputError
+from openff_chargefit.chemistry.stereo import is_even, mirror_image, settle_stereo, undefined_stereo
+from openff_chargefit.errors import InputError, first_few
 
 MAX_ISOMERS = 4
 _MOST_TRIED = 256
@@ -59,9 +58,8 @@ def _at_most_four(
     isomers = tuple(islice(found, MAX_ISOMERS + (not sample)))
     if len(isomers) > MAX_ISOMERS:
         names = ["=".join(atom_label(molecule.GetAtomWithIdx(i)) for i in place) for place in sorted(places)]
-        more = f" and {len(names) - 6} more" * (len(names) > 6)
         raise InputError(
-            f"The stereochemistry is undefined at {', '.join(names[:6])}{more}. That allows more than "
+            f"The stereochemistry is undefined at {first_few(names, 6)}. That allows more than "
             f"{MAX_ISOMERS} diastereomers, which have different charges. Define it with @ and / in the "
             "SMILES, or give the 3D coordinates of the isomer that you mean."
         )
@@ -72,10 +70,7 @@ def _at_most_four(
 
 def lasting(molecule: Chem.Mol, places: Sequence[Place]) -> list[Place]:
     """Without those that no chemist would define."""
-    matches = (
-        molecule.GetSubstructMatches(pattern, maxMatches=molecule.GetNumAtoms())
-        for pattern in (_OXO_ACID, _AMIDINIUM, _DELOCALISED_ANION)
-    )
+    matches = (all_matches(molecule, own) for own in (_OXO_ACID, _AMIDINIUM, _DELOCALISED_ANION))
     fleeting = set(map(frozenset, chain(*matches)))
     for ring in molecule.GetRingInfo().AtomRings():
         # Cyclooctene means the cis isomer, and a porphyrin's ring has one shape: the least strained.
@@ -141,20 +136,13 @@ def _bridgeheads(molecule: Chem.Mol) -> dict[int, list[tuple[int, bool]]]:
         for atom in shared:
             one, two = ({r[r.index(atom) - 1], r[(r.index(atom) + 1) % len(r)]} for r in (first, second))
             if len(one & two) == 1:
-                ends[atom] = _is_even(molecule.GetAtomWithIdx(atom), [*one & two, *one - two, *two - one])
+                ends[atom] = is_even(molecule.GetAtomWithIdx(atom), [*one & two, *one - two, *two - one])
         if len(ends) == 2:
             (a, even_a), (b, even_b) = ends.items()
             # Seen from outside, the three bridges run round the two ends in opposite senses.
             partners.setdefault(a, []).append((b, even_a != even_b))
             partners.setdefault(b, []).append((a, even_a != even_b))
     return partners
-
-
-def _is_even(atom: Chem.Atom, leading: list[int]) -> bool:
-    """Whether the permutation is even that puts these neighbours first."""
-    around = [bond.GetOtherAtomIdx(atom.GetIdx()) for bond in atom.GetBonds()]
-    order = [around.index(other) for other in (*leading, *(a for a in around if a not in leading))]
-    return bool(np.linalg.det(np.eye(len(order))[order]) > 0)
 
 
 def _balanced(count: int) -> list[list[int]]:
@@ -189,10 +177,7 @@ def _distinct(isomers: Iterable[Chem.Mol]) -> Iterator[Chem.Mol]:
             heavy = Chem.RemoveHs(isomer, sanitize=False)
             if any(heavy.HasSubstructMatch(known, useChirality=True) for known in cages):
                 continue
-            mirror = Chem.Mol(heavy)
-            for atom in atoms_of(mirror):
-                atom.InvertChirality()
-            cages += [heavy, mirror]
+            cages += [heavy, mirror_image(heavy)]
         # The middle of a chain is a centre in some isomers only.
         Chem.AssignStereochemistry(isomer, cleanIt=True, force=True)
         yield isomer

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.backbones import all_matches
-
-Bond = tuple[int, int]
+from openff_chargefit.chemistry.connectivity import Bond
+from openff_chargefit.chemistry.molecule import all_matches
 
 _STRAINED_RING = 7
 """Atoms. In a ring up to this size an amide is cis, and no link of a chain."""

@@ -2,7 +2,7 @@
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.fragments.graph import connected_parts
+from openff_chargefit.chemistry.connectivity import connected_parts
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 

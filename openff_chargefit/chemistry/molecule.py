@@ -173,6 +173,26 @@ def bonded_pairs(molecule: Chem.Mol) -> list[tuple[int, int]]:
     ]
 
 
+def neighbour_lists(molecule: Chem.Mol) -> list[list[int]]:
+    """Each atom's neighbours, in the order of its bonds, by which RDKit states a hand."""
+    return [[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms_of(molecule)]
+
+
+def all_matches(
+    molecule: Chem.Mol, pattern: Chem.Mol, *, chiral: bool = False
+) -> tuple[tuple[int, ...], ...]:
+    """Every match, in every order. RDKit stops at 1,000, and takes quadratic time to drop repeats."""
+    parameters = Chem.SubstructMatchParameters()
+    parameters.uniquify, parameters.useChirality = False, chiral
+    parameters.maxMatches = parameters.maxRecursiveMatches = 2**32 - 1
+    return molecule.GetSubstructMatches(pattern, parameters)
+
+
+def packed(molecule: Chem.Mol) -> bytes:
+    """For `Chem.Mol`. RDKit's own pickle drops names and tags, and rounds coordinates to single precision."""
+    return molecule.ToBinary(Chem.PropertyPickleOptions.AllProps | Chem.PropertyPickleOptions.CoordsAsDouble)
+
+
 def with_conformers(molecule: Chem.Mol, conformers: Any) -> Chem.Mol:
     """A copy that has these coordinates (Å) and no others."""
     copy = Chem.Mol(molecule)

@@ -4,7 +4,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.arrangement import ligands_of, opposite_pairs
 from openff_chargefit.chemistry.elements import is_metal, is_transition_metal, period
-from openff_chargefit.chemistry.molecule import atom_label, atomic_numbers, atoms_of
+from openff_chargefit.chemistry.molecule import all_matches, atom_label, atomic_numbers, atoms_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
 
@@ -27,7 +27,7 @@ def certain_multiplicity(molecule: Chem.Mol, positions: Array | None = None) -> 
     paired = {atom for pair in pairs for atom in pair}
     paired.update(
         index
-        for (index,) in molecule.GetSubstructMatches(_SINGLET_CARBENE, maxMatches=len(atoms))
+        for (index,) in all_matches(molecule, _SINGLET_CARBENE)
         if atoms[index].GetNumRadicalElectrons() == 2
     )
     # Each site, with its unpaired electrons.
@@ -183,7 +183,7 @@ def _is_low_spin(metal: Chem.Atom, count: int, molecule: Chem.Mol, positions: Ar
 
 
 def _has_non_innocent(molecule: Chem.Mol, ligands: list[int]) -> bool:
-    matches = molecule.GetSubstructMatches(_NON_INNOCENT, maxMatches=molecule.GetNumAtoms())
+    matches = all_matches(molecule, _NON_INNOCENT)
     return any(index in ligands for (index,) in matches)
 
 

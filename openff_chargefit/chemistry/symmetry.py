@@ -5,11 +5,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 from rdkit import Chem
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from openff_chargefit.chemistry.elements import is_metal
-from openff_chargefit.chemistry.molecule import atoms_of, bonded_pairs
+from openff_chargefit.chemistry.molecule import all_matches, atoms_of, bonded_pairs, neighbour_lists
+from openff_chargefit.core.graphs import part_labels
 from openff_chargefit.core.units import Indices
 
 _MOST_RANKED = 1000
@@ -29,8 +28,8 @@ def equivalence_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) 
     """
     atoms, bonds = atoms_of(molecule), np.array(bonded_pairs(molecule), dtype=np.intp).reshape(-1, 2)
     conjugated = np.array([_can_resonate(atom) for atom in atoms])
-    system = _components(len(atoms), bonds[conjugated[bonds].all(axis=1)])
-    fragment = _components(len(atoms), bonds)
+    system = part_labels(len(atoms), bonds[conjugated[bonds].all(axis=1)])
+    fragment = part_labels(len(atoms), bonds)
     charge = np.bincount(system, [atom.GetFormalCharge() for atom in atoms])[system]
     radicals = np.bincount(system, [atom.GetNumRadicalElectrons() for atom in atoms])[system]
     # Ranking refines by neighbours, which alone cannot tell one ring from another of a different size.
@@ -51,7 +50,7 @@ def equivalence_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) 
         for index in range(len(atoms))
     ]
     if len(atoms) > _MOST_RANKED:
-        neighbours = [[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms]
+        neighbours = neighbour_lists(molecule)
         return refined(
             [(a.GetAtomicNum(), label) for a, label in zip(atoms, labels, strict=True)], neighbours
         )
@@ -150,7 +149,7 @@ def alkyl_groups(molecule: Chem.Mol, *, sp3_only: bool) -> Indices:
 
 def nonpolar_hydrogens(molecule: Chem.Mol) -> Indices:
     """Hydrogens on carbon."""
-    matches = molecule.GetSubstructMatches(Chem.MolFromSmarts("[#1]-[#6]"), maxMatches=molecule.GetNumAtoms())
+    matches = all_matches(molecule, Chem.MolFromSmarts("[#1]-[#6]"))
     return np.array([match[0] for match in matches], dtype=np.intp)
 
 
@@ -164,8 +163,3 @@ def _can_resonate(atom: Chem.Atom) -> bool:
             number == 6 and any(is_metal(other.GetAtomicNum()) for other in atom.GetNeighbors())
         )
     return True
-
-
-def _components(count: int, bonds: Indices) -> Indices:
-    graph = coo_array((np.ones(len(bonds)), (bonds[:, 0], bonds[:, 1])), shape=(count, count))
-    return connected_components(graph, directed=False)[1]

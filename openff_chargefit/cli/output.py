@@ -11,8 +11,8 @@ from openff_chargefit.batch.outcomes import ChargeFailure
 from openff_chargefit.cli.table import table
 from openff_chargefit.cli.terminal import Progress, show, tell, tell_error
 from openff_chargefit.cli.understood import tell_understood
-from openff_chargefit.core.destination import is_same_file
-from openff_chargefit.errors import ChargeFitError, InputError
+from openff_chargefit.core.destination import check_not_read, is_same_file
+from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.formats.writers import check_output, write_file
 from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.table import OPTIONS
@@ -40,11 +40,8 @@ class Output:
         self._inputs = inputs
         if path is None:
             return
-        for name, value in ((name, own.get(name)) for own in options for name in _FILE_OPTIONS):
-            if any(
-                is_same_file(file, path) for file in (value if isinstance(value, list | tuple) else [value])
-            ):
-                raise InputError(f"{path} is read as `{name}`, and would be lost. Choose another output.")
+        for own in options:
+            check_not_read(path, {name: own.get(name) for name in _FILE_OPTIONS})
         check_output(path, method, residues=residues)
 
     def deliver(self, outcomes: Iterable[Result | ChargeFailure], progress: Progress) -> None:

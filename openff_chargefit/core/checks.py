@@ -59,12 +59,6 @@ def listed(name: str, value: Any, wanted: str) -> list[Any]:
         raise refusal(name, value, wanted) from None
 
 
-def true_or_false(name: str, value: Any) -> bool:
-    if type(value).__name__ != "bool":  # NumPy's has that name too.
-        raise refusal(name, value, "True or False")
-    return bool(value)
-
-
 def text(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise refusal(name, value, "a string")

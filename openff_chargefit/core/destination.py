@@ -7,7 +7,7 @@ import shutil
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -121,6 +121,14 @@ def would_be_lost(name: str, reason: str) -> InputError:
         f"{name} is not replaced, because {reason}. It is still the earlier file: choose another output, or "
         "delete it first."
     )
+
+
+def check_not_read(target: str | Path, inputs: Mapping[str, Any]) -> None:
+    """`inputs` has a file or a list of them, by the name of the option. Other values are passed over."""
+    for name, value in inputs.items():
+        files = value if isinstance(value, list | tuple) else [value]
+        if any(is_same_file(file, Path(target)) for file in files):
+            raise InputError(f"{target} is read as `{name}`, and would be lost. Choose another output.")
 
 
 def is_same_file(given: Any, path: Path) -> bool:

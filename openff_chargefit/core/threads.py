@@ -9,7 +9,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -17,27 +16,13 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-_limit: ContextVar[int | None] = ContextVar("threads", default=None)
-
 
 def thread_count() -> int:
-    """The limit in force, else `OMP_NUM_THREADS`, else the cores that this process may run on."""
-    if limit := _limit.get():
-        return limit
+    """`OMP_NUM_THREADS`, else the cores that this process may run on."""
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         return int(asked)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextmanager
-def using_threads(count: int) -> Iterator[None]:
-    """Let the calculations of a block use `count` threads."""
-    token = _limit.set(max(1, count))
-    try:
-        yield
-    finally:
-        _limit.reset(token)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.molecule import all_matches
 from openff_chargefit.core.units import Array
 from openff_chargefit.equalisation.parameters import VDW_RADII
 from openff_chargefit.errors import ChargeFitError, InputError, warn
@@ -87,11 +88,6 @@ _IONS = (
 )
 
 
-def matches(molecule: Chem.Mol, pattern: Chem.Mol) -> tuple[tuple[int, ...], ...]:
-    """Every match, in every order: RDKit's filter for unique ones takes quadratic time."""
-    return molecule.GetSubstructMatches(pattern, uniquify=False, maxMatches=2**31 - 1)
-
-
 def describe(molecule: Chem.Mol, index: int) -> str:
     """An atom as a user would look for it: "atom 12 (N, NE of ARG 8)"."""
     atom = molecule.GetAtomWithIdx(int(index))
@@ -105,7 +101,7 @@ def perceive(molecule: Chem.Mol) -> tuple[tuple[str, ...], Array]:
     """The type and the initial charge (e) of each atom of a sanitised molecule with all its hydrogens."""
     types = [""] * molecule.GetNumAtoms()
     for name, pattern in _NEUTRAL:
-        for match in matches(molecule, pattern):
+        for match in all_matches(molecule, pattern):
             types[match[0]] = name
     initial, unpublished = np.zeros(len(types)), []
     # No charged atom has a type yet, so a molecule that is fully typed holds no ion.
@@ -130,7 +126,7 @@ def lineage(name: str) -> tuple[str, ...]:
 def _place(ion: _Ion, molecule: Chem.Mol, types: list[str], initial: Array) -> bool:
     """Enter every group of this kind in `types` and `initial`, and say whether there was one."""
     found = False
-    for match in {match[0]: match for match in matches(molecule, ion.pattern)}.values():
+    for match in {match[0]: match for match in all_matches(molecule, ion.pattern)}.values():
         atoms = [molecule.GetAtomWithIdx(index) for index in match]
         # The patterns fit every Lewis structure, so the formal charges must confirm the group.
         if sum(atom.GetFormalCharge() for atom in atoms) != round(sum(charge for _, charge in ion.atoms)):

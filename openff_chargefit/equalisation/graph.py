@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.elements import NUMBERS
+from openff_chargefit.chemistry.molecule import all_matches
 from openff_chargefit.chemistry.radii import TABLES
 from openff_chargefit.core.units import Array
-from openff_chargefit.equalisation.atom_types import describe, matches
+from openff_chargefit.equalisation.atom_types import describe
 from openff_chargefit.equalisation.parameters import VDW_RADII
 from openff_chargefit.equalisation.schemes import Scheme, element_of
 from openff_chargefit.errors import InputError
@@ -24,7 +25,7 @@ class TypedGraph:
         self.molecule, self.scheme = _sanitised(molecule), scheme
         self.types, self.initial = scheme.perceive(self.molecule)
         # Mol.GetBonds() takes quadratic time.
-        pairs = np.array(matches(self.molecule, _BOND), dtype=np.intp).reshape(-1, 2)
+        pairs = np.array(all_matches(self.molecule, _BOND), dtype=np.intp).reshape(-1, 2)
         self.bonds = pairs[pairs[:, 0] < pairs[:, 1]]
         radii = {name: _radii(element_of(name)) for name in set(self.types)}
         vdw, covalent = np.array([radii[name] for name in self.types]).T

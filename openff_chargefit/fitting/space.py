@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from openff_chargefit.core.graphs import part_labels
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError
 
@@ -60,9 +59,7 @@ class Space:
 def labels_of(count: int, rules: Sequence[Rule]) -> Indices:
     """One label a coefficient, shared by those that the rules tie."""
     links = [(group[0], other) for rule in rules for group in rule.ties for other in group[1:]]
-    first, second = np.array(links, dtype=np.intp).reshape(-1, 2).T
-    graph = coo_array((np.ones(len(links)), (first, second)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
+    return part_labels(count, links)
 
 
 def class_means(labels: Indices, values: Array) -> Array:

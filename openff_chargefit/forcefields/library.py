@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.molecule import all_matches, atoms_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.smirnoff import as_smirnoff_sees_it, parameters_of
@@ -33,18 +33,10 @@ def parsed_smirks(smirks: str) -> tuple[Chem.Mol, list[int]]:
     return query, [place for _, place in tags]
 
 
-def full_matches(seen: Chem.Mol, query: Chem.Mol) -> tuple[tuple[int, ...], ...]:
-    """With the atoms that have no tag. `seen` is a molecule `as_smirnoff_sees_it`."""
-    parameters = Chem.SubstructMatchParameters()
-    parameters.uniquify, parameters.useChirality = False, True
-    parameters.maxMatches = parameters.maxRecursiveMatches = 2**32 - 1
-    return seen.GetSubstructMatches(query, parameters)
-
-
 def tagged_matches(seen: Chem.Mol, smirks: str) -> set[tuple[int, ...]]:
     """The atoms of :1, :2, ... in each match. `seen` is a molecule `as_smirnoff_sees_it`."""
     query, places = parsed_smirks(smirks)
-    return {tuple(match[place] for place in places) for match in full_matches(seen, query)}
+    return {tuple(match[place] for place in places) for match in all_matches(seen, query, chiral=True)}
 
 
 def fits_formal_charges(charges: Sequence[float], formal: Sequence[int]) -> bool:

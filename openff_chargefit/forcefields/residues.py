@@ -12,9 +12,9 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.links import Bond, Links, links_of
-from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.molecule import all_matches, atoms_of, neighbour_lists
 from openff_chargefit.core.units import Array
-from openff_chargefit.forcefields.library import Entry, fits_formal_charges, full_matches, parsed_smirks
+from openff_chargefit.forcefields.library import Entry, fits_formal_charges, parsed_smirks
 from openff_chargefit.forcefields.smirnoff import as_smirnoff_sees_it
 
 _NOBLE_GASES = (2, 10, 18, 36, 54, 86)
@@ -53,13 +53,15 @@ def _matches(molecule: Chem.Mol, library: list[Entry]) -> Iterator[_Match]:
     """In the library's order."""
     seen, atoms = as_smirnoff_sees_it(molecule), atoms_of(molecule)
     formal, numbers = [atom.GetFormalCharge() for atom in atoms], [atom.GetAtomicNum() for atom in atoms]
-    neighbours = [[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms]
+    neighbours = neighbour_lists(molecule)
     for smirks, values in library:
         query, places = parsed_smirks(smirks)
         asked = [query.GetAtomWithIdx(place).DescribeQuery() for place in places]
         # The charge of one atom is that of an atom type, unless it is a free ion's.
         is_type = len(places) == 1
-        for match in sorted(full_matches(seen, query), key=lambda own: [own[place] for place in places]):
+        for match in sorted(
+            all_matches(seen, query, chiral=True), key=lambda own: [own[place] for place in places]
+        ):
             tagged, inside = tuple(match[place] for place in places), set(match)
             if len(match) == 1 and neighbours[match[0]] and _stands_alone(numbers[match[0]]):
                 continue

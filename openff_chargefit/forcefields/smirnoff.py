@@ -9,6 +9,7 @@ from typing import Any
 
 from rdkit import Chem
 
+from openff_chargefit.chemistry.molecule import all_matches
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.imports import require
@@ -55,8 +56,7 @@ def first_atoms(molecule: Chem.Mol, smirks: str) -> set[int]:
     tagged = [atom.GetIdx() for atom in query.GetAtoms() if atom.GetAtomMapNum() == 1] if query else []
     if not tagged:
         raise InputError(f"The force field's pattern {smirks!r} is not SMIRKS with an atom tagged :1.")
-    matches = molecule.GetSubstructMatches(query, uniquify=False, useChirality=True, maxMatches=2**32 - 1)
-    return {match[tagged[0]] for match in matches}
+    return {match[tagged[0]] for match in all_matches(molecule, query, chiral=True)}
 
 
 def _is_text(source: Any) -> bool:

@@ -1,8 +1,9 @@
 """What the molecule formats share: a record's lines, and element symbols."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from rdkit import Chem
 
@@ -32,6 +33,23 @@ class Block:
     def content(self) -> Iterator[Line]:
         """The lines, without blank ones and comments."""
         return (self.line(index) for index, line in enumerate(self.lines) if not is_filler(line))
+
+
+class Format(Protocol):
+    """What the module of a format has."""
+
+    @property
+    def NAME(self) -> str: ...
+
+    @property
+    def EXTENSIONS(self) -> tuple[str, ...]: ...
+
+    @property
+    def SUPPLIES(self) -> Collection[str]:
+        """What its files state, such as "charge"."""
+
+    def recognises(self, head: list[str]) -> bool:
+        """Whether a file that starts with these lines is in this format."""
 
 
 def split(text: Text, cut: Callable[[list[str]], int | None]) -> Iterator[Block]:

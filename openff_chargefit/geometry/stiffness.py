@@ -6,6 +6,8 @@ from itertools import combinations, product
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.molecule import neighbour_lists
+from openff_chargefit.core.torsions import torsion_slopes
 from openff_chargefit.core.units import Array
 
 # Hartree/bohr² and hartree/rad². They decide how fast a search ends, and not where.
@@ -33,7 +35,7 @@ def stiffness(molecule: Chem.Mol, positions: Array) -> Array:
 
 
 def _terms(molecule: Chem.Mol, positions: Array) -> Iterator[_Term]:
-    around = [[other.GetIdx() for other in atom.GetNeighbors()] for atom in molecule.GetAtoms()]
+    around = neighbour_lists(molecule)
     for bond in molecule.GetBonds():
         j, k = bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()
         along = (positions[j] - positions[k]) / np.linalg.norm(positions[j] - positions[k])
@@ -63,9 +65,7 @@ def _twist(constant: float, atoms: list[int], positions: Array) -> Iterator[_Ter
     first, axis, last = np.diff(positions[atoms], axis=0)
     near, far, square = _cross(first, axis), _cross(axis, last), axis @ axis
     if min(near @ near / (first @ first), far @ far / (last @ last)) > _STRAIGHT**2 * square:
-        one, other = -np.sqrt(square) * near / (near @ near), np.sqrt(square) * far / (far @ far)
-        shared = (first @ axis * one - last @ axis * other) / square
-        yield constant, atoms, [one, -one - shared, shared - other, other]
+        yield constant, atoms, torsion_slopes(first, axis, last, near, far)
 
 
 def _cross(a: Array, b: Array) -> Array:

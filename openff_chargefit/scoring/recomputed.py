@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from openff_chargefit.cache.store import Cache
-from openff_chargefit.errors import InputError
+from openff_chargefit.errors import InputError, first_few
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.provenance import Provenance
 from openff_chargefit.result import Record
@@ -28,7 +28,7 @@ def files_name(names: list[str]) -> str:
     unique = [
         Path(name).name if name != "given" else "the data given as esp" for name in dict.fromkeys(names)
     ]
-    return ", ".join(unique[:3]) + (f" and {len(unique) - 3} more" if len(unique) > 3 else "")
+    return first_few(unique, 3)
 
 
 def as_whole(record: Record) -> Record:

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.backbones import AMBER_CHARGES, AMBER_PROLINE, agreed_charges
 from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.molecule import all_matches
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.topologies.model import Unit
 
@@ -18,12 +20,11 @@ _STANDARD = frozenset(
     "ALA ARG ASH ASN ASP CYM CYS CYX GLH GLN GLU GLY HID HIE HIP HIS HSD HSE HSP HYP ILE LEU LYN LYS MET PHE "  # noqa: SIM905
     "PRO SER THR TRP TYR VAL".split()
 )
-_AMBER: dict[tuple[int, ...], list[tuple[float, ...]]] = {
-    (7, 1): [(-0.4157, 0.2719), (-0.5163, 0.2936), (-0.3479, 0.2747)],
-    (7,): [(-0.2548,)],
-    (6, 8): [(0.5973, -0.5679), (0.5366, -0.5819), (0.7341, -0.5894), (0.5896, -0.5748)],
+_AMBER = {
+    (7, 1): [AMBER_CHARGES[sign, 7] for sign in (0, -1, 1)],
+    (7,): [AMBER_PROLINE[7]],
+    (6, 8): [*(AMBER_CHARGES[sign, 6] for sign in (0, -1, 1)), AMBER_PROLINE[6]],
 }
-"""Of neutral, anionic and cationic residues and of proline, from ff94 to ff19SB."""
 _SAME = 2e-4
 """e."""
 _UNLIKE = 0.2
@@ -54,7 +55,9 @@ def backbone_charges(
         if inside.isdisjoint(end.atoms):
             others.setdefault(end.elements, []).append(unit.charges[end.atoms])
     usual = {
-        elements: own for elements, rows in others.items() if (own := _agreed(np.array(rows))) is not None
+        elements: own
+        for elements, rows in others.items()
+        if (own := agreed_charges(rows, _SAME, _FEWEST_TO_AGREE)) is not None
     }
     at_metal = any(map(is_metal, unit.numbers[chosen].tolist()))
 
@@ -88,13 +91,6 @@ def backbone_charges(
     return {atom: round(charge, _DECIMALS) for atom, charge in held.items()}
 
 
-def _agreed(rows: Array) -> Array | None:
-    """The charges that most of the rows have."""
-    usual = np.median(rows, axis=0)
-    count = (np.abs(rows - usual).max(axis=1) < _SAME).sum()
-    return usual if count >= _FEWEST_TO_AGREE and count > len(rows) / 2 else None
-
-
 def _backbones(molecule: Chem.Mol, unit: Unit) -> Iterator[tuple[int, list[_End]]]:
     """Each α carbon, with the ends beside it that are in its residue."""
     numbers, residue_of = unit.numbers.tolist(), unit.residue_of.tolist()
@@ -116,6 +112,6 @@ def _backbones(molecule: Chem.Mol, unit: Unit) -> Iterator[tuple[int, list[_End]
             any(is_metal(numbers[other]) for member in atoms for other in unit.neighbours(member)),
         )
 
-    for nitrogen, alpha, carbon, _ in molecule.GetSubstructMatches(_BACKBONE, maxMatches=len(numbers)):
+    for nitrogen, alpha, carbon, _ in all_matches(molecule, _BACKBONE):
         if residue_of[nitrogen] == residue_of[alpha] == residue_of[carbon]:
             yield alpha, [end_at(nitrogen, 1), end_at(carbon, 8)]

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.checks import refusal
-from openff_chargefit.core.destination import check_destination, is_same_file, replacing
+from openff_chargefit.core.destination import check_destination, check_not_read, is_same_file, replacing
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats.coordinates import frame_of
 from openff_chargefit.methods import BaseMethod
@@ -60,11 +60,11 @@ def recharge_file(
     name, target = _path("topology", source), _path("output", output)
     check_destination(target)
     inputs = {own: value for own, value in options.items() if OPTIONS[own].paths not in (None, "folder")}
-    _check_not_lost(target, {"coordinates": coordinates, **inputs})
+    check_not_read(target, {"coordinates": coordinates, **inputs})
     with progress.timed("reading the topology"):
         stamp, document = _stamp(target), Document.read(name)
         editor = editor_of(document)
-        _check_not_lost(target, {"#include": list(editor.topology.included)})
+        check_not_read(target, {"#include": list(editor.topology.included)})
         check_replaceable(target, document, editor)
         frame = None if coordinates is None else frame_of(coordinates)
         fits = plan_fits(editor.topology, choice, frame, request)
@@ -97,15 +97,6 @@ def _path(name: str, value: Any) -> str:
     if not isinstance(value, str | os.PathLike):
         raise refusal(name, value, "the name of a file")
     return os.fspath(value)
-
-
-def _check_not_lost(target: str, inputs: Mapping[str, Any]) -> None:
-    for name, value in inputs.items():
-        if any(
-            is_same_file(file, Path(target))
-            for file in (value if isinstance(value, list | tuple) else [value])
-        ):
-            raise InputError(f"{target} is read as `{name}`, and would be lost. Choose another output.")
 
 
 def _stamp(name: str) -> tuple[int, int] | None:

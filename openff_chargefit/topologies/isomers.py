@@ -8,6 +8,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.isomers import Place, lasting
+from openff_chargefit.chemistry.stereo import can_keep_hand
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.formats.text import FileError
 from openff_chargefit.topologies.groups import ChosenRun, SharedFit
@@ -142,11 +143,7 @@ def _stereo_of(molecule: Chem.Mol, atoms: Indices) -> _Stereo:
 
 
 def _is_centre(atom: Chem.Atom) -> bool:
-    """Amines invert, and only the Lewis structure tells a phosphate's two bare oxygens apart."""
-    if atom.GetChiralTag() == Chem.ChiralType.CHI_UNSPECIFIED:
-        return False
-    ends = [other.GetAtomicNum() for other in atom.GetNeighbors() if other.GetDegree() == 1]
-    return len(set(ends)) == len(ends) and (atom.GetAtomicNum(), atom.GetDegree()) != (7, 3)
+    return atom.GetChiralTag() != Chem.ChiralType.CHI_UNSPECIFIED and can_keep_hand(atom)
 
 
 def _is_fixed(bond: Chem.Bond) -> bool:

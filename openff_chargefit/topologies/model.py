@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from openff_chargefit.core.graphs import part_labels
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.formats.text import FileError
 
@@ -149,8 +149,7 @@ class Partition:
 
     @classmethod
     def of(cls, count: int, bonds: Indices) -> "Partition":
-        graph = coo_array((np.ones(len(bonds), dtype=bool), tuple(bonds.T)), shape=(count, count))
-        part_of = connected_components(graph, directed=False)[1]
+        part_of = part_labels(count, bonds)
         return cls(part_of, np.argsort(part_of, kind="stable"), np.append(0, np.bincount(part_of).cumsum()))
 
     def atoms(self, part: int) -> Indices:

@@ -21,7 +21,7 @@ from openff_chargefit.topologies.backbones import backbone_charges
 from openff_chargefit.topologies.elements import UNITED, guessed_elements, stated_elements
 from openff_chargefit.topologies.groups import FARTHEST, ROUNDING, ChosenRun
 from openff_chargefit.topologies.model import IF_OPEN, Piece, Topology, Unit
-from openff_chargefit.topologies.placing import bond_fault, every_copy, matched, placed
+from openff_chargefit.topologies.placing import bond_fault, matched, placed_copies
 from openff_chargefit.workflow.inputs import template_of
 from openff_chargefit.workflow.rules import applied_to
 
@@ -106,7 +106,7 @@ def placer_of(topology: Topology, frame: Frame | None) -> Placer:
         real = _real(molecule)
         bonds, stated = _skeleton(real)
         if frame is not None:
-            found = every_copy(topology, molecule, real, bonds, stated, frame)
+            found = (own for _, own in placed_copies(topology, molecule, real, bonds, stated, frame))
             return real.atoms, list(islice(found, None if every else 1))
         own = [] if unit.positions is None else [unit.positions[real.atoms]]
         numbers = guessed_elements(real, stated)
@@ -177,7 +177,7 @@ def _geometry(
     settings: Settings,
 ) -> tuple[Indices, Array | None]:
     if frame is not None:
-        return placed(topology, molecule, real, bonds, stated, frame)
+        return next(placed_copies(topology, molecule, real, bonds, stated, frame))
     numbers, reason = guessed_elements(real, stated), "the topology has no bond orders or stereochemistry"
     if real.unit.positions is not None:
         positions = real.unit.positions[real.atoms]

@@ -7,8 +7,9 @@ from rdkit import Chem
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from openff_chargefit.chemistry.connectivity import covalent_radii
-from openff_chargefit.chemistry.elements import is_metal, symbol
+from openff_chargefit.chemistry.connectivity import bond_lengths
+from openff_chargefit.chemistry.coordinates import misfit_bond
+from openff_chargefit.chemistry.elements import symbol
 from openff_chargefit.chemistry.matching import match_atoms
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError
@@ -18,32 +19,17 @@ from openff_chargefit.topologies.elements import guessed_elements, initial
 from openff_chargefit.topologies.locating import check_not_another, rows_by_count, rows_by_name
 from openff_chargefit.topologies.model import Piece, Topology
 
-# As multiples of the sum of covalent radii. A triple bond is at 0.77.
-_SHORTEST, _LONGEST, _LONGEST_TO_METAL = 0.68, 1.3, 1.8
 _SPLIT = 3.5
 """Å. A bond that is longer crosses the box."""
 
 
-def placed(
-    topology: Topology, molecule: Piece, real: Piece, bonds: Indices, stated: Indices, frame: Frame
-) -> tuple[Indices, Array]:
-    """The atomic numbers and the positions (Å) of the `real` atoms, which leave out the molecule's sites.
-
-    `bonds` and the `stated` atomic numbers are theirs too.
-    """
-    return next(_copies(topology, molecule, real, bonds, stated, frame))
-
-
-def every_copy(
-    topology: Topology, molecule: Piece, real: Piece, bonds: Indices, stated: Indices, frame: Frame
-) -> Iterator[Array]:
-    """The positions that `placed` gives, and then those of each further copy of the molecule in the frame."""
-    return (positions for _, positions in _copies(topology, molecule, real, bonds, stated, frame))
-
-
-def _copies(
+def placed_copies(
     topology: Topology, molecule: Piece, real: Piece, bonds: Indices, stated: Indices, frame: Frame
 ) -> Iterator[tuple[Indices, Array]]:
+    """For each copy in the frame, the atomic numbers and the positions (Å) of the `real` atoms.
+
+    Those leave out the molecule's sites. `bonds` and the `stated` atomic numbers are theirs too.
+    """
     faults: list[FileError] = []
 
     def sound(candidates: Iterable[Indices]) -> Iterator[tuple[Indices, Array]]:
@@ -126,7 +112,7 @@ def matched(numbers: Indices, bonds: Indices, theirs: Iterable[int] | None, posi
 
 def whole(positions: Array, bonds: Indices, box: Array | None) -> Array:
     """Each atom at the image that is next to the atom it is bonded to."""
-    lengths = np.linalg.norm(positions[bonds[:, 0]] - positions[bonds[:, 1]], axis=1)
+    lengths = bond_lengths(positions, bonds)
     if box is None or not np.isfinite(lengths).all() or not (lengths > _SPLIT).any():
         return positions
     graph = coo_array((np.ones(len(bonds)), tuple(bonds.T)), shape=(len(positions),) * 2)
@@ -157,16 +143,7 @@ def _atom_fault(
 
 
 def bond_fault(real: Piece, numbers: Indices, bonds: Indices, positions: Array) -> tuple[int, str] | None:
-    if not len(bonds) or not numbers.all():
+    if not len(bonds) or not numbers.all() or not (misfit := misfit_bond(numbers.tolist(), bonds, positions)):
         return None
-    lengths = np.linalg.norm(positions[bonds[:, 0]] - positions[bonds[:, 1]], axis=1)
-    ratios = lengths / covalent_radii(numbers.tolist())[bonds].sum(axis=1)
-    metal = np.array(list(map(is_metal, numbers.tolist())))[bonds].any(axis=1)
-    sound = (ratios > np.where(metal, 0.5, _SHORTEST)) & (
-        ratios < np.where(metal, _LONGEST_TO_METAL, _LONGEST)
-    )
-    if sound.all():
-        return None
-    bond = int(sound.argmin())
-    first, second = map(real.unit.label, real.atoms[bonds[bond]])
-    return int(bonds[bond, 0]), f"{first} and {second} are bonded, but lie {lengths[bond]:.2f} Å apart"
+    first, second = map(real.unit.label, real.atoms[list(misfit[:2])])
+    return misfit[0], f"{first} and {second} are bonded, but lie {misfit[2]:.2f} Å apart"

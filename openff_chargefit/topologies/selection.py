@@ -9,6 +9,7 @@ import numpy as np
 
 from openff_chargefit.core.checks import is_whole, refusal
 from openff_chargefit.core.units import Indices
+from openff_chargefit.errors import first_few
 from openff_chargefit.formats.text import FileError, shown
 from openff_chargefit.topologies.copies import copies_among
 from openff_chargefit.topologies.elements import initial
@@ -172,8 +173,8 @@ def _candidates(topology: Topology) -> str:
         molecules.setdefault((piece.unit.name, len(piece.atoms), *names), []).append(piece)
         parts |= dict.fromkeys(names if len(names) > 1 else ())
     listed = [*map(_described, molecules.values()), *_unread(topology)]
-    words = [f"The molecules are: {_shortened(listed)}." if listed else ""]
-    words.append(f"Their residues are: {_shortened(sorted(parts), 4 * _LISTED)}." if parts else "")
+    words = [f"The molecules are: {first_few(listed, _LISTED)}." if listed else ""]
+    words.append(f"Their residues are: {first_few(sorted(parts), 4 * _LISTED)}." if parts else "")
     return " ".join(filter(None, [*words, topology.hint]))
 
 
@@ -187,7 +188,3 @@ def _described(copies: list[Piece]) -> str:
     chain = f"{residues[0].chain}:" if residues[0].chain else ""
     ends = f"{residues[0].name} to {residues[-1].name}"
     return f"{chain}{residues[0].number}-{residues[-1].number} ({ends}, {', '.join(facts)})"
-
-
-def _shortened(words: list[str], most: int = _LISTED) -> str:
-    return ", ".join(words[:most]) + f" and {len(words) - most:,} more" * (len(words) > most)

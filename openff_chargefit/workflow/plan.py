@@ -9,7 +9,7 @@ from rdkit import Chem
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.arrangement import centres, places
 from openff_chargefit.chemistry.lone_pairs import lone_pairs
-from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
+from openff_chargefit.chemistry.molecule import atomic_numbers, neighbour_lists
 from openff_chargefit.chemistry.spin import check_pairing
 from openff_chargefit.chemistry.symmetry import charge_classes, equivalence_classes
 from openff_chargefit.core.units import BOHR, Array, Indices
@@ -165,7 +165,7 @@ def skeleton_of(molecule: Chem.Mol, model: Model) -> Skeleton:
     skeleton = Skeleton(atomic_numbers(molecule))
     if model.has_multipoles:
         ranks = equivalence_classes(molecule)
-        neighbours = tuple(tuple(o.GetIdx() for o in atom.GetNeighbors()) for atom in atoms_of(molecule))
+        neighbours = tuple(map(tuple, neighbour_lists(molecule)))
         skeleton = Skeleton(skeleton.numbers, neighbours, ranks.tolist(), lone_pairs(molecule, ranks))
     if needed := model.neutral_atoms_needed(skeleton.numbers):
         from openff_chargefit.qm.atoms import neutral_atom

@@ -38,6 +38,12 @@ def checked_request(method: str | BaseMethod, options: Mapping[str, Any]) -> Req
     return request
 
 
+def with_own_options(item: Any) -> tuple[Any, dict[str, Any]]:
+    """From a molecule, or a pair of a molecule and the options that are its own."""
+    paired = isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
+    return (item[0], dict(item[1])) if paired else (item, {})
+
+
 def checked_settings(options: Mapping[str, Any]) -> Settings:
     """For an entry point that serves several methods."""
     settings = Settings.from_options(options)

@@ -11,6 +11,7 @@ import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -30,7 +31,6 @@ from openff_chargefit.batch import dispatch, outcomes
 from openff_chargefit.batch.items import Item
 from openff_chargefit.batch.shares import Share
 from openff_chargefit.core import progress
-from openff_chargefit.core.threads import using_threads
 from openff_chargefit.options.settings import Settings
 
 
@@ -278,7 +278,7 @@ def test_an_executor_that_is_shut_down_fails_each_molecule_by_name():
 
 
 def test_workers_share_the_cores_and_the_memory():
-    with using_threads(8):
+    with patch.dict(os.environ, OMP_NUM_THREADS="8"):
         assert Share.among(3, Settings({"max_memory": 6})).here() == (2, 2)
         assert Share.among(100, Settings()).threads == 1
         assert 100 * Share.among(100, Settings()).memory * 1e9 < psutil.virtual_memory().total
@@ -287,7 +287,10 @@ def test_workers_share_the_cores_and_the_memory():
 @pytest.mark.slow
 def test_closing_the_iterator_ends_busy_workers_and_each_had_its_share(stuck):
     before = workers()
-    with using_threads(4), closing(fit_many([named("a"), stuck, stuck], "gdac", jobs=2)) as found:
+    with (
+        patch.dict(os.environ, OMP_NUM_THREADS="4"),
+        closing(fit_many([named("a"), stuck, stuck], "gdac", jobs=2)) as found,
+    ):
         assert next(found).name == "a"
         environments = [process.environ() for process in workers() if process not in before]
     assert [(own["OMP_NUM_THREADS"], own["OPENBLAS_NUM_THREADS"]) for own in environments] == [("2", "1")] * 2

@@ -1,9 +1,11 @@
 """The fast SCF against PySCF's exact integrals and its own solvers."""
 
 import mmap
+import os
 import shutil
 from contextlib import closing
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks.drugs import drugs, load, pyscf_molecule
 from openff_chargefit import ChargeFitError, fit_charges
 from openff_chargefit.core import progress
-from openff_chargefit.core.threads import native_threads, using_threads
+from openff_chargefit.core.threads import native_threads
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.qm.engine import scf as fast
 from openff_chargefit.qm.engine import storage
@@ -108,7 +110,7 @@ def test_threads_do_not_change_the_result():
     job = job_of(FORMATE, charge=-1)
     densities = []
     for count in (1, 3):
-        with using_threads(count):
+        with patch.dict(os.environ, OMP_NUM_THREADS=str(count)):
             densities.append(fast.run_scf(job, MEMORY).density_matrix)
     assert densities[0] == pytest.approx(densities[1], abs=2e-4)
 

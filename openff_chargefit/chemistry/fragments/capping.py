@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.elements import covalent_radius
-from openff_chargefit.chemistry.fragments.graph import Graph, Pair, pair
+from openff_chargefit.chemistry.fragments.graph import Graph, Pair
 from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.stereo import HANDS
 from openff_chargefit.core.units import Array
 
-_HANDS = (Chem.ChiralType.CHI_TETRAHEDRAL_CW, Chem.ChiralType.CHI_TETRAHEDRAL_CCW)
 _NO_HAND = Chem.ChiralType.CHI_UNSPECIFIED
 # E and Z would be judged again, by the caps' priorities.
 _SIDES = {
@@ -94,7 +95,7 @@ class Cutter:
         self._atoms: list[tuple[Any, ...]] = []
         self._bonds: list[list[tuple[Any, ...]]] = []
         for atom in atoms_of(molecule):
-            hand = atom.GetChiralTag() if atom.GetChiralTag() in _HANDS else _NO_HAND
+            hand = atom.GetChiralTag() if atom.GetChiralTag() in HANDS else _NO_HAND
             self._atoms.append(
                 (atom.GetAtomicNum(), atom.GetFormalCharge(), atom.GetNumRadicalElectrons(), hand)
             )

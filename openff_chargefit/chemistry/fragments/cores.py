@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from openff_chargefit.chemistry.fragments.graph import Graph, connected_parts, pair
+from openff_chargefit.chemistry.connectivity import connected_parts, pair
+from openff_chargefit.chemistry.fragments.graph import Graph
 
 REACH = 3
 """Bonds. A fragment holds every piece that comes this near its core."""

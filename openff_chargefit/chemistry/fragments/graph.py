@@ -8,9 +8,10 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.backbones import peptide_bonds
+from openff_chargefit.chemistry.connectivity import connected_parts, pair
 from openff_chargefit.chemistry.elements import covalent_radius, is_metal
 from openff_chargefit.chemistry.links import Links, possible_joints, residue_centres
-from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, neighbour_lists
 from openff_chargefit.core.units import Array
 
 LARGEST_WHOLE_RING = 8
@@ -19,10 +20,6 @@ _CONTACT = 1.3
 """A donor within this multiple of the covalent radii is a metal's ligand."""
 
 Pair = tuple[int, int]
-
-
-def pair(first: int, second: int) -> Pair:
-    return (first, second) if first < second else (second, first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,28 +54,10 @@ class Graph:
         return _is_saturated(self.numbers[atom], self.neighbours[atom])
 
 
-def connected_parts(
-    neighbours: Sequence[Sequence[int]], atoms: Iterable[int], without: Collection[Pair] = ()
-) -> list[list[int]]:
-    """The groups of these atoms that hold together without some bonds, each in rising order."""
-    left, parts = set(atoms), []
-    for start in sorted(left):
-        if start in left:
-            left.remove(start)
-            part = [start]
-            for atom in part:
-                for other in neighbours[atom]:
-                    if other in left and pair(atom, other) not in without:
-                        left.remove(other)
-                        part.append(other)
-            parts.append(sorted(part))
-    return parts
-
-
 def graph_of(molecule: Chem.Mol, contacts: Collection[Pair] = ()) -> Graph:
     atoms = atoms_of(molecule)
     numbers, formal = [atom.GetAtomicNum() for atom in atoms], [atom.GetFormalCharge() for atom in atoms]
-    neighbours = [[other.GetIdx() for other in atom.GetNeighbors()] for atom in atoms]
+    neighbours = neighbour_lists(molecule)
     for first, second in contacts:
         neighbours[first].append(second)
         neighbours[second].append(first)
@@ -138,7 +117,7 @@ def with_residue_links(graph: Graph, molecule: Chem.Mol, links: Links) -> Graph:
 
 def metal_contacts(molecule: Chem.Mol, positions: Array) -> list[Pair]:
     """(metal, donor) for the ligands that the coordinates (Å) show, and the bonds do not."""
-    numbers = [atom.GetAtomicNum() for atom in atoms_of(molecule)]
+    numbers = atomic_numbers(molecule)
     donors = np.array([index for index, number in enumerate(numbers) if number in _DONORS], dtype=np.intp)
     radii = np.array([covalent_radius(numbers[donor]) for donor in donors])
     contacts = []

@@ -4,7 +4,8 @@ from collections.abc import Hashable, Sequence
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.fragments.graph import Graph, Pair, pair
+from openff_chargefit.chemistry.connectivity import pair
+from openff_chargefit.chemistry.fragments.graph import Graph, Pair
 from openff_chargefit.chemistry.molecule import atoms_of
 
 _GUESSES = 4

@@ -5,11 +5,12 @@ import re
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.elements import in_p_block, is_metal
 from openff_chargefit.chemistry.ions import close_ion_shells
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, bonded_pairs, bonds_of
 from openff_chargefit.chemistry.perception.evidence import Evidence, ResidueLabel
-from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.hydrogens import with_hydrogens
 from openff_chargefit.chemistry.perception.lewis import LewisStructure
 from openff_chargefit.errors import InputError

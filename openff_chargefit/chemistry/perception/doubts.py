@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.elements import is_transition_metal
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.perception.building import sanitised
 from openff_chargefit.chemistry.perception.evidence import ADD_HYDROGENS, AROMATIC, CONFIRM, GIVE_TEMPLATE
-from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lewis import DOUBTFUL, LewisStructure
 from openff_chargefit.errors import InputError
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from openff_chargefit.chemistry.connectivity import Bond, Bonds, connect, covalent_radii, neighbours_of
+from openff_chargefit.chemistry.connectivity import Bond, Bonds, connect, covalent_radii, neighbours_of, pair
 from openff_chargefit.chemistry.elements import in_p_block, is_metal
 from openff_chargefit.chemistry.limits import check_bonds
 from openff_chargefit.chemistry.perception.evidence import Evidence
@@ -87,10 +87,6 @@ class EvidenceGraph:
         if self.positions is None or len(self.around[atom]) != 3:
             return None
         return abs(float(np.linalg.det(self.arms(atom))))
-
-
-def pair(first: int, second: int) -> Bond:
-    return (first, second) if first < second else (second, first)
 
 
 def graph_of(evidence: Evidence) -> EvidenceGraph:

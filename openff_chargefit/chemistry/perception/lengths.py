@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.perception.building import sanitised
 from openff_chargefit.chemistry.perception.evidence import AROMATIC
-from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lewis import LewisStructure
 from openff_chargefit.core.units import Array
 

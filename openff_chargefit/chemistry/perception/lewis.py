@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.connectivity import Bond
+from openff_chargefit.chemistry.connectivity import Bond, pair
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.perception.evidence import ADD_HYDROGENS, AROMATIC, GIVE_TEMPLATE
-from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.errors import InputError, LimitError
 
 IONS = {3: 1, 11: 1, 19: 1, 37: 1, 55: 1, 4: 2, 12: 2, 20: 2, 38: 2, 56: 2, 30: 2, 48: 2, 13: 3}

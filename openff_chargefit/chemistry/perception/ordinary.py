@@ -2,6 +2,7 @@
 
 from rdkit import Chem
 
+from openff_chargefit.chemistry.molecule import all_matches
 from openff_chargefit.chemistry.perception.building import sanitised
 from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lewis import LewisStructure
@@ -47,7 +48,7 @@ def strange_ions(graph: EvidenceGraph, structure: LewisStructure) -> list[int]:
         return []
     molecule = sanitised(graph, structure)
     for group in _GROUPS:
-        strange -= {atom for (atom,) in molecule.GetSubstructMatches(group, maxMatches=len(charges))}
+        strange -= {atom for (atom,) in all_matches(molecule, group)}
     # Opposite charges side by side are a way to draw a neutral group, such as a nitro group.
     paired: set[int] = set()
     for atom in (atom for atom, charge in enumerate(charges) if charge > 0):

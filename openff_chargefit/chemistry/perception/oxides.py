@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.connectivity import neighbours_of
+from openff_chargefit.chemistry.connectivity import neighbours_of, pair
 from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.perception.evidence import GIVE_TEMPLATE, Evidence, Given, Notify
-from openff_chargefit.chemistry.perception.graph import graph_of, pair
+from openff_chargefit.chemistry.perception.graph import graph_of
 from openff_chargefit.errors import InputError
 
 _PATTERN = Chem.MolFromSmarts("[$([#7D3+0]),$([#16D4+0]);!$(*=*)](-[#8D1-])-[#8D1-]")

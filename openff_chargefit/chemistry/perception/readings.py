@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from openff_chargefit.chemistry.connectivity import Bond
+from openff_chargefit.chemistry.connectivity import Bond, pair
 from openff_chargefit.chemistry.perception import doubts
 from openff_chargefit.chemistry.perception.evidence import AROMATIC, GIVE_TEMPLATE
-from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lewis import IONS, LewisStructure, Requirements, best_structure
 from openff_chargefit.errors import InputError
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from rdkit import Chem
 
+from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.perception.building import sanitised
 from openff_chargefit.chemistry.perception.evidence import AROMATIC, GIVE_TEMPLATE
-from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lewis import LewisStructure, best_structure
 from openff_chargefit.chemistry.perception.readings import Reading
 from openff_chargefit.errors import InputError

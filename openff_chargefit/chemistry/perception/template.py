@@ -7,15 +7,16 @@ from itertools import combinations
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.connectivity import Bond
+from openff_chargefit.chemistry.connectivity import Bond, pair
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.matching import CovalentGraph, Stereo, formula, isomorphisms
 from openff_chargefit.chemistry.molecule import atom_name, atomic_numbers, atoms_of, bonds_of
 from openff_chargefit.chemistry.perception import doubts
 from openff_chargefit.chemistry.perception.building import built
 from openff_chargefit.chemistry.perception.evidence import AROMATIC, Notify
-from openff_chargefit.chemistry.perception.graph import EvidenceGraph, pair
+from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lewis import LewisStructure, State
+from openff_chargefit.chemistry.stereo import HANDS
 from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import InputError
 
@@ -23,7 +24,6 @@ _SHORTER = {1: 0.0, AROMATIC: 0.13, 2: 0.2, 3: 0.33}
 """Å by which a bond of each order is shorter than a single one."""
 # A match's costs follow the order of evidence. Bond lengths add about 1 for each order that they miss.
 _HYDROGEN, _STEREO, _STATED = 1e6, 1e3, 10.0
-_HANDS = (Chem.ChiralType.CHI_TETRAHEDRAL_CW, Chem.ChiralType.CHI_TETRAHEDRAL_CCW)
 _CIS = {"STEREOZ": True, "STEREOCIS": True, "STEREOE": False, "STEREOTRANS": False}
 
 
@@ -198,14 +198,16 @@ class _Match:
 def _copy_stereo(template: Chem.Mol, places: Indices, molecule: Chem.Mol, notify: Notify) -> None:
     """For a molecule without a geometry."""
     at, drawn = places.tolist(), Chem.Mol(molecule)
-    for source in (atom for atom in atoms_of(template) if atom.GetChiralTag() in _HANDS):
+    for source in (atom for atom in atoms_of(template) if atom.GetChiralTag() in HANDS):
         atom = molecule.GetAtomWithIdx(at[source.GetIdx()])
         wanted = [at[bond.GetOtherAtomIdx(source.GetIdx())] for bond in source.GetBonds()]
         # An implicit hydrogen counts as the last neighbour.
         others = [bond.GetOtherAtomIdx(atom.GetIdx()) for bond in atom.GetBonds()]
         ranks = [wanted.index(other) if other in wanted else len(wanted) for other in others]
         swaps = sum(first > second for first, second in combinations(ranks, 2))
-        atom.SetChiralTag(_HANDS[(_HANDS.index(source.GetChiralTag()) + swaps) % 2])
+        atom.SetChiralTag(source.GetChiralTag())
+        if swaps % 2:
+            atom.InvertChirality()
     for source in bonds_of(template):
         if source.GetStereo().name in _CIS and len(source.GetStereoAtoms()) == 2:
             begin, outer = at[source.GetBeginAtomIdx()], [at[atom] for atom in source.GetStereoAtoms()]

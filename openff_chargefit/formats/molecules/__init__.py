@@ -1,7 +1,7 @@
 """Read molecules from a file in any of the formats, one record at a time."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +12,7 @@ from rdkit import Chem, rdBase
 from openff_chargefit.chemistry.perception import Evidence, Given, understand
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.formats import quantum
-from openff_chargefit.formats.blocks import Block
+from openff_chargefit.formats.blocks import Block, Format
 from openff_chargefit.formats.molecules import (
     ac,
     amber_lib,
@@ -33,22 +33,7 @@ from openff_chargefit.formats.molecules.incomplete import Incomplete
 from openff_chargefit.formats.text import FileError, Text, file_error, is_filler, open_text
 
 
-class MoleculeFormat(Protocol):
-    """What the module of a format has."""
-
-    @property
-    def NAME(self) -> str: ...
-
-    @property
-    def EXTENSIONS(self) -> tuple[str, ...]: ...
-
-    @property
-    def SUPPLIES(self) -> Collection[str]:
-        """What its files state, such as "charge"."""
-
-    def recognises(self, head: list[str]) -> bool:
-        """Whether a file that starts with these lines is in this format."""
-
+class MoleculeFormat(Format, Protocol):
     def split(self, text: Text) -> Iterator[Block]:
         """Cuts the file into records."""
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from openff_chargefit.chemistry.connectivity import connect, covalent_radii
 from openff_chargefit.chemistry.perception import Evidence, ResidueLabel
+from openff_chargefit.core.graphs import part_labels
 from openff_chargefit.core.units import Array
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
@@ -69,13 +70,8 @@ def element(name: str, residue: str, line: Line) -> int:
 
 def _whole(numbers: list[int], positions: Array, box: Array) -> Array:
     """The positions, with each piece of a molecule moved by box vectors to where it is bonded."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    first, second = np.array(connect(numbers, positions), dtype=int).reshape(-1, 2).T
-    matrix = coo_array((np.ones(len(first)), (first, second)), shape=(len(numbers),) * 2)
-    count, piece = connected_components(matrix, directed=False)
-    if count == 1:
+    piece = part_labels(len(numbers), connect(numbers, positions))
+    if not piece.any():
         return positions
     links = defaultdict(list)
     for i, j, shift in _bonds_through_walls(numbers, positions, box):
@@ -90,7 +86,7 @@ def _whole(numbers: list[int], positions: Array, box: Array) -> Array:
             if current not in shifts:
                 shifts[current] = shift
                 waiting += [(other, shift + step) for other, step in links[current]]
-    return positions + np.array([shifts[index] for index in range(count)])[piece] @ box
+    return positions + np.array([shifts[index] for index in range(len(shifts))])[piece] @ box
 
 
 def _bonds_through_walls(

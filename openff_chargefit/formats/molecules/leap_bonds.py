@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from openff_chargefit.chemistry.connectivity import pair
+
 
 def accepted_bonds(
     listed: Iterable[Sequence[int]], types: Sequence[str], hydrogens: set[int]
@@ -12,6 +14,6 @@ def accepted_bonds(
     bonds = set()
     for bond in listed:
         if bonded.isdisjoint(bond):
-            bonds.add((min(bond), max(bond)))
+            bonds.add(pair(*bond))
             bonded |= single.intersection(bond)
     return sorted(bonds)

@@ -1,13 +1,14 @@
 """Read potentials and wavefunctions that other programs wrote."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.errors import ChargeFitError, InputError, unknown
+from openff_chargefit.formats.blocks import Format
 from openff_chargefit.formats.quantum import (
     cube,
     espgen,
@@ -28,22 +29,7 @@ if TYPE_CHECKING:
     from openff_chargefit.qm.wavefunction import Wavefunction
 
 
-class QuantumFormat(Protocol):
-    """What the module of a format has."""
-
-    @property
-    def NAME(self) -> str: ...
-
-    @property
-    def EXTENSIONS(self) -> tuple[str, ...]: ...
-
-    @property
-    def SUPPLIES(self) -> Collection[str]:
-        """What its files hold."""
-
-    def recognises(self, head: list[str]) -> bool:
-        """Whether a file that starts with these lines is in this format."""
-
+class QuantumFormat(Format, Protocol):
     def read(self, text: Text) -> "Sequence[SampledPotential | Wavefunction | psi4.GridFile]":
         """One item a conformer."""
 

@@ -9,7 +9,7 @@ from xml.sax.saxutils import quoteattr
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.molecule import all_matches, atoms_of
 from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.sites import VirtualSite, oriented
 from openff_chargefit.formats.writers.smirks import Pattern
@@ -49,7 +49,7 @@ def site_entries(pattern: Pattern, sites: Sequence[tuple[VirtualSite, float]]) -
 def _places(pattern: Pattern, smirks: str, site: VirtualSite) -> set[tuple[int, ...]]:
     query = Chem.MolFromSmarts(smirks)
     tags = sorted((atom.GetAtomMapNum(), atom.GetIdx()) for atom in atoms_of(query) if atom.GetAtomMapNum())
-    matches = pattern.isomer.GetSubstructMatches(query, uniquify=False, useChirality=True, maxMatches=10**6)
+    matches = all_matches(pattern.isomer, query, chiral=True)
     places = {oriented([match[index] for _, index in tags], site.match) for match in matches}
     return {place for place in places if place[0] in pattern.atoms}
 

@@ -23,8 +23,8 @@ from openff_chargefit.chemistry.isomers import MAX_ISOMERS, Place
 from openff_chargefit.chemistry.mobile_charges import mobile_charges
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, with_conformers
 from openff_chargefit.chemistry.poses import poses_of
-from openff_chargefit.chemistry.stereo import settle_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes, unlike_double_bonds
+from openff_chargefit.chemistry.stereo import HANDS, mirror_image, settle_stereo
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, LimitError, warn
 
@@ -32,7 +32,6 @@ MAX_ATOMS = 1000
 """The patterns of a molecule grow with the square of its size."""
 
 _SIDES = (Chem.BondStereo.STEREOE, Chem.BondStereo.STEREOZ)
-_HANDS = (Chem.ChiralType.CHI_TETRAHEDRAL_CW, Chem.ChiralType.CHI_TETRAHEDRAL_CCW)
 _TOKEN = re.compile(r"\[[^\]@:]*(@*)[^\]:]*:(\d+)\]|-")
 MOST_MATCHES = 500
 """OpenFF lists every way to match a pattern: six for each methyl group, multiplied together."""
@@ -161,14 +160,12 @@ class Pattern:
 
     @property
     def centres(self) -> int:
-        return sum(self._atom(index).GetChiralTag() in _HANDS for index in self.atoms)
+        return sum(self._atom(index).GetChiralTag() in HANDS for index in self.atoms)
 
     def mirror_image(self, *, either_hand: bool = False) -> "Pattern":
-        image = Chem.Mol(self.isomer)
-        for atom in atoms_of(image):
-            atom.InvertChirality()
-            if either_hand:
-                atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+        image = mirror_image(self.isomer)
+        for atom in atoms_of(image) if either_hand else ():
+            atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
         return Pattern(image, self.atoms)
 
     def check(self, charges: Array) -> None:

@@ -2,7 +2,7 @@
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.molecule import atoms_of, bonds_of
+from openff_chargefit.chemistry.molecule import all_matches, atoms_of, bonds_of
 
 # The first that matches an atom is its type. Any other atom has its element's symbol.
 _PATTERNS = [
@@ -49,7 +49,7 @@ def sybyl_types(molecule: Chem.Mol) -> tuple[list[str], dict[tuple[int, int], st
             atom.GetIdx(): f"{atom.GetSymbol()}.ar" for atom in (bond.GetBeginAtom(), bond.GetEndAtom())
         }
     for name, pattern in _PATTERNS:
-        for (index,) in kekule.GetSubstructMatches(pattern, maxMatches=kekule.GetNumAtoms()):
+        for (index,) in all_matches(kekule, pattern):
             types.setdefault(index, name)
     atoms = [types.get(atom.GetIdx(), atom.GetSymbol()) for atom in atoms_of(kekule)]
 
@@ -57,7 +57,7 @@ def sybyl_types(molecule: Chem.Mol) -> tuple[list[str], dict[tuple[int, int], st
     for bond in sorted(bonds_of(kekule), key=Chem.Bond.GetIdx):
         ends = bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()
         bonds[ends] = "ar" if bond.GetIdx() in aromatic else _ORDERS.get(bond.GetBondType(), "1")
-    for carbon, nitrogen, _ in kekule.GetSubstructMatches(_AMIDE, maxMatches=3 * len(atoms)):
+    for carbon, nitrogen, _ in all_matches(kekule, _AMIDE):
         if atoms[nitrogen] == "N.am":
             bonds[(carbon, nitrogen) if (carbon, nitrogen) in bonds else (nitrogen, carbon)] = "am"
     return atoms, bonds

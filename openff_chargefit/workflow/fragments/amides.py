@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.backbones import AMBER_CHARGES, agreed_charges
+from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.fragments.graph import Graph, graph_of
 from openff_chargefit.chemistry.links import Links, links_of
@@ -23,15 +25,6 @@ Kind = tuple[int | str, int]
 """The sign of the side chain's charge or "proline", and the element of the half's first atom."""
 Shared = dict[Kind, tuple[float, ...]]
 
-_AMBER: Shared = {
-    (0, 7): (-0.4157, 0.2719),
-    (0, 6): (0.5973, -0.5679),
-    (-1, 7): (-0.5163, 0.2936),
-    (-1, 6): (0.5366, -0.5819),
-    (1, 7): (-0.3479, 0.2747),
-    (1, 6): (0.7341, -0.5894),
-}
-"""Cieplak, Cornell, Bayly and Kollman, J. Comput. Chem. 16, 1357 (1995), as ff94 to ff19SB have them."""
 _SIDE_CHAINS = ("[H]", "C", "CO", "CC(=O)[O-]", "CCC(=O)[O-]", "CCCC[NH3+]", "CCCNC(N)=[NH2+]")
 _PROBE = "CC(=O)" + "".join(f"N[C@@H]({own})C(=O)" for own in _SIDE_CHAINS) + "N1CCC[C@H]1C(=O)NC"
 """A peptide on which a library shows what its residues share."""
@@ -52,8 +45,11 @@ def shared_by(library: list[Entry]) -> Shared:
 def shared_in(molecule: Chem.Mol, graph: Graph, links: Links, kept: Array) -> Shared:
     """From the kept residues. If they are Amber's, so are the kinds that the molecule lacks."""
     shared = _agreed(molecule, graph, links, kept)
-    alike = [np.allclose(shared[kind], _AMBER[kind], atol=_SAME) for kind in shared.keys() & _AMBER.keys()]
-    return _AMBER | shared if alike and all(alike) else shared
+    alike = [
+        np.allclose(shared[kind], AMBER_CHARGES[kind], atol=_SAME)
+        for kind in shared.keys() & AMBER_CHARGES.keys()
+    ]
+    return AMBER_CHARGES | shared if alike and all(alike) else shared
 
 
 def held_backbones(
@@ -83,12 +79,8 @@ def _agreed(molecule: Chem.Mol, graph: Graph, links: Links, kept: Array) -> Shar
         for kind, half in halves:
             if np.isfinite(values := kept[list(half)]).all():
                 seen.setdefault(kind, []).append(values)
-    shared = {}
-    for kind, rows in seen.items():
-        usual = np.quantile(rows, 0.5, axis=0, method="lower")
-        if (np.abs(rows - usual).max(axis=1) < _SAME).mean() > 0.5:
-            shared[kind] = tuple(usual.tolist())
-    return shared
+    usual = {kind: agreed_charges(rows, _SAME) for kind, rows in seen.items()}
+    return {kind: tuple(own.tolist()) for kind, own in usual.items() if own is not None}
 
 
 def _residues(
@@ -96,7 +88,7 @@ def _residues(
 ) -> Iterator[tuple[list[int], list[tuple[Kind, PeptideHalf]]]]:
     """Each one's atoms, and its halves. The ligands of a metal are residues of their own."""
     numbers, rings = graph.numbers, molecule.GetRingInfo()
-    bonds = {(min(bond), max(bond)) for bond in links.amides} | graph.links
+    bonds = {pair(*bond) for bond in links.amides} | graph.links
     in_amide = {atom for bond in links.amides for atom in bond}
     prolines = {
         end

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from openff_chargefit.chemistry.connectivity import connected_parts, pair
 from openff_chargefit.chemistry.fragments.capping import Capped
-from openff_chargefit.chemistry.fragments.graph import Graph, Pair, connected_parts, pair
+from openff_chargefit.chemistry.fragments.graph import Graph, Pair
 from openff_chargefit.chemistry.selections import atom_ranges
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError

@@ -12,7 +12,7 @@ from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.selections import atom_ranges
 from openff_chargefit.chemistry.stereo import undefined_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes
-from openff_chargefit.errors import InputError, warn
+from openff_chargefit.errors import InputError, first_few, warn
 
 _MOST_IN_A_CORE = 3
 """Centres, which make four diastereomers."""
@@ -83,10 +83,9 @@ class OpenStereo:
             differ = len({classes[other.GetIdx()] for other in atom.GetNeighbors()}) == atom.GetDegree()
             is_open = atom.GetChiralTag() == _NO_HAND or self._group_of
             if is_open and (differ or atom.IsInRing()):
-                real.append(atom)
+                real.append(atom_label(atom))
         if real:
-            more = f" and {len(real) - 1:,} more" * (len(real) > 1)
             warn(
-                f"The stereochemistry is undefined at {atom_label(real[0])}{more}, so up to {MAX_ISOMERS} "
+                f"The stereochemistry is undefined at {first_few(real, 1)}, so up to {MAX_ISOMERS} "
                 "diastereomers of each fragment are fitted together, and the charges serve each."
             )
