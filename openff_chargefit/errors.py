@@ -29,19 +29,25 @@ class ChargeFitWarning(UserWarning):
     """The result stands, but its user should know something about it."""
 
 
+Kind = Literal["particular", "general", "added hydrogens"]
+"""Only a particular note names an atom or a charge."""
+
+
 class Note(str):
     """A message, with what code may ask about it. Its wording is for people alone."""
 
-    kind: Literal["particular", "general", "added hydrogens"] = "particular"
-    """Only a particular one names an atom or a charge."""
-    subject: str | None = None
+    kind: Kind
+    subject: str | None
     """The molecule or the file that it starts with."""
-    reason = ""
+    reason: str
     """What follows the subject."""
 
-    def having(self, **facts: str | None) -> "Note":
-        self.__dict__.update(facts)
-        return self
+    def __new__(
+        cls, text: object, kind: Kind = "particular", subject: str | None = None, reason: str = ""
+    ) -> "Note":
+        note = super().__new__(cls, text)
+        note.kind, note.subject, note.reason = kind, subject, reason or str(text)
+        return note
 
 
 def note_of(message: str | BaseException) -> Note:
@@ -50,11 +56,11 @@ def note_of(message: str | BaseException) -> Note:
 
 
 def named(subject: str | None, message: str | BaseException, place: str = "") -> Note:
-    """The message with its subject in front, once. `place` follows the subject, as ", line 3" does."""
+    """The message with its subject in front, once. `place` follows the subject, as " (conformer 2)" does."""
     note = note_of(message)
     if not subject or subject == note.subject:
         return note
-    return Note(f"{subject}{place}: {note}").having(kind=note.kind, subject=subject, reason=str(note))
+    return Note(f"{subject}{place}: {note}", note.kind, subject, str(note))
 
 
 _subject: ContextVar[str | None] = ContextVar("subject", default=None)
@@ -75,7 +81,7 @@ def warn(message: str) -> None:
     caller = sys._getframe(1)
     place = caller.f_code.co_filename, caller.f_lineno, caller.f_globals.get("__name__")
     # Without a registry, or Python would show only the first of several molecules that have one name.
-    warnings.warn_explicit(_named(subject, message), ChargeFitWarning, *place)
+    warnings.warn_explicit(named(subject, message), ChargeFitWarning, *place)
 
 
 @contextmanager
@@ -86,7 +92,7 @@ def about(subject: str, notes: list[str] | None = None) -> Iterator[None]:
         yield
     except ChargeFitError as error:
         if not error.__dict__.get("_named"):
-            error.args = (_named(subject, str(error)),)
+            error.args = (named(subject, error),)
             error.__dict__["_named"] = True
         raise
     finally:
@@ -110,18 +116,13 @@ def kind_of(error: BaseException) -> type[ChargeFitError]:
     return next((kind for kind in kinds if isinstance(error, kind)), ChargeFitError)
 
 
-def _named(subject: str | None, message: str) -> str:
-    """A reader's message already starts with its file."""
-    said = not subject or message.startswith((f"{subject}:", f"{subject},"))
-    return message if said else f"{subject}: {message}"
-
-
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest known one."""
+def unknown(kind: str, name: object, known: Iterable[str], advice: str = "") -> InputError:
+    """The error for a misspelt name, with the nearest known one. `advice` takes the place of the list."""
     choices = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+    advice = advice or f"Choose from: {', '.join(choices)}."
+    return InputError(f"Unknown {kind} {name!r}.{hint} {advice}")
 
 
 def first_few(words: Sequence[str], most: int) -> str:

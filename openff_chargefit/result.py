@@ -15,7 +15,7 @@ from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.chemistry.tables import plain_molecule
 from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.units import BOHR, DEBYE, Array
-from openff_chargefit.errors import InputError, about, unknown
+from openff_chargefit.errors import InputError, about, named, unknown
 from openff_chargefit.forcefields.molecules import attach_to_openff, from_rdkit
 from openff_chargefit.models.basis import Basis, Distribution
 from openff_chargefit.provenance import Provenance
@@ -73,8 +73,11 @@ class Record:
                 Basis.on_atoms(positions / BOHR), self.distributions[0].coefficients
             )
         raise InputError(
-            f"{self.name}: It was fitted in fragments and came without 3D coordinates, so it has no "
-            "conformer to put its charges on. Fit a molecule that has coordinates, or see its `fragments`."
+            named(
+                self.name,
+                "It was fitted in fragments and came without 3D coordinates, so it has no "
+                "conformer to put its charges on. Fit a molecule that has coordinates, or see its `fragments`.",
+            )
         )
 
     def conformers_for(self, geometry: Geometry | None) -> tuple[Array, ...]:
@@ -107,9 +110,12 @@ class Record:
             return folded
         if fit.charges_without_sites is None:
             raise InputError(
-                f"{self.name}: these charges go with virtual sites, and would be wrong alone. Fit again "
-                "without `virtual_sites`, or keep the sites: write OFFXML or JSON, or pass the result to "
-                "create_interchange."
+                named(
+                    self.name,
+                    "these charges go with virtual sites, and would be wrong alone. Fit again "
+                    "without `virtual_sites`, or keep the sites: write OFFXML or JSON, or pass the result to "
+                    "create_interchange.",
+                )
             )
         return np.array(fit.charges_without_sites)
 
@@ -118,9 +124,12 @@ class Record:
         fitted = self.distributions[0]
         if fitted.basis.multipoles is not None:
             raise InputError(
-                f"{self.name}: these charges go with atomic dipoles and quadrupoles, and would be wrong "
-                "alone in a point-charge force field. Use the method 'mame-charges', or keep the whole "
-                "result as JSON."
+                named(
+                    self.name,
+                    "these charges go with atomic dipoles and quadrupoles, and would be wrong "
+                    "alone in a point-charge force field. Use the method 'mame-charges', or keep the whole "
+                    "result as JSON.",
+                )
             )
         return np.bincount(fitted.basis.parents, fitted.coefficients).astype(float)
 

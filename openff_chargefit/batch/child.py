@@ -14,7 +14,7 @@ from typing import Any
 from openff_chargefit.batch.outcomes import attempt, failure
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
-from openff_chargefit.errors import ChargeFitWarning
+from openff_chargefit.errors import ChargeFitWarning, note_of
 from openff_chargefit.methods import BaseMethod, find_method
 
 
@@ -52,7 +52,7 @@ def _fit(name: str, item: bytes, method: BaseMethod, options: dict[str, Any]) ->
             outcome = attempt(name, pickle.loads(item).molecule, method, options)
         except Exception as error:
             outcome = failure(name, error)
-    notes = [(_portable(note.category), str(note.message)) for note in caught]
+    notes = [(_portable(note.category), note_of(note.message)) for note in caught]
     return pickle.dumps((outcome, notes, time.process_time() - start))
 
 

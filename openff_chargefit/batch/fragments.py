@@ -14,7 +14,7 @@ from openff_chargefit.errors import ChargeFitError, about, recorded, warn
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fragments.assembly import assemble
 from openff_chargefit.workflow.fragments.choice import in_fragments, may_be_cut
-from openff_chargefit.workflow.fragments.jobs import FragmentJob, Task, tasks_of
+from openff_chargefit.workflow.fragments.jobs import FragmentJob, Task, in_fragment, tasks_of
 from openff_chargefit.workflow.fragments.layout import Layout, lay_out
 from openff_chargefit.workflow.inputs import read_input
 from openff_chargefit.workflow.request import Request
@@ -93,7 +93,7 @@ class Splitter:
             except Exception:
                 return item  # It fails again in its turn, with its warnings.
             try:
-                return replace(lay_out(given, self.request), warnings=tuple(dict.fromkeys(notes)))
+                return replace(lay_out(given, self.request), warnings=tuple(dict.fromkeys(map(str, notes))))
             except Exception as error:
                 return failure(item.name, error)
 
@@ -103,8 +103,7 @@ def _assembled(cut: _Cut) -> Outcome:
     for job, awaited in cut.fragments.items():
         assert awaited.outcome is not None
         if isinstance(own := awaited.outcome, ChargeFailure):
-            said = str(own.error).removeprefix(f"{own.name}: In its fragment ")
-            return failure(name, type(own.error)(f"In its fragment {said}"))
+            return failure(name, in_fragment(own.error))
         fitted[job] = own
     try:
         with about(name):

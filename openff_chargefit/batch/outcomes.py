@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from openff_chargefit.api import fit_charges
-from openff_chargefit.errors import ChargeFitError, kind_of
+from openff_chargefit.errors import ChargeFitError, kind_of, named
 from openff_chargefit.methods import BaseMethod
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fragments.jobs import Task, fit_task
@@ -37,9 +37,9 @@ class FittedTask:
 def failure(name: str, cause: str | BaseException) -> ChargeFailure:
     """With a new error, because the frames of the old one's traceback keep a calculation's arrays alive."""
     expected = isinstance(cause, str | ChargeFitError | Warning)
-    message = str(cause) if expected else f"Unexpected {type(cause).__name__}: {cause}"
+    message = cause if expected else f"Unexpected {type(cause).__name__}: {cause}"
     kind = kind_of(cause) if isinstance(cause, BaseException) else ChargeFitError
-    error = kind(message if message.startswith((f"{name}:", f"{name},")) else f"{name}: {message}")
+    error = kind(named(name, message))
     if isinstance(cause, BaseException) and not expected:
         error.add_note("".join(traceback.format_exception(cause)))
     return ChargeFailure(name, error)

@@ -93,7 +93,7 @@ def hand_at(positions: Array, centre: int, around: list[int]) -> float:
 def side_at(positions: Array, *atoms: int) -> float:
     """Positive if the first and the last of four atoms are cis."""
     before, begin, end, after = positions[list(atoms)]
-    return np.cross(before - begin, end - begin) @ np.cross(after - end, end - begin)
+    return float(np.cross(before - begin, end - begin) @ np.cross(after - end, end - begin))
 
 
 def can_keep_hand(atom: Chem.Atom) -> bool:

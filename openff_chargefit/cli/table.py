@@ -1,6 +1,6 @@
 """A result as text, in columns that `awk` can read too."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from openff_chargefit.cli.terminal import plain
 from openff_chargefit.report.fragments import fragment_facts
 from openff_chargefit.residues import ResidueResult
 from openff_chargefit.result import ChargeResult
+from openff_chargefit.scoring import text
 
 _UPPER = np.triu_indices(3)
 
@@ -66,8 +67,4 @@ def _cells(values: Iterable[float], digits: int = 4) -> list[str]:
 
 
 def aligned(columns: dict[str, list[str]]) -> list[str]:
-    padded: list[Sequence[str]] = []
-    for title, cells in columns.items():
-        width = max(map(len, [title, *cells]))
-        padded.append([cell.rjust(width) for cell in (title, *cells)])
-    return ["  ".join(row) for row in zip(*padded, strict=True)]
+    return text.table([list(columns), *zip(*columns.values(), strict=True)], left=0).split("\n")

@@ -1,13 +1,16 @@
 """What the molecule formats share: a record's lines, and element symbols."""
 
+import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from rdkit import Chem
 
-from openff_chargefit.formats.text import MAX_ATOMS, MAX_RECORD, Line, Text, is_filler, shown
+from openff_chargefit.errors import Note
+from openff_chargefit.formats.text import MAX_ATOMS, MAX_RECORD, FileError, Line, Text, is_filler, shown
 
 ELEMENTS = {Chem.GetPeriodicTable().GetElementSymbol(z).lower(): z for z in range(1, 119)}
 """Atomic numbers by lower-case symbol."""
@@ -50,6 +53,21 @@ class Format(Protocol):
 
     def recognises(self, head: list[str]) -> bool:
         """Whether a file that starts with these lines is in this format."""
+
+
+def of_file(name: str, error: FileError) -> FileError:
+    """The error, which says that it starts with the file's name, so that nobody names that again."""
+    error.args = (Note(error, subject=name),)
+    return error
+
+
+@contextmanager
+def named_errors(source: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except FileError as error:
+        of_file("standard input" if str(source) == "-" else os.fspath(source), error)
+        raise
 
 
 def split(text: Text, cut: Callable[[list[str]], int | None]) -> Iterator[Block]:

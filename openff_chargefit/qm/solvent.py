@@ -18,9 +18,7 @@ def dielectric_constant(solvent: str | float | None) -> float | None:
 
     constants = {name.lower(): float(row[5]) for name, row in solvent_db.items() if name}
     if solvent.lower() not in constants:
-        error = unknown("solvent", solvent, constants)
-        error.args = (str(error).split(" Choose from")[0] + " A dielectric constant works too.",)
-        raise error
+        raise unknown("solvent", solvent, constants, "A dielectric constant works too.")
     return constants[solvent.lower()]
 
 

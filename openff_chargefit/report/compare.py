@@ -10,7 +10,7 @@ import numpy as np
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core import progress
-from openff_chargefit.errors import ChargeFitError, ChargeFitWarning, InputError, about, warn
+from openff_chargefit.errors import ChargeFitError, ChargeFitWarning, InputError, about, named, warn
 from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
@@ -69,7 +69,7 @@ def compare(
             with warnings.catch_warnings(action="ignore", category=ChargeFitWarning):
                 results[method.name] = _fitted(checked_request(method, own[method.name].given), shared)
         except ChargeFitError as error:
-            skipped[method.name] = str(error).removeprefix(f"{name}: ")
+            skipped[method.name] = named(name, error).reason
 
     with about(name, issued := list(shared.data.warnings)):
         if not results:

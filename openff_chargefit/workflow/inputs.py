@@ -18,7 +18,6 @@ from openff_chargefit.chemistry.molecule import (
     with_conformers,
 )
 from openff_chargefit.chemistry.perception import (
-    HYDROGENS_ADDED,
     Evidence,
     Given,
     stated_multiplicity,
@@ -26,7 +25,7 @@ from openff_chargefit.chemistry.perception import (
 )
 from openff_chargefit.chemistry.perception.oxides import check_oxides
 from openff_chargefit.core.units import BOHR
-from openff_chargefit.errors import ChargeFitError, InputError, about, kind_of, recorded, warn
+from openff_chargefit.errors import ChargeFitError, InputError, about, kind_of, note_of, recorded, warn
 from openff_chargefit.options.settings import Settings
 
 if TYPE_CHECKING:
@@ -80,7 +79,7 @@ def template_of(settings: Settings) -> Chem.Mol | None:
     except ChargeFitError as error:
         raise kind_of(error)(f"In `template`: {error}") from None
     # A template need not spell its hydrogens out.
-    for note in (note for note in notes if not note.endswith(HYDROGENS_ADDED)):
+    for note in (note for note in notes if note_of(note).kind != "added hydrogens"):
         warn(f"In `template`: {note}")
     return template
 

@@ -4,12 +4,12 @@ from collections.abc import Hashable, Sequence
 
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.core import progress
-from openff_chargefit.errors import InputError, about
+from openff_chargefit.errors import ChargeFitError, InputError, about
 from openff_chargefit.options.constraints import Constraint
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fragments.assembly import assemble
 from openff_chargefit.workflow.fragments.choice import in_fragments, mention_fragments
-from openff_chargefit.workflow.fragments.jobs import FragmentJob, fit_task, tasks_of
+from openff_chargefit.workflow.fragments.jobs import FragmentJob, fit_task, in_fragment, tasks_of
 from openff_chargefit.workflow.fragments.layout import Layout, lay_out
 from openff_chargefit.workflow.fragments.whole import check_kept, keeping
 from openff_chargefit.workflow.inputs import Input
@@ -45,7 +45,10 @@ def _from_fragments(layout: Layout, fitted: dict[FragmentJob, ChargeResult]) -> 
     with about(layout.input.name):
         for done, task in enumerate(tasks):
             progress.count("fragments", done, len(tasks))
-            fitted.update(zip(task.jobs, fit_task(task, layout.request), strict=True))
+            try:
+                fitted.update(zip(task.jobs, fit_task(task, layout.request), strict=True))
+            except ChargeFitError as error:
+                raise in_fragment(error) from None
     return assemble(layout, fitted)
 
 

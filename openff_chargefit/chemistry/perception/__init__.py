@@ -19,7 +19,6 @@ from openff_chargefit.chemistry.perception.building import built
 from openff_chargefit.chemistry.perception.evidence import (
     AROMATIC,
     GIVE_CHARGE,
-    HYDROGENS_ADDED,
     Evidence,
     Given,
     Notify,
@@ -34,7 +33,6 @@ from openff_chargefit.errors import InputError, warn
 
 __all__ = [
     "AROMATIC",
-    "HYDROGENS_ADDED",
     "Evidence",
     "Given",
     "ResidueLabel",

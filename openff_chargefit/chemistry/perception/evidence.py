@@ -10,7 +10,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.connectivity import Bond
 from openff_chargefit.chemistry.molecule import atom_name, atomic_numbers, atoms_of, bonds_of, label
 from openff_chargefit.core.units import Array
-from openff_chargefit.errors import InputError
+from openff_chargefit.errors import InputError, Note
 
 AROMATIC = 1.5
 """The order of an aromatic or delocalised bond."""
@@ -19,7 +19,9 @@ GIVE_CHARGE = "Give the total charge with --charge (charge=), and --multiplicity
 GIVE_TEMPLATE = "Give the molecule's SMILES with --template (template=)"
 CONFIRM = "confirm that with --multiplicity (multiplicity=)."
 ADD_HYDROGENS = f"Hydrogens seem to be missing. {GIVE_TEMPLATE}, or add them to the file."
-HYDROGENS_ADDED = "hydrogens were missing and have been added after the other atoms, as the bonds ask."
+HYDROGENS_ADDED = Note(
+    "hydrogens were missing and have been added after the other atoms, as the bonds ask.", "added hydrogens"
+)
 
 Notify = Callable[[str], None]
 """Takes a warning."""

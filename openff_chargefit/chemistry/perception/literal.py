@@ -46,7 +46,7 @@ def as_written(stated: Chem.Mol, given: Given, notify: Notify) -> Chem.Mol | Non
     if any(atom.GetDegree() == {15: 4, 16: 3}.get(atom.GetAtomicNum()) for atom in lacking):
         return None
     # Where the carbons have theirs, a lost formal charge or radical is as likely as a lost hydrogen.
-    note = HYDROGENS_ADDED
+    note: str = HYDROGENS_ADDED
     if {1, 6} <= {atom.GetAtomicNum() for atom in atoms} and all(a.GetAtomicNum() != 6 for a in lacking):
         electrons = sum(atomic_numbers(molecule)) + sum(atom.GetTotalNumHs() for atom in lacking) - total
         if given.multiplicity is not None and (electrons + given.multiplicity) % 2 == 0:

@@ -16,7 +16,7 @@ from openff_chargefit.chemistry.perception.lewis import IONS, LewisStructure, St
 from openff_chargefit.chemistry.perception.ordinary import strange_ions
 from openff_chargefit.chemistry.perception.readings import Reading, best_reading, unknown_metals
 from openff_chargefit.chemistry.perception.tautomers import check_tautomer
-from openff_chargefit.errors import InputError
+from openff_chargefit.errors import InputError, Note
 
 
 def structure_of(
@@ -140,7 +140,7 @@ def _review(graph: EvidenceGraph, reading: Reading, multiplicity: int | None, no
         check_tautomer(graph, reading)
         notify(HYDROGENS_ADDED)
     if evidence.all_charges and graph.orders and terms.orders is None and not graph.ions:
-        notify("the file's bond orders do not fit its atoms, and have been found anew.")
+        notify(Note("the file's bond orders do not fit its atoms, and have been found anew.", "general"))
     if terms.charge is not None and evidence.formal_total and evidence.formal_total != structure.charge:
         notify(
             f"the file's formal charges add up to {evidence.formal_total:+}, but the total charge is "

@@ -18,7 +18,7 @@ from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lewis import LewisStructure, State
 from openff_chargefit.chemistry.stereo import HANDS
 from openff_chargefit.core.units import Indices
-from openff_chargefit.errors import InputError
+from openff_chargefit.errors import InputError, Note
 
 _SHORTER = {1: 0.0, AROMATIC: 0.13, 2: 0.2, 3: 0.33}
 """Å by which a bond of each order is shorter than a single one."""
@@ -220,4 +220,4 @@ def _copy_stereo(template: Chem.Mol, places: Indices, molecule: Chem.Mol, notify
     Chem.SetDoubleBondNeighborDirections(molecule)
     Chem.AssignStereochemistry(molecule, cleanIt=True, force=True)
     if not molecule.HasSubstructMatch(drawn, useChirality=True):
-        notify("the stereochemistry differs from the template's, which is taken.")
+        notify(Note("the stereochemistry differs from the template's, which is taken.", "general"))

@@ -10,9 +10,9 @@ from typing import Protocol
 from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.perception import Evidence, Given, understand
-from openff_chargefit.errors import ChargeFitError
+from openff_chargefit.errors import ChargeFitError, note_of
 from openff_chargefit.formats import quantum
-from openff_chargefit.formats.blocks import Block, Format
+from openff_chargefit.formats.blocks import Block, Format, named_errors, of_file
 from openff_chargefit.formats.molecules import (
     ac,
     amber_lib,
@@ -98,7 +98,7 @@ def read_molecules(
     carries its error; a file that cannot be read raises. With `repeat_notices`, a notice is given for each
     record that it is true of, and not once a file.
     """
-    with _open(source) as text:
+    with named_errors(source), _open(source) as text:
         form = format_of(text)
         number = 0
         for number, block in enumerate(form.split(text), 1):
@@ -155,7 +155,7 @@ def format_of(text: Text) -> MoleculeFormat:
 
 def _notify(block: Block, number: int, message: str) -> None:
     """What is true of many records is said once. What names an atom or a charge also names its record."""
-    specific = number > 1 and any(map(str.isdigit, message))
+    specific = number > 1 and note_of(message).kind == "particular"
     block.text.notice(f"in the record at line {block.start}, {message}" if specific else message)
 
 
@@ -168,12 +168,11 @@ def _record(form: MoleculeFormat, block: Block, number: int, given: Given) -> Fi
             given = stated.completed_by(given)
         molecule = understand(stated, given, lambda message: _notify(block, number, message))
     except FileError as error:
-        return FileRecord(block.title or fallback, error=error)
+        return FileRecord(block.title or fallback, error=of_file(block.text.name, error))
     # RDKit reports a broken invariant as RuntimeError, and a failed sanitisation as ValueError.
     except (ChargeFitError, RuntimeError, ValueError) as error:
-        return FileRecord(
-            block.title or fallback, error=file_error(str(block.line(0).error(str(error))), error)
-        )
+        refusal = file_error(str(block.line(0).error(str(error))), error)
+        return FileRecord(block.title or fallback, error=of_file(block.text.name, refusal))
     for name, value in block.tags.items():
         molecule.SetProp(name, value)
     molecule.SetProp("_Name", block.title)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.errors import ChargeFitError, InputError, unknown
-from openff_chargefit.formats.blocks import Format
+from openff_chargefit.formats.blocks import Format, named_errors
 from openff_chargefit.formats.quantum import (
     cube,
     espgen,
@@ -103,7 +103,7 @@ def read_esp(
     for source in (path, *more):
         if not isinstance(source, str | Path | os.PathLike):
             raise InputError(f"read_esp takes file names, each as an argument, not {type(source).__name__}.")
-        with open_text(source) as text:
+        with named_errors(source), open_text(source) as text:
             items += _format(text).read(text)
     halves = [item for item in items if isinstance(item, psi4.GridFile)]
     results = []

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import Array
+from openff_chargefit.formats.blocks import named_errors
 from openff_chargefit.formats.text import FileError, Text, holds_numbers, is_filler, open_text
 
 NAME = "Psi4 grid"
@@ -70,7 +71,7 @@ def pair(half: GridFile, others: list[GridFile], bohr_per_unit: float) -> Sample
         other = (named or free)[0]
         others.remove(other)
     elif beside:
-        with open_text(path) as text:
+        with named_errors(path), open_text(path) as text:
             other = GridFile(text.name, text.table(None, 1 if half.is_grid else 3, "points"))
     else:
         held, wanted = ("points", "grid_esp.dat") if half.is_grid else ("values", "grid.dat")

@@ -15,7 +15,7 @@ from openff_chargefit.chemistry.matching import match_atoms
 from openff_chargefit.chemistry.perception import Evidence, Given, understand
 from openff_chargefit.core.potentials import SampledPotential, depths, free_fit, thinned
 from openff_chargefit.core.units import BOHR, Array, Indices
-from openff_chargefit.errors import ChargeFitError, InputError, kind_of, warn
+from openff_chargefit.errors import ChargeFitError, InputError, kind_of, named, warn
 from openff_chargefit.formats.quantum import read_esp
 from openff_chargefit.workflow.esp.placement import surrounded
 
@@ -140,7 +140,7 @@ def attach(
                 _check_total(source, numbers, coordinates, Chem.GetFormalCharge(molecule))
         except ChargeFitError as error:
             conformer = f" (conformer {index + 1})" if len(found) > 1 else ""
-            raise kind_of(error)(f"{_name(source)}{conformer}: {error}") from None
+            raise kind_of(error)(named(_name(source), error, conformer)) from None
         attached.append(Attached(source, coordinates, order))
         # Without a geometry of its own, symmetric atoms at least keep their identity between conformers.
         poses = poses or ([coordinates * BOHR] if source.coordinates is not None else [])
@@ -163,10 +163,10 @@ def _perceive(found: "list[Source]", charge: int | None, multiplicity: int | Non
     evidence = Evidence(source.numbers, source.coordinates * BOHR, all_hydrogens=True)
     try:
         return understand(
-            evidence, Given(charge, multiplicity), lambda note: warn(f"{_name(source)}: {note}")
+            evidence, Given(charge, multiplicity), lambda note: warn(named(_name(source), note))
         )
     except ChargeFitError as error:
-        raise kind_of(error)(f"{_name(source)}: {error}") from None
+        raise kind_of(error)(named(_name(source), error)) from None
 
 
 def _check_state(

@@ -1,7 +1,6 @@
 """One fragment's fit, in a form that is the same wherever the fragment or its mirror image occurs."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -103,25 +102,24 @@ def fit_task(task: Task, request: Request) -> tuple[ChargeResult, ...]:
     """Without their wavefunctions, which would fill the memory. Warnings are kept, and not issued."""
     cache, results = Cache(request.settings.cache_folder), []
     for job in task.jobs:
-        with _in_fragment(), recorded(notes := list[str]()):
+        with recorded(notes := list[str]()):
             record = charges_of([plan_of(job, request)], cache)[0]._record
-        provenance = replace(record.provenance, warnings=tuple(dict.fromkeys(notes)))
+        provenance = replace(record.provenance, warnings=tuple(dict.fromkeys(map(str, notes))))
         results.append(ChargeResult(replace(record, provenance=provenance, quantum=())))
     return tuple(results)
 
 
 def check_job(job: FragmentJob, request: Request) -> None:
-    with _in_fragment(), recorded([]):
-        rules_of([plan_of(job, request)])
-
-
-@contextmanager
-def _in_fragment() -> Iterator[None]:
-    """The steps have named the fragment. The caller is to name the molecule."""
     try:
-        yield
+        with recorded([]):
+            rules_of([plan_of(job, request)])
     except ChargeFitError as error:
-        raise kind_of(error)(f"In its fragment {error}") from None
+        raise in_fragment(error) from None
+
+
+def in_fragment(error: ChargeFitError) -> ChargeFitError:
+    """The steps have named the fragment. The caller is to name the molecule."""
+    return kind_of(error)(f"In its fragment {error}")
 
 
 def _marks(count: int, groups: Sequence[ChargeRule]) -> list[int]:
