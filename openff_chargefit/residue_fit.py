@@ -14,7 +14,7 @@ from openff_chargefit.chemistry.caps import (
     default_caps,
     given_caps,
 )
-from openff_chargefit.chemistry.symmetry import equivalence_classes
+from openff_chargefit.chemistry.symmetry import charge_classes, equivalence_classes
 from openff_chargefit.core.checks import is_number, refusal
 from openff_chargefit.errors import InputError, about, warn
 from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
@@ -35,10 +35,9 @@ def fit_capped(given: Input, request: Request, caps: Any, backbone: Any) -> Resi
         constraints: list[Constraint] = [GroupSum(cap, 0) for cap in found]
         constraints += _fixed_backbone(molecule, found, backbone)
     if settings.symmetrize:
-        classes = equivalence_classes(molecule)
-        finer = equivalence_classes(
-            molecule, [any(atom in cap for cap in found) for atom in range(len(classes))]
-        )
+        classes_of = equivalence_classes if settings.symmetrize == "graph" else charge_classes
+        classes = classes_of(molecule)
+        finer = classes_of(molecule, [any(atom in cap for cap in found) for atom in range(len(classes))])
         # In a chain, a side chain that mirrors a cap has no twin.
         if finer.max() > classes.max():
             ties = [np.flatnonzero(finer == label).tolist() for label in range(finer.max() + 1)]

@@ -75,8 +75,8 @@ class Record:
         raise InputError(
             named(
                 self.name,
-                "It was fitted in fragments and came without 3D coordinates, so it has no "
-                "conformer to put its charges on. Fit a molecule that has coordinates, or see its `fragments`.",
+                "It was fitted in fragments and came without 3D coordinates, so it has no conformer to put "
+                "its charges on. Fit a molecule that has coordinates, or see its `fragments`.",
             )
         )
 

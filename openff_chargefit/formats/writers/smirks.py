@@ -23,8 +23,8 @@ from openff_chargefit.chemistry.isomers import MAX_ISOMERS, Place
 from openff_chargefit.chemistry.mobile_charges import mobile_charges
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of, with_conformers
 from openff_chargefit.chemistry.poses import poses_of
-from openff_chargefit.chemistry.symmetry import equivalence_classes, unlike_double_bonds
 from openff_chargefit.chemistry.stereo import HANDS, mirror_image, settle_stereo
+from openff_chargefit.chemistry.symmetry import equivalence_classes, unlike_double_bonds
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, LimitError, warn
 
