@@ -83,7 +83,7 @@ def charge_classes(molecule: Chem.Mol, marks: Sequence[int] | None = None) -> In
 def unlike_double_bonds(molecule: Chem.Mol, classes: Indices) -> list[int]:
     """The atoms of each cis bond that shares its classes with a trans one."""
     sides: dict[int, bool] = {}
-    for ends in molecule.GetSubstructMatches(_LASTING_DOUBLE, maxMatches=molecule.GetNumAtoms()):
+    for ends in all_matches(molecule, _LASTING_DOUBLE):
         bond = molecule.GetBondBetweenAtoms(*ends)
         if bond.GetStereo() <= Chem.BondStereo.STEREOANY:
             continue

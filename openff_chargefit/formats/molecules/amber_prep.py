@@ -19,14 +19,13 @@ def recognises(head: list[str]) -> bool:
 def parse(block: Block) -> Evidence:
     residue = prep_residues.read_residue(block)
     atoms = residue.atoms
-    names, types, lines = ([getattr(atom, key) for atom in atoms] for key in ("name", "type", "line"))
     evidence = Evidence(
-        elements_of(names, types, residue.bonds, residue.positions, lines),
+        elements_of(atoms, residue.bonds, residue.positions),
         residue.positions,
         residue.bonds,
         partial_charges=[atom.charge for atom in atoms],
-        names=names,
+        names=[atom.name for atom in atoms],
         residues=[ResidueLabel(residue.name)] * len(atoms),
-        types=types,
+        types=[atom.type for atom in atoms],
     )
     return amber_residues.checked_for_open_ends(evidence, residue.ends)

@@ -5,6 +5,7 @@ No type can be read alone: `Os` is osmium to SYBYL and oxygen to GLYCAM, and `CA
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,16 +22,13 @@ _CLEARLY = 0.1
 """Å by which another element must fit the bond lengths better, to overrule the likelier one."""
 
 
-def elements_of(
-    names: Sequence[str], types: Sequence[str], bonds: Sequence[Bond], positions: Array, lines: Sequence[Line]
-) -> list[int]:
-    """Atomic numbers. `positions` are (atoms, 3) in Å, and `lines` are the atoms', for errors."""
-    sybyl = any("." in kind for kind in types)
-    around = neighbours_of(len(names), bonds)
+def elements_of(atoms: Sequence[Any], bonds: Sequence[Bond], positions: Array | None) -> list[int]:
+    """Atomic numbers. An atom has a `name`, a `type` and a `line`. `positions` are (atoms, 3) in Å."""
+    positions = np.zeros((len(atoms), 3)) if positions is None else positions
+    sybyl, around = any("." in atom.type for atom in atoms), neighbours_of(len(atoms), bonds)
     lone = [not others for others in around] if bonds else _far_from_all(positions)
     choices = [
-        _candidates(name, kind, line, sybyl, lone=alone)
-        for name, kind, line, alone in zip(names, types, lines, lone, strict=True)
+        _candidates(a.name, a.type, a.line, sybyl, lone=own) for a, own in zip(atoms, lone, strict=True)
     ]
     numbers = [own[0] for own in choices]
     if np.ptp(positions[:, 2]) < 1e-3 and _has_drawn_lengths(positions, bonds):

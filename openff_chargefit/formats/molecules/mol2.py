@@ -162,7 +162,7 @@ def evidence_of(atoms: list[TypedAtom], bond_lines: list[Line]) -> Evidence:
             orders[first, second] = _ORDERS.get(words[3].lower())
     names, types = [atom.name for atom in atoms], [atom.type for atom in atoms]
     positions = np.array([atom.position for atom in atoms])
-    numbers = elements_of(names, types, list(orders), positions, [atom.line for atom in atoms])
+    numbers = elements_of(atoms, list(orders), positions)
     # Amber bonds the hydrogens of a rigid water to each other.
     degree = Counter(i for bond in orders for i in bond)
     bonds = [(i, j) for i, j in orders if numbers[i] != 1 or numbers[j] != 1 or degree[i] == 1]

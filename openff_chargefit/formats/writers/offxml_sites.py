@@ -7,10 +7,9 @@ from collections import Counter
 from collections.abc import Sequence
 from xml.sax.saxutils import quoteattr
 
-from rdkit import Chem
-
-from openff_chargefit.chemistry.molecule import all_matches, atoms_of
+from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.errors import InputError
+from openff_chargefit.forcefields.library import tagged_matches
 from openff_chargefit.forcefields.sites import VirtualSite, oriented
 from openff_chargefit.formats.writers.smirks import Pattern
 
@@ -47,10 +46,7 @@ def site_entries(pattern: Pattern, sites: Sequence[tuple[VirtualSite, float]]) -
 
 
 def _places(pattern: Pattern, smirks: str, site: VirtualSite) -> set[tuple[int, ...]]:
-    query = Chem.MolFromSmarts(smirks)
-    tags = sorted((atom.GetAtomMapNum(), atom.GetIdx()) for atom in atoms_of(query) if atom.GetAtomMapNum())
-    matches = all_matches(pattern.isomer, query, chiral=True)
-    places = {oriented([match[index] for _, index in tags], site.match) for match in matches}
+    places = {oriented(list(atoms), site.match) for atoms in tagged_matches(pattern.isomer, smirks)}
     return {place for place in places if place[0] in pattern.atoms}
 
 

@@ -38,9 +38,7 @@ def sites_among(atoms: Sequence[Atom], numbers: Sequence[int]) -> frozenset[int]
 
 def elements_by_type(atoms: Sequence[Atom], bonds: list[tuple[int, int]], positions: Array | None) -> Indices:
     """Zeros if an atom has none. That matters only if the residue is chosen, and is then refused."""
-    names, types, lines = ([getattr(atom, key) for atom in atoms] for key in ("name", "type", "line"))
-    positions = np.zeros((len(atoms), 3)) if positions is None else positions
     try:
-        return np.array(elements_of(names, types, bonds, positions, lines))
+        return np.array(elements_of(atoms, bonds, positions))
     except FileError:
-        return np.zeros(len(names), dtype=int)
+        return np.zeros(len(atoms), dtype=int)
