@@ -17,7 +17,7 @@ from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, conformers_of, with_conformers
 from openff_chargefit.chemistry.polyhedra import with_polyhedra
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
-from openff_chargefit.core.units import BOHR, HARTREE, Array
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
 
 _SEED = 1993
@@ -107,23 +107,6 @@ def is_zwitterion(molecule: Chem.Mol) -> bool:
         if charge and not any(charge * other.GetFormalCharge() < 0 for other in atom.GetNeighbors()):
             signs.add(charge > 0)
     return len(signs) == 2
-
-
-def model_hessian(molecule: Chem.Mol, positions: Array) -> Array | None:
-    """A force field's second derivatives (hartree/bohr²), good enough to guide an optimiser."""
-    holder = with_conformers(molecule, [positions])
-    with rdBase.BlockLogs():
-        field = _force_field(holder)
-    if field is None:
-        return None
-    rows, step = [], 1e-4
-    for shift in step * np.vstack([np.eye(positions.size), np.zeros(positions.size)]):
-        moved = (positions.ravel() + shift).tolist()
-        # The gradient reuses the distances of the last energy.
-        field.CalcEnergy(moved)
-        rows.append(field.CalcGrad(moved))
-    hessian = (np.array(rows[:-1]) - rows[-1]) / step * 4.184 / HARTREE * BOHR**2
-    return (hessian + hessian.T) / 2 if np.isfinite(hessian).all() else None
 
 
 def can_be_embedded(molecule: Chem.Mol) -> bool:

@@ -1,7 +1,7 @@
 """A molecule's energy as its atoms move, and the way from a start to a true minimum."""
 
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,6 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.backbones import backbone_torsions, torsion_penalty
-from openff_chargefit.chemistry.conformers import model_hessian
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
@@ -91,14 +90,11 @@ class Landscape(ABC):
 
 class XtbLandscape(Landscape):
     def stationary(self, start: Array) -> Array:
-        from openff_chargefit.qm.xtb import GRADIENT, optimise_xtb, settle_xtb
+        from openff_chargefit.qm.xtb import GRADIENT, settle_xtb
 
         progress.report("optimising with GFN2-xTB")
-        hessian = model_hessian(self.molecule, start)
         surface = self._surface(start / BOHR, accuracy=1.0)
         with self._threads():
-            with suppress(ConvergenceError):
-                return BOHR * optimise_xtb(surface, start / BOHR, hessian)
             return BOHR * settle_xtb(surface, start / BOHR, self._model, GRADIENT)
 
     def _threads(self) -> AbstractContextManager[Any]:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 from tblite.interface import Calculator
 
 from openff_chargefit.core.units import Array
@@ -23,10 +22,6 @@ _LONGEST = 0.4
 _MEMORY = 12
 _SOFTEST = 4e-3
 """Hartree/bohr²: the least curvature that is assumed of any motion."""
-
-
-class _Converged(Exception):
-    pass
 
 
 def xtb_surface(
@@ -64,36 +59,12 @@ def xtb_surface(
     return surface
 
 
-def optimise_xtb(surface: Surface, start: Array, hessian: Array | None) -> Array:
-    """The nearest stationary point, in bohr. L-BFGS works in the normal modes of `hessian`, a rough model."""
-    curvatures, modes = np.linalg.eigh(0.3 * np.eye(start.size) if hessian is None else hessian)
-    steps = modes / np.sqrt(np.abs(curvatures) + _SOFTEST)
-
-    def evaluate(displacement: Array) -> tuple[float, Array]:
-        positions = start + (steps @ displacement).reshape(-1, 3)
-        energy, gradient = surface(positions)
-        if np.abs(gradient).max() < GRADIENT:
-            raise _Converged(positions)
-        return energy, steps.T @ gradient.ravel()
-
-    options = {"maxiter": _STEPS, "maxfun": _STEPS, "maxcor": 40, "ftol": 0, "gtol": 0}
-    place = np.zeros(start.size)
-    try:
-        # SciPy's first step has unit length, which this scale makes the Newton step.
-        steps *= min(np.linalg.norm(evaluate(place)[1]), 0.3)
-        for _ in range(3):
-            place = minimize(evaluate, place, jac=True, method="L-BFGS-B", options=options).x
-    except _Converged as done:
-        return done.args[0]
-    raise _failure("it did not converge")
-
-
 def settle_xtb(
     surface: Surface, start: Array, model: Callable[[Array], Array], tolerance: float = _TIGHT
 ) -> Array:
-    """Like `optimise_xtb`, but in short steps, and with a Hessian `model` that follows the atoms.
+    """The nearest stationary point, in bohr, by BFGS from a rough Hessian `model` that follows the atoms.
 
-    Where the energy curves downwards, SciPy's line search can leap far enough to tear the molecule apart.
+    The steps are short: where the energy curves downwards, SciPy's line search can tear a molecule apart.
     """
     positions, radius = start, _LONGEST
     energy, gradient = surface(start)
