@@ -22,6 +22,8 @@ _LONGEST = 0.4
 _MEMORY = 12
 _SOFTEST = 4e-3
 """Hartree/bohr²: the least curvature that is assumed of any motion."""
+_STIFF = 0.05
+"""Hartree/bohr²: added to every curvature in the last step, which is not checked and so must be tiny."""
 
 
 def xtb_surface(
@@ -91,7 +93,9 @@ def settle_xtb(
             radius = np.abs(step).max() / 2
     if np.abs(gradient).max() > GRADIENT:
         raise _failure("it did not converge")
-    return positions
+    # Bonds that are 0.001 Å off can turn a methyl group's curvature negative. This step costs no gradient.
+    updated = _updated(hessian + _SOFTEST / 8 * np.eye(start.size), history[-_MEMORY:])
+    return positions - np.linalg.solve(updated + _STIFF * np.eye(start.size), gradient.ravel()).reshape(-1, 3)
 
 
 def _updated(hessian: Array, history: list[tuple[Array, Array]]) -> Array:

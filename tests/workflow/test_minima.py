@@ -5,7 +5,7 @@ import pytest
 from rdkit import Chem
 from support import charges_by_pyscf
 
-from openff_chargefit import fit_charges
+from openff_chargefit import fit_charges, migrations
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.geometry.optimisation import Optimiser
@@ -62,7 +62,7 @@ def test_linear_water_bends():
 def test_unchecked_entries_of_the_cache_serve_unless_they_are_saddle_points(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(
-            Optimiser, "_recall", lambda self, key, make, _: self.cache.recall("geometry", key, make)
+            migrations, "geometry_at_minimum", lambda cache, key, make, _: cache.recall("geometry", key, make)
         )
         methanol, anion = made("CO", tmp_path), made("[CH3-]", tmp_path)
     assert height(anion) < 0.01
