@@ -27,6 +27,8 @@ _LOWER = 2e-6
 """Hartree: a smaller gain does not show that the start was a saddle point."""
 _DESCENTS = 20
 _PRECISE = 0.05
+_NEARER = 0.3
+"""xTB's probes take this share of the usual step, at which anharmonicity can hide a methyl's saddle point."""
 _SPRING = 0.3
 """Hartree/radian²: it holds a backbone angle to about 2°."""
 
@@ -55,9 +57,8 @@ class Landscape(ABC):
             energy, gradient = surface(positions)
             for _ in range(_DESCENTS):
                 progress.report("checking that the geometry is a minimum")
-                motion = way_down(
-                    surface, positions, gradient, self._model(positions), masses, self._probes()
-                )
+                probed = self._probed(surface, positions, gradient)
+                motion = way_down(probed, positions, gradient, self._model(positions), masses, self._probes())
                 if motion is None:
                     return found
                 positions = self._descend(surface, positions + _PUSH * motion)
@@ -72,6 +73,10 @@ class Landscape(ABC):
 
     def _model(self, positions: Array) -> Array:
         return stiffness(self.molecule, positions)
+
+    def _probed(self, surface: Surface, centre: Array, gradient: Array) -> Surface:
+        """The surface whose gradients near `centre` give the curvature."""
+        return surface
 
     @abstractmethod
     def _threads(self) -> AbstractContextManager[Any]: ...
@@ -103,6 +108,13 @@ class XtbLandscape(Landscape):
 
     def _probes(self) -> int:
         return 24 if self.molecule.GetNumAtoms() <= 16 else 12
+
+    def _probed(self, surface: Surface, centre: Array, gradient: Array) -> Surface:
+        def nearer(positions: Array) -> tuple[float, Array]:
+            energy, found = surface(centre + _NEARER * (positions - centre))
+            return energy, gradient + (found - gradient) / _NEARER
+
+        return nearer
 
     def _surface(self, positions: Array, accuracy: float = _PRECISE) -> Surface:
         from openff_chargefit.qm.xtb import xtb_surface

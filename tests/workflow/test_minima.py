@@ -9,7 +9,7 @@ from openff_chargefit import fit_charges, migrations
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.geometry.optimisation import Optimiser
-from openff_chargefit.qm import xtb
+from openff_chargefit.qm import curvature, xtb
 from validation.minima import lowest_frequency, prepared
 
 FLAT = np.array([[0, 0, 0], [1, 0, 0], [-0.5, 0.75**0.5, 0], [-0.5, -(0.75**0.5), 0]])
@@ -50,6 +50,11 @@ def test_the_users_flat_ammonia_becomes_a_pyramid(optimize):
     flat = with_conformers(Chem.AddHs(Chem.MolFromSmiles("N")), [FLAT])
     result = fit_charges(flat, conformers="input", optimize=optimize, level="hf/sto-3g")
     assert height(result.conformers[0]) == pytest.approx(0.38, abs=0.06)  # Experiment's, Å.
+
+
+@pytest.mark.parametrize("smiles", ["CC(=O)O", "COC=O", "CB(O)O"])
+def test_a_methyl_group_that_turns_almost_freely_is_not_left_on_a_saddle_point(smiles):
+    assert lowest_frequency(*prepared(smiles), made(smiles)) > -curvature.FLAT
 
 
 def test_linear_water_bends():
