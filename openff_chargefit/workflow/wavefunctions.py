@@ -21,7 +21,7 @@ RECIPE = 1
 _OPEN_SHELL_RECIPE = 2
 """An open shell of recipe 1 may be a saddle point that no test of stability has seen."""
 _RUNNERS: dict[str, Callable[[ScfJob, float, scf.Shared, Array | None], Wavefunction]] = {
-    "fast": scf.run_scf,
+    "fast": lambda job, budget, shared, guess: scf.run_scf(job, budget, shared, guess),
     "exact": lambda job, budget, shared, guess: scf.run_exact_scf(job, budget),
 }
 
