@@ -9,6 +9,9 @@ from openff_chargefit.cli.flags import with_fit_flags
 
 _PANEL = "Libraries"
 
+MethodFlag = Annotated[
+    str, typer.Option("--method", "-m", metavar="METHOD", help="The command 'methods' lists them.")
+]
 OutputFlag = Annotated[
     Path | None,
     typer.Option(
@@ -50,10 +53,11 @@ def assign(
             show_default=False,
         ),
     ] = None,
-    method: Annotated[
-        str, typer.Option("--method", "-m", metavar="METHOD", help="The command 'methods' lists them.")
-    ] = "resp",
-    output: OutputFlag = None,
+    method: MethodFlag = "resp",
+    output: MethodFlag = Annotated[
+    str, typer.Option("--method", "-m", metavar="METHOD", help="The command 'methods' lists them.")
+]
+OutputFlag = None,
     geometry: GeometryFlag = None,
     jobs: JobsFlag = None,
     timeout: TimeoutFlag = None,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from openff_chargefit.cli.assign import MethodFlag
 from openff_chargefit.cli.flags import with_fit_flags
 from openff_chargefit.cli.terminal import Progress, plain, show, tell
 
@@ -48,9 +49,7 @@ def recharge(
             help="A residue's name or number, a range such as 4-7, or a molecule type. May be repeated.",
         ),
     ] = None,
-    method: Annotated[
-        str, typer.Option("--method", "-m", metavar="METHOD", help="The command 'methods' lists them.")
-    ] = "resp",
+    method: MethodFlag = "resp",
     *,
     options: dict[str, Any],
 ) -> None:

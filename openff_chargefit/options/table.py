@@ -5,6 +5,7 @@ Its check, its flag, its key in a job file, its help and its row in docs/options
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, TypedDict, get_type_hints
 
 from openff_chargefit.core.checks import between, one_of, text, whole
@@ -15,10 +16,10 @@ from openff_chargefit.options.declaration import Flag, Option, Scope
 CACHE_VARIABLE = "OPENFF_CHARGEFIT_CACHE"
 MOMENTS = ("none", "dipole", "quadrupole", "octupole")
 
-MOLECULE = "Molecule and geometry"
-QUANTUM = "Quantum chemistry"
-CONSTRAINTS = "Constraints"
-MODELS = "Points and models"
+_molecule = partial(Option, "Molecule and geometry", scope=Scope.ALL, per_molecule=True)
+_quantum = partial(Option, "Quantum chemistry")
+_constraint = partial(Option, "Constraints")
+_model = partial(Option, "Points and models")
 
 
 class FitOptions(TypedDict, total=False):
@@ -26,86 +27,67 @@ class FitOptions(TypedDict, total=False):
 
     charge: Annotated[
         int | None,
-        Option(
-            MOLECULE,
+        _molecule(
             "The total charge, for a file that does not state it. Otherwise it is checked.",
             Flag("N", int),
             whole(-200, 200),
             default_text="the sum of the formal charges",
-            scope=Scope.ALL,
-            per_molecule=True,
         ),
     ]
     multiplicity: Annotated[
         int | None,
-        Option(
-            MOLECULE,
+        _molecule(
             "The spin multiplicity, 2S + 1.",
             Flag("N", int),
             whole(1, 50),
             default_text="that of the ground state, where it is certain",
-            scope=Scope.ALL,
-            per_molecule=True,
         ),
     ]
     template: Annotated[
         Any,
-        Option(
-            MOLECULE,
+        _molecule(
             "A SMILES string, a molecule or a file that gives the bonds, charges and hydrogens of an input "
             "that lacks them. The input's atoms keep their order, names and places.",
             Flag("SMILES|FILE"),
             checks.template,
-            scope=Scope.ALL,
-            per_molecule=True,
             paths="molecule",
         ),
     ]
     conformers: Annotated[
         int | str | Iterable[Any] | None,
-        Option(
-            MOLECULE,
+        _molecule(
             "The most conformers to make, or 'input' to fit the molecule's own coordinates. "
             "'backbones' makes a helical and an extended conformer of an amino acid. In Python, also "
             "a list of (atoms, 3) arrays, in Å or with units.",
             Flag("N|input|backbones", parse=words.number_or_word),
             checks.conformers,
             default_text="1, but the GDAC methods and transition-metal complexes use the input's coordinates",
-            scope=Scope.ALL,
-            per_molecule=True,
         ),
     ]
     optimize: Annotated[
         str | None,
-        Option(
-            MOLECULE,
+        _molecule(
             "How each conformer is optimised: 'xtb' with GFN2-xTB, 'qm' at the level of the fit, or None "
             "to leave it as it is.",
             Flag("xtb|qm|none", parse=words.word_or_none),
             one_of("xtb", "qm", "auto"),
             default="auto",
             default_text="'xtb' for conformers that are made here, None for your own",
-            scope=Scope.ALL,
-            per_molecule=True,
             none_is_a_value=True,
         ),
     ]
     conformer_weights: Annotated[
         str | Iterable[float] | None,
-        Option(
-            MOLECULE,
+        _molecule(
             "A weight for each of your own conformers, or 'boltzmann' to weigh them by their SCF energies.",
             Flag("W,W|boltzmann", parse=words.numbers_or_word),
             checks.weights,
             default_text="equal weights",
-            scope=Scope.ALL,
-            per_molecule=True,
         ),
     ]
     fragments: Annotated[
         bool | str | None,
-        Option(
-            MOLECULE,
+        _molecule(
             "True fits the molecule in capped fragments, False fits it whole, and 'auto' uses fragments only "
             "past the limit of one SCF.",
             (
@@ -115,27 +97,21 @@ class FitOptions(TypedDict, total=False):
             checks.fragments,
             default="auto",
             default_text="'auto'",
-            scope=Scope.ALL,
-            per_molecule=True,
         ),
     ]
     keep: Annotated[
         Any,
-        Option(
-            MOLECULE,
+        _molecule(
             "SMIRNOFF force fields whose library charges stay as they are, so that only the other atoms are "
             "fitted. In Python, also your own charges, with NaN on the atoms to fit.",
             Flag("OFFXML", list[str]),
             checks.keep,
-            scope=Scope.ALL,
-            per_molecule=True,
             paths="force fields",
         ),
     ]
     level: Annotated[
         str | None,
-        Option(
-            QUANTUM,
+        _quantum(
             "The level of theory, as 'method/basis'. The method is hf or a density functional.",
             Flag("METHOD/BASIS"),
             text,
@@ -145,8 +121,7 @@ class FitOptions(TypedDict, total=False):
     ]
     solvent: Annotated[
         str | float | None,
-        Option(
-            QUANTUM,
+        _quantum(
             "An implicit solvent (C-PCM), by its name or its dielectric constant.",
             Flag("NAME|EPSILON", parse=words.number_or_word),
             checks.solvent,
@@ -156,8 +131,7 @@ class FitOptions(TypedDict, total=False):
     ]
     delta: Annotated[
         float | None,
-        Option(
-            QUANTUM,
+        _quantum(
             "For resp2: the share of the solvated charges. The rest is the gas phase's.",
             Flag("X", float),
             between(0, 1),
@@ -166,8 +140,7 @@ class FitOptions(TypedDict, total=False):
     ]
     esp: Annotated[
         Any,
-        Option(
-            QUANTUM,
+        _quantum(
             "Potentials or wavefunctions from another program, one for each conformer. No SCF is run.",
             Flag("FILE...", list[str]),
             scope=Scope.ALL,
@@ -177,8 +150,7 @@ class FitOptions(TypedDict, total=False):
     ]
     solvated_esp: Annotated[
         Any,
-        Option(
-            QUANTUM,
+        _quantum(
             "For resp2 with esp: the wavefunctions in solvent, at the same geometries.",
             Flag("FILE...", list[str]),
             per_molecule=True,
@@ -187,8 +159,7 @@ class FitOptions(TypedDict, total=False):
     ]
     scf: Annotated[
         str | None,
-        Option(
-            QUANTUM,
+        _quantum(
             "How the wavefunctions are computed: 'fast', or 'exact' for PySCF with exact integrals, which "
             "is far slower and serves as a check. The geometry is the same for both.",
             Flag("fast|exact"),
@@ -200,8 +171,7 @@ class FitOptions(TypedDict, total=False):
     ]
     max_memory: Annotated[
         float | None,
-        Option(
-            QUANTUM,
+        _quantum(
             "The memory in GB that the SCF may use. Workers on one machine share it. Integrals that do not "
             "fit go to disk.",
             Flag("GB", float),
@@ -213,8 +183,7 @@ class FitOptions(TypedDict, total=False):
     ]
     cache: Annotated[
         str | os.PathLike[str] | bool | None,
-        Option(
-            QUANTUM,
+        _quantum(
             "A folder that keeps geometries and wavefunctions for later fits. In Python, False turns it off.",
             (
                 Flag("FOLDER"),
@@ -230,10 +199,9 @@ class FitOptions(TypedDict, total=False):
     ]
     symmetrize: Annotated[
         bool | str | None,
-        Option(
-            CONSTRAINTS,
+        _constraint(
             "Whether equivalent atoms get equal charges. 'graph' judges that by the bonds alone, so that "
-            "axial and equatorial ligands are equal too.",
+            "axial and equatorial ligands are equal too, and so are E and Z double bonds.",
             (
                 Flag(None, bool, lambda _: False, "no_symmetrize", "Let equivalent atoms differ in charge."),
                 Flag(
@@ -249,8 +217,7 @@ class FitOptions(TypedDict, total=False):
     ]
     constraints: Annotated[
         Constraint | Iterable[Constraint] | None,
-        Option(
-            CONSTRAINTS,
+        _constraint(
             "A list of FixedCharge, GroupSum and EqualCharges.",
             (
                 Flag(
@@ -278,8 +245,7 @@ class FitOptions(TypedDict, total=False):
     ]
     exact_moments: Annotated[
         str | None,
-        Option(
-            CONSTRAINTS,
+        _constraint(
             "Reproduce the moments exactly up to 'dipole', 'quadrupole' or 'octupole', or 'none' of them. "
             "'auto-dipole' and 'auto-quadrupole' go only as far as the molecule has charges to spare.",
             Flag("RANK"),
@@ -290,8 +256,7 @@ class FitOptions(TypedDict, total=False):
     ]
     hydrogen_restraint: Annotated[
         float | None,
-        Option(
-            CONSTRAINTS,
+        _constraint(
             "For mk, chelp, chelpg, ods and fds: how strongly hydrogens on carbon are pulled towards zero "
             "charge. This is Wang and Truhlar's λ′.",
             Flag("X", float),
@@ -301,8 +266,7 @@ class FitOptions(TypedDict, total=False):
     ]
     loss: Annotated[
         str | None,
-        Option(
-            MODELS,
+        _model(
             "Whether the fit minimises the 'squares' or the 'absolute' values of its errors. A fit with a "
             "restraint takes only 'squares'.",
             Flag("squares|absolute"),
@@ -314,8 +278,7 @@ class FitOptions(TypedDict, total=False):
     ]
     density: Annotated[
         float | None,
-        Option(
-            MODELS,
+        _model(
             "The points per Å² on Merz-Kollman shells.",
             Flag("X", float),
             between(1e-3, 100, " points/Å²"),
@@ -324,8 +287,7 @@ class FitOptions(TypedDict, total=False):
     ]
     shells: Annotated[
         Iterable[float] | None,
-        Option(
-            MODELS,
+        _model(
             "Where the shells of points lie: multiples of each atom's radius, but distances in Å for chelp.",
             Flag("X,X", parse=words.numbers_or_word),
             checks.shells,
@@ -334,8 +296,7 @@ class FitOptions(TypedDict, total=False):
     ]
     radii: Annotated[
         str | Mapping[str, float] | None,
-        Option(
-            MODELS,
+        _model(
             "The radii that keep points out of atoms: the table 'mk', 'chelp', 'chelpg' or 'crc', or radii "
             "in Å by element, which replace those of the method's table.",
             Flag("TABLE|Br=1.85", list[str], words.radii),
@@ -345,8 +306,7 @@ class FitOptions(TypedDict, total=False):
     ]
     virtual_sites: Annotated[
         Any,
-        Option(
-            MODELS,
+        _model(
             "A SMIRNOFF force field whose virtual sites get fitted charges too.",
             Flag("OFFXML"),
             paths="force fields",
@@ -354,8 +314,7 @@ class FitOptions(TypedDict, total=False):
     ]
     force_field: Annotated[
         Any,
-        Option(
-            MODELS,
+        _model(
             "For chelp-bow: where the Lennard-Jones parameters come from. Give a SMIRNOFF force field, "
             "'amber-1998', or in Python an OpenMM System.",
             Flag("OFFXML"),
@@ -365,8 +324,7 @@ class FitOptions(TypedDict, total=False):
     ]
     probe: Annotated[
         Sequence[float] | None,
-        Option(
-            MODELS,
+        _model(
             "For chelp-bow: the probe's Rmin/2 in Å and its ε in kJ/mol.",
             Flag("R,EPSILON", parse=words.numbers_or_word),
             checks.probe,
@@ -375,8 +333,7 @@ class FitOptions(TypedDict, total=False):
     ]
     temperature: Annotated[
         float | None,
-        Option(
-            MODELS,
+        _model(
             "For chelp-bow: the temperature of the Boltzmann weights, in kelvin.",
             Flag("K", float),
             between(1, 1e4, " K"),
@@ -385,8 +342,7 @@ class FitOptions(TypedDict, total=False):
     ]
     points: Annotated[
         str | None,
-        Option(
-            MODELS,
+        _model(
             "For ods and fds: the layout of the points. Choose 'mk', 'chelpg', 'chelp', or one of Wang and "
             "Truhlar's shells 'a' to 'd'.",
             Flag("LAYOUT"),
@@ -396,8 +352,7 @@ class FitOptions(TypedDict, total=False):
     ]
     scale: Annotated[
         float | None,
-        Option(
-            MODELS,
+        _model(
             "For ods and fds: the paper's S, which multiplies every screening exponent but hydrogen's.",
             Flag("S", float),
             between(0.1, 10),
@@ -406,8 +361,7 @@ class FitOptions(TypedDict, total=False):
     ]
     screen: Annotated[
         str | None,
-        Option(
-            MODELS,
+        _model(
             "For ods and fds: screen 'all' atoms, or only hydrogen and the 'p-block'.",
             Flag("all|p-block"),
             one_of("all", "p-block"),
@@ -416,8 +370,7 @@ class FitOptions(TypedDict, total=False):
     ]
     isodensity: Annotated[
         float | None,
-        Option(
-            MODELS,
+        _model(
             "For mame and mame-charges: the electron density of the surface that is fitted, in e/bohr³.",
             Flag("X", float),
             between(1e-6, 1e-2, " e/bohr³"),
@@ -426,8 +379,7 @@ class FitOptions(TypedDict, total=False):
     ]
     hydrogen_dipoles: Annotated[
         str | None,
-        Option(
-            MODELS,
+        _model(
             "For mame: whether a hydrogen's dipole lies along its 'bond' or is 'free' to turn.",
             Flag("bond|free"),
             one_of("bond", "free"),
@@ -436,8 +388,7 @@ class FitOptions(TypedDict, total=False):
     ]
     parameters: Annotated[
         Any,
-        Option(
-            MODELS,
+        _model(
             "For gdac and gdac-extended: your own parameters, from gdac.fit_parameters, or the file that "
             "they were saved to.",
             Flag("FILE"),
