@@ -54,10 +54,7 @@ def assign(
         ),
     ] = None,
     method: MethodFlag = "resp",
-    output: MethodFlag = Annotated[
-    str, typer.Option("--method", "-m", metavar="METHOD", help="The command 'methods' lists them.")
-]
-OutputFlag = None,
+    output: OutputFlag = None,
     geometry: GeometryFlag = None,
     jobs: JobsFlag = None,
     timeout: TimeoutFlag = None,
