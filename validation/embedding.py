@@ -9,7 +9,7 @@ from rdkit import Chem
 
 from openff_chargefit import fit_charges
 from openff_chargefit.core.units import Array
-from openff_chargefit.interop.embedding import fixed_field
+from openff_chargefit.interop.embedding import field_of, placed_results
 from openff_chargefit.qm.embedding import embedded
 from validation.comparison import markdown
 from validation.dimers import BASIS, DIMERS, DISTANCES, monomers, sapt0, shift
@@ -48,7 +48,7 @@ def _coulomb(mols: list[gto.Mole], densities: list[Array]) -> float:
 
 def _first_order(mol: gto.Mole, density: Array, result: Any, positions: Array) -> float:
     bare = scf.RHF(mol)
-    field = embedded(bare, fixed_field(result, positions))
+    field = embedded(bare, field_of(placed_results(result, positions)))
     return float(
         np.vdot(field.get_hcore() - bare.get_hcore(), density) + field.energy_nuc() - bare.energy_nuc()
     )

@@ -1,14 +1,14 @@
 """Which atom of a geometry from elsewhere is which atom of a molecule."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import permutations
 
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.connectivity import Bonds, connect, covalent_radii
+from openff_chargefit.chemistry.connectivity import Bonds, connect, covalent_radii, neighbours_of, pair
 from openff_chargefit.chemistry.elements import is_metal, symbol
 from openff_chargefit.chemistry.molecule import (
     atom_label,
@@ -18,6 +18,7 @@ from openff_chargefit.chemistry.molecule import (
     bonds_of,
     label,
 )
+from openff_chargefit.chemistry.stereo import HANDS, SIDES, hand_at, side_at
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError
 
@@ -34,13 +35,8 @@ class CovalentGraph:
     ) -> None:
         self.label = name or partial(label, numbers)
         self.numbers = list(numbers)
-        self.bonds = {
-            (min(i, j), max(i, j)) for i, j in bonds if not is_metal(numbers[i]) and not is_metal(numbers[j])
-        }
-        self.around: list[list[int]] = [[] for _ in numbers]
-        for i, j in sorted(self.bonds):
-            self.around[i].append(j)
-            self.around[j].append(i)
+        self.bonds = {pair(i, j) for i, j in bonds if not is_metal(numbers[i]) and not is_metal(numbers[j])}
+        self.around = neighbours_of(len(numbers), sorted(self.bonds))
         self.core = [i for i in range(len(numbers)) if not self._is_leaf(i)]
 
     @classmethod
@@ -63,19 +59,27 @@ class CovalentGraph:
 
     def without_leaves(self, colours: list[int]) -> Chem.Mol:
         """The graph without its terminal atoms, whose permutations would multiply the matches."""
-        molecule, index = Chem.RWMol(), {atom: i for i, atom in enumerate(self.core)}
-        for atom in self.core:
-            node = Chem.Atom(6)
-            node.SetIsotope(colours[atom] + 1)
-            molecule.AddAtom(node)
-        for i, j in self.bonds:
-            if i in index and j in index:
-                molecule.AddBond(index[i], index[j], Chem.BondType.SINGLE)
-        return molecule
+        index = {atom: i for i, atom in enumerate(self.core)}
+        bonds = [(index[i], index[j]) for i, j in self.bonds if i in index and j in index]
+        return bare_graph([(6, colours[atom] + 1) for atom in self.core], bonds)
 
     def describe(self, atom: int) -> str:
         others = sorted(symbol(self.numbers[other]) for other in self.around[atom])
         return f"{self.label(atom)}, bonded to {', '.join(others) or 'nothing'}"
+
+
+def bare_graph(atoms: Iterable[tuple[int, int]], bonds: Iterable[Sequence[int]]) -> Chem.RWMol:
+    """For RDKit's graph algorithms. Each atom is an element and an isotope, and all bonds are single."""
+    graph = Chem.RWMol()
+    for number, isotope in atoms:
+        atom = Chem.Atom(number)
+        atom.SetIsotope(isotope)
+        atom.SetNoImplicit(True)
+        graph.AddAtom(atom)
+    for first, second in bonds:
+        graph.AddBond(first, second, Chem.BondType.SINGLE)
+    graph.UpdatePropertyCache(strict=False)
+    return graph
 
 
 def formula(numbers: Sequence[int]) -> str:
@@ -101,10 +105,9 @@ def match_atoms(
         )
     theirs = CovalentGraph(numbers, connect(numbers, positions))
     stereo = Stereo(molecule)
-    identity = np.arange(len(positions))
     fits = ours.numbers == theirs.numbers and ours.bonds == theirs.bonds
     if fits and not stereo.conflicts(positions):
-        return identity
+        return np.arange(len(positions))
     pose = next((p for p in poses if _congruent(p, positions) is not None), poses[0] if poses else None)
     ranked: list[tuple[int, float, int, Indices, list[int]]] = []
     for order in isomorphisms(ours, theirs):
@@ -189,15 +192,11 @@ def _settle_leaves(ours: CovalentGraph, order: Indices, positions: Array, pose: 
             found = np.linalg.norm(positions[order[leaves], None] - positions[order[placed]], axis=2)
             # Distances cannot tell a methyl group from its mirror image.
             mirrored = arms is not None and (
-                _volume(pose, centre, arms) * _volume(positions[order], centre, arms) < 0
+                hand_at(pose, centre, arms) * hand_at(positions[order], centre, arms) < 0
             )
             scores.append((bool(mirrored), float(((found - wanted) ** 2).sum()), choice))
         order[leaves] = min(scores)[2]
         placed += leaves
-
-
-def _volume(positions: Array, centre: int, arms: list[int]) -> float:
-    return float(np.linalg.det(positions[arms] - positions[centre]))
 
 
 def _misfit(first: Array, second: Array) -> float:
@@ -212,7 +211,6 @@ class Stereo:
     """The stereochemistry that a molecule specifies, and that conformers cannot change."""
 
     def __init__(self, molecule: Chem.Mol) -> None:
-        signs = {Chem.ChiralType.CHI_TETRAHEDRAL_CCW: 1, Chem.ChiralType.CHI_TETRAHEDRAL_CW: -1}
         self.centres = []
         for atom in atoms_of(molecule):
             index = atom.GetIdx()
@@ -220,26 +218,21 @@ class Stereo:
             # The O= and O- of a phosphate differ on paper only.
             bare = [other.GetAtomicNum() for other in atom.GetNeighbors() if other.GetTotalDegree() == 1]
             alike = len(set(bare)) < len(bare)
-            if atom.GetChiralTag() in signs and atom.GetDegree() > 2 and not inverts and not alike:
+            if atom.GetChiralTag() in HANDS and atom.GetDegree() > 2 and not inverts and not alike:
                 arms = [bond.GetOtherAtomIdx(index) for bond in atom.GetBonds()][:3]
-                self.centres.append((index, arms, signs[atom.GetChiralTag()]))
-        sides = {"STEREOZ": 1, "STEREOCIS": 1, "STEREOE": -1, "STEREOTRANS": -1}
+                self.centres.append((index, arms, HANDS[atom.GetChiralTag()]))
         self.bonds = []
         for bond in bonds_of(molecule):
             ends, outer = (bond.GetBeginAtom(), bond.GetEndAtom()), list(bond.GetStereoAtoms())
             # Which C-N bond of an amidinium ion is the double one is a matter of drawing, too.
-            if bond.GetStereo().name in sides and outer and not any(end.GetFormalCharge() for end in ends):
+            if bond.GetStereo() in SIDES and outer and not any(end.GetFormalCharge() for end in ends):
                 path = [outer[0], ends[0].GetIdx(), ends[1].GetIdx(), outer[1]]
-                self.bonds.append((path, sides[bond.GetStereo().name]))
+                self.bonds.append((path, SIDES[bond.GetStereo()]))
 
     def conflicts(self, positions: Array) -> list[int]:
         """The atoms at which a geometry contradicts it."""
-        found = [centre for centre, arms, sign in self.centres if sign * _volume(positions, centre, arms) < 0]
-        for path, side in self.bonds:
-            first, axis, last = np.diff(positions[path], axis=0)
-            if side * np.cross(first, axis) @ np.cross(axis, last) < 0:
-                found.append(path[1])
-        return found
+        found = [centre for centre, arms, sign in self.centres if sign * hand_at(positions, centre, arms) < 0]
+        return found + [path[1] for path, side in self.bonds if side * side_at(positions, *path) < 0]
 
 
 def _congruent(pose: Array, positions: Array) -> Indices | None:

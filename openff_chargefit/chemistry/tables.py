@@ -5,7 +5,7 @@ from typing import Any
 from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.charged import tags_of
-from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.elements import NUMBERS, is_metal
 from openff_chargefit.chemistry.ions import close_ion_shells
 from openff_chargefit.chemistry.molecule import atom_label, atoms_of
 from openff_chargefit.core.json_values import chosen, entries, indices, typed, whole
@@ -16,7 +16,6 @@ def _by_name(kind: Any, prefix: str = "") -> dict[str, Any]:
     return {name.removeprefix(prefix).lower(): value for name, value in kind.names.items()}
 
 
-_ELEMENTS = {Chem.GetPeriodicTable().GetElementSymbol(number): number for number in range(1, 119)}
 _ORDERS = _by_name(Chem.BondType)
 _CHIRALITIES = _by_name(Chem.ChiralType, "CHI_")
 _BOND_STEREO = _by_name(Chem.BondStereo, "STEREO")
@@ -148,7 +147,7 @@ def _built(data: dict[str, Any]) -> Chem.Mol:
 
 def _restored_atom(row: Any, what: str) -> Chem.Atom:
     entries(row, what, ("element",), (*_COUNTS, *_TEXTS, "chirality", "permutation", "pdb"))
-    atom = Chem.Atom(chosen(row["element"], f"the element of {what}", _ELEMENTS))
+    atom = Chem.Atom(chosen(row["element"], f"the element of {what}", NUMBERS))
     for key, (name, lowest, highest) in _COUNTS.items():
         if key in row:
             arguments = [False] * (key == "map")  # RDKit's check of map numbers stops at 999

@@ -52,48 +52,46 @@ class TypedGraph:
             raise InputError(f"{wanted}, not {xyz.shape}.")
         return xyz
 
-    def damping(self, xyz: Array) -> Array:
-        """Equation 4, (frames, bonds), for (frames, atoms, 3) in Å. Raises `BadFrame`."""
+    def damping(self, xyz: Array, first: int | None = None) -> Array:
+        """Equation 4, (frames, bonds), for (frames, atoms, 3) in Å. `first` is as for `bad_frame`."""
         xyz = xyz.astype(np.float64, copy=False)
-        self._check_positions(xyz)
+        self._check_positions(xyz, first)
         vectors = xyz.take(self._first, axis=1) - xyz.take(self._second, axis=1)
         lengths = np.sqrt(np.einsum("fbx,fbx->fb", vectors, vectors))
-        self._check_lengths(lengths)
-        return 1 - lengths / self._contact
-
-    def _check_positions(self, xyz: Array) -> None:
-        if not np.isfinite(xyz).all():
-            frame, atom, _ = np.argwhere(~np.isfinite(xyz))[0]
-            raise BadFrame(frame, f"The position of {self.name(atom)} is not a finite number.")
-        # Atoms on one spot have one projection, so a sort finds them without a neighbour search.
-        projections = np.sort(xyz[..., 0] + np.e * xyz[..., 1] + np.pi * xyz[..., 2])
-        for frame in np.flatnonzero((projections[:, 1:] == projections[:, :-1]).any(axis=1)):
-            order = np.lexsort(xyz[frame].T)
-            for place in np.flatnonzero(~np.diff(xyz[frame, order], axis=0).any(axis=1)):
-                one, other = map(self.name, order[place : place + 2])
-                raise BadFrame(int(frame), f"Two atoms overlap: {one} and {other} have the same position.")
-
-    def _check_lengths(self, lengths: Array) -> None:
         wrong = (lengths < self._shortest) | (lengths > self._longest)
         if wrong.any():
             frame, bond = np.argwhere(wrong)[0]
-            raise BadFrame(
+            raise bad_frame(
+                first,
                 frame,
                 f"The bond between {self.name(self._first[bond])} and {self.name(self._second[bond])} is "
                 f"{lengths[frame, bond]:.3g} Å long, outside {self._shortest[bond]:.2f} to "
                 f"{self._longest[bond]:.2f} Å. GDAC needs 3D coordinates in ångström, in the molecule's atom "
                 "order, with no overlap and no bond split across a periodic box.",
             )
+        return 1 - lengths / self._contact
+
+    def _check_positions(self, xyz: Array, first: int | None) -> None:
+        if not np.isfinite(xyz).all():
+            frame, atom, _ = np.argwhere(~np.isfinite(xyz))[0]
+            raise bad_frame(first, frame, f"The position of {self.name(atom)} is not a finite number.")
+        # Atoms on one spot have one projection, so a sort finds them without a neighbour search.
+        projections = np.sort(xyz[..., 0] + np.e * xyz[..., 1] + np.pi * xyz[..., 2])
+        for frame in np.flatnonzero((projections[:, 1:] == projections[:, :-1]).any(axis=1)):
+            order = np.lexsort(xyz[frame].T)
+            for place in np.flatnonzero(~np.diff(xyz[frame, order], axis=0).any(axis=1)):
+                one, other = map(self.name, order[place : place + 2])
+                raise bad_frame(
+                    first, int(frame), f"Two atoms overlap: {one} and {other} have the same position."
+                )
 
     def name(self, atom: int) -> str:
         return describe(self.molecule, atom)
 
 
-class BadFrame(Exception):
-    """A refusal that knows only its place in a block of frames."""
-
-    def __init__(self, frame: int, message: str) -> None:
-        self.frame, self.message = frame, message
+def bad_frame(first: int | None, frame: int, message: str) -> InputError:
+    """For a frame of a block. `first` is the number of the block's first, or `None` for a lone geometry."""
+    return InputError(message if first is None else f"Frame {first + frame}: {message}")
 
 
 def _radii(element: str) -> tuple[float, float]:

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from openff_chargefit.core.units import Array
-from openff_chargefit.equalisation.graph import BadFrame, TypedGraph
+from openff_chargefit.equalisation.graph import TypedGraph, bad_frame
 from openff_chargefit.equalisation.iteration import Equalisation
 from openff_chargefit.equalisation.parameter_sets import ParameterSource, find_parameters
-from openff_chargefit.errors import InputError
 
 _LONE_ATOM = 1.0, 0.0, -np.inf, np.inf  # Without bonds, a and b have no effect.
 _BLOCK = 2**14  # Bonds × frames evaluated at once: the work arrays then stay in the processor's cache.
@@ -22,7 +21,7 @@ class TypedMolecule:
         self._types = found.types_of(graph)
         rows = dict.fromkeys(self._types, _LONE_ATOM)
         for name in rows.keys() & found.values.keys():
-            rows[name] = (*found.values[name], *found.scheme.charge_range(name))
+            rows[name] = (*found.values[name], *found.scheme.own_ranges.get(name, found.scheme.usual_range))
         a, b, self._lowest, self._highest = np.array([rows[name] for name in self._types]).T
         self._equalisation = Equalisation(graph.bonds, a, b, graph.initial)
 
@@ -42,27 +41,22 @@ class TypedMolecule:
         charges = np.empty(stack.shape[:2])
         step = max(1, _BLOCK // max(1, len(self._graph.bonds)))
         for start in range(0, len(stack), step):
-            try:
-                charges[start : start + step] = self._evaluate(stack[start : start + step])
-            except BadFrame as bad:
-                frame = f"Frame {start + bad.frame}: " if len(stack) > 1 else ""
-                raise InputError(frame + bad.message) from None
+            block = slice(start, start + step)
+            charges[block] = self._evaluate(stack[block], start if len(stack) > 1 else None)
         return charges.reshape(xyz.shape[:-1])
 
-    def _evaluate(self, xyz: Array) -> Array:
-        damping = self._graph.damping(xyz)
+    def _evaluate(self, xyz: Array, first: int | None) -> Array:
+        damping = self._graph.damping(xyz, first)
         with np.errstate(over="ignore", invalid="ignore"):
             charges = self._equalisation.charges(np.ascontiguousarray(damping.T)).T
-        self._check_charges(charges)
-        return charges
-
-    def _check_charges(self, charges: Array) -> None:
         sound = (charges >= self._lowest) & (charges <= self._highest)
         if not sound.all():
             frame = int(sound.all(axis=1).argmin())
             atom = int(np.where(sound[frame], 0, np.abs(charges[frame])).argmax())
-            raise BadFrame(
+            raise bad_frame(
+                first,
                 frame,
                 f"GDAC's iteration ran away: {self._graph.name(atom)} reached {charges[frame, atom]:+.3g} e. "
                 f"Its parameters do not suit this group at this geometry. {self._graph.scheme.way_out}",
             )
+        return charges

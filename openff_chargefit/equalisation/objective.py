@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.units import BOHR, DEBYE, HARTREE, Array, Indices
-from openff_chargefit.equalisation.graph import BadFrame, TypedGraph
+from openff_chargefit.equalisation.graph import TypedGraph
 from openff_chargefit.equalisation.iteration import CYCLES
 from openff_chargefit.equalisation.reference import Reference
 from openff_chargefit.equalisation.schemes import Scheme
@@ -26,10 +26,7 @@ class Case:
     def __init__(self, reference: Reference, scheme: Scheme, with_potential: bool) -> None:
         self.graph = graph = TypedGraph(reference.molecule, scheme)
         self.xyz = xyz = _array(graph.coordinates(reference.coordinates), "coordinates", len(graph.types), 3)
-        try:
-            self.damping = graph.damping(xyz[None])[0]
-        except BadFrame as bad:
-            raise InputError(bad.message) from None
+        self.damping = graph.damping(xyz[None])[0]
         centre = np.average(xyz, axis=0, weights=atomic_numbers(graph.molecule))
         self.arms = (xyz - centre).T / BOHR * DEBYE
         self.dipole = _array(reference.dipole, "dipole", 3)

@@ -22,11 +22,8 @@ class Scheme:
     open_ended: bool
     """Whether it names any atom, so that a wider type must stand in for one without parameters."""
     usual_range: tuple[float, float]
+    """A charge outside this, in e, has run away, unless its type has a range of its own."""
     own_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-
-    def charge_range(self, name: str) -> tuple[float, float]:
-        """A charge outside this, in e, has run away."""
-        return self.own_ranges.get(name, self.usual_range)
 
 
 PAPER = Scheme(

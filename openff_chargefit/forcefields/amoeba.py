@@ -48,6 +48,7 @@ def amoeba_force(molecule: Chem.Mol, fitted: Distribution) -> Any:
         dipoles, quadrupoles = basis.multipoles.on_atoms(fitted.coefficients[count:], count)
 
     force, ranks = AmoebaMultipoleForce(), equivalence_classes(molecule)
+    bonds_apart = Chem.GetDistanceMatrix(Chem.Mol(molecule))  # RDKit stores it on the molecule
     force.setPolarizationType(AmoebaMultipoleForce.Direct)
     for index, (atom, dipole, quadrupole) in enumerate(zip(atoms, dipoles, quadrupoles, strict=True)):
         frame = _frame(atom, basis.centres, ranks, dipole, quadrupole)
@@ -68,8 +69,9 @@ def amoeba_force(molecule: Chem.Mol, fitted: Distribution) -> Any:
             0.0,
             0.0,
         )
-        for apart, shell in enumerate(_shells(atom), 2):
-            force.setCovalentMap(index, getattr(AmoebaMultipoleForce, f"Covalent1{apart}"), shell)
+        for apart in range(1, 5):
+            shell = np.flatnonzero(bonds_apart[index] == apart).tolist()
+            force.setCovalentMap(index, getattr(AmoebaMultipoleForce, f"Covalent1{apart + 1}"), shell)
         force.setCovalentMap(index, AmoebaMultipoleForce.PolarizationCovalent11, [index])
     return force
 
@@ -120,17 +122,6 @@ def _ranked(atom: Chem.Atom, ranks: Indices) -> list[int]:
         for rank, other in zip(own, atom.GetNeighbors(), strict=True)
     ]
     return [key[-1] for key in sorted(keys)]
-
-
-def _shells(atom: Chem.Atom) -> list[list[int]]:
-    """The atoms that are one, two, three and four bonds away."""
-    seen, front, shells = {atom.GetIdx()}, [atom], []
-    for _ in range(4):
-        found = {o.GetIdx(): o for near in front for o in near.GetNeighbors() if o.GetIdx() not in seen}
-        seen |= found.keys()
-        front = list(found.values())
-        shells.append(sorted(found))
-    return shells
 
 
 def _tidied(components: Array) -> Array:

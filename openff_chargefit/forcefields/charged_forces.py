@@ -77,9 +77,8 @@ def _with_inner(forces: Any, inner: bool = False) -> Iterator[tuple[Any, bool]]:
             yield from _with_inner(map(force.getForce, range(force.getNumForces())), True)
 
 
-def particle_charges(nonbonded: Any) -> list[float]:
-    rows = map(nonbonded.getParticleParameters, range(nonbonded.getNumParticles()))
-    return [row[0].value_in_unit(unit.elementary_charge) for row in rows]
+def particle_charge(nonbonded: Any, atom: int) -> float:
+    return nonbonded.getParticleParameters(atom)[0].value_in_unit(unit.elementary_charge)
 
 
 def _parameter_names(force: Any, term: str) -> list[str]:
@@ -98,7 +97,7 @@ def _holds_charges(force: Any, nonbonded: list[Any]) -> bool:
         return True
     if not _parameter_names(force, "Particle") or not force.getNumParticles():
         return False
-    charges = particle_charges(nonbonded[0]) if nonbonded else []
+    charges = [particle_charge(own, i) for own in nonbonded[:1] for i in range(own.getNumParticles())]
     rows = list(map(force.getParticleParameters, range(force.getNumParticles())))
     if isinstance(force, openmm.CustomExternalForce):
         charges, rows = [charges[row[0]] for row in rows if charges], [row[1] for row in rows]

@@ -14,12 +14,8 @@ from openff_chargefit.core.encoding import encoding_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.forcefields.imports import require
-from openff_chargefit.forcefields.smirnoff import (
-    as_smirnoff_sees_it,
-    first_atoms,
-    load_force_field,
-    parameters_of,
-)
+from openff_chargefit.forcefields.library import tagged_matches
+from openff_chargefit.forcefields.smirnoff import as_smirnoff_sees_it, load_force_field, parameters_of
 from openff_chargefit.sampling.base import Probe
 
 DEFAULT_FORCE_FIELD = "openff-2.2.1.offxml"
@@ -81,7 +77,7 @@ def smirnoff_table(molecule: Chem.Mol, force_field: Any, source: str) -> Array:
     """(atoms, 2)."""
     seen = as_smirnoff_sees_it(molecule)
     for site in parameters_of(force_field, "VirtualSites"):
-        if site.epsilon.m and first_atoms(seen, site.smirks):
+        if site.epsilon.m and tagged_matches(seen, site.smirks):
             raise InputError(
                 f"In {source}, the virtual site {site.smirks} has a Lennard-Jones well, and the probe feels "
                 f"only atoms. Give a force field without that site, or {PAPER!r}."
@@ -99,14 +95,16 @@ def smirnoff_table(molecule: Chem.Mol, force_field: Any, source: str) -> Array:
 def water_oxygen(force_field: Any) -> tuple[float, float] | None:
     """`None` for a force field without a water model, such as Parsley, whose oxygen is generic."""
     parameter = _assigned(from_smiles("O"), force_field).get(0)
-    if parameter is None or first_atoms(from_smiles("CO.COC.C=O"), parameter.smirks):
+    if parameter is None or tagged_matches(from_smiles("CO.COC.C=O"), parameter.smirks):
         return None
     return _values(parameter) if parameter.epsilon.m else None
 
 
 def _assigned(molecule: Chem.Mol, force_field: Any) -> dict[int, Any]:
     # The last match wins.
-    return {atom: p for p in parameters_of(force_field, "vdW") for atom in first_atoms(molecule, p.smirks)}
+    return {
+        match[0]: p for p in parameters_of(force_field, "vdW") for match in tagged_matches(molecule, p.smirks)
+    }
 
 
 def _values(parameter: Any) -> tuple[float, float]:

@@ -63,7 +63,8 @@ def _matches(molecule: Chem.Mol, library: list[Entry]) -> Iterator[_Match]:
             all_matches(seen, query, chiral=True), key=lambda own: [own[place] for place in places]
         ):
             tagged, inside = tuple(match[place] for place in places), set(match)
-            if len(match) == 1 and neighbours[match[0]] and _stands_alone(numbers[match[0]]):
+            stands_alone = is_metal(numbers[match[0]]) or numbers[match[0]] in _NOBLE_GASES
+            if len(match) == 1 and neighbours[match[0]] and stands_alone:
                 continue
             open_bonds = [
                 (atom, other)
@@ -74,10 +75,6 @@ def _matches(molecule: Chem.Mol, library: list[Entry]) -> Iterator[_Match]:
             ]
             if fits_formal_charges(values, [formal[atom] for atom in tagged]):
                 yield _Match(tagged, values, open_bonds)
-
-
-def _stands_alone(number: int) -> bool:
-    return is_metal(number) or number in _NOBLE_GASES
 
 
 def _is_other_kind(match: _Match, atoms: list[Chem.Atom], links: Links) -> bool:

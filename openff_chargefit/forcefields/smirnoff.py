@@ -9,7 +9,6 @@ from typing import Any
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.molecule import all_matches
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.imports import require
@@ -48,15 +47,6 @@ def as_smirnoff_sees_it(molecule: Chem.Mol) -> Chem.Mol:
     Chem.Kekulize(copy, clearAromaticFlags=True)
     Chem.SetAromaticity(copy, Chem.AromaticityModel.AROMATICITY_MDL)
     return copy
-
-
-def first_atoms(molecule: Chem.Mol, smirks: str) -> set[int]:
-    """The atoms that a pattern's `:1` can be. Unlike the toolkit's matching, it takes radicals."""
-    query = Chem.MolFromSmarts(smirks)
-    tagged = [atom.GetIdx() for atom in query.GetAtoms() if atom.GetAtomMapNum() == 1] if query else []
-    if not tagged:
-        raise InputError(f"The force field's pattern {smirks!r} is not SMIRKS with an atom tagged :1.")
-    return {match[tagged[0]] for match in all_matches(molecule, query, chiral=True)}
 
 
 def _is_text(source: Any) -> bool:

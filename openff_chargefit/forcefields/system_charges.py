@@ -11,7 +11,7 @@ from openmm import unit
 
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
-from openff_chargefit.forcefields.charged_forces import charged_forces, particle_charges
+from openff_chargefit.forcefields.charged_forces import charged_forces, particle_charge
 
 # OpenMM drops an exception whose charge product and ε are both 0, and refuses an update that changes
 # which are dropped. This product, in e², has no energy and survives single precision.
@@ -43,7 +43,7 @@ class SystemCharges:
                 setter(atom, charge)
         for index in self._pairs:
             i, j, old, sigma, epsilon = force.getExceptionParameters(index)
-            one, other = (new[atom] if atom in new else _charge(force, atom) for atom in (i, j))
+            one, other = (new[atom] if atom in new else particle_charge(force, atom) for atom in (i, j))
             force.setExceptionParameters(
                 index, i, j, self._scale * one * other or _ALMOST_ZERO, sigma, epsilon
             )
@@ -84,7 +84,7 @@ def particles_of(system: Any, topology: Any) -> Particles:
         ratio for index in range(force.getNumExceptions()) for ratio in _ratios(force, [index]) if ratio
     )
     return Particles(
-        np.array(particle_charges(force)),
+        np.array([particle_charge(force, index) for index in range(force.getNumParticles())]),
         np.array([system.getParticleMass(index).value_in_unit(unit.dalton) for index in indices]),
         {i: system.getVirtualSite(i).getParticle(0) for i in indices if system.isVirtualSite(i)},
         np.array(box) if system.usesPeriodicBoundaryConditions() else None,
@@ -98,13 +98,9 @@ def _ratios(force: Any, exceptions: Iterable[int] | None = None) -> list[float]:
     ratios = []
     for index in range(force.getNumExceptions()) if exceptions is None else exceptions:
         i, j, product, *_ = force.getExceptionParameters(index)
-        if unscaled := _charge(force, i) * _charge(force, j):
+        if unscaled := particle_charge(force, i) * particle_charge(force, j):
             ratios.append(product.value_in_unit(unit.elementary_charge**2) / unscaled)
     return ratios
-
-
-def _charge(force: Any, atom: int) -> float:
-    return force.getParticleParameters(atom)[0].value_in_unit(unit.elementary_charge)
 
 
 def _particles(system: Any, topology: Any, atoms: Iterable[int] | None) -> list[int]:

@@ -103,7 +103,7 @@ def molecules_in(path: Any) -> list[Any]:
         if _is_results_file(path):
             raise
         whole = [_uncharged(record) for record in read_molecules(path)]
-    return [_carrying_charges(part) for molecule in whole for part in _with_dry_charges(molecule).fragments()]
+    return [part for molecule in whole for part in _parts_with_charges(molecule)]
 
 
 def _uncharged(record: FileRecord) -> ChargedMolecule:
@@ -115,18 +115,15 @@ def _uncharged(record: FileRecord) -> ChargedMolecule:
     return ChargedMolecule(record.name, molecule, record.molecule, zeros, zeros)
 
 
-def _with_dry_charges(whole: ChargedMolecule) -> ChargedMolecule:
-    carried = whole.carried.copy()
-    carried[list(bystanding_water(whole.isomer))] = 0
-    return replace(whole, carried=carried)
-
-
-def _carrying_charges(part: ChargedMolecule) -> Any:
+def _parts_with_charges(whole: ChargedMolecule) -> Iterator[Any]:
     from openff.toolkit import Quantity
 
-    if part.carried.any():
-        part.molecule.partial_charges = Quantity(part.carried, "elementary_charge")
-    return part.molecule
+    dry = whole.carried.copy()
+    dry[list(bystanding_water(whole.isomer))] = 0
+    for part in replace(whole, carried=dry).fragments():
+        if part.carried.any():
+            part.molecule.partial_charges = Quantity(part.carried, "elementary_charge")
+        yield part.molecule
 
 
 def _is_results_file(path: Any) -> bool:

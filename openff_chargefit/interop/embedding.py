@@ -34,22 +34,19 @@ def embed(mean_field: Any, results: ChargeResult | Iterable[ChargeResult], coord
     """
     from openff_chargefit.qm.embedding import embedded
 
-    placed = _placed(results, coordinates)
+    placed = placed_results(results, coordinates)
     for record in placed:
         if (screening := record.distributions[0].basis.screening) and screening.neutral_atoms is not None:
             raise InputError(
                 f"{record.name}: FDS charges overpolarise an embedded calculation, which has no exchange "
                 "repulsion to keep its electrons out of them (Wang and Truhlar, section 4.6). Fit with 'ods'."
             )
-    return embedded(mean_field, _field_of(placed))
+    return embedded(mean_field, field_of(placed))
 
 
-def fixed_field(results: ChargeResult | Iterable[ChargeResult], coordinates: Any = None) -> "Field":
-    """The field of `embed`, for a density that does not respond to it. So it takes FDS charges too."""
-    return _field_of(_placed(results, coordinates))
-
-
-def _placed(results: ChargeResult | Iterable[ChargeResult], coordinates: Any) -> dict[Record, list[Any]]:
+def placed_results(
+    results: ChargeResult | Iterable[ChargeResult], coordinates: Any
+) -> dict[Record, list[Any]]:
     if isinstance(results, ChargeResult):
         results, coordinates = [results], [coordinates]
     results = list(results) if isinstance(results, Iterable) and not isinstance(results, str) else [results]
@@ -71,12 +68,16 @@ def _placed(results: ChargeResult | Iterable[ChargeResult], coordinates: Any) ->
     return placed
 
 
-def _field_of(placed: dict[Record, list[Any]]) -> "Field":
-    fields = []
+def field_of(placed: dict[Record, list[Any]]) -> "Field":
+    """It takes FDS charges too, which serve for a density that does not respond to the field."""
+    from openff_chargefit.qm.embedding import Field
+
+    parts, start = [], 0
     for record, own in placed.items():
         with about(record.name):
-            fields.append(_field(record, np.concatenate([_copies(record, place) for place in own])))
-    return _joined(fields)
+            parts.append(_arrays(record, np.concatenate([_copies(record, place) for place in own]), start))
+        start += len(parts[-1][0])
+    return Field(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _copies(record: Record, given: Any) -> Array:
@@ -141,9 +142,8 @@ def _check_isomers(record: Record, copies: Array) -> None:
             )
 
 
-def _field(record: Record, copies: Array) -> "Field":
-    from openff_chargefit.qm.embedding import Field
-
+def _arrays(record: Record, copies: Array, start: int) -> tuple[np.ndarray, ...]:
+    """Those of a `Field`, in which these charges follow `start` others."""
     basis, charges = record.distributions[0].basis, record.distributions[0].coefficients
     if basis.multipoles is not None:
         raise InputError(
@@ -159,23 +159,10 @@ def _field(record: Record, copies: Array) -> "Field":
     if basis.screening is not None:
         owners, exponents, weights = gaussian_screening(basis.screening, charges)
     count = len(copies)
-    return Field(
+    return (
         copies.reshape(-1, 3) / BOHR,
         np.tile(charges, count),
-        np.add.outer(len(charges) * np.arange(count), owners).ravel(),
+        np.add.outer(start + len(charges) * np.arange(count), owners).ravel(),
         np.tile(exponents, count),
         np.tile(weights, count),
-    )
-
-
-def _joined(fields: "list[Field]") -> "Field":
-    from openff_chargefit.qm.embedding import Field
-
-    starts = np.cumsum([0, *(len(field.charges) for field in fields[:-1])])
-    return Field(
-        np.concatenate([field.positions for field in fields]),
-        np.concatenate([field.charges for field in fields]),
-        np.concatenate([field.owners + start for field, start in zip(fields, starts, strict=True)]),
-        np.concatenate([field.exponents for field in fields]),
-        np.concatenate([field.weights for field in fields]),
     )

@@ -49,8 +49,9 @@ def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) 
     others = [topology.molecule(i) for i in topology.identical_molecule_groups if i not in placed]
 
     interchange = _built(force_field, topology, list(placed.values()), others)
-    _charge_sites(interchange, placed.values())
-    _check_arrival(interchange, placed.values())
+    sites = _fitted_site_charges(interchange, placed.values())
+    _charge_sites(interchange, sites)
+    _check_arrival(interchange, placed.values(), sites)
     _check_unlisted(interchange, topology, placed)
     return interchange
 
@@ -159,13 +160,12 @@ def _built(force_field: Any, topology: Any, placed: list[Placed], others: list[A
         ) from error
 
 
-def _charge_sites(interchange: Any, placed: Iterable[Placed]) -> None:
+def _charge_sites(interchange: Any, fitted: dict[Any, float]) -> None:
     """Replace the force field's increments: each fitted site takes its charge back from its parent."""
     from openff.interchange.components.potentials import Potential
     from openff.interchange.models import PotentialKey
     from openff.toolkit import Quantity
 
-    fitted = _fitted_site_charges(interchange, placed)
     for key, charge in fitted.items():
         increments = np.zeros(len(key.orientation_atom_indices))
         increments[0] = -charge
@@ -177,10 +177,9 @@ def _charge_sites(interchange: Any, placed: Iterable[Placed]) -> None:
         )
 
 
-def _check_arrival(interchange: Any, placed: Iterable[Placed]) -> None:
+def _check_arrival(interchange: Any, placed: Iterable[Placed], sites: dict[Any, float]) -> None:
     if "Electrostatics" not in interchange.collections:
         raise InputError("The force field has no Electrostatics section, so the system holds no charges.")
-    sites = _fitted_site_charges(interchange, placed)
     atoms, charges = _atom_charges(interchange), interchange["Electrostatics"].charges
     worst = max((abs(charge.m - sites[key]) for key, charge in charges.items() if key in sites), default=0.0)
     for item in placed:

@@ -1,6 +1,7 @@
 """The methods behind `Molecule.assign_partial_charges` and a force field's `ChargeIncrementModel`."""
 
 import inspect
+import traceback
 from collections.abc import Iterable
 from typing import Any, ClassVar, Unpack
 
@@ -55,17 +56,14 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
     ) -> None:
         """Any number of conformers will do and the charges always add up, so the two flags change nothing."""
         method = _method("resp" if partial_charge_method is None else partial_charge_method)
-        options = self._options_of(method)
+        taken = options_taken(method, Settings(self._options))
+        options = {name: value for name, value in self._options.items() if name in taken}
         if use_conformers is not None:
             options["conformers"] = list(use_conformers)
         if _called_by_interchange():
             self._assign_for_interchange(molecule, method, options)
         else:
             assign_charges(molecule, method, **options)
-
-    def _options_of(self, method: BaseMethod) -> dict[str, Any]:
-        taken = options_taken(method, Settings(self._options))
-        return {name: value for name, value in self._options.items() if name in taken}
 
     def _assign_for_interchange(self, molecule: Any, method: BaseMethod, options: dict[str, Any]) -> None:
         """Interchange gives one set of charges to every molecule that has this graph."""
@@ -110,9 +108,5 @@ def _method(given: Any) -> BaseMethod:
 
 def _called_by_interchange() -> bool:
     # It calls through the registry like anyone else, so only the stack tells.
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_globals.get("__name__", "").startswith("openff.interchange."):
-            return True
-        frame = frame.f_back
-    return False
+    stack = traceback.walk_stack(inspect.currentframe())
+    return any(frame.f_globals.get("__name__", "").startswith("openff.interchange.") for frame, _ in stack)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from rdkit import Chem
 
+from openff_chargefit.chemistry.matching import bare_graph
 from openff_chargefit.core.units import Indices
 from openff_chargefit.topologies.elements import guessed_elements, initial, stated_elements
 from openff_chargefit.topologies.model import Piece, Unit
@@ -56,14 +57,7 @@ def _canonical(piece: Piece) -> tuple[Hashable, Indices]:
     palette = {colour: shade for shade, colour in enumerate(sorted(set(colours)), 1)}
     # Ties fall by the order of the atoms. Sorted by name, symmetric atoms pair with their namesakes.
     by_name = np.argsort([unit.names[atom] for atom in piece.atoms], kind="stable")
-    graph = Chem.RWMol()
-    for place in by_name:
-        node = Chem.Atom(0)
-        node.SetIsotope(palette[colours[place]])
-        graph.AddAtom(node)
-    for first, second in _renumbered(inner, by_name):
-        graph.AddBond(first, second, Chem.BondType.SINGLE)
-    graph.UpdatePropertyCache(strict=False)
+    graph = bare_graph([(0, palette[colours[place]]) for place in by_name], _renumbered(inner, by_name))
     order = by_name[np.argsort(list(Chem.CanonicalRankAtoms(graph, includeChirality=False)))]
     return (tuple(colours[place] for place in order), _renumbered(inner, order)), order
 

@@ -56,12 +56,10 @@ class Document:
             text = COLOUR.sub(lambda found: " " * len(found[0]), text)
         return cls(name, encoding, original, text)
 
-    def number(self, place: int) -> int:
-        """Of the line that holds a place in the text."""
-        return self.text.count("\n", 0, place) + 1
-
     def where(self, place: int) -> str:
-        return f"{self.name}, line {self.number(place)}"
+        """The file and the line that hold a place in the text."""
+        number = self.text.count("\n", 0, place) + 1
+        return f"{self.name}, line {number}"
 
     def error(self, place: int, message: str) -> FileError:
         return FileError(f"{self.where(place)}: {message}")

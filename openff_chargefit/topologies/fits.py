@@ -105,11 +105,11 @@ def plan_fits(topology: Topology, choice: Sequence[str], frame: Frame | None, re
     _check_one_kind(groups, settings, _OF_ONE_MOLECULE)
     beside = defaultdict(list)
     for site in (site for group in groups for site in group.sites):
-        beside[_molecule_of(site)].append(site)
+        beside[site.unit, site.part].append(site)
 
     def fit_of(group: SharedFit) -> Fit:
         site = group.sites[0]
-        return Fit(group, understood(topology, site, beside[_molecule_of(site)], frame, settings))
+        return Fit(group, understood(topology, site, beside[site.unit, site.part], frame, settings))
 
     fits, placer = [], placer_of(topology, frame)
     for group in groups:
@@ -131,10 +131,6 @@ def _check_one_kind(groups: Sequence[SharedFit], settings: Settings, options: Se
                 f"`{name}` is of one molecule, but {len(groups)} kinds are chosen: "
                 f"{', '.join(group.sites[0].whole.title for group in groups[:10])}. Recharge one at a time."
             )
-
-
-def _molecule_of(site: ChosenRun) -> tuple[Unit, int]:
-    return site.unit, site.unit.molecules.part_of[site.atoms[0]]
 
 
 def _check_kept(fit: Fit, request: Request) -> None:

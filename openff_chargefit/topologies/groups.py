@@ -45,8 +45,13 @@ class ChosenRun:
         return Piece(self.unit, self.atoms)
 
     @property
+    def part(self) -> int:
+        """Which of the unit's molecules holds it."""
+        return int(self.unit.molecules.part_of[self.atoms[0]])
+
+    @property
     def molecule(self) -> Piece:
-        return Piece(self.unit, self.unit.molecules.around(self.atoms[0]))
+        return Piece(self.unit, self.unit.molecules.atoms(self.part))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,10 +116,7 @@ def _total(site: ChosenRun, given: int | None) -> float | None:
     charges = unit.charges[site.atoms]
     if np.isnan(charges).any() or not charges.any():
         return given
-    old, everything = (
-        float(charges.sum()),
-        float(unit.molecule_charges[unit.molecules.part_of[site.atoms[0]]]),
-    )
+    old, everything = float(charges.sum()), float(unit.molecule_charges[site.part])
     miss, whole_miss = abs(old - round(old)), abs(everything - round(everything))
     # As at the ends of a nucleic acid, or around a metal: other residues make the total whole.
     if miss > 1e-4 and whole_miss < min(ROUNDING, miss / 2):

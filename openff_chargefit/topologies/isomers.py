@@ -126,7 +126,7 @@ def _stereo_of(molecule: Chem.Mol, atoms: Indices) -> _Stereo:
             ]
             if atom.GetDegree() in (4, 6) and len({number for _, number in donors}) > 1:
                 like_ligands += [(own, i, j) for i, y in donors for j, z in donors if i < j and y == z]
-        elif _is_centre(atom) and len(others := around(atom)) >= 3:
+        elif atom.GetChiralTag() and can_keep_hand(atom) and len(others := around(atom)) >= 3:
             centres[index,] = (own, *others[:3])
         for bond in atom.GetBonds():
             if bond.GetBeginAtomIdx() == index and bond.GetEndAtomIdx() in place and _is_fixed(bond):
@@ -140,10 +140,6 @@ def _stereo_of(molecule: Chem.Mol, atoms: Indices) -> _Stereo:
     rows = [([row for key, row in found.items() if key in real], 4) for found in (centres, double_bonds)]
     rows.append((like_ligands, 3))
     return _Stereo(*(np.array(own, dtype=np.intp).reshape(-1, width) for own, width in rows))
-
-
-def _is_centre(atom: Chem.Atom) -> bool:
-    return atom.GetChiralTag() != Chem.ChiralType.CHI_UNSPECIFIED and can_keep_hand(atom)
 
 
 def _is_fixed(bond: Chem.Bond) -> bool:

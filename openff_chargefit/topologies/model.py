@@ -85,7 +85,7 @@ class Unit:
 
     @cached_property
     def molecules(self) -> "Partition":
-        return Partition.of(len(self.names), self.bonds)
+        return Partition(len(self.names), self.bonds)
 
     @cached_property
     def molecule_charges(self) -> Array:
@@ -139,25 +139,17 @@ class Topology:
     """Templates that could not be read, by name. That matters only if they are chosen."""
 
 
-@dataclass(frozen=True, eq=False)
 class Partition:
     """The connected parts of a graph, numbered in the order of their first atoms."""
 
-    part_of: Indices
-    _order: Indices
-    _starts: Indices
-
-    @classmethod
-    def of(cls, count: int, bonds: Indices) -> "Partition":
-        part_of = part_labels(count, bonds)
-        return cls(part_of, np.argsort(part_of, kind="stable"), np.append(0, np.bincount(part_of).cumsum()))
+    def __init__(self, count: int, bonds: Indices) -> None:
+        self.part_of = part_labels(count, bonds)
+        self._order = np.argsort(self.part_of, kind="stable")
+        self._starts = np.append(0, np.bincount(self.part_of).cumsum())
 
     def atoms(self, part: int) -> Indices:
         """In rising order."""
         return self._order[self._starts[part] : self._starts[part + 1]]
-
-    def around(self, atom: int) -> Indices:
-        return self.atoms(self.part_of[atom])
 
 
 @dataclass(frozen=True, eq=False)

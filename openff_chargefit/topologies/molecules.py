@@ -113,7 +113,7 @@ def placer_of(topology: Topology, frame: Frame | None) -> Placer:
         return real.atoms, [one for one in own if not bond_fault(real, numbers, bonds, one)]
 
     def placer(site: ChosenRun, every: bool) -> list[Array]:
-        atoms, positions = copies(site.unit, int(site.unit.molecules.part_of[site.atoms[0]]), every)
+        atoms, positions = copies(site.unit, site.part, every)
         return [own[np.searchsorted(atoms, site.atoms)] for own in positions]
 
     return placer
@@ -141,9 +141,11 @@ def _extracted(
     for atom in atoms[stated == UNITED].tolist():
         reason = f"{unit.label(atom)} is a united atom, as its mass of {unit.masses[atom]:g} shows."
         raise unit.error(atom, f"{reason} {_ALL_ATOMS}")
-    numbers, positions = _geometry(topology, molecule, real, bonds, stated, frame, settings)
-    if not numbers.all():
-        atom = int(atoms[numbers.argmin()])
+    if frame is None:
+        numbers, positions = _without_frame(real, bonds, stated, settings)
+    else:
+        numbers, positions = next(placed_copies(topology, molecule, real, bonds, stated, frame))
+    for atom in atoms[numbers == 0].tolist():
         raise unit.error(
             atom, f"the element of {unit.label(atom)} is not known. Give coordinates that state the elements."
         )
@@ -167,17 +169,9 @@ def _extracted(
     )
 
 
-def _geometry(
-    topology: Topology,
-    molecule: Piece,
-    real: Piece,
-    bonds: Indices,
-    stated: Indices,
-    frame: Frame | None,
-    settings: Settings,
+def _without_frame(
+    real: Piece, bonds: Indices, stated: Indices, settings: Settings
 ) -> tuple[Indices, Array | None]:
-    if frame is not None:
-        return next(placed_copies(topology, molecule, real, bonds, stated, frame))
     numbers, reason = guessed_elements(real, stated), "the topology has no bond orders or stereochemistry"
     if real.unit.positions is not None:
         positions = real.unit.positions[real.atoms]
@@ -238,8 +232,6 @@ def _perceived(
     if_open = IF_OPEN if unit.amber_types and template is None else ""
     try:
         found = perception.understand(evidence, given, notes.append)
-    except FileError:
-        raise
     except ChargeFitError as error:
         if template is None and settings.multiplicity is None and (bare := _bent_carbons(unit)):
             raise _united(unit, bare[0]) from None

@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-from rdkit import Chem
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from openff_chargefit.chemistry.connectivity import bond_lengths
 from openff_chargefit.chemistry.coordinates import misfit_bond
 from openff_chargefit.chemistry.elements import symbol
-from openff_chargefit.chemistry.matching import match_atoms
+from openff_chargefit.chemistry.matching import bare_graph, match_atoms
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats.coordinates import Frame
@@ -99,14 +98,7 @@ def _checked(
 
 def matched(numbers: Indices, bonds: Indices, theirs: Iterable[int] | None, positions: Array) -> Indices:
     """Which of the atoms at `positions` is each of ours, going by the bonds."""
-    skeleton = Chem.RWMol()
-    for number in numbers.tolist():
-        atom = Chem.Atom(number)
-        atom.SetNoImplicit(True)
-        skeleton.AddAtom(atom)
-    for first, second in bonds.tolist():
-        skeleton.AddBond(first, second, Chem.BondType.SINGLE)
-    skeleton.UpdatePropertyCache(strict=False)
+    skeleton = bare_graph([(number, 0) for number in numbers.tolist()], bonds.tolist())
     return match_atoms(skeleton, None if theirs is None else list(map(int, theirs)), positions)
 
 
@@ -132,13 +124,10 @@ def _atom_fault(
         other = name if names is None else names[place]
         # Programs rename atoms, but not into another element.
         renamed = number and symbol(number)[0] == initial(name) != initial(other) and not theirs[place]
-        if other != name and (shuffled or renamed):
-            return place, f"it has {other} in the place of {real.unit.label(real.atoms[place])}"
-        if theirs[place] and theirs[place] != number and symbol(theirs[place])[0] != initial(name):
-            return (
-                place,
-                f"it has {symbol(theirs[place])} in the place of {real.unit.label(real.atoms[place])}",
-            )
+        misnamed = other != name and (shuffled or renamed)
+        if misnamed or (theirs[place] not in (0, number) and symbol(theirs[place])[0] != initial(name)):
+            found = other if misnamed else symbol(theirs[place])
+            return place, f"it has {found} in the place of {real.unit.label(real.atoms[place])}"
     return None
 
 

@@ -62,8 +62,8 @@ def _clusters(unit: Unit, labels: Indices) -> list[Cluster]:
         return []
     first, second = labels[unit.bonds].T
     inside = (first != _UNCHOSEN) & (second != _UNCHOSEN)
-    pieces = Partition.of(len(labels), unit.bonds[inside & (first == second)])
-    cluster_of = Partition.of(len(labels), unit.bonds[inside]).part_of
+    pieces = Partition(len(labels), unit.bonds[inside & (first == second)])
+    cluster_of = Partition(len(labels), unit.bonds[inside]).part_of
     clusters: dict[int, Cluster] = {}
     for atoms in map(pieces.atoms, np.unique(pieces.part_of[chosen])):
         clusters.setdefault(cluster_of[atoms[0]], []).append(Piece(unit, atoms))

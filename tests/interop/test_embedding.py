@@ -11,7 +11,7 @@ from support import geometry, turned
 
 from openff_chargefit import ChargeResult, ConvergenceError, InputError, embed, fit_charges
 from openff_chargefit.core.units import BOHR
-from openff_chargefit.interop.embedding import fixed_field
+from openff_chargefit.interop.embedding import field_of, placed_results
 from openff_chargefit.models.charges import FullScreening, OuterScreening, Skeleton
 from openff_chargefit.models.gaussians import gaussian_screening
 from openff_chargefit.qm.atoms import neutral_atom
@@ -113,7 +113,7 @@ def test_screened_integrals_agree_with_quadrature(method, options):
     own = result.conformers[0]
     mol = mole(**{"basis": "6-31g*", **options})
     mol.set_geom_(mol.atom_coords("Angstrom") + own[0] - ACCEPTOR[0] - 0.1)
-    bare, field = scf.RHF(mol), embedded(scf.RHF(mol), fixed_field(result))
+    bare, field = scf.RHF(mol), embedded(scf.RHF(mol), field_of(placed_results(result, None)))
     ghosts = gto.M(atom=[(f"ghost-{s}", xyz) for s, xyz in zip("OHH", own, strict=True)], verbose=0)
     grids = dft.Grids(gto.conc_mol(mol, ghosts)).set(level=4).build()
     values = mol.eval_gto("GTOval", grids.coords)

@@ -7,21 +7,16 @@ from typing import Any
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.connectivity import pair
+from openff_chargefit.chemistry.connectivity import neighbours_of
 from openff_chargefit.chemistry.elements import covalent_radius
 from openff_chargefit.chemistry.fragments.graph import Graph, Pair
 from openff_chargefit.chemistry.molecule import atoms_of
-from openff_chargefit.chemistry.stereo import HANDS
+from openff_chargefit.chemistry.stereo import HANDS, SIDES
 from openff_chargefit.core.units import Array
 
 _NO_HAND = Chem.ChiralType.CHI_UNSPECIFIED
 # E and Z would be judged again, by the caps' priorities.
-_SIDES = {
-    Chem.BondStereo.STEREOZ: Chem.BondStereo.STEREOCIS,
-    Chem.BondStereo.STEREOCIS: Chem.BondStereo.STEREOCIS,
-    Chem.BondStereo.STEREOE: Chem.BondStereo.STEREOTRANS,
-    Chem.BondStereo.STEREOTRANS: Chem.BondStereo.STEREOTRANS,
-}
+_SIDES = {1: Chem.BondStereo.STEREOCIS, -1: Chem.BondStereo.STEREOTRANS}
 _HYDROGEN = (1, 0, 0, _NO_HAND)
 
 
@@ -36,11 +31,7 @@ class FragmentGraph:
     contacts: tuple[Pair, ...]
 
     def neighbours(self) -> list[list[int]]:
-        around: list[list[int]] = [[] for _ in self.atoms]
-        for first, second, *_ in (*self.bonds, *self.contacts):
-            around[first].append(second)
-            around[second].append(first)
-        return around
+        return neighbours_of(len(self.atoms), [bond[:2] for bond in (*self.bonds, *self.contacts)])
 
     def bare_molecule(self) -> Chem.RWMol:
         """Not sanitised, so it has all the stereochemistry that the whole molecule has there."""
@@ -118,13 +109,13 @@ class Cutter:
             (place, places[other])
             for atom, place in places.items()
             for other in self._graph.neighbours[atom][len(self._bonds[atom]) :]
-            if other in places and pair(atom, other) == (atom, other)
+            if other in places and atom < other
         )
         own = (*(self._atoms[atom] for atom in places), *[_HYDROGEN] * len(cut))
         return Capped(FragmentGraph(own, tuple(bonds), contacts), places, cut)
 
 
 def _plain_bond(bond: Chem.Bond) -> tuple[Any, ...]:
-    side = _SIDES.get(bond.GetStereo())
-    sides = (side, *bond.GetStereoAtoms()) if side and len(bond.GetStereoAtoms()) == 2 else ()
+    side = SIDES.get(bond.GetStereo())
+    sides = (_SIDES[side], *bond.GetStereoAtoms()) if side and len(bond.GetStereoAtoms()) == 2 else ()
     return bond.GetIdx(), bond.GetBeginAtomIdx(), bond.GetEndAtomIdx(), bond.GetBondType(), sides

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from openff_chargefit.chemistry.connectivity import connected_parts, pair
+from openff_chargefit.chemistry.connectivity import connected_parts, neighbours_of, pair
 from openff_chargefit.chemistry.fragments.graph import Graph
 
 REACH = 3
@@ -44,13 +44,8 @@ def cores_of(graph: Graph, atoms: Iterable[int], largest_uncut: int = 0) -> list
 def joined(cores: Sequence[list[int]], groups: Iterable[Collection[int]]) -> list[list[int]]:
     """With the cores that hold one group's atoms made one."""
     owners = {atom: index for index, core in enumerate(cores) for atom in core}
-    ties: list[list[int]] = [[] for _ in cores]
-    for group in groups:
-        first, *others = (owners[atom] for atom in group)
-        ties[first] += others
-        for other in others:
-            ties[other].append(first)
-    parts = connected_parts(ties, range(len(cores)))
+    ties = [(owners[first], owners[other]) for first, *others in groups for other in others]
+    parts = connected_parts(neighbours_of(len(cores), ties), range(len(cores)))
     return [sorted(atom for index in part for atom in cores[index]) for part in parts]
 
 

@@ -56,6 +56,10 @@ def understand(stated: Evidence | Chem.Mol, given: Given | None = None, notify: 
             if given.template is None and (literal := as_written(stated, given, notify)) is not None:
                 return literal
             stated = replace(Evidence.of(stated), multiplicity=stated_multiplicity(stated))
+        if given.template is None:
+            if stated.incomplete and stated.template is None:
+                raise InputError(stated.incomplete)
+            given = replace(given, template=stated.template)
         if given.multiplicity is not None:
             stated = replace(stated, deliberate=True)
         if given.template is None:

@@ -8,7 +8,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.elements import in_p_block, is_metal
 from openff_chargefit.chemistry.ions import close_ion_shells
-from openff_chargefit.chemistry.molecule import atom_label, atoms_of, bonded_pairs, bonds_of
+from openff_chargefit.chemistry.molecule import atom_label, atoms_of, bonded_pairs, bonds_of, with_conformers
 from openff_chargefit.chemistry.perception.evidence import Evidence, ResidueLabel
 from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.hydrogens import with_hydrogens
@@ -63,11 +63,8 @@ def built(graph: EvidenceGraph, structure: LewisStructure) -> Chem.Mol:
         _name(molecule, evidence)
         drawn = evidence.positions
         if drawn is not None and (graph.positions is not None or np.ptp(drawn, axis=0).any()):
-            conformer = Chem.Conformer(len(drawn))
-            conformer.SetPositions(np.ascontiguousarray(drawn, dtype=float))
-            conformer.Set3D(graph.positions is not None)
-            molecule.AddConformer(conformer)
-    elif graph.positions is None and molecule.GetNumConformers():
+            molecule = with_conformers(molecule, [drawn])
+    if graph.positions is None and molecule.GetNumConformers():
         molecule.GetConformer().Set3D(False)
     if fault := valence_fault(molecule):
         raise InputError(f"RDKit rejects the bonds that were found: {fault}.")

@@ -93,6 +93,10 @@ class Evidence:
     """Whether the multiplicity is the user's or a finished calculation's, and no converter's default."""
     molecule: Chem.Mol | None = None
     """These atoms as RDKit read them. Their names, isotopes, wedges, tags and conformers are kept."""
+    template: Chem.Mol | None = None
+    """The file's own, which the user's goes before."""
+    incomplete: str = ""
+    """If the atoms are known not to be a whole molecule: what to say where no template completes them."""
 
     @classmethod
     def of(cls, molecule: Chem.Mol) -> "Evidence":

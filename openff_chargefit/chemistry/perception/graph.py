@@ -78,10 +78,6 @@ class EvidenceGraph:
     def is_straight(self, atom: int) -> bool:
         return self.positions is not None and len(self.around[atom]) == 2 and not self.is_bent(atom)
 
-    def has_straight_bonds(self, atom: int) -> bool:
-        arms = self.arms(atom)
-        return bool((arms @ arms.T).min() < np.cos(np.radians(155)))
-
     def pucker(self, atom: int) -> float | None:
         """For an atom with three bonds: 0 if it is flat, 0.53 in C60, and 0.77 if it is tetrahedral."""
         if self.positions is None or len(self.around[atom]) != 3:

@@ -139,7 +139,8 @@ def _options(graph: EvidenceGraph, terms: Requirements, atom: int) -> list[State
         states = [state for state in states if state.charge == marked]
     elif number > 10 and len(others) in (2, 4) and graph.positions is not None and atom not in terms.open:
         # Two bonds in line show the further lone pair of an anion: ICl2- is straight, and ICl2+ bent.
-        unlikely = 1 if graph.has_straight_bonds(atom) else -1
+        arms = graph.arms(atom)
+        unlikely = 1 if (arms @ arms.T).min() < np.cos(np.radians(155)) else -1
         shape = (unlikely, len(others))
         states = [s._replace(penalty=s.penalty + 8 * ((s.charge, s.valence) == shape)) for s in states]
     if terms.charges and (unpaired := graph.evidence.unpaired.get(atom)):

@@ -9,7 +9,7 @@ from openff_chargefit.chemistry.perception.building import completed, valence_fa
 from openff_chargefit.chemistry.perception.evidence import HYDROGENS_ADDED, Evidence, Given, Notify
 from openff_chargefit.chemistry.perception.graph import graph_of
 from openff_chargefit.chemistry.perception.lewis import LewisStructure, State
-from openff_chargefit.chemistry.perception.oxides import has_false_oxides
+from openff_chargefit.chemistry.perception.oxides import FALSE_OXIDES
 from openff_chargefit.errors import InputError
 
 # RDKit lets these pass, as bonds of order 1.5.
@@ -24,30 +24,25 @@ def as_written(stated: Chem.Mol, given: Given, notify: Notify) -> Chem.Mol | Non
     molecule = Chem.Mol(stated)
     if valence_fault(molecule) or molecule.HasSubstructMatch(_DELOCALISED):
         return None
-    if molecule.GetNumConformers() and has_false_oxides(molecule):
+    if molecule.GetNumConformers() and molecule.HasSubstructMatch(FALSE_OXIDES):
         return None
-    complete = molecule.GetNumAtoms(onlyExplicit=False) == molecule.GetNumAtoms()
-    if given.charge not in (None, total := Chem.GetFormalCharge(molecule)):
-        atoms = atoms_of(molecule)
-        # A file that has lost its formal charges shows radicals or missing hydrogens in their place.
-        carbons_whole = not any(atom.GetAtomicNum() == 6 and atom.GetTotalNumHs() for atom in atoms)
-        if (
-            not total
-            and carbons_whole
-            and any(a.GetTotalNumHs() or a.GetNumRadicalElectrons() for a in atoms)
-        ):
-            return None
-        given.check_total(total, "the formal charges")
-    if complete:
-        return completed(molecule)
     atoms = atoms_of(molecule)
     lacking = [atom for atom in atoms if atom.GetTotalNumHs()]
+    carbons_whole = all(atom.GetAtomicNum() != 6 for atom in lacking)
+    if given.charge not in (None, total := Chem.GetFormalCharge(molecule)):
+        # A file that has lost its formal charges shows radicals or missing hydrogens in their place.
+        if not total and carbons_whole and (lacking or any(a.GetNumRadicalElectrons() for a in atoms)):
+            return None
+        given.check_total(total, "the formal charges")
+    if not lacking:
+        return completed(molecule)
+
     # RDKit would give a phosphonium or sulfonium ion that has lost its charge a hydrogen.
     if any(atom.GetDegree() == {15: 4, 16: 3}.get(atom.GetAtomicNum()) for atom in lacking):
         return None
     # Where the carbons have theirs, a lost formal charge or radical is as likely as a lost hydrogen.
     note: str = HYDROGENS_ADDED
-    if {1, 6} <= {atom.GetAtomicNum() for atom in atoms} and all(a.GetAtomicNum() != 6 for a in lacking):
+    if {1, 6} <= {atom.GetAtomicNum() for atom in atoms} and carbons_whole:
         electrons = sum(atomic_numbers(molecule)) + sum(atom.GetTotalNumHs() for atom in lacking) - total
         if given.multiplicity is not None and (electrons + given.multiplicity) % 2 == 0:
             return None

@@ -11,19 +11,15 @@ from openff_chargefit.chemistry.perception.evidence import GIVE_TEMPLATE, Eviden
 from openff_chargefit.chemistry.perception.graph import graph_of
 from openff_chargefit.errors import InputError
 
-_PATTERN = Chem.MolFromSmarts("[$([#7D3+0]),$([#16D4+0]);!$(*=*)](-[#8D1-])-[#8D1-]")
+FALSE_OXIDES = Chem.MolFromSmarts("[$([#7D3+0]),$([#16D4+0]);!$(*=*)](-[#8D1-])-[#8D1-]")
 _LONGEST = {7: 1.32, 16: 1.53}
 """Å. A bond to oxygen that is truly single is longer."""
-
-
-def has_false_oxides(molecule: Chem.Mol) -> bool:
-    return molecule.HasSubstructMatch(_PATTERN)
 
 
 def check_oxides(molecule: Chem.Mol, given: Given) -> None:
     """For a molecule that a toolkit has read from such a file. It is the user's, so it is not mended."""
     confirmed = given.charge == Chem.GetFormalCharge(molecule)
-    if molecule.GetNumConformers() and not confirmed and (match := molecule.GetSubstructMatch(_PATTERN)):
+    if molecule.GetNumConformers() and not confirmed and (match := molecule.GetSubstructMatch(FALSE_OXIDES)):
         raise InputError(
             f"{atom_label(molecule.GetAtomWithIdx(match[0]))} has two single bonds to O⁻, as some files "
             "write a nitro or sulfonyl group. Pass the file itself or a `template`, or confirm the total "

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.perception.building import sanitised
 from openff_chargefit.chemistry.perception.evidence import AROMATIC, GIVE_TEMPLATE
 from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lewis import LewisStructure, best_structure
 from openff_chargefit.chemistry.perception.readings import Reading
+from openff_chargefit.core.graphs import part_labels
 from openff_chargefit.errors import InputError
 
 _TIE = 0.3
@@ -19,8 +19,12 @@ _TIE = 0.3
 def check_tautomer(graph: EvidenceGraph, reading: Reading) -> None:
     """Refuses unless the types, the geometry or symmetry settle where the added hydrogens go."""
     terms, structure = reading.terms, reading.structure
-    for atom, state in enumerate(structure.states):
-        if graph.numbers[atom] != 7 or not state.hydrogens or not _has_rival(graph, structure, atom):
+    nitrogens = {atom: state for atom, state in enumerate(structure.states) if graph.numbers[atom] == 7}
+    # A hydrogen has another place if aromatic bonds lead to a nitrogen that has room for it.
+    system = part_labels(len(graph.numbers), [b for b in graph.covalent if graph.orders.get(b) == AROMATIC])
+    with_room = {system[i] for i, state in nitrogens.items() if len(graph.around[i]) + state.hydrogens == 2}
+    for atom, state in nitrogens.items():
+        if not state.hydrogens or system[atom] not in with_room:
             continue
         closed = set(terms.open) - {atom}
         try:
@@ -34,19 +38,6 @@ def check_tautomer(graph: EvidenceGraph, reading: Reading) -> None:
                 f"hydrogens are missing, and nothing says whether {graph.evidence.label(atom)} or another "
                 f"nitrogen has one. {GIVE_TEMPLATE} to choose the tautomer."
             )
-
-
-def _has_rival(graph: EvidenceGraph, structure: LewisStructure, start: int) -> bool:
-    """Whether aromatic bonds lead to a nitrogen that has room for the hydrogen."""
-    reached, queue = {start}, [start]
-    for atom in queue:
-        others = {i for i in graph.around[atom] if graph.orders.get(pair(atom, i)) == AROMATIC} - reached
-        reached |= others
-        queue += others
-    return any(
-        graph.numbers[atom] == 7 and len(graph.around[atom]) + structure.states[atom].hydrogens == 2
-        for atom in reached
-    )
 
 
 def _smiles(graph: EvidenceGraph, structure: LewisStructure) -> str:

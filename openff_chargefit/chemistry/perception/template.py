@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 from rdkit import Chem
@@ -16,7 +15,7 @@ from openff_chargefit.chemistry.perception.building import built
 from openff_chargefit.chemistry.perception.evidence import AROMATIC, Notify
 from openff_chargefit.chemistry.perception.graph import EvidenceGraph
 from openff_chargefit.chemistry.perception.lewis import LewisStructure, State
-from openff_chargefit.chemistry.stereo import HANDS
+from openff_chargefit.chemistry.stereo import HANDS, SIDES, is_even
 from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import InputError, Note
 
@@ -24,7 +23,6 @@ _SHORTER = {1: 0.0, AROMATIC: 0.13, 2: 0.2, 3: 0.33}
 """Å by which a bond of each order is shorter than a single one."""
 # A match's costs follow the order of evidence. Bond lengths add about 1 for each order that they miss.
 _HYDROGEN, _STEREO, _STATED = 1e6, 1e3, 10.0
-_CIS = {"STEREOZ": True, "STEREOCIS": True, "STEREOE": False, "STEREOTRANS": False}
 
 
 def from_template(graph: EvidenceGraph, template: Chem.Mol, notify: Notify) -> Chem.Mol:
@@ -37,7 +35,7 @@ def from_template(graph: EvidenceGraph, template: Chem.Mol, notify: Notify) -> C
     molecule = built(graph, structure)
     if graph.positions is None:
         _copy_stereo(match.template, places, molecule, notify)
-    if graph.positions is not None and (conflicts := match.stereo.conflicts(graph.positions[places])):
+    elif conflicts := match.stereo.conflicts(graph.positions[places]):
         raise InputError(
             f"the coordinates are another stereoisomer than the template: "
             f"{graph.evidence.label(places[conflicts[0]])} differs. "
@@ -201,19 +199,16 @@ def _copy_stereo(template: Chem.Mol, places: Indices, molecule: Chem.Mol, notify
     for source in (atom for atom in atoms_of(template) if atom.GetChiralTag() in HANDS):
         atom = molecule.GetAtomWithIdx(at[source.GetIdx()])
         wanted = [at[bond.GetOtherAtomIdx(source.GetIdx())] for bond in source.GetBonds()]
-        # An implicit hydrogen counts as the last neighbour.
-        others = [bond.GetOtherAtomIdx(atom.GetIdx()) for bond in atom.GetBonds()]
-        ranks = [wanted.index(other) if other in wanted else len(wanted) for other in others]
-        swaps = sum(first > second for first, second in combinations(ranks, 2))
         atom.SetChiralTag(source.GetChiralTag())
-        if swaps % 2:
+        # An implicit hydrogen counts as the last neighbour.
+        if not is_even(atom, [i for i in wanted if molecule.GetBondBetweenAtoms(atom.GetIdx(), i)]):
             atom.InvertChirality()
     for source in bonds_of(template):
-        if source.GetStereo().name in _CIS and len(source.GetStereoAtoms()) == 2:
+        if source.GetStereo() in SIDES and len(source.GetStereoAtoms()) == 2:
             begin, outer = at[source.GetBeginAtomIdx()], [at[atom] for atom in source.GetStereoAtoms()]
             bond = molecule.GetBondBetweenAtoms(begin, at[source.GetEndAtomIdx()])
             bond.SetStereoAtoms(*(outer if bond.GetBeginAtomIdx() == begin else outer[::-1]))
-            cis = _CIS[source.GetStereo().name]
+            cis = SIDES[source.GetStereo()] > 0
             bond.SetStereo(Chem.BondStereo.STEREOCIS if cis else Chem.BondStereo.STEREOTRANS)
     for bond in bonds_of(molecule):
         bond.SetBondDir(Chem.BondDir.NONE)

@@ -29,7 +29,6 @@ from openff_chargefit.formats.molecules import (
     xlsx,
     xyz,
 )
-from openff_chargefit.formats.molecules.incomplete import Incomplete
 from openff_chargefit.formats.text import FileError, Text, file_error, is_filler, open_text
 
 
@@ -164,14 +163,12 @@ def _record(form: MoleculeFormat, block: Block, number: int, given: Given) -> Fi
     try:
         with rdBase.BlockLogs():
             stated = form.parse(block)
-        if isinstance(stated, Incomplete):
-            given = stated.completed_by(given)
         molecule = understand(stated, given, lambda message: _notify(block, number, message))
-    except FileError as error:
-        return FileRecord(block.title or fallback, error=of_file(block.text.name, error))
     # RDKit reports a broken invariant as RuntimeError, and a failed sanitisation as ValueError.
     except (ChargeFitError, RuntimeError, ValueError) as error:
-        refusal = file_error(str(block.line(0).error(str(error))), error)
+        refusal = (
+            error if isinstance(error, FileError) else file_error(str(block.line(0).error(str(error))), error)
+        )
         return FileRecord(block.title or fallback, error=of_file(block.text.name, refusal))
     for name, value in block.tags.items():
         molecule.SetProp(name, value)

@@ -24,14 +24,6 @@ def parse(block: Block) -> Evidence:
         numbers = [blocks.element(str(atom.number), atom.line) for atom in atoms]
     else:
         numbers = elements_of(atoms, unit.bonds, unit.positions)
+    residues = [ResidueLabel(unit.residues[atom.residue], atom.residue + 1) for atom in atoms]
     # LEaP writes nearly every bond as single, so the bonds' flags are no evidence.
-    evidence = Evidence(
-        numbers,
-        unit.positions,
-        unit.bonds,
-        partial_charges=[atom.charge for atom in atoms],
-        names=[atom.name for atom in atoms],
-        residues=[ResidueLabel(unit.residues[atom.residue], atom.residue + 1) for atom in atoms],
-        types=[atom.type for atom in atoms],
-    )
-    return amber_residues.checked_for_open_ends(evidence, unit.ends, unit.links)
+    return amber_residues.evidence_of(unit, numbers, residues, unit.links)

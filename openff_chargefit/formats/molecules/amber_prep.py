@@ -18,14 +18,5 @@ def recognises(head: list[str]) -> bool:
 
 def parse(block: Block) -> Evidence:
     residue = prep_residues.read_residue(block)
-    atoms = residue.atoms
-    evidence = Evidence(
-        elements_of(atoms, residue.bonds, residue.positions),
-        residue.positions,
-        residue.bonds,
-        partial_charges=[atom.charge for atom in atoms],
-        names=[atom.name for atom in atoms],
-        residues=[ResidueLabel(residue.name)] * len(atoms),
-        types=[atom.type for atom in atoms],
-    )
-    return amber_residues.checked_for_open_ends(evidence, residue.ends)
+    numbers = elements_of(residue.atoms, residue.bonds, residue.positions)
+    return amber_residues.evidence_of(residue, numbers, [ResidueLabel(residue.name)] * len(numbers))

@@ -1,11 +1,12 @@
 """What Amber's libraries and prep files share: a residue may have open ends."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import replace
 
-from openff_chargefit.chemistry.perception import Evidence
+from openff_chargefit.chemistry.perception import Evidence, ResidueLabel
 from openff_chargefit.chemistry.perception.graph import EvidenceGraph, graph_of
-from openff_chargefit.formats.molecules.incomplete import Incomplete
+from openff_chargefit.formats.molecules.lib_units import LibUnit
+from openff_chargefit.formats.molecules.prep_residues import PrepResidue
 
 _NEIGHBOURS = {
     **dict.fromkeys(["os", "oh", "OS", "OH", "Os", "Oh", "oS", "S", "ss"], 2),
@@ -29,25 +30,36 @@ def is_open_link(number: int, neighbours: int) -> bool:
     return neighbours < {6: 4, 7: 3, 8: 2, 14: 4, 15: 4, 16: 2, 34: 2}.get(number, 0)
 
 
-def checked_for_open_ends(evidence: Evidence, ends: Sequence[int], links: Sequence[int] = ()) -> Evidence:
+def evidence_of(
+    entry: LibUnit | PrepResidue, numbers: list[int], residues: list[ResidueLabel], links: Sequence[int] = ()
+) -> Evidence:
     """A residue of a chain has cut bonds, which would pass for an ion's charges or a radical's electrons.
 
     A head and a tail do not show that: antechamber gives them to whole molecules too.
     """
+    evidence = Evidence(
+        numbers,
+        entry.positions,
+        entry.bonds,
+        partial_charges=[atom.charge for atom in entry.atoms],
+        names=[atom.name for atom in entry.atoms],
+        residues=residues,
+        types=[atom.type for atom in entry.atoms],
+    )
     graph = graph_of(evidence)
     cut = [
         evidence.label(atom)
         for atom, number in enumerate(graph.numbers)
-        if _is_cut(graph, atom, atom in ends)
+        if _is_cut(graph, atom, atom in entry.ends)
         or (atom in links and is_open_link(number, len(graph.bonded[atom])))
     ]
     if not cut:
         return evidence
-    return Incomplete(
-        **{field.name: getattr(evidence, field.name) for field in fields(evidence)},
-        refusal=f"this is a residue of a chain, with an open bond at {' and '.join(cut[:2])}. Fit it between "
-        "caps, with fit_residue or a job file's [residue] table. If hydrogens should close it, give that "
-        "molecule's SMILES with --template (template=).",
+    return replace(
+        evidence,
+        incomplete=f"this is a residue of a chain, with an open bond at {' and '.join(cut[:2])}. Fit it "
+        "between caps, with fit_residue or a job file's [residue] table. If hydrogens should close it, give "
+        "that molecule's SMILES with --template (template=).",
     )
 
 

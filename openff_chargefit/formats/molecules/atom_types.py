@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from openff_chargefit.chemistry.connectivity import Bond, neighbours_of
 from openff_chargefit.chemistry.elements import covalent_radius, is_metal
@@ -45,8 +46,6 @@ def elements_of(atoms: Sequence[Any], bonds: Sequence[Bond], positions: Array | 
 
 
 def _far_from_all(positions: Array) -> list[bool]:
-    from scipy.spatial import KDTree
-
     places, index, counts = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
     return ((KDTree(places).query(places, k=2)[0][:, 1] > 2) & (counts == 1))[index.ravel()].tolist()
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from openff_chargefit.chemistry.connectivity import connect, covalent_radii
 from openff_chargefit.chemistry.perception import Evidence, ResidueLabel
@@ -93,8 +94,6 @@ def _bonds_through_walls(
     numbers: list[int], positions: Array, box: Array
 ) -> Iterator[tuple[int, int, Array]]:
     """Atom i is bonded to the image of atom j that is so many box vectors away."""
-    from scipy.spatial import KDTree
-
     radii = covalent_radii(numbers)
     cells = np.floor(positions @ np.linalg.inv(box))
     inside = positions - cells @ box

@@ -15,14 +15,12 @@ from openff_chargefit.chemistry.perception import Evidence, ResidueLabel
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import pdb
-from openff_chargefit.formats.molecules.incomplete import Incomplete
 from openff_chargefit.formats.text import Line, Text, shown
 
 NAME = "PDBQT"
 EXTENSIONS = (".pdbqt",)
 SUPPLIES = ("coordinates",)
 
-_ATOM = re.compile(r"\s*(ATOM\s|HETATM)")
 _TYPED = re.compile(r"(.*\d)\s+([-+]?\d+\.\d+)\s+([A-Za-z]{1,3}\d?)\s*$")
 _TYPES = {"A": "C", "NA": "N", "NS": "N", "OA": "O", "OS": "O", "SA": "S", "HD": "H", "HS": "H"}
 _PSEUDO = re.compile(r"G\d|W")
@@ -31,7 +29,7 @@ _PSEUDO = re.compile(r"G\d|W")
 
 def recognises(head: list[str]) -> bool:
     """A rigid molecule has no ROOT, but its atoms too end in a charge and a type."""
-    atom = next((line[:200] for line in head if _ATOM.match(line)), "")
+    atom = next((line[:200] for line in head if pdb.ATOM.match(line)), "")
     typed = atom.count(".") == 6 and re.search(r"\.\d{3}\s+[A-Za-z]{1,2}\s*$", atom)
     return bool(typed) or any(line.strip() == "ROOT" for line in head)
 
@@ -40,7 +38,7 @@ def split(text: Text) -> Iterator[Block]:
     def cut(lines: list[str]) -> int | None:
         return len(lines) if lines[-1].lstrip().startswith(("TORSDOF", "ENDMDL", "END_RES")) else None
 
-    for block in blocks.with_content(blocks.split(text, cut), _ATOM):
+    for block in blocks.with_content(blocks.split(text, cut), pdb.ATOM):
         if any(line.lstrip().startswith("BEGIN_RES") for line in block.lines):
             text.notice("the receptor's flexible side chains are left out.")
         else:
@@ -60,7 +58,7 @@ def parse(block: Block) -> Evidence:
             template = from_smiles(words[2])
         elif words[0] in ("ROOT", "BRANCH", "ENDROOT", "ENDBRANCH", "TORSDOF"):
             depth += {"ROOT": 2, "BRANCH": 1}.get(words[0], -1)
-        elif _ATOM.match(line.text):
+        elif pdb.ATOM.match(line.text):
             if not (typed := _TYPED.match(line.text[:200])):
                 raise line.error(
                     f"expected an atom that ends in a charge and an AutoDock type: {shown(line.text)}."
@@ -81,14 +79,14 @@ def parse(block: Block) -> Evidence:
     residues = [ResidueLabel(row.text[17:21].strip(), row.text[22:26].strip(), row.text[21]) for row in rows]
     if template is None and not united:
         return Evidence(numbers, positions, bonds, partial_charges=charges, names=names, residues=residues)
-    return Incomplete(
+    return Evidence(
         numbers,
         positions,
         bonds,
         names=names,
         residues=residues,
         template=template,
-        refusal="a PDBQT file has no bond orders and no hydrogens on carbon, and this one lacks Meeko's "
+        incomplete="a PDBQT file has no bond orders and no hydrogens on carbon, and this one lacks Meeko's "
         "REMARK SMILES line. Give the molecule's SMILES with --template (template=).",
     )
 

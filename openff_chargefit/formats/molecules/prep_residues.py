@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.core.units import Array
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
@@ -169,8 +170,7 @@ def _loop(line: Line, atoms: list[PrepAtom]) -> tuple[int, int]:
     names, wanted = [atom.name for atom in atoms], set(line.text.split()[:2])
     if len(wanted) != 2 or not wanted.issubset(names):
         raise line.error(f"the loop {shown(line.text)} must name two atoms. A blank line ends the loops.")
-    first, second = sorted(map(names.index, wanted))
-    return first, second
+    return pair(*map(names.index, wanted))
 
 
 def _with_charges(atoms: list[PrepAtom], heading: Line, rows: list[Line]) -> list[PrepAtom]:

@@ -139,7 +139,7 @@ def _whole_entries(chain: Chem.Mol, charges: Array) -> list[Entry]:
     pattern = Pattern(as_openff_keeps_it(chain, defined)[0], range(chain.GetNumAtoms()))
     if pattern.centres == 1:
         pattern = pattern.mirror_image(either_hand=True)
-    return [(smirks, charges[tagged].tolist()) for smirks, tagged in pattern.entries()]
+    return pattern.entries(charges)
 
 
 def _entries(molecule: Chem.Mol, graph: Graph, charges: Array, cores: list[list[int]]) -> list[Entry] | None:

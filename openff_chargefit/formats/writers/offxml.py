@@ -83,8 +83,7 @@ class OffxmlWriter(Writer):
         isomer = fitted_isomer(record.molecule, record.conformers_for("fitted"))
 
         def block(pattern: Pattern, unless: tuple[bytes, str] | None = None) -> _Block:
-            entries = [(smirks, charges[tagged].tolist()) for smirks, tagged in pattern.entries()]
-            text = _text(entries, name, result.method)
+            text = _text(pattern.entries(charges), name, result.method)
             return _Block(len(pattern.atoms), text, site_entries(pattern, sites) if sites else "", unless)
 
         new: list[tuple[Identity, str]] = []

@@ -28,7 +28,8 @@ def site_entries(pattern: Pattern, sites: Sequence[tuple[VirtualSite, float]]) -
     while left:
         site, charge = next(iter(left.values()))
         smirks = pattern.smirks(site.atoms, geminal - set(site.atoms))
-        places = _places(pattern, smirks, site)
+        matches = tagged_matches(pattern.isomer, smirks)
+        places = {oriented(atoms, site.match) for atoms in matches if atoms[0] in pattern.atoms}
         twins = [left.pop((site.name, place), None) for place in places]
         if not places or any(
             t is None or t[0].shape != site.shape or abs(t[1] - charge) > 1e-5 for t in twins
@@ -43,11 +44,6 @@ def site_entries(pattern: Pattern, sites: Sequence[tuple[VirtualSite, float]]) -
         used.update({(site.name, place[0]) for place in places})
         text += _entry(site, smirks, f"{site.name}-{repeats + 1}" if repeats else site.name, charge)
     return text
-
-
-def _places(pattern: Pattern, smirks: str, site: VirtualSite) -> set[tuple[int, ...]]:
-    places = {oriented(list(atoms), site.match) for atoms in tagged_matches(pattern.isomer, smirks)}
-    return {place for place in places if place[0] in pattern.atoms}
 
 
 def _entry(site: VirtualSite, smirks: str, name: str, charge: float) -> str:

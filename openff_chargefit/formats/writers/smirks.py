@@ -195,14 +195,14 @@ class Pattern:
         ordered = tuple(float(charges[atoms[0]]) for atoms in self.classes.values())
         return Identity(hashlib.sha256(graph.encode()).digest(), isomer, ordered)
 
-    def entries(self) -> list[tuple[str, list[int]]]:
-        """Patterns, with the atoms that they tag, which together tag every atom."""
+    def entries(self, charges: Array) -> list[tuple[str, list[float]]]:
+        """Patterns, with the charges of the atoms that they tag, which together tag every atom."""
         if math.prod(math.factorial(len(own)) for own in self._geminal) <= MOST_MATCHES:
-            return [(self.smirks(self.atoms), self.atoms)]
+            return [(self.smirks(self.atoms), charges[self.atoms].tolist())]
         hidden = {hydrogen for own in self._geminal for hydrogen in own}
         groups = [[atom for atom in self.atoms if atom not in hidden]]
         groups += [atoms[:1] for atoms in self.classes.values() if atoms[0] in hidden]
-        return [(self.smirks(tagged, hidden - set(tagged)), tagged) for tagged in groups]
+        return [(self.smirks(tagged, hidden - set(tagged)), charges[tagged].tolist()) for tagged in groups]
 
     def smirks(self, tagged: Sequence[int], hidden: Collection[int] = ()) -> str:
         """With `tagged` as atoms 1, 2, ... The `hidden` hydrogens are only counted."""

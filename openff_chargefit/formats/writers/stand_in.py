@@ -76,7 +76,7 @@ class _Tree:
                 fresh.remove(joint[0])
             for place in fresh:
                 self.positions[members[place]] = shape[place]
-                cells[_cell(shape[place])].append(members[place])
+                cells[tuple(np.floor(shape[place] / _CLASH).astype(int).tolist())].append(members[place])
             for inner, outer in (pair for pair in exits if pair[1] != parent):
                 others = set(self.around[inner]) - {outer}
                 waiting.append((outer, inner, max(others, key=lambda atom: (atom == parent, sizes[atom]))))
@@ -204,7 +204,3 @@ def _frame(along: Array, across: Array) -> Array:
         z = np.cross(x, np.eye(3)[np.abs(x).argmin()])
     z /= np.linalg.norm(z)
     return np.array([x, np.cross(z, x), z])
-
-
-def _cell(position: Array) -> tuple[int, ...]:
-    return tuple(np.floor(position / _CLASH).astype(int).tolist())

@@ -1,6 +1,6 @@
 """One module for each format of topology file. Each changes the charge fields where they stand."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Protocol
 
@@ -11,36 +11,30 @@ from openff_chargefit.topologies.model import Topology, Unit
 
 
 class Editor(Protocol):
-    @property
-    def topology(self) -> Topology: ...
+    topology: Topology
 
     def edits(self, unit: Unit, charges: Mapping[int, Decimal]) -> Iterable[Edit]:
         """What gives these atoms these charges, and makes everything that derives from them follow."""
         ...
 
 
-class TopologyFormat(Protocol):
-    """What the module of a format has."""
-
-    @property
-    def NAME(self) -> str: ...
-
-    def recognises(self, text: str) -> bool: ...
-
-    def read(self, document: Document) -> Editor: ...
-
-
-FORMATS: tuple[TopologyFormat, ...] = (openmm_xml, prmtop, amber_lib, gromacs, amber_prep)
+FORMATS: dict[str, tuple[Callable[[str], bool], Callable[[Document], Editor]]] = {
+    "OpenMM force-field XML": (openmm_xml.recognises, openmm_xml.XmlEditor),
+    "Amber prmtop": (prmtop.recognises, prmtop.PrmtopEditor),
+    "Amber lib": (amber_lib.recognises, amber_lib.LibEditor),
+    "GROMACS top and itp": (gromacs.recognises, gromacs.GromacsEditor),
+    "Amber prepi": (amber_prep.recognises, amber_prep.PrepEditor),
+}
 """From the most distinctive content to the least. The name says little: `.top` is Amber's too."""
 
 
 def editor_of(document: Document) -> Editor:
     if not document.text or document.text.isspace():
         raise FileError(f"{document.name}: the file is empty.")
-    for form in FORMATS:
-        if form.recognises(document.text):
-            return form.read(document)
+    for recognises, editor in FORMATS.values():
+        if recognises(document.text):
+            return editor(document)
     raise FileError(
         f"{document.name}: this is none of the topologies that can be recharged: "
-        f"{', '.join(form.NAME for form in FORMATS)}. For a file of molecules, use the command 'assign'."
+        f"{', '.join(FORMATS)}. For a file of molecules, use the command 'assign'."
     )

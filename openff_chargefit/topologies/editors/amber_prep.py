@@ -9,19 +9,12 @@ from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import prep_residues
 from openff_chargefit.formats.molecules.prep_residues import PrepAtom
 from openff_chargefit.topologies.document import Document, Edit
-from openff_chargefit.topologies.editors.amber_templates import elements_by_type, read_templates, sites_among
-from openff_chargefit.topologies.ends import possible_ends
-from openff_chargefit.topologies.model import Residue, Unit, pairs
-
-NAME = "Amber prepi"
+from openff_chargefit.topologies.editors.amber_templates import read_templates, template_unit
+from openff_chargefit.topologies.model import Unit
 
 
 def recognises(text: str) -> bool:
     return any(map(prep_residues.CONTROL.match, text[:100_000].split("\n")))
-
-
-def read(document: Document) -> "PrepEditor":
-    return PrepEditor(document)
 
 
 class PrepEditor:
@@ -44,21 +37,5 @@ class PrepEditor:
 
     def _unit(self, block: Block) -> tuple[Unit, list[PrepAtom]]:
         residue = prep_residues.read_residue(block)
-        atoms, names = residue.atoms, [atom.name for atom in residue.atoms]
-        unit = Unit(
-            residue.name,
-            names,
-            elements_by_type(atoms, residue.bonds, residue.positions),
-            np.full(len(atoms), np.nan),
-            np.array([atom.charge for atom in atoms]),
-            np.zeros(len(atoms), dtype=int),
-            [Residue(residue.name, "1", residue.name)],
-            pairs(residue.bonds),
-            lambda atom: f"{self._document.name}, line {atoms[atom].line.number}",
-            sites_among(atoms, [0] * len(atoms)),
-            positions=residue.positions,
-            possible_ends=possible_ends(residue.ends, names),
-            amber_types=[atom.type for atom in atoms],
-            is_template=True,
-        )
-        return unit, atoms
+        numbers = np.zeros(len(residue.atoms), dtype=int)
+        return template_unit(self._document.name, residue, numbers), residue.atoms

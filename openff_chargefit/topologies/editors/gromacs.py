@@ -18,17 +18,11 @@ from openff_chargefit.topologies.elements import initial
 from openff_chargefit.topologies.families import family_by_scale, family_in
 from openff_chargefit.topologies.model import Obstacle, Topology, Unit, pairs
 
-NAME = "GROMACS top and itp"
-
 _RUNNING_TOTAL = re.compile(r"(?i)\bqtot[ \t=:]*([-+]?\d*\.?\d+(?:e[-+]?\d+)?)")
 
 
 def recognises(text: str) -> bool:
     return bool(re.search(r"(?im)^[ \t]*(\[\s*(molecule_?type|molecules|atoms)\s*\]|#\s*include\s)", text))
-
-
-def read(document: Document) -> "GromacsEditor":
-    return GromacsEditor(document)
 
 
 class GromacsEditor:

@@ -173,7 +173,7 @@ class Parser:
             return
         if atom != len(molecule.names):
             raise row.error(f"atom {serial} follows atom {len(molecule.names)}. Number them 1, 2, 3 and on.")
-        known = self.types.get(kind, _UNKNOWN)
+        known = self.types.get(kind, AtomType())
         mass = number(words[CHARGE + 1]) if len(words) > CHARGE + 1 else known.mass
         molecule.charges.append(number(words[CHARGE]) if len(words) > CHARGE else known.charge)
         molecule.masses.append(mass)
@@ -247,9 +247,6 @@ class Parser:
             self._molecule.pairs.append(Pair(row, self._atoms_in(row, row.words[:2]), first))
         elif not row.is_dead:
             self.between.append(Pair(row, [int(word) - 1 for word in row.words[:2]], first))
-
-
-_UNKNOWN = AtomType()
 
 
 def _incomplete(row: Row, section: str) -> FileError:

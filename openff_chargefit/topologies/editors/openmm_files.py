@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.metadata import entry_points
 from importlib.util import find_spec
@@ -22,18 +21,13 @@ _LARGEST_ADD_ON = 2 * 10**6
 """Bytes. OpenMM's own have a tenth of this."""
 
 
-@dataclass(frozen=True, eq=False)
 class XmlFile:
-    document: Document
-    root: Element
-
-    @classmethod
-    def of(cls, document: Document) -> "XmlFile":
+    def __init__(self, document: Document) -> None:
         if (place := document.text.find("<!ENTITY")) >= 0:
             raise document.error(place, "entities could hide charges, and are not read. Write them out.")
         text = document.text
         try:
-            return cls(document, ElementTree.fromstring(text.lstrip()))
+            self.document, self.root = document, ElementTree.fromstring(text.lstrip())
         except ElementTree.ParseError as error:
             line = error.position[0] + text.count("\n", 0, len(text) - len(text.lstrip()))
             raise FileError(
@@ -67,7 +61,7 @@ def with_included(first: XmlFile) -> list[XmlFile]:
                 )
             if (real := os.path.realpath(path)) not in seen:
                 seen.add(real)
-                files.append(XmlFile.of(Document.read(path)))
+                files.append(XmlFile(Document.read(path)))
     return files
 
 
@@ -93,7 +87,7 @@ def _add_ons(folder: Path, pattern: str) -> Iterator[XmlFile]:
                 if "<ForceField" in document.text and not re.search(
                     r"<(Residue|NonbondedForce)\b", document.text
                 ):
-                    yield XmlFile.of(document)
+                    yield XmlFile(document)
 
 
 @cache

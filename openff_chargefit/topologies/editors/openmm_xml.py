@@ -24,8 +24,6 @@ from openff_chargefit.topologies.editors.openmm_files import (
 from openff_chargefit.topologies.families import family_by_scale, family_in
 from openff_chargefit.topologies.model import Obstacle, Residue, Topology, Unit, pairs
 
-NAME = "OpenMM force-field XML"
-
 _ATTRIBUTE = re.compile(r"([^\s=]+)\s*=\s*([\"'])(.*?)\2", re.DOTALL)
 _CHARGE_NAMES = ("charge", "q")
 _PAIR_CHARGE = re.compile(r"(?i)charge|^q(q|\d|prod)")
@@ -42,13 +40,9 @@ def recognises(text: str) -> bool:
     return bool(re.match(r"\s*<([?!]|[A-Za-z][\w:.-]*(\s+[\w:]+\s*=|\s*>))", text[:10_000]))
 
 
-def read(document: Document) -> "XmlEditor":
-    return XmlEditor(document)
-
-
 class XmlEditor:
     def __init__(self, document: Document) -> None:
-        self._document, self._file = document, XmlFile.of(document)
+        self._document, self._file = document, XmlFile(document)
         root = self._file.root
         if root.tag != "ForceField":
             raise self._file.error(root, _OTHER_ROOTS.get(root.tag, "this is not an OpenMM force field."))

@@ -4,17 +4,15 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property, partial
+from functools import cached_property
 from sys import intern
 
 import numpy as np
 
-from openff_chargefit.formats.text import shown
+from openff_chargefit.formats.text import FileError, shown
 from openff_chargefit.topologies.document import Document, Edit
 from openff_chargefit.topologies.families import family_by_scale, family_in
 from openff_chargefit.topologies.model import Obstacle, Residue, Topology, Unit, pairs
-
-NAME = "Amber prmtop"
 
 # Charges are stored times the root of Coulomb's constant in kcal Å/mol, for which each program has its value.
 _AMBER, _CHARMM = 18.2223, 332.0716**0.5
@@ -33,10 +31,6 @@ def recognises(text: str) -> bool:
     return bool(re.search(r"(?m)^[ \t]*%FLAG POINTERS", text[:100_000]))
 
 
-def read(document: Document) -> "PrmtopEditor":
-    return PrmtopEditor(document)
-
-
 @dataclass(frozen=True, eq=False)
 class _Section:
     document: Document
@@ -45,10 +39,13 @@ class _Section:
     """The place of its flag in the text."""
     end: int
 
+    def error(self, message: str) -> FileError:
+        return self.document.error(self.heading, message)
+
     @cached_property
     def _format(self) -> re.Match[str]:
         if not (found := _FORMAT.search(self.document.text, self.heading, self.end)) or not int(found[3]):
-            raise self.document.error(self.heading, f"{self.flag} has no %FORMAT line that can be read.")
+            raise self.error(f"{self.flag} has no %FORMAT line that can be read.")
         return found
 
     @property
@@ -86,10 +83,9 @@ class _Section:
     def _fields(self, count: int | None) -> np.ndarray:
         found = self._rows[0]
         if count not in (None, len(found)):
-            raise self.document.error(
-                self.heading,
+            raise self.error(
                 f"{self.flag} has {len(found):,} entries, where POINTERS declares {count:,}. "
-                "The file is cut short or damaged.",
+                "The file is cut short or damaged."
             )
         return found
 
@@ -145,7 +141,7 @@ class PrmtopEditor:
         section = self._section
         pointers = section("POINTERS").numbers(int).tolist()
         if len(pointers) < 30 or min(pointers[0], pointers[11]) < 1:
-            raise self._document.error(section("POINTERS").heading, "POINTERS is cut short or damaged.")
+            raise section("POINTERS").error("POINTERS is cut short or damaged.")
         count, residue_count = pointers[0], pointers[11]
         names, masses = section("ATOM_NAME").words(count), section("MASS").numbers(float, count)
         numbers = np.zeros(count, dtype=int)
@@ -153,7 +149,7 @@ class PrmtopEditor:
             numbers = section("ATOMIC_NUMBER").numbers(int, count).clip(0)
         starts = section("RESIDUE_POINTER").numbers(int, residue_count) - 1
         if starts[0] or ((sizes := np.diff(starts, append=count)) < 0).any():
-            raise self._document.error(section("RESIDUE_POINTER").heading, "the residues are not in order.")
+            raise section("RESIDUE_POINTER").error("the residues are not in order.")
         labels = section("RESIDUE_LABEL").words(residue_count)
         return Unit(
             "",
@@ -172,7 +168,7 @@ class PrmtopEditor:
             lambda atom: self._document.where(section("CHARGE").place(atom)),
             frozenset(np.flatnonzero((masses < 0.5) & (numbers == 0)).tolist()),
             [
-                Obstacle(range(count), partial(self._document.error, section(flag).heading), reason)
+                Obstacle(range(count), section(flag).error, reason)
                 for flag, reason in _REFUSED.items()
                 if flag in self._sections and (flag != "POLARIZABILITY" or section(flag).numbers(float).any())
             ],
@@ -182,9 +178,7 @@ class PrmtopEditor:
         """An atom is stored as the index of its x coordinate."""
         ends = pairs(self._section(flag).numbers(int, 3 * bonds).reshape(-1, 3)[:, :2] // 3)
         if bonds and not 0 <= ends.min() <= ends.max() < atoms:
-            raise self._document.error(
-                self._section(flag).heading, f"{flag} names an atom that is not there."
-            )
+            raise self._section(flag).error(f"{flag} names an atom that is not there.")
         return ends
 
     def _family(self) -> str | None:
