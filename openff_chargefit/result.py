@@ -20,6 +20,7 @@ from openff_chargefit.forcefields.molecules import attach_to_openff, from_rdkit
 from openff_chargefit.models.basis import Basis, Distribution
 from openff_chargefit.provenance import Provenance
 from openff_chargefit.sampling.conformer_data import ConformerData
+from openff_chargefit.sampling.fitted import Fitted
 
 if TYPE_CHECKING:
     from openff_chargefit.scoring.diagnostics import Diagnostics
@@ -51,9 +52,12 @@ class Record:
     quantum: tuple[ConformerData, ...] = ()
     """What was fitted, which neither a file nor a pickle keeps."""
     fragments: "tuple[ChargeResult, ...]" = ()
+    fitted: Fitted | None = None
+    """For `esp()`. It is not kept either."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, (packed(self.molecule), {**self.__dict__, "molecule": None, "quantum": ()})
+        dropped = {"molecule": None, "quantum": (), "fitted": None}
+        return _unpacked, (packed(self.molecule), {**self.__dict__, **dropped})
 
     @property
     def input_conformers(self) -> tuple[Array, ...]:

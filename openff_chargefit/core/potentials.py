@@ -28,6 +28,9 @@ class SampledPotential:
     """The file's name, for messages and the provenance."""
     volume: bool = False
     """The points fill a box, as a cube's do: many are inside atoms and must not be fitted."""
+    weights: Array | None = None
+    """(points,): the factor of each squared residual."""
+    conformer_weight: float | None = None
 
 
 def thinned(potential: SampledPotential, most: int) -> tuple[Array, Array]:

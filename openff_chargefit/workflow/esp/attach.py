@@ -35,6 +35,11 @@ class Attached:
     order: Indices
     """The molecule's atom i is the source's atom `order[i]`."""
 
+    @property
+    def weight(self) -> float | None:
+        """The conformer's, if it came with one."""
+        return self.source.conformer_weight if isinstance(self.source, SampledPotential) else None
+
 
 def sources(esp: Any) -> "list[Source]":
     """Whatever a user passes as `esp=`, read and flattened: one item a conformer."""
