@@ -120,7 +120,7 @@ def own_poses(given: Input, source: int | str, settings: Settings) -> list[Pose]
     molecule = given.molecule
     if source == "esp":
         return [
-            Pose(item.coordinates * BOHR, external=(item, *given.solvated[index : index + 1]))
+            Pose(item.coordinates * BOHR, item.weight, external=(item, *given.solvated[index : index + 1]))
             for index, item in enumerate(given.attached)
         ]
     if isinstance(settings.conformers, tuple):

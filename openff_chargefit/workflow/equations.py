@@ -13,13 +13,11 @@ from openff_chargefit.fitting.absolute import Deviations, check_size
 from openff_chargefit.fitting.moments import MomentData
 from openff_chargefit.fitting.rows import Rows
 from openff_chargefit.models.basis import Basis
-from openff_chargefit.sampling.base import Samples, Sampling, Scene
+from openff_chargefit.sampling.base import Samples
 from openff_chargefit.sampling.conformer_data import ConformerData
+from openff_chargefit.sampling.fitted import samples_of
 from openff_chargefit.workflow.geometries import Geometries
 from openff_chargefit.workflow.plan import Plan
-
-_COVERED = 0.8
-"""The least share of a method's points that a cube must enclose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +89,7 @@ def _gathered(
         progress.report("computing the potential")
         basis = plan.basis(geometries.conformers[data.conformer]).only(data.atoms)[0]
         scene = data.scene(plan.probe)
-        samples, values = _samples(sampling, scene, data)
+        samples, values = samples_of(sampling, scene, data)
         if len(samples.points) < 2 * len(columns):
             raise InputError(
                 f"Too few points: {len(samples.points)} cannot determine {len(columns)} charges. "
@@ -155,27 +153,6 @@ def _deviations(rows: Sequence[tuple[Array, Array]], samples: Samples, weight: f
     matrix, targets = (np.vstack(part)[kept] / roots for part in zip(*rows, strict=True))
     weights = weight * samples.absolute_weights[kept]
     return Deviations(matrix, targets[:, :-1], weights, np.ones(len(weights), dtype=np.intp))
-
-
-def _samples(sampling: Sampling, scene: Scene, data: ConformerData) -> tuple[Samples, Array | None]:
-    """The points, and the potential there if a file gives it."""
-    given = data.sampled
-    if given is None:
-        return sampling.samples(scene), None
-    if not given.volume:
-        weight = sampling.weight_of_given(scene, len(given.points))
-        return Samples(given.points, np.full(len(given.points), weight)), given.values[:, None]
-    # A cube's spacing is arbitrary, so its points together weigh what the method's own would.
-    own, kept = sampling.samples(scene), sampling.contains(scene, given.points)
-    boxed = ((own.points >= given.points.min(axis=0)) & (own.points <= given.points.max(axis=0))).all(axis=1)
-    if (covered := own.weights[boxed].sum() / own.weights.sum()) < _COVERED:
-        reach = np.abs(own.points - own.points.clip(scene.coordinates.min(0), scene.coordinates.max(0))).max()
-        raise InputError(
-            f"The cube covers only {covered:.0%} of the region that is fitted. Make it reach "
-            f"{np.ceil(reach):.0f} bohr past the atoms, or give the wavefunction as `esp`."
-        )
-    weights = np.full(kept.sum(), own.weights.sum() / max(int(kept.sum()), 1))
-    return Samples(given.points[kept], weights), given.values[kept, None]
 
 
 def _rows(

@@ -16,6 +16,7 @@ from openff_chargefit.fitting.solver import Problem, solve
 from openff_chargefit.fitting.space import Space
 from openff_chargefit.models.basis import Distribution
 from openff_chargefit.result import ChargeResult, Record
+from openff_chargefit.sampling.fitted import Fitted
 from openff_chargefit.workflow import quality
 from openff_chargefit.workflow.equations import Equations, equations_of
 from openff_chargefit.workflow.moment_ranks import Components, with_enough_moments
@@ -159,6 +160,6 @@ def _result(
         virtual_sites=plan.sites and plan.sites.fitted(coefficients[: columns.charges]),
     )
     figures = judged.rrms, judged.condition_number, judged.slack
-    return ChargeResult(
-        Record(plan.name, plan.molecule, geometries.conformers, models, provenance, *figures, one.data.all)
-    )
+    record = Record(plan.name, plan.molecule, geometries.conformers, models, provenance, *figures)
+    fitted = Fitted(plan.fitting.sampling, one.data.components)
+    return ChargeResult(replace(record, quantum=one.data.all, fitted=fitted))
