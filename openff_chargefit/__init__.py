@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
     from openff_chargefit.api import assign_charges, fit_charges, fit_residue, fit_together
     from openff_chargefit.batch import ChargeFailure, fit_many
+    from openff_chargefit.core.given_potential import Potential
     from openff_chargefit.errors import (
         ChargeFitError,
         ChargeFitWarning,
@@ -43,6 +44,7 @@ _HOMES = {
     "GroupSum": "options.constraints",
     "InputError": "errors",
     "LimitError": "errors",
+    "Potential": "core.given_potential",
     "ResidueResult": "residues",
     "assign_charges": "api",
     "compare": "report.compare",
@@ -72,6 +74,7 @@ __all__ = [
     "GroupSum",
     "InputError",
     "LimitError",
+    "Potential",
     "ResidueResult",
     "__version__",
     "assign_charges",

@@ -13,6 +13,7 @@ from openff_chargefit.chemistry.charged import attach_charges
 from openff_chargefit.chemistry.molecule import atomic_numbers, packed, with_conformers
 from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.chemistry.tables import plain_molecule
+from openff_chargefit.core.given_potential import Potential
 from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.units import BOHR, DEBYE, Array
 from openff_chargefit.errors import InputError, about, named, unknown
@@ -250,6 +251,12 @@ class ChargeResult:
             raise InputError("A point lies on an atom, where the potential is infinite.")
         return potential.reshape(positions.shape[:-1])
 
+    def esp(self) -> list[Potential]:
+        """The quantum mechanical potential that was fitted, for each conformer. See docs/judging.md."""
+        from openff_chargefit.scoring.fitted_potentials import fitted_potentials
+
+        return fitted_potentials(self._record)
+
     def diagnostics(self) -> "Diagnostics":
         """How good the fit is. See docs/judging.md."""
         from openff_chargefit.scoring.diagnostics import diagnose
@@ -281,9 +288,9 @@ class ChargeResult:
             return amoeba_force(self._record.molecule, self._first)
 
     def write(self, path: str | os.PathLike[str], geometry: Geometry | None = None) -> None:
-        """Write an sdf, mol2, offxml, json or csv file, by its extension, whole or not at all.
+        """Write an sdf, mol2, offxml, json, csv, esp or cube file, by its extension, whole or not at all.
 
-        SDF and mol2 get the input's 3D coordinates if it had any, unless `geometry` is "fitted".
+        SDF, mol2 and cube get the input's 3D coordinates if it had any, unless `geometry` is "fitted".
         """
         from openff_chargefit.formats.writers import write_results
 

@@ -18,14 +18,14 @@ OutputFlag = Annotated[
         "--output",
         "-o",
         metavar="OUT",
-        help="Write a file instead of the table: .sdf, .mol2, .offxml, .json or .csv.",
+        help="Write a file instead of the table: .sdf, .mol2, .offxml, .json, .csv, .esp or .cube.",
     ),
 ]
 GeometryFlag = Annotated[
     str | None,
     typer.Option(
         metavar="input|fitted",
-        help="The coordinates in an SDF or mol2 file. Default: the input's, if it has 3D coordinates.",
+        help="The coordinates in an SDF, mol2 or cube file. Default: the input's, if it has 3D coordinates.",
     ),
 ]
 JobsFlag = Annotated[

@@ -1,5 +1,6 @@
 """The `compare` command."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,7 +27,26 @@ def compare(
             "--method",
             "-m",
             metavar="METHOD",
-            help="Repeat it, or list several, as in -m resp,mk. Default: all but resp2.",
+            help="Repeat it, or list several, as in -m resp,mk. Default: all but resp2. "
+            "am1bcc and nagl are OpenFF's.",
+            show_default=False,
+        ),
+    ] = None,
+    charges: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--charges",
+            metavar="LABEL=FILE",
+            help="Score your own charges too, from an SDF, mol2 or JSON file. Repeat it for more. "
+            "Without a label, the file's name serves.",
+            show_default=False,
+        ),
+    ] = None,
+    other_conformers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Score on N conformers that no fit saw, too. Default: 2 with --charges, am1bcc or nagl.",
             show_default=False,
         ),
     ] = None,
@@ -47,7 +67,9 @@ def compare(
         comparison.check_page(output)
     names = [name for text in methods for name in text.replace(",", " ").split()] if methods else None
     with Progress():
-        found = comparing.compare(molecule, names, **options)
+        found = comparing.compare(
+            molecule, names, _labelled(charges or []), other_conformers=other_conformers, **options
+        )
     # The methods share the molecule and its geometry. One that ran an SCF also knows the level.
     tell_understood(max(found.results.values(), key=lambda result: result.rrms is not None))
     # The page comes first, as a reader of the table may close the pipe.
@@ -57,3 +79,16 @@ def compare(
             tell(f"Wrote {output}.")
     finally:
         show("\n".join(map(plain, str(found).split("\n"))))
+
+
+def _labelled(arguments: list[str]) -> dict[str, str]:
+    files: dict[str, str] = {}
+    for text in arguments:
+        # A file's own name may hold an equals sign.
+        plain_file = "=" not in text or os.path.isfile(text)  # noqa: PTH113 - Path raises for a long name
+        label, path = (Path(text).name, text) if plain_file else text.split("=", 1)
+        if files.setdefault(label, path) != path:
+            raise InputError(
+                f"Two files have the label {label!r}. Give each its own, as in --charges LABEL=FILE."
+            )
+    return files

@@ -2,23 +2,28 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from openff_chargefit.core.units import HARTREE
 from openff_chargefit.scoring.diagnostics import Diagnostics
+from openff_chargefit.scoring.other_conformers import OtherScore
 from openff_chargefit.scoring.text import figure
+
+Score = TypeVar("Score")
 
 
 @dataclass(frozen=True)
-class Column:
+class Column(Generic[Score]):
     title: str
     unit: str
     meaning: str
-    value: Callable[[Diagnostics], float | None]
+    value: Callable[[Score], float | None]
     form: str = ".3f"
     is_error: bool = True
 
-    def text(self, score: Diagnostics) -> str:
+    def text(self, score: Score) -> str:
         return figure(self.value(score), self.form)
 
 
@@ -26,7 +31,7 @@ def _moment_error(rank: int) -> Callable[[Diagnostics], float | None]:
     return lambda score: None if score.moment_errors is None else score.moment_errors[rank - 1]
 
 
-_COLUMNS = (
+_COLUMNS: tuple[Column[Diagnostics], ...] = (
     Column("RRMS", "", "the rms error of the potential over its rms", lambda score: score.rrms),
     Column(
         "Boltzmann",
@@ -57,7 +62,18 @@ _COLUMNS = (
         False,
     ),
 )
+OTHER_COLUMNS: tuple[Column[OtherScore], ...] = (
+    Column(
+        "Potential",
+        "kJ/mol/e",
+        "its rms error on Merz-Kollman shells",
+        lambda score: HARTREE * score.potential_error,
+        ".1f",
+    ),
+    Column("RRMS", "", "that error over the potential's rms", lambda score: score.rrms),
+    Column("ΔDip", "D", "the length of the dipole's error", lambda score: score.dipole_error),
+)
 
 
-def shown_columns(scores: Collection[Diagnostics]) -> list[Column]:
+def shown_columns(scores: Collection[Diagnostics]) -> list[Column[Diagnostics]]:
     return [column for column in _COLUMNS if any(column.value(score) is not None for score in scores)]

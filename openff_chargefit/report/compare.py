@@ -1,7 +1,7 @@
 """Several methods on one wavefunction, scored on the same points."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -10,17 +10,28 @@ import numpy as np
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core import progress
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, ChargeFitWarning, InputError, about, named, warn
+from openff_chargefit.forcefields.charge_models import toolkit_for
 from openff_chargefit.methods import BaseMethod
+from openff_chargefit.models.basis import Distribution
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import FitOptions
 from openff_chargefit.report import compared_methods
 from openff_chargefit.report.comparison import Comparison
+from openff_chargefit.report.given_charges import checked_labels, read_charges
+from openff_chargefit.report.outside_methods import Fixed, OpenFFModel, Outside
 from openff_chargefit.report.surface import surface_of
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.scoring import held_out
 from openff_chargefit.scoring.diagnostics import measured
+from openff_chargefit.scoring.other_conformers import (
+    DEFAULT_COUNT,
+    OtherScorer,
+    checked_conformers,
+    other_data,
+)
 from openff_chargefit.scoring.recomputed import files_name, reference_name
 from openff_chargefit.scoring.scorer import SHELL, Scorer, Weighting
 from openff_chargefit.workflow.geometries import Geometries, find_geometries
@@ -29,6 +40,8 @@ from openff_chargefit.workflow.plan import Plan, plan_fit
 from openff_chargefit.workflow.quantum_data import QuantumData
 from openff_chargefit.workflow.request import Request, checked_request, checked_settings
 from openff_chargefit.workflow.steps import charges_of, quantum_data_of
+
+_FAVOURED = "The fitted conformers favour the methods that were fitted to them, over charges from elsewhere."
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,37 +57,58 @@ class _Shared:
 
 @shows_options
 def compare(
-    molecule: Any, methods: Iterable[str | BaseMethod] | None = None, **options: Unpack[FitOptions]
+    molecule: Any,
+    methods: Iterable[str | BaseMethod] | None = None,
+    charges: Mapping[str, Any] | None = None,
+    *,
+    other_conformers: Any = None,
+    **options: Unpack[FitOptions],
 ) -> Comparison:
     """Run the methods, by default all but `resp2`, on one wavefunction. See docs/judging.md.
 
     The molecule and the options are those of `fit_charges`. Each method gets the options that it takes.
+    The methods may include OpenFF's "am1bcc" and "nagl". `charges` has your own, each under a label: an
+    array, a charged molecule or a file. `other_conformers` is a count or a list of conformers that are only
+    scored on. By default there are two if any charges come from elsewhere, and otherwise none.
     """
-    settings, chosen = checked_settings(options), compared_methods.chosen_methods(methods)
+    settings = checked_settings(options)
+    chosen = compared_methods.chosen_methods(
+        methods, may_be_empty=isinstance(charges, Mapping) and bool(charges)
+    )
+    labelled = checked_labels(charges, [method.name for method in chosen])
     if settings.fragments is True or settings.keep is not None:
         raise InputError(
             "A comparison uses one wavefunction of the whole, so it takes no `fragments` or `keep`."
         )
-    own = compared_methods.own_settings(chosen, settings)
-    shared = _shared(molecule, settings, compared_methods.shared_request(chosen, settings))
-    name = shared.plan.name
+    taken = compared_methods.own_settings(chosen, settings)
+    plan = plan_fit(read_input(molecule, settings), compared_methods.shared_request(chosen, settings))
+    name, cache, skipped = plan.name, Cache(settings.cache_folder), _unavailable(chosen)
+    with about(name):
+        given = [read_charges(label, value, plan.molecule) for label, value in labelled.items()]
+        chosen = [method for method in chosen if method.name not in skipped]
+        _check_any(chosen or given, skipped)
+        from_elsewhere = bool(given) or any(isinstance(method, Outside) for method in chosen)
+        asked = _asked_conformers(other_conformers, plan, from_elsewhere)
+    geometries = find_geometries(plan, cache)
+    with about(name):
+        chosen += [Fixed(own.label, own.in_order(plan.molecule, geometries.conformers)) for own in given]
+    shared = _Shared(plan, geometries, quantum_data_of(plan, cache, geometries), cache)
     with about(name):
         references = [held_out.for_scoring(data) for data in shared.data.all]
 
-    results, skipped = {}, {}
+    results, plans = {}, {}
     for method in chosen:
         progress.report(f"running {method.name}")
         try:
             # The provenance keeps the warnings, and each is issued once, with the names of its methods.
             with warnings.catch_warnings(action="ignore", category=ChargeFitWarning):
-                results[method.name] = _fitted(checked_request(method, own[method.name].given), shared)
+                request = _request(method, taken.get(method.name, settings))
+                plans[method.name], results[method.name] = _fitted(request, shared)
         except ChargeFitError as error:
             skipped[method.name] = named(name, error).reason
 
     with about(name, issued := list(shared.data.warnings)):
-        if not results:
-            reasons = " ".join(f"{method}: {reason}" for method, reason in skipped.items())
-            raise InputError(f"None of the methods could be run. {reasons}")
+        _check_any(results, skipped)
         records = {method: result._record for method, result in results.items()}
         _pass_warnings_on(results, issued)
         recorded = (Weighting.recorded(record.provenance) for record in records.values())
@@ -87,16 +121,70 @@ def compare(
     if (dipole := next(iter(scores.values())).reference_dipole) is not None:
         notes.insert(0, f"The wavefunction's dipole is {np.linalg.norm(dipole):.3f} D.")
     surface = surface_of(references, records)
-    return Comparison(name, source, results, scores, skipped, tuple(notes), tuple(issued), _surface=surface)
+    found = Comparison(name, source, results, scores, skipped, tuple(notes), tuple(issued), _surface=surface)
+    if from_elsewhere:
+        found = _noted(found, _FAVOURED)
+    return _on_other_conformers(found, plans, asked, shared) if asked else found
 
 
-def _shared(molecule: Any, settings: Settings, request: Request) -> _Shared:
-    plan, cache = plan_fit(read_input(molecule, settings), request), Cache(settings.cache_folder)
-    geometries = find_geometries(plan, cache)
-    return _Shared(plan, geometries, quantum_data_of(plan, cache, geometries), cache)
+def _unavailable(methods: list[BaseMethod]) -> dict[str, str]:
+    """Why, for each model that OpenFF lacks here."""
+    reasons = {}
+    for method in methods:
+        try:
+            if isinstance(method, OpenFFModel):
+                toolkit_for(method.name)
+        except ChargeFitError as error:
+            reasons[method.name] = str(error)
+    return reasons
 
 
-def _fitted(request: Request, shared: _Shared) -> ChargeResult:
+def _check_any(left: Collection[Any], skipped: dict[str, str]) -> None:
+    if not left:
+        reasons = " ".join(f"{method}: {reason}" for method, reason in skipped.items())
+        raise InputError(f"None of the methods could be run. {reasons}")
+
+
+def _asked_conformers(asked: Any, plan: Plan, from_elsewhere: bool) -> int | tuple[Array, ...]:
+    if asked is None:
+        return DEFAULT_COUNT if from_elsewhere and not plan.input.attached else 0
+    if (checked := checked_conformers(asked, plan.molecule)) and plan.input.attached:
+        raise InputError(
+            "`other_conformers` need an SCF at the level of the fits, which `esp` does not state. Leave one "
+            "of them out."
+        )
+    return checked
+
+
+def _on_other_conformers(
+    found: Comparison, plans: dict[str, Plan], asked: int | tuple[Array, ...], shared: _Shared
+) -> Comparison:
+    with warnings.catch_warnings(action="ignore", category=ChargeFitWarning):
+        data = other_data(shared.plan, shared.geometries, asked, shared.cache)
+    if data is None:
+        return _noted(found, "No other conformer was found. Give your own as `other_conformers`.")
+    scorer, scores = OtherScorer(data), {}
+    for name, result in found.results.items():
+        coefficients = result._record.distributions[0].coefficients
+        scores[name] = scorer.score(
+            [Distribution(plans[name].basis(xyz), coefficients) for xyz in data.geometries.conformers]
+        )
+    if isinstance(asked, int):
+        found = _noted(found, "The other conformers are a force field's lowest minima unlike those fitted.")
+    return replace(found, other_scores=scores, other_conformers=data.geometries.conformers)
+
+
+def _noted(found: Comparison, note: str) -> Comparison:
+    return replace(found, notes=(*found.notes, note))
+
+
+def _request(method: BaseMethod, settings: Settings) -> Request:
+    if isinstance(method, Outside):
+        return Request(method, settings.only(method.options()).changed(symmetrize=False))
+    return checked_request(method, settings.given)
+
+
+def _fitted(request: Request, shared: _Shared) -> tuple[Plan, ChargeResult]:
     theory = shared.plan.request.theory
     if not request.method.needs_quantum_data:
         level = request.settings.changed(level=theory.level)
@@ -112,7 +200,7 @@ def _fitted(request: Request, shared: _Shared) -> ChargeResult:
             return shared.data
         return held_out.for_fitting(quantum_data_of(plan, cache, shared.geometries))
 
-    return charges_of([plan], shared.cache, data_of=data_of)[0]
+    return plan, charges_of([plan], shared.cache, data_of=data_of)[0]
 
 
 def _pass_warnings_on(results: dict[str, ChargeResult], issued: list[str]) -> None:

@@ -4,28 +4,38 @@ from collections.abc import Iterable
 from typing import Any
 
 from openff_chargefit.core.checks import refusal
-from openff_chargefit.errors import InputError
+from openff_chargefit.errors import InputError, unknown
+from openff_chargefit.forcefields.charge_models import MODELS
 from openff_chargefit.methods import METHODS, Method, find_method, options_taken
 from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.options.declaration import Scope
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import options_of
+from openff_chargefit.report.outside_methods import OpenFFModel
 from openff_chargefit.workflow.request import Request
 
 _QUANTUM = ("level", "solvent")
 
 
-def chosen_methods(asked: Any) -> list[BaseMethod]:
+def chosen_methods(asked: Any, *, may_be_empty: bool = False) -> list[BaseMethod]:
     if asked is None:
         return [method for method in METHODS.values() if method.delta is None]
     items = [asked] if isinstance(asked, str | BaseMethod) or not isinstance(asked, Iterable) else list(asked)
-    if not items:
+    if not items and not may_be_empty:
         raise refusal("methods", items, "a list of at least one method")
     chosen: dict[str, BaseMethod] = {}
-    for method in map(find_method, items):
+    for method in map(_found, items):
         if chosen.setdefault(method.name, method) != method:
             raise InputError(f"Two different methods are named {method.name!r}. Give each its own name.")
     return list(chosen.values())
+
+
+def _found(method: Any) -> BaseMethod:
+    if isinstance(method, str) and method.lower() in MODELS:
+        return OpenFFModel(method.lower())
+    if isinstance(method, str) and method.lower() not in METHODS:
+        raise unknown("method", method, [*METHODS, *MODELS])
+    return find_method(method)
 
 
 def shared_request(methods: list[BaseMethod], settings: Settings) -> Request:

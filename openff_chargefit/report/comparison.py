@@ -3,12 +3,13 @@
 import os
 import re
 import textwrap
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.core.destination import check_destination, replacing, would_be_lost, writing
 from openff_chargefit.errors import InputError
-from openff_chargefit.report.columns import shown_columns
+from openff_chargefit.report.columns import OTHER_COLUMNS, Column, Score, shown_columns
 from openff_chargefit.report.findings import Findings
 from openff_chargefit.report.page import document, section
 from openff_chargefit.scoring.text import table
@@ -30,17 +31,22 @@ class Comparison(Findings):
             write(document(self))
 
     def __repr__(self) -> str:
-        columns = shown_columns(self.scores.values())
-        rows = [["Method", *(c.title for c in columns)], ["", *(c.unit for c in columns)]]
-        rows += [[name, *(c.text(score) for c in columns)] for name, score in self.scores.items()]
+        tables = [_table(shown_columns(self.scores.values()), self.scores)]
+        if self.other_scores:
+            tables += [self._other_title, _table(OTHER_COLUMNS, self.other_scores)]
         remarks = [f"{name} is left out: {reason}" for name, reason in self.skipped.items()]
         remarks = [textwrap.fill(text, 100, subsequent_indent="  ") for text in (*remarks, *self.notes)]
-        rows = [row for row in rows if any(row)]
         title = " ".join(f"{self.name} against {self.reference}".split())
-        return "\n\n".join([title, table(rows), "\n".join(remarks)])
+        return "\n\n".join([title, *tables, "\n".join(remarks)])
 
     def _repr_html_(self) -> str:
         return section(self)
+
+
+def _table(columns: Sequence[Column[Score]], scores: Mapping[str, Score]) -> str:
+    rows = [["Method", *(c.title for c in columns)], ["", *(c.unit for c in columns)]]
+    rows += [[name, *(c.text(score) for c in columns)] for name, score in scores.items()]
+    return table([row for row in rows if any(row)])
 
 
 def check_page(path: str | os.PathLike[str]) -> None:

@@ -1,6 +1,6 @@
 """A comparison as one HTML page, with no script and nothing to fetch. All text from outside is escaped."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 
@@ -10,7 +10,7 @@ from openff_chargefit._version import __version__
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.fitting.conditioning import POORLY_DETERMINED
 from openff_chargefit.report.chart import layer_chart
-from openff_chargefit.report.columns import Column, shown_columns
+from openff_chargefit.report.columns import OTHER_COLUMNS, Column, Score, shown_columns
 from openff_chargefit.report.findings import Findings
 from openff_chargefit.report.notebook import NOT_MATHS, beyond_charges, shown_charges
 from openff_chargefit.report.structure import Structure
@@ -57,24 +57,28 @@ def section(comparison: Findings, *, standalone: bool = False) -> str:
 
 
 def _scores(comparison: Findings) -> str:
-    scores = comparison.scores
-    columns = shown_columns(scores.values())
-    head = [f'{_title(column)}<br><span class="aside">{column.unit}&nbsp;</span>' for column in columns]
-    cells = zip(*(_score_cells(column, comparison) for column in columns), strict=True)
-    meanings = " ".join(f"<b>{_title(column)}</b>: {column.meaning}." for column in columns)
+    others = comparison.other_scores
     return (
         "<p>Shorter bars are better, and the smallest error in each column is bold.</p>"
         '<p class="aside narrow">The table scrolls sideways.</p>'
-        + _table(["Method", *head], zip(map(escape, scores), cells, strict=True))
-        + f'<p class="aside">{meanings}</p>'
+        + _score_table(shown_columns(comparison.scores.values()), comparison.scores)
+        + (f"<p><b>{comparison._other_title}</b></p>{_score_table(OTHER_COLUMNS, others)}" if others else "")
         + _list(comparison.notes)
         + _list((f"{name} is left out: {reason}" for name, reason in comparison.skipped.items()), "flag")
         + _list(comparison.warnings, "flag")
     )
 
 
-def _score_cells(column: Column, comparison: Findings) -> list[str]:
-    texts = [column.text(score) for score in comparison.scores.values()]
+def _score_table(columns: Sequence[Column[Score]], scores: Mapping[str, Score]) -> str:
+    head = [f'{_title(column)}<br><span class="aside">{column.unit}&nbsp;</span>' for column in columns]
+    cells = zip(*(_score_cells(column, scores) for column in columns), strict=True)
+    meanings = " ".join(f"<b>{_title(column)}</b>: {column.meaning}." for column in columns)
+    rows = zip(map(escape, scores), cells, strict=True)
+    return _table(["Method", *head], rows) + f'<p class="aside">{meanings}</p>'
+
+
+def _score_cells(column: Column[Score], scores: Mapping[str, Score]) -> list[str]:
+    texts = [column.text(score) for score in scores.values()]
     if not column.is_error:
         return [f"<td>{text}</td>" for text in texts]
     # As printed, so that equal figures look equal.
@@ -167,7 +171,7 @@ def _layers(comparison: Findings) -> str:
     )
 
 
-def _title(column: Column) -> str:
+def _title(column: Column[Score]) -> str:
     symbol, _, index = column.title.partition("_")
     return f"{symbol}<sub>{index}</sub>" if index else symbol
 

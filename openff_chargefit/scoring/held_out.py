@@ -46,4 +46,5 @@ def _held(source: SampledPotential) -> NDArray[np.bool_]:
 
 
 def _subset(source: SampledPotential, chosen: NDArray[np.bool_]) -> SampledPotential:
-    return replace(source, points=source.points[chosen], values=source.values[chosen])
+    weights = None if source.weights is None else source.weights[chosen]
+    return replace(source, points=source.points[chosen], values=source.values[chosen], weights=weights)

@@ -108,6 +108,8 @@ class Scorer:
             model, weight = model_on(record, marks.reference), marks.reference.weight
             missed = model.potential(marks.points) - marks.values
             squares = weight * np.array([missed, marks.values]) ** 2
+            if (given := marks.reference.sampled) is not None and given.weights is not None:
+                squares *= given.weights
             shell += squares[:, marks.in_shell].sum(axis=1)
             if marks.layers is not None and marks.boltzmann is not None and marks.moments is not None:
                 layers += [np.bincount(marks.layers, row, len(LAYERS))[: len(LAYERS)] for row in squares]

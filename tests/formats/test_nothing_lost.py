@@ -12,14 +12,13 @@ from pathlib import Path
 import openpyxl
 import pytest
 from command_line import cli
-from made_results import made_up
+from made_results import CHARGE_FORMATS, made_up
 from openff.toolkit import ForceField
 from rdkit import Chem
 from support import DATA, embedded
 
 from openff_chargefit import ChargeResult, InputError, compare, fit_charges, fit_many, write_results
 from openff_chargefit.formats.molecules import read_molecules
-from openff_chargefit.formats.writers import WRITERS
 
 QUICK = ("-m", "gdac-extended", "--optimize", "none")
 SCORES, TAGS = "docking-scores.mol2", "repeated-tags.sdf"
@@ -85,7 +84,7 @@ def test_a_users_own_file_is_never_replaced():
     assert not [*Path().glob(".*"), *Path().glob("*-new*")]
 
 
-@pytest.mark.parametrize("extension", [*WRITERS, ".sdf.gz"])
+@pytest.mark.parametrize("extension", [*CHARGE_FORMATS, ".sdf.gz"])
 def test_our_own_file_is_replaced_unless_it_has_more_molecules(extension):
     path, results = Path(f"a{extension}"), [made_up("CO"), made_up("CN")]
     made_up("CF").write(path)

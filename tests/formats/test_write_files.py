@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_results import made_up
+from made_results import CHARGE_FORMATS, made_up
 from rdkit import Chem
 from support import DATA
 
 from openff_chargefit import ChargeFitError, ChargeResult, load_results, write_results
-from openff_chargefit.formats.writers import WRITERS, check_output
+from openff_chargefit.formats.writers import check_output
 from openff_chargefit.formats.writers.rounding import balanced, rounded_charges
 
 
@@ -24,7 +24,7 @@ def stored(name):
     return ChargeResult.load(DATA / "stored" / f"format-1-{name}.json")
 
 
-@pytest.mark.parametrize("extension", WRITERS)
+@pytest.mark.parametrize("extension", CHARGE_FORMATS)
 def test_gzip_and_upper_case_give_the_same_text(tmp_path, extension):
     results = [made_up("CO"), made_up("CN")]
     assert write_results(tmp_path / f"a{extension}", iter(results)) == 2
@@ -118,7 +118,7 @@ def test_multipoles_are_refused_where_only_charges_fit(tmp_path, extension):
     assert refused == ["water"]
 
 
-@pytest.mark.parametrize("extension", WRITERS)
+@pytest.mark.parametrize("extension", CHARGE_FORMATS)
 def test_results_are_not_held(tmp_path, extension):
     records = []
 

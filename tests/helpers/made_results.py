@@ -9,9 +9,15 @@ from openff_chargefit.chemistry.molecule import conformers_of, name_of, to_rdkit
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import BOHR
 from openff_chargefit.fitting.space import class_means
+from openff_chargefit.formats.writers import WRITERS
 from openff_chargefit.models.basis import Basis, Distribution
 from openff_chargefit.provenance import FitDetails, Provenance
 from openff_chargefit.result import Record
+
+CHARGE_FORMATS = [
+    name for name, kind in WRITERS.items() if not kind.holds_one and not kind.needs_fitted_potential
+]
+"""The extensions that take any number of these results."""
 
 
 def made_up(given, *, seed=0, name=None, symmetric=True, apart=True, conformers=1):

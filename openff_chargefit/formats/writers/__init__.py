@@ -13,12 +13,14 @@ from openff_chargefit.errors import ChargeFitError, InputError, about
 from openff_chargefit.formats.writers import holdings
 from openff_chargefit.formats.writers.base import Result, Writer
 from openff_chargefit.formats.writers.csv import CsvWriter
+from openff_chargefit.formats.writers.cube import FOR_RESIDUE, CubeWriter
+from openff_chargefit.formats.writers.esp import EspWriter
 from openff_chargefit.formats.writers.json import JsonWriter
 from openff_chargefit.formats.writers.losses import Reader, is_users, loss, other_kind
 from openff_chargefit.formats.writers.mol2 import Mol2Writer
 from openff_chargefit.formats.writers.offxml import OffxmlWriter
 from openff_chargefit.formats.writers.sdf import SdfWriter
-from openff_chargefit.methods import BaseMethod, find_method
+from openff_chargefit.methods import BaseMethod, Method, find_method
 from openff_chargefit.result import Geometry, checked_geometry
 
 WRITERS: dict[str, type[Writer]] = {
@@ -27,6 +29,9 @@ WRITERS: dict[str, type[Writer]] = {
     ".offxml": OffxmlWriter,
     ".json": JsonWriter,
     ".csv": CsvWriter,
+    ".esp": EspWriter,
+    ".cube": CubeWriter,
+    ".cub": CubeWriter,
 }
 _READERS: dict[type[Writer], Reader] = {
     SdfWriter: holdings.in_sdf,
@@ -34,6 +39,8 @@ _READERS: dict[type[Writer], Reader] = {
     OffxmlWriter: holdings.in_offxml,
     JsonWriter: holdings.in_json,
     CsvWriter: holdings.in_csv,
+    EspWriter: holdings.in_esp,
+    CubeWriter: holdings.in_cube,
 }
 
 
@@ -48,9 +55,16 @@ class Written:
 
 def check_output(path: str | os.PathLike[str], method: str | BaseMethod, *, residues: bool = False) -> None:
     """Refuse, before any long work, a file that could not take this method's results."""
-    name, kind = _checked(path)
+    (name, kind), found = _checked(path), find_method(method)
     if not kind.keeps_multipoles:
-        find_method(method).check_charges_alone(name, ", or write a .json file")
+        found.check_charges_alone(name, ", or write a .json file")
+    if kind.needs_fitted_potential and (not isinstance(found, Method) or found.sampling.fitted_rank):
+        raise InputError(
+            f"{name} would hold the potential that was fitted, but {found.name!r} fits none. Use a method "
+            "that does, such as 'resp', or write a .cube file for the potential of the charges."
+        )
+    if residues and kind is CubeWriter:
+        raise InputError(f"{name}: {FOR_RESIDUE}")
     if residues and kind is SdfWriter:
         raise InputError(f"{name}: SDF cannot hold a residue's open bonds. Write mol2, OFFXML, CSV or JSON.")
     with writing(name):
@@ -67,7 +81,7 @@ def write_results(
 ) -> int:
     """Write results as they come, and count them. Without any, or on failure, the path is left as it was.
 
-    SDF and mol2 get each input's 3D coordinates if it had any, unless `geometry` is "fitted".
+    SDF, mol2 and cube get each input's 3D coordinates if it had any, unless `geometry` is "fitted".
     A result that the format cannot hold raises, or is left out and passed to `on_refusal`.
     An existing file is not replaced by one that holds less: that raises, and results that came from an
     iterator are saved beside it.
@@ -117,6 +131,8 @@ def write_file(
         for result in results:
             if not isinstance(result, Result):
                 raise InputError(f"Only results can be written, not {result!r}. Leave failures out.")
+            if done and kind.holds_one:
+                raise InputError(f"{name} can hold only one molecule. Write each to a file of its own.")
             try:
                 with writing(name), about(result.name):
                     text = writer.add(result)

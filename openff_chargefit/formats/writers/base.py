@@ -19,6 +19,10 @@ class Writer(Protocol):
 
     head: ClassVar[str] = ""
     keeps_multipoles: ClassVar[bool] = False
+    """Whether it can take a result that has multipoles."""
+    needs_fitted_potential: ClassVar[bool] = False
+    holds_one: ClassVar[bool] = False
+    """Whether a file has room for only one result."""
     geometry: Geometry | None = None
     """Which coordinates to write, in a format that holds one set."""
     in_place: bool = False

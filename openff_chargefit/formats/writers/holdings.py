@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice, takewhile
+from math import prod
 from pathlib import Path
 
 from rdkit import Chem, rdBase
@@ -21,6 +22,7 @@ from openff_chargefit.formats.molecules import mol2, sdf
 from openff_chargefit.formats.molecules.mol2_notes import Mol2Notes, read_notes
 from openff_chargefit.formats.results_json import load_results
 from openff_chargefit.formats.text import open_text, shown
+from openff_chargefit.formats.writers import cube, esp
 from openff_chargefit.formats.writers.csv import CsvWriter
 from openff_chargefit.formats.writers.labels import LABEL_TAGS
 from openff_chargefit.formats.writers.sdf import data_items
@@ -29,6 +31,7 @@ Text = tuple[str, str]
 """What a message calls it, and the text itself."""
 
 _OWN_ENTRY = re.compile(r"""        <LibraryCharge name=("[^"]*"|'[^']*') id=("[^"]*"|'[^']*')""")
+_OWN_BLOCK = re.compile(rf"([ \d]{{4}}\d)([ \d]{{4}}\d) *-?\d+ {esp.MARK} (\d+)( estimated)?")
 _OWN_LINE = re.compile(
     r"""<\?xml .*|\s*(</?(SMIRNOFF|LibraryCharges|VirtualSites?)\b[^<]*|\w+=["'][^<]*|/>|)"""
 )
@@ -144,6 +147,33 @@ def in_offxml(path: Path) -> Iterator[Held]:
     if not names:
         raise other
     yield from map(Held, names)
+
+
+def in_esp(path: Path) -> Iterator[Held]:
+    """Another program's potential may be the only copy of a long calculation."""
+    with open_text(path, quiet=True) as text:
+        for line in filter(str.strip, text):
+            if not (header := _OWN_BLOCK.fullmatch(line)):
+                raise InputError("it is not a potential that this package wrote")
+            if header[3] == "1":
+                yield Held("its potential")
+            for _ in islice(text, int(header[1]) + int(header[2])):
+                pass
+
+
+def in_cube(path: Path) -> Iterator[Held]:
+    other = InputError("it is not a cube that this package wrote")
+    with open_text(path, quiet=True) as text:
+        if text.head[1:2] != [cube.MARK]:
+            raise other
+        try:
+            atoms, *sides = (int(line[:5]) for line in islice(text, 2, 6))
+            values = sum(len(line.split()) for line in islice(text, atoms, None))
+        except ValueError:
+            raise other from None
+    if values > prod(sides):
+        raise other
+    yield Held("its potential")
 
 
 def _unreadable(block: Block) -> Held:

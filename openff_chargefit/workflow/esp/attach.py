@@ -11,13 +11,14 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.connectivity import van_der_waals_radii
-from openff_chargefit.chemistry.matching import match_atoms
+from openff_chargefit.chemistry.matching import formula, match_atoms
 from openff_chargefit.chemistry.perception import Evidence, Given, understand
+from openff_chargefit.core.given_potential import Potential, in_atomic_units
 from openff_chargefit.core.potentials import SampledPotential, depths, free_fit, thinned
 from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import ChargeFitError, InputError, kind_of, named, warn
 from openff_chargefit.formats.quantum import read_esp
-from openff_chargefit.workflow.esp.placement import surrounded
+from openff_chargefit.workflow.esp.placement import check_around, surrounded
 
 if TYPE_CHECKING:
     from openff_chargefit.qm.wavefunction import Wavefunction
@@ -59,6 +60,12 @@ def sources(esp: Any) -> "list[Source]":
 def _unpack(item: Any) -> "list[Source]":
     if isinstance(item, list | tuple):
         return sources(item)
+    if isinstance(item, Potential):
+        source = in_atomic_units(item)
+        # Weights can rule points out, and come with the points of a fit.
+        if item.weights is None:
+            check_around(source)
+        return [source]
     if isinstance(item, SampledPotential):
         return [item]
     from openff_chargefit.qm.imported import from_pyscf
@@ -69,7 +76,8 @@ def _unpack(item: Any) -> "list[Source]":
     if any(base.__module__.startswith("pyscf.") for base in type(item).__mro__):
         return [from_pyscf(item)]
     raise InputError(
-        f"esp= takes file names, what read_esp returns, or PySCF calculations, not {type(item).__name__}."
+        "esp= takes file names, what read_esp returns, Potentials, or PySCF calculations, not "
+        f"{type(item).__name__}."
     )
 
 
@@ -90,6 +98,12 @@ def stated_state(
 
     Pass them to `read_molecules`, so that they count as given before bonds are perceived.
     """
+    formulas = list(dict.fromkeys(formula(own.numbers) for own in found if own.numbers is not None))
+    if len(formulas) > 1:
+        raise InputError(
+            f"`esp` holds different molecules ({', '.join(formulas)}), not the conformers of one. Fit each "
+            "to its own potentials. That goes for the ions of a salt too, if they were computed apart."
+        )
     return _agreed(found, "charge", charge), _agreed(found, "multiplicity", multiplicity)
 
 
@@ -149,6 +163,8 @@ def attach(
         attached.append(Attached(source, coordinates, order))
         # Without a geometry of its own, symmetric atoms at least keep their identity between conformers.
         poses = poses or ([coordinates * BOHR] if source.coordinates is not None else [])
+    if all(item.weight == 0 for item in attached):
+        raise InputError("Every potential has a `conformer_weight` of 0.")
     return molecule, attached
 
 

@@ -46,6 +46,18 @@ def surrounded(source: SampledPotential, numbers: list[int], poses: list[Array],
     raise InputError(f"the points do not surround the molecule's geometry: {faults[0]}. {advice}")
 
 
+def check_around(source: SampledPotential) -> None:
+    """Whether the points that a user gave with the atoms are in their unit and frame, and outside them."""
+    assert source.numbers is not None and source.coordinates is not None
+    centres = _sphere_centres(source.points[:20_000])
+    # Screened charges are fitted from 0.6 radii on.
+    if fault := _fault(thinned(source, 20_000)[0], centres, list(source.numbers), source.coordinates, 0.5):
+        raise InputError(
+            f"The points of a Potential do not surround its atoms: {fault}. Give both in ångström and in one "
+            "frame, and leave out the points inside the molecule."
+        )
+
+
 def _share_on_shells(points: Array, coordinates: Array) -> float:
     """The share of the atoms whose nearest points are at one distance, which confirms their places."""
     from scipy.spatial import KDTree
@@ -86,12 +98,14 @@ def _sphere_centres(points: Array) -> Array:
     return found if many else found[:0]
 
 
-def _fault(points: Array, centres: Array, numbers: list[int], coordinates: Array) -> str | None:
+def _fault(
+    points: Array, centres: Array, numbers: list[int], coordinates: Array, closest: float = 0.7
+) -> str | None:
     """Why the points cannot have been made for this geometry."""
     radii = van_der_waals_radii(numbers) / BOHR
     nearest = np.array([np.linalg.norm(points - centre, axis=1).min() for centre in coordinates])
     # No layout comes closer than about 0.8 van der Waals radii, or starts further out than 3.
-    if (nearest / radii).min() < 0.7:
+    if (nearest / radii).min() < closest:
         atom = int((nearest / radii).argmin())
         return f"one is {nearest[atom] * BOHR:.2f} Å from {label(numbers, atom)}"
     if (nearest / radii).min() > 3:
