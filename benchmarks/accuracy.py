@@ -6,90 +6,54 @@ from which `benchmarks.tables` makes the table and the plot.
 
 import argparse
 import time
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from rdkit import Chem
-from rdkit.Chem import AllChem
-from scipy.spatial.distance import cdist
 
 from benchmarks.drugs import drugs, save
-from openff_chargefit import fit_charges
-from openff_chargefit.chemistry.conformers import is_new
-from openff_chargefit.chemistry.molecule import atomic_numbers, conformers_of
-from openff_chargefit.chemistry.symmetry import equivalence_classes
-from openff_chargefit.core.units import BOHR, DEBYE, HARTREE, Array
-from openff_chargefit.qm.engine.scf import run_scf
-from openff_chargefit.qm.level import ScfJob, parse_level
-from openff_chargefit.sampling.base import Scene
-from openff_chargefit.sampling.shells import MerzKollman
+from openff_chargefit import compare, fit_charges
+from openff_chargefit.core.units import HARTREE, Array
+from openff_chargefit.forcefields.charge_models import model_charges
+from openff_chargefit.forcefields.molecules import from_rdkit
+from openff_chargefit.scoring.other_conformers import DEFAULT_COUNT, minima, unlike
 
 PLOT = Path(__file__).parents[1] / "docs" / "speed.svg"
-_HELD_OUT = 2
 _TIMED_BY_SPEED = {"resp": "smiles", "AM1-BCC": "am1bcc"}
-_NAGL = "openff-gnn-am1bcc-1.0.0.pt"
+_PEERS = {"am1bcc": "AM1-BCC", "nagl": "NAGL"}
 
 
-def peers() -> dict[str, Callable[[Chem.Mol], Array]]:
-    from openff.toolkit import AmberToolsToolkitWrapper, Molecule, RDKitToolkitWrapper
-    from openff.toolkit.utils.nagl_wrapper import NAGLToolkitWrapper
-
-    def through(method: str, toolkit: Any) -> Callable[[Chem.Mol], Array]:
-        def charges(molecule: Chem.Mol) -> Array:
-            graph = Chem.Mol(molecule)
-            graph.RemoveAllConformers()
-            converted = Molecule.from_rdkit(graph, hydrogens_are_explicit=True)
-            converted.assign_partial_charges(method, toolkit_registry=toolkit)
-            return converted.partial_charges.m
-
-        return charges
-
-    found = {"AM1-BCC": through("am1bcc", AmberToolsToolkitWrapper())}
-    if NAGLToolkitWrapper.is_available():
-        found["NAGL"] = through(_NAGL, NAGLToolkitWrapper())
-    return found | {"Gasteiger": through("gasteiger", RDKitToolkitWrapper())}
+def gasteiger(molecule: Chem.Mol) -> Array:
+    charged = from_rdkit(molecule)
+    charged.assign_partial_charges("gasteiger")
+    return charged.partial_charges.m
 
 
 def held_out(molecule: Chem.Mol, fitted: Array) -> tuple[list[Array], bool]:
-    """The lowest MMFF94 minima unlike the fitted conformer. A rigid molecule has none: it gives its own."""
-    work = Chem.Mol(molecule)
-    AllChem.EmbedMultipleConfs(work, 30, randomSeed=2)
-    energies = [energy for _, energy in AllChem.MMFFOptimizeMoleculeConfs(work, maxIters=2000)]
-    minima = np.array(conformers_of(work))[np.argsort(energies)]
-    known, classes = [fitted], equivalence_classes(molecule)
-    for positions in minima:
-        if len(known) <= _HELD_OUT and is_new(molecule, positions, known, classes):
-            known.append(positions)
-    return known[1:] or [minima[0]], len(known) == 1
+    """The other conformers that `compare` finds. A rigid molecule has none: it gives its own minimum."""
+    found = minima(molecule)
+    others = unlike(molecule, found, [fitted], DEFAULT_COUNT)
+    return others or found[:1], not others
 
 
-def errors(molecule: Chem.Mol, positions: Array, charges: Array) -> Array:
-    """(models, 2): the potential's RMS error in kJ/mol/e, and the length of the dipole's in debye."""
-    scene = Scene(atomic_numbers(molecule), positions / BOHR)
-    job = ScfJob(
-        scene.numbers, scene.coordinates, Chem.GetFormalCharge(molecule), 1, parse_level("hf/6-31g*")
-    )
-    wavefunction, points = run_scf(job, 6e9), MerzKollman().samples(scene).points
-    potential = charges @ (1 / cdist(scene.coordinates, points)) - wavefunction.potential(points)
-    with wavefunction.mol.with_common_origin(scene.centre):
-        # The nuclei have no dipole about their own centre.
-        dipole = -np.einsum("kij,ij->k", wavefunction.mol.intor("int1e_r"), wavefunction.density_matrix)
-    missed = np.linalg.norm(charges @ (scene.coordinates - scene.centre) - dipole, axis=1)
-    return np.column_stack([HARTREE * np.sqrt((potential**2).mean(axis=1)), DEBYE * missed])
-
-
-def score(molecule: Chem.Mol, models: dict[str, Callable[[Chem.Mol], Array]]) -> dict[str, Any]:
-    result = fit_charges(molecule)
-    charges = {"resp": result.charges} | {name: model(molecule) for name, model in models.items()}
-    conformers, rigid = held_out(molecule, result.conformers[0])
-    stacked = np.array(list(charges.values()))
-    means = np.mean([errors(molecule, positions, stacked) for positions in conformers], axis=0).round(3)
+def score(molecule: Chem.Mol) -> dict[str, Any]:
+    # The cache spares `compare` the fit's geometry and SCF.
+    with TemporaryDirectory() as cache:
+        conformers, rigid = held_out(molecule, fit_charges(molecule, cache=cache).conformers[0])
+        given = {"Gasteiger": gasteiger(molecule)}
+        found = compare(molecule, ["resp", *_PEERS], given, other_conformers=conformers, cache=cache)
     scores = {
-        name: {"potential": v, "dipole": d} for name, (v, d) in zip(charges, means.tolist(), strict=True)
+        _PEERS.get(name, name): {
+            "potential": round(HARTREE * own.potential_error, 3),
+            "dipole": round(own.dipole_error, 3),
+        }
+        for name, own in found.other_scores.items()
     }
-    for name in models.keys() - _TIMED_BY_SPEED:
+    models = {"NAGL": partial(model_charges, "nagl"), "Gasteiger": gasteiger}
+    for name in models.keys() & scores:
         # This second call has its libraries loaded.
         start = time.process_time()
         models[name](molecule)
@@ -136,9 +100,8 @@ def plot(results: dict[str, Array]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("molecules", nargs="*")
-    models = peers()
     for name, molecule in drugs(parser.parse_args().molecules).items():
-        save("scores", name, score(molecule, models))
+        save("scores", name, score(molecule))
 
 
 if __name__ == "__main__":

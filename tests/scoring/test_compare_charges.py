@@ -112,6 +112,7 @@ def test_am1bcc_is_openffs_for_each_ion():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:unclosed file.*openff-gnn:ResourceWarning")  # NAGL leaves its model open.
 def test_nagl_is_openffs():
     pytest.importorskip("openff.nagl")
     from openff.toolkit import Molecule
@@ -126,7 +127,7 @@ def test_nagl_is_openffs():
 def test_without_openff_its_models_are_left_out_with_the_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "openff.toolkit", None)
     assert "Install it" in compare("O", ["mk", "nagl"], **SMALL).skipped["nagl"]
-    with pytest.raises(InputError, match="am1bcc.*Install it"):
+    with pytest.raises(InputError, match=r"am1bcc.*Install it"):
         compare("O", ["am1bcc"])
 
 
