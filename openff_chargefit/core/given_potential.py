@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from openff_chargefit.core.checks import between, refusal, true_or_false, whole
+from openff_chargefit.core.checks import between, refusal, whole
 from openff_chargefit.core.lengths import in_angstrom
 from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR, Array
@@ -50,8 +50,9 @@ class Potential:
             "points": points,
             "values": _array("values", self.values, (count,), f"of shape ({count},), in hartree/e"),
             "conformer_weight": between(0, 1e9)("conformer_weight", self.conformer_weight),
-            "estimated": true_or_false("estimated", self.estimated),
         }
+        if not isinstance(self.estimated, bool):
+            raise refusal("estimated", self.estimated, "True or False")
         if (typical := np.median(np.abs(checked["values"]))) > _LARGEST:
             raise InputError(f"`values` are typically {typical:.3g}, which is too large for hartree/e.")
         if self.weights is not None:

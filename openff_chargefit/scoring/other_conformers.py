@@ -129,6 +129,6 @@ class OtherScorer:
                 model, (points, values, moments) = whole_model.only(own.atoms), self._marks[own]
                 missed = model.potential(points) - values
                 dipole = (model.moments(own.scene().centre, 1) - moments)[1:]
-                sums += [missed @ missed, values @ values, dipole @ dipole, len(points)]
+                sums += np.array([missed @ missed, values @ values, dipole @ dipole, len(points)])
             rows.append(np.sqrt([sums[0] / sums[3], sums[0] / sums[1], DEBYE**2 * sums[2]]))
         return OtherScore(*np.mean(rows, axis=0).tolist())
