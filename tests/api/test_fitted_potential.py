@@ -52,6 +52,13 @@ def test_the_four_arrays_suffice_in_any_atom_order(methanol):
     assert same(fit_charges("CO", esp=bare), methanol)
 
 
+@pytest.mark.parametrize("step", [3, 7, 11])
+def test_some_of_the_points_are_not_taken_for_another_frame(methanol, step):
+    (own,) = methanol.esp()
+    some = Potential(own.numbers, own.positions, own.points[::step], own.values[::step])
+    assert same(fit_charges("CO", esp=some), methanol, 0.1)
+
+
 def test_the_weights_of_other_shells_and_of_conformers_are_kept():
     molecule = embedded("CCO")
     poses = [positions(embedded("CCO", seed)) for seed in (1, 2)]

@@ -49,7 +49,11 @@ def surrounded(source: SampledPotential, numbers: list[int], poses: list[Array],
 def check_around(source: SampledPotential) -> None:
     """Whether the points that a user gave with the atoms are in their unit and frame, and outside them."""
     assert source.numbers is not None and source.coordinates is not None
-    centres = _sphere_centres(source.points[:20_000])
+    start = source.points[:20_000]
+    centres = _sphere_centres(start[np.sort(np.unique(start, axis=0, return_index=True)[1])])
+    # In a layout of the user's own, some runs lie on a sphere by accident. So most must be off the atoms.
+    offsets = depths(centres, source.coordinates, np.ones(len(source.numbers))) * BOHR
+    centres = centres if (offsets > 0.02).sum() > 0.7 * len(centres) else centres[:0]
     # Screened charges are fitted from 0.6 radii on.
     if fault := _fault(thinned(source, 20_000)[0], centres, list(source.numbers), source.coordinates, 0.5):
         raise InputError(
