@@ -5,8 +5,7 @@ from scipy.spatial.distance import cdist
 
 from openff_chargefit.core.units import Array, Indices
 
-_SWEEPS = 2
-_RESIDUAL = 3.0
+_RESIDUAL = 2.0
 """How much more the part of the potential counts that no charges give. An imbalance there moves them."""
 
 
@@ -26,9 +25,4 @@ def standing_for(coordinates: Array, points: Array, values: Array, weights: Arra
     for step in range(1, count + 1):
         chosen.append(int(np.argmax(wanted * step / count - reached - own / 2)))
         reached += (features @ features[chosen[-1]]) ** 2
-    # Then each makes way for a better one, if there is one.
-    for place in list(range(count)) * _SWEEPS:
-        reached -= (features @ features[chosen[place]]) ** 2
-        chosen[place] = int(np.argmax(wanted - reached - own / 2))
-        reached += (features @ features[chosen[place]]) ** 2
     return np.sort(chosen)
