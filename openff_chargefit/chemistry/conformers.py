@@ -1,102 +1,61 @@
-"""Conformers (Å) made from the graph, ranked as ELF does: the electrostatically least-interacting first."""
+"""Conformers (Å) made from the graph, by the systematic search in `search`."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from rdkit import Chem, rdBase
-from rdkit.Chem import rdDistGeom, rdForceFieldHelpers, rdMolDescriptors, rdMolTransforms, rdPartialCharges
 
-# RDKit 2025.3 can return a force field or MMFF's properties only once this module has defined their classes.
-from rdkit.ForceField import rdForceField  # noqa: F401
-from scipy.spatial.distance import pdist, squareform
-
-from openff_chargefit.chemistry.arrangement import all_opposite_pairs
 from openff_chargefit.chemistry.backbones import Torsion, backbone_torsions
-from openff_chargefit.chemistry.coordinates import changed_bond
-from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, conformers_of, with_conformers
+from openff_chargefit.chemistry.molecule import atoms_of, bonded_pairs, with_conformers
 from openff_chargefit.chemistry.polyhedra import with_polyhedra
-from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo, undefined_stereo
-from openff_chargefit.core.units import Array
+from openff_chargefit.chemistry.search.contacts import hydrogen_bonds
+from openff_chargefit.chemistry.search.descent import Descent, started
+from openff_chargefit.chemistry.search.embedding import Core, embedded
+from openff_chargefit.chemistry.search.motions import dihedrals
+from openff_chargefit.chemistry.search.rings import LARGEST, is_bridged
+from openff_chargefit.chemistry.search.space import Shape, Space
+from openff_chargefit.chemistry.search.strain import Strain, force_field
+from openff_chargefit.chemistry.search.variety import is_new, most_open, representative
+from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
+from openff_chargefit.core.units import BOHR, HARTREE, Array
 from openff_chargefit.errors import InputError
 
-_SEED = 1993
-_STRAIN_WINDOW = 4.0
-"""kcal/mol. ELF alone would take a boat or a cis amide for being more open."""
-_DISTINCT = 0.25
-"""Å: the largest change in a distance between heavy atoms or polar hydrogens."""
+__all__ = [
+    "Core",
+    "can_be_embedded",
+    "diverse_conformers",
+    "hydrogen_bonds",
+    "is_new",
+    "is_zwitterion",
+    "ranked_conformers",
+]
 
-_ACID = Chem.MolFromSmarts("[OX1]=[CX3]-[OX2]-[#1]")
-_NARROW_CAGE = Chem.MolFromSmarts("[r3,r4;!R1]")
-_BICYCLOPENTANE = Chem.MolFromSmarts("*12~*~*(~*~1)~*~2")
-_DONOR = Chem.MolFromSmarts("[#7,#8]-[#1]")
-# Amide, aniline-like and pyrrole nitrogens have no lone pair to offer.
-_ACCEPTOR = Chem.MolFromSmarts("[#8&!+,#7&X1,#7&X2&!+,$([NX3;!$(N-[*]=,:[*]);!+]),#16&-]")
+_SPARE, _FEW, _MANY = 2, 6, 24
+"""Embeddings. One can be faulty, and no move reaches every form of joined rings, or of large ones."""
 
 
 def ranked_conformers(
-    molecule: Chem.Mol, wanted: int, threads: int = 1, backbone: str | None = None
-) -> tuple[Chem.Mol, list[Array]]:
-    """Conformers of one stereoisomer, best first, and the molecule with that stereochemistry.
+    molecule: Chem.Mol, wanted: int, threads: int = 1, backbone: str | None = None, core: Core | None = None
+) -> tuple[Chem.Mol, Iterator[Array]]:
+    """Conformers of one stereoisomer, the most open first, and the molecule with that stereochemistry.
 
-    `backbone` names a shape that all its amino acids are held in.
+    Each is found when it is asked for. If several are `wanted`, those whose heavy atoms differ come first.
+    `backbone` names a shape that all its amino acids are held in. The torsions and ring forms among the
+    atoms of `core` are held as they are there.
     """
-    if molecule.GetNumAtoms() == 1:
-        return molecule, [np.zeros((1, 3))]
-    molecule = with_polyhedra(molecule)
-    if undefined_stereo(molecule):
-        trials, strain = _relaxed(molecule, 12, threads)
-        molecule = settle_stereo(molecule, trials[int(np.argmin(strain))])
-
-    rotors = rdMolDescriptors.CalcNumRotatableBonds(Chem.RemoveAllHs(molecule))
-    rotors += len(molecule.GetSubstructMatches(_DONOR)) + rdMolDescriptors.CalcNumAliphaticRings(molecule)
-    conformers, strain = _relaxed(molecule, min(4 + 6 * rotors, 40) + 10 * (wanted - 1), threads, backbone)
-
-    magnitudes = np.abs(_rough_charges(molecule))
-    apart = squareform(Chem.GetDistanceMatrix(molecule), checks=False) > 2
-    products = squareform(np.outer(magnitudes, magnitudes), checks=False)[apart]
-    excess = strain - strain.min()
-    ranks = [
-        (
-            excess[index] > 2.5 * _STRAIN_WINDOW,
-            hydrogen_bonds(molecule, positions),
-            excess[index] > _STRAIN_WINDOW,
-            # 332 turns e²/Å into kcal/mol. Between equally open conformers, the strain decides.
-            332 * float(products @ (1 / pdist(positions)[apart])) + excess[index],
-        )
-        for index, positions in enumerate(conformers)
-    ]
-    return molecule, [conformers[index] for index in sorted(range(len(ranks)), key=ranks.__getitem__)]
+    molecule, space, (best, *others) = _searched(molecule, wanted, threads, backbone, core)
+    if space is None:
+        return molecule, (shape.positions for shape in (best, *others))
+    return molecule, most_open(space, best, others, heavy_first=wanted > 1)
 
 
-def is_new(molecule: Chem.Mol, positions: Array, known: list[Array], classes: Any) -> bool:
-    """Whether a conformer differs from all the known ones, by more than symmetry or a mirror."""
-    keep = np.array(atomic_numbers(molecule)) > 1
-    keep[[hydrogen for _, hydrogen in molecule.GetSubstructMatches(_DONOR)]] = True
-    if keep.sum() < 2:
-        return not known
-    first, second = (classes[keep][side] for side in np.triu_indices(keep.sum(), 1))
-    kinds = np.minimum(first, second) * len(classes) + np.maximum(first, second)
-
-    def shape(coordinates: Array) -> Array:
-        distances = pdist(coordinates[keep])
-        return distances[np.lexsort((distances, kinds))]
-
-    return all(np.abs(shape(positions) - shape(other)).max() > _DISTINCT for other in known)
-
-
-def hydrogen_bonds(molecule: Chem.Mol, positions: Array) -> int:
-    """Counts hydrogens within 2.5 Å of an acceptor four or more bonds away, over 100° from the donor."""
-    paths = Chem.GetDistanceMatrix(molecule)
-    count = 0
-    for donor, hydrogen in molecule.GetSubstructMatches(_DONOR):
-        back = positions[donor] - positions[hydrogen]
-        for (acceptor,) in molecule.GetSubstructMatches(_ACCEPTOR):
-            reach = positions[acceptor] - positions[hydrogen]
-            length = np.linalg.norm(reach)
-            if paths[hydrogen, acceptor] >= 4 and length < 2.5:
-                count += bool(back @ reach < np.cos(np.radians(100)) * length * np.linalg.norm(back))
-    return count
+def diverse_conformers(
+    molecule: Chem.Mol, count: int = 10, threads: int = 1, backbone: str | None = None
+) -> tuple[Chem.Mol, list[Array]]:
+    """Up to `count` conformers of low strain that differ as much as they can, after the default one."""
+    molecule, space, (best, *others) = _searched(molecule, 1, threads, backbone, None)
+    return molecule, [best.positions] if space is None else representative(space, best, others, count)
 
 
 def is_zwitterion(molecule: Chem.Mol) -> bool:
@@ -109,104 +68,123 @@ def is_zwitterion(molecule: Chem.Mol) -> bool:
     return len(signs) == 2
 
 
+def model_hessian(molecule: Chem.Mol, positions: Array) -> Array | None:
+    """A force field's second derivatives (hartree/bohr²), good enough to guide an optimiser."""
+    holder = with_conformers(molecule, [positions])
+    with rdBase.BlockLogs():
+        field = force_field(holder)
+    if field is None:
+        return None
+    rows, step = [], 1e-4
+    for shift in step * np.vstack([np.eye(positions.size), np.zeros(positions.size)]):
+        moved = (positions.ravel() + shift).tolist()
+        # The gradient reuses the distances of the last energy.
+        field.CalcEnergy(moved)
+        rows.append(field.CalcGrad(moved))
+    hessian = (np.array(rows[:-1]) - rows[-1]) / step * 4.184 / HARTREE * BOHR**2
+    return (hessian + hessian.T) / 2 if np.isfinite(hessian).all() else None
+
+
 def can_be_embedded(molecule: Chem.Mol) -> bool:
     """Whether its rings allow its stereochemistry."""
-    return bool(_embedded(with_polyhedra(molecule), 1, 1).GetNumConformers())
+    return bool(embedded(with_polyhedra(molecule), 1, 1))
 
 
-def _embedded(molecule: Chem.Mol, count: int, threads: int) -> Chem.Mol:
-    """A copy with up to `count` new conformers."""
-    work, parameters = with_conformers(molecule, []), rdDistGeom.ETKDGv3()
-    parameters.randomSeed, parameters.numThreads, parameters.maxIterations = _SEED, threads, 100
-    with rdBase.BlockLogs():
-        # One trial first, since a molecule that cannot be embedded is slow to fail.
-        for parameters.useRandomCoords in (
-            () if molecule.HasSubstructMatch(_BICYCLOPENTANE) else (False, True)
-        ):
-            if rdDistGeom.EmbedMolecule(work, parameters) == 0:
-                if count > 1:
-                    rdDistGeom.EmbedMultipleConfs(work, count, parameters)
-                return work
-        if not molecule.HasSubstructMatch(_NARROW_CAGE):
-            return work
-        # RDKit's own check of the centres rejects every bicyclo[1.1.1]pentane that has one in it or on it.
-        parameters.useRandomCoords = parameters.enforceChirality = False
-        rdDistGeom.EmbedMultipleConfs(work, 2 * count + 10, parameters)
-    right = [positions for positions in conformers_of(work) if not contradicted_stereo(molecule, positions)]
-    return with_conformers(molecule, right[:count])
-
-
-def _relaxed(
-    molecule: Chem.Mol, count: int, threads: int, backbone: str | None = None
-) -> tuple[list[Array], Array]:
-    """Embedded conformers, relaxed without electrostatics so that none folds up, and their energies."""
-    work = _embedded(molecule, count, threads)
-    with rdBase.BlockLogs():
-        for conformer in work.GetConformers():
-            for acid in work.GetSubstructMatches(_ACID):
-                rdMolTransforms.SetDihedralDeg(conformer, *acid, 0.0)
-        torsions = (
-            backbone_torsions(work, conformers_of(work)[0], backbone)
-            if backbone and work.GetNumConformers()
-            else []
+def _searched(
+    molecule: Chem.Mol, wanted: int, threads: int, backbone: str | None, core: Core | None
+) -> tuple[Chem.Mol, Space | None, list[Shape]]:
+    """The stereoisomer, its space unless no force field serves it, and the best shape before some others."""
+    if molecule.GetNumAtoms() == 1:
+        return molecule, None, [Shape(np.zeros((1, 3)), 0.0, 0.0)]
+    molecule = _one_isomer(with_polyhedra(molecule), threads, core)
+    count = _embeddings(molecule)
+    starts = _starts(molecule, count + 4 * (wanted - 1) * (count > _FEW), threads, core)
+    held = backbone_torsions(molecule, starts[0], backbone) if backbone else []
+    space = Space(molecule, starts[0], held + _core_torsions(molecule, core or {}), core or ())
+    if space.strain.exists:
+        # Only the best few forms of a large ring are worth their side chains' search.
+        forms = _relaxed(space, starts) if count > _FEW else []
+        shapes = _sound(
+            space, [started(space, xyz) for xyz in [form.positions for form in forms[:3]] or starts]
         )
-        for conformer in work.GetConformers():
-            for atoms, angle in torsions:
-                rdMolTransforms.SetDihedralDeg(conformer, *atoms, angle)
-        embedded, typed = conformers_of(work), Chem.Mol(work)
-        field = _force_field(typed, torsions) if embedded else None
-        if field is None:
-            relaxed, energies = embedded, [0.0] * len(embedded)
-        else:
-            outcomes = rdForceFieldHelpers.OptimizeMoleculeConfs(
-                typed, field, numThreads=threads, maxIters=300
-            )
-            relaxed, energies = conformers_of(typed), [energy for _, energy in outcomes]
+        if shapes and space.rings:
+            # A start from the best ring forms leaves nothing of the embedding to decide the way down.
+            puckered = Descent(space, shapes[0]).with_best_rings()
+            shapes = _sound(space, [started(space, puckered.positions)]) + shapes
+        shapes = _sound(space, forms + shapes) if forms else shapes or _relaxed(space, starts)
+        if shapes:
+            return molecule, space, [Descent(space, shapes[0]).lowest(), *(shapes if count > _SPARE else ())]
 
-    # A force field can ruin a molecule that it only half covers: then the embedding itself is the start.
-    for conformers, strain in ((relaxed, np.array(energies)), (embedded, np.zeros(len(embedded)))):
-        sound = [
-            index
-            for index, positions in enumerate(conformers)
-            if np.isfinite(positions).all()
-            and not (changed_bond(molecule, positions) or contradicted_stereo(molecule, positions))
-            and all_opposite_pairs(molecule, positions) == all_opposite_pairs(molecule, embedded[index])
-        ]
-        if sound:
-            return [conformers[index] for index in sound], strain[sound]
-    raise InputError(
+    # A force field can ruin a molecule that it only half covers: then the embeddings themselves are ranked.
+    rough = [
+        space.preset(positions) for positions in _starts(molecule, _MANY + 10 * (wanted - 1), threads, core)
+    ]
+    if shapes := _sound(space, [Shape(xyz, 0.0, float(space.penalties(xyz[None])[0])) for xyz in rough]):
+        return molecule, None, shapes
+    raise _no_conformer()
+
+
+def _relaxed(space: Space, starts: list[Array]) -> list[Shape]:
+    return _sound(space, [space.shape(space.strain.relaxed(space.preset(xyz), 300, 1e-2)) for xyz in starts])
+
+
+def _sound(space: Space, shapes: list[Shape]) -> list[Shape]:
+    """The best first."""
+    sound = [shape for shape in shapes if space.is_sound(shape.positions)]
+    return sorted(sound, key=lambda shape: (not space.is_planar(shape.positions), shape.score))
+
+
+def _one_isomer(molecule: Chem.Mol, threads: int, core: Core | None) -> Chem.Mol:
+    """With the least strained choice for what is undefined."""
+    if not (undefined := undefined_stereo(molecule)):
+        return molecule
+    chiral = any(atom.GetChiralTag() != Chem.ChiralType.CHI_UNSPECIFIED for atom in atoms_of(molecule))
+    mirror_only = not chiral and [len(atoms) for atoms in undefined] == [1]
+    trials = _starts(molecule, 1 if mirror_only else 12, threads, core)
+    strain = Strain(molecule, trials[0], [])
+    if strain.exists and len(trials) > 1:
+        trials.sort(key=lambda positions: strain(strain.relaxed(positions, 300, 1e-2)[None])[0])
+    return settle_stereo(molecule, trials[0])
+
+
+def _embeddings(molecule: Chem.Mol) -> int:
+    rings = molecule.GetRingInfo().AtomRings()
+    if any(len(ring) > LARGEST for ring in rings):
+        return _MANY
+    soft = [set(ring) for ring in rings if not all(molecule.GetAtomWithIdx(i).GetIsAromatic() for i in ring)]
+    fused = any(one is not other and len(one & other) > 1 for one, other in product(soft, soft))
+    return _FEW if fused or any(is_bridged(molecule, ring) for ring in soft) else _SPARE
+
+
+def _starts(molecule: Chem.Mol, count: int, threads: int, core: Core | None) -> list[Array]:
+    if starts := embedded(molecule, count, threads, core):
+        return starts
+    raise _no_conformer()
+
+
+def _no_conformer() -> InputError:
+    return InputError(
         "RDKit could not make a conformer. Check that the stereochemistry is possible, "
         "or give coordinates and conformers='input'."
     )
 
 
-def _force_field(molecule: Chem.Mol, held: Sequence[Torsion] = ()) -> Any:
-    """MMFF94 without electrostatics, else UFF, which has B and Se, else None. Typing changes the molecule."""
-    if rdForceFieldHelpers.MMFFHasAllMoleculeParams(molecule):
-        properties = rdForceFieldHelpers.MMFFGetMoleculeProperties(molecule, mmffVariant="MMFF94s")
-        properties.SetMMFFEleTerm(False)
-        field = rdForceFieldHelpers.MMFFGetMoleculeForceField(molecule, properties)
-        hold = field.MMFFAddTorsionConstraint
-    elif rdForceFieldHelpers.UFFHasAllMoleculeParams(molecule):
-        field = rdForceFieldHelpers.UFFGetMoleculeForceField(molecule)
-        hold = field.UFFAddTorsionConstraint
-    else:
-        return None
-    for atoms, angle in held:
-        hold(*atoms, False, angle - 1, angle + 1, 0.1)
-    return field
+def _core_torsions(molecule: Chem.Mol, core: Core) -> list[Torsion]:
+    """One for each single bond that has atoms of the core at both ends, unless three lie in a line."""
+    positions = np.zeros((molecule.GetNumAtoms(), 3))
+    for atom, position in core.items():
+        positions[atom] = position
 
+    def outer(end: int, inner: int) -> list[int]:
+        atom = molecule.GetAtomWithIdx(end)
+        if end not in core or atom.GetHybridization() == Chem.HybridizationType.SP:
+            return []
+        around = sorted(atom.GetNeighbors(), key=lambda other: other.GetAtomicNum() == 1)
+        return [other.GetIdx() for other in around if other.GetIdx() in core and other.GetIdx() != inner]
 
-def _rough_charges(molecule: Chem.Mol) -> Array:
-    copy = Chem.Mol(molecule)
-    with rdBase.BlockLogs():
-        properties = rdForceFieldHelpers.MMFFGetMoleculeProperties(copy)
-        if properties is not None:
-            return np.array([properties.GetMMFFPartialCharge(index) for index in range(copy.GetNumAtoms())])
-        rdPartialCharges.ComputeGasteigerCharges(copy)
-    charges = np.array([atom.GetDoubleProp("_GasteigerCharge") for atom in atoms_of(copy)])
-    if np.isfinite(charges).all():
-        return charges
-    return np.array(
-        [atom.GetFormalCharge() or 0.3 * (atom.GetAtomicNum() not in (1, 6)) for atom in atoms_of(copy)]
-    )
+    torsions = []
+    for b, c in bonded_pairs(molecule):
+        if not molecule.GetBondBetweenAtoms(b, c).GetIsAromatic():
+            quartets = [(a, b, c, d) for a, d in product(outer(b, c), outer(c, b)) if a != d]
+            torsions += [(four, float(dihedrals(positions, four)[0])) for four in quartets[:1]]
+    return torsions

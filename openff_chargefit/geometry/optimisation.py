@@ -1,8 +1,9 @@
 """Geometries (Å) that are made or optimised here. Bonds and stereochemistry never change unnoticed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from openff_chargefit.chemistry import conformers
 from openff_chargefit.chemistry.canonical import canonical_form
 from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.molecule import atomic_numbers, bonded_pairs
-from openff_chargefit.chemistry.polyhedra import hypervalent
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core import progress
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 RECIPE = 1
 """Part of the cache's key. Raise it with any change that gives other geometries."""
+SEARCH = 1
+"""Part of the key of a conformer that is made. Raise it if only the search gives other geometries."""
 _SPARE_TRIES = 2
 
 
@@ -41,18 +43,21 @@ class Optimiser:
     backbone: str | None = None
     """A shape that the amino acids of the conformers that it makes are held in."""
 
-    def made(self, molecule: Chem.Mol, multiplicity: int, count: int) -> tuple[list[Array], list[bool]]:
-        """Up to `count` conformers from the graph, and whether each was optimised in water."""
+    def made(
+        self, molecule: Chem.Mol, multiplicity: int, count: int, core: conformers.Core | None = None
+    ) -> tuple[list[Array], list[bool]]:
+        """Up to `count` conformers from the graph, and whether each was optimised in water.
+
+        The search holds the atoms of `core` in their shape. The optimisation then lets them go.
+        """
         form = canonical_form(molecule)
-        key = {"smiles": form.smiles, "count": count, **self._key(molecule, multiplicity)}
-        # Entries without this mark may have any ligands on the axis.
-        key |= {"polyhedra": True} if hypervalent(molecule) else {}
-        make = partial(self._make, form.molecule(), multiplicity, count)
-        if self.kind is None:
-            entry = self.cache.recall("geometry", key, make)
-        else:
-            descend = partial(self._distinct_minima, form.molecule(), multiplicity)
-            entry = migrations.geometry_at_minimum(self.cache, key, make, descend)
+        key = {"smiles": form.smiles, "count": count, "search": SEARCH, **self._key(molecule, multiplicity)}
+        if core:
+            places, sign = np.argsort(form.order), -1 if form.mirrored else 1
+            core = dict(sorted((int(places[atom]), sign * xyz) for atom, xyz in core.items()))
+            key["core"] = [[atom, *(xyz.round(6) + 0).tolist()] for atom, xyz in core.items()]
+        make = partial(self._make, form.molecule(), multiplicity, count, core)
+        entry = self.cache.recall("geometry", key, make)
         made = [form.to_input(positions) for positions in entry["positions"]]
         for positions in made:
             if fault := _fault(molecule, positions):
@@ -113,56 +118,60 @@ class Optimiser:
             warn("Optimising in the gas phase changed the bonds, so the geometry is that in implicit water.")
         return in_water
 
-    def _make(self, molecule: Chem.Mol, multiplicity: int, count: int) -> Entry:
+    def _make(self, molecule: Chem.Mol, multiplicity: int, count: int, core: conformers.Core | None) -> Entry:
         progress.report("making conformers")
-        molecule, candidates = conformers.ranked_conformers(molecule, count, thread_count(), self.backbone)
-        classes = equivalence_classes(molecule)
+        molecule, starts = conformers.ranked_conformers(molecule, count, thread_count(), self.backbone, core)
+        found = self._stationary_points(molecule, multiplicity, count, starts)
+        if self.kind is not None:
+            found = self._distinct_minima(molecule, multiplicity, found)
+        made, solvated = zip(*found, strict=True)
+        return {"positions": np.array(made), "in_water": np.array(solvated)}
+
+    def _stationary_points(
+        self, molecule: Chem.Mol, multiplicity: int, count: int, starts: Iterator[Array]
+    ) -> list[tuple[Array, bool]]:
+        """The first `count` that stay open, and whose heavy atoms stay as different as they were."""
+        is_new = partial(conformers.is_new, molecule, classes=equivalence_classes(molecule))
         tried: list[Array] = []
         found: list[tuple[int, Array, bool]] = []
         failures: list[ChargeFitError] = []
-        for start in candidates:
-            # Optimising can close a hydrogen bond, or fail: then a few more starts are worth their time.
-            if (
-                sum(not closed for closed, _, _ in found) >= count
-                or len(tried) >= 2 * count + _SPARE_TRIES - 1
-            ):
-                break
-            if not conformers.is_new(molecule, start, tried, classes):
-                continue
+        # Optimising can close a hydrogen bond, merge two shapes, or fail: a few more starts are worth their time.
+        for start in islice((xyz for xyz in starts if is_new(xyz, tried)), 2 * count + _SPARE_TRIES - 1):
+            other_shape = count > 1 and is_new(start, tried, heavy=True)
             tried.append(start)
             try:
                 positions, in_water = self._relax(molecule, multiplicity, start)
             except ChargeFitError as error:
                 failures.append(error)
                 continue
-            if conformers.is_new(molecule, positions, [known for _, known, _ in found], classes):
-                closed = conformers.hydrogen_bonds(molecule, positions) - conformers.hydrogen_bonds(
-                    molecule, tried[0]
-                )
-                found.append((max(closed, 0), positions, in_water))
+            if is_new(positions, known := [xyz for _, xyz, _ in found]):
+                before, after = (conformers.hydrogen_bonds(molecule, xyz) for xyz in (tried[0], positions))
+                merged = other_shape and not is_new(positions, known, heavy=True)
+                found.append((max(after - before, 0) + merged, positions, in_water))
+            if sum(not flaws for flaws, _, _ in found) >= count:
+                break
         if not found:
             raise failures[0]
-        _, made, solvated = zip(*sorted(found, key=lambda item: item[0])[:count], strict=True)
-        return {"positions": np.array(made), "in_water": np.array(solvated)}
+        return [(positions, wet) for _, positions, wet in sorted(found, key=lambda item: item[0])[:count]]
 
-    def _distinct_minima(self, molecule: Chem.Mol, multiplicity: int, entry: Entry) -> Entry:
+    def _distinct_minima(
+        self, molecule: Chem.Mol, multiplicity: int, stationary: list[tuple[Array, bool]]
+    ) -> list[tuple[Array, bool]]:
         """Two saddle points can lead down to one minimum."""
         classes = equivalence_classes(molecule)
-        made: list[Array] = []
-        solvated: list[bool] = []
+        found: list[tuple[Array, bool]] = []
         failures: list[ChargeFitError] = []
-        for start, wet in zip(entry["positions"], entry["in_water"].tolist(), strict=True):
+        for start, wet in stationary:
             try:
                 positions, in_water = self._minimum(molecule, multiplicity, start, wet)
             except ChargeFitError as error:
                 failures.append(error)
                 continue
-            if conformers.is_new(molecule, positions, made, classes):
-                made.append(positions)
-                solvated.append(in_water)
-        if not made:
+            if conformers.is_new(molecule, positions, [known for known, _ in found], classes):
+                found.append((positions, in_water))
+        if not found:
             raise failures[0]
-        return {"positions": np.array(made), "in_water": np.array(solvated)}
+        return found
 
     def _relax(self, molecule: Chem.Mol, multiplicity: int, start: Array) -> tuple[Array, bool]:
         """The nearest stationary point, and whether it is that in water."""

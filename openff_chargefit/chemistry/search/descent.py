@@ -1,0 +1,122 @@
+"""The way down to the shape with the lowest score, one bond, amine or ring at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from openff_chargefit.chemistry.search.rings import Ring
+from openff_chargefit.chemistry.search.rotors import Amine, Rotor
+from openff_chargefit.chemistry.search.space import Shape, Space
+from openff_chargefit.core.units import Array
+
+_GAIN = 0.01
+"""kcal/mol: a smaller one may be noise."""
+_PROMISING = 3.0
+"""kcal/mol: a rigid move that is estimated to cost more is not relaxed."""
+_NEAR = 3.0
+"""kcal/mol: what turning the groups on a ring may still gain, after the ring has changed its form."""
+_SWEEPS = 4
+_RELAXATIONS = 80
+
+
+def started(space: Space, positions: Array) -> Shape:
+    """The extended shape, turned out of its clashes and relaxed. Only its rings recall `positions`."""
+    shape = space.shape(space.extended(positions))
+    return space.relaxed(turned_rigidly(space, shape, space.rotors).positions)
+
+
+def turned_rigidly(space: Space, shape: Shape, sites: Sequence[Rotor | Amine]) -> Shape:
+    """After every move that lowers the score even without relaxing."""
+    for _ in range(_SWEEPS):
+        before = shape
+        for site in sites:
+            if len(moves := space.moves(site, shape.positions)):
+                scores = space.strain(moves) + space.penalties(moves)
+                if scores.min() < shape.score - 10 * _GAIN:
+                    shape = space.shape(moves[np.argmin(scores)])
+        if shape is before:
+            break
+    return shape
+
+
+class Descent:
+    def __init__(self, space: Space, start: Shape) -> None:
+        self._space, self._best = space, start
+        self._seen = [space.torsions(start.positions)]
+        self._left = _RELAXATIONS
+
+    def with_best_rings(self) -> Shape:
+        for ring in self._space.rings:
+            self._pucker(ring)
+        return self._best
+
+    def lowest(self) -> Shape:
+        space = self._space
+        sites: list[Rotor | Amine | Ring] = [*space.rotors, *space.amines, *space.rings]
+        waiting = set(sites)
+        for _ in range(_SWEEPS):
+            for site in (site for site in sites if site in waiting):
+                waiting.remove(site)
+                before = self._best
+                if isinstance(site, Ring):
+                    self._pucker(site)
+                else:
+                    self._turn(site)
+                if self._best is not before:
+                    waiting |= {*space.near(site, 3), *(r for r in space.rings if site in space.near(r, 1))}
+            # The rules prefer one hand, which a molecule without stereocentres can take all at once.
+            before = self._best
+            self._offer(space.shape(-before.positions))
+            waiting |= set() if self._best is before else set(sites)
+        tight = space.relaxed(self._best.positions, tight=True)
+        return tight if space.is_sound(tight.positions) else self._best
+
+    def _turn(self, site: Rotor | Amine) -> None:
+        """Tries each move of the site, with whatever move next to it suits it best."""
+        space, origin = self._space, self._best
+        if not len(singles := space.moves(site, origin.positions)):
+            return
+        trials: list[tuple[float, Array]] = []
+        for single in singles:
+            moves = np.concatenate(
+                [single[None], *(space.moves(other, single) for other in space.near(site, 1))]
+            )
+            estimates = space.estimates(origin, moves)
+            trials += [(estimates[index], moves[index]) for index in sorted({0, *np.argsort(estimates)[:2]})]
+        for estimate, positions in sorted(trials, key=lambda trial: trial[0]):
+            if origin.score + estimate < self._best.score + _PROMISING and (
+                shape := self._relaxed(positions)
+            ):
+                self._offer(shape)
+
+    def _pucker(self, ring: Ring) -> None:
+        space = self._space
+        for form in space.forms(ring, self._best.positions, usual_only=True):
+            known = len(self._seen)
+            if not (shape := self._relaxed(form)):
+                continue
+            self._offer(shape)
+            is_new = not space.is_among(self._seen[-1], self._seen[:known])
+            if is_new and shape.strain < self._best.strain + _NEAR:
+                turned = turned_rigidly(space, shape, space.near(ring, 1))
+                if turned is not shape and (shape := self._relaxed(turned.positions)):
+                    self._offer(shape)
+
+    def _relaxed(self, positions: Array) -> Shape | None:
+        """`None` if the start lies in a well that is known, or the search has had its time."""
+        torsions = self._space.torsions(positions)
+        if not self._left or self._space.is_among(torsions, self._seen):
+            return None
+        self._left -= 1
+        shape = self._space.relaxed(positions)
+        self._seen += [torsions, self._space.torsions(shape.positions)]
+        return shape
+
+    def _offer(self, shape: Shape) -> None:
+        space = self._space
+        if (
+            shape.score < self._best.score - _GAIN
+            and space.is_planar(shape.positions)
+            and space.is_sound(shape.positions)
+        ):
+            self._best = shape

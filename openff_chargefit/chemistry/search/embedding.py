@@ -1,0 +1,44 @@
+"""First coordinates, from RDKit's distance geometry."""
+
+from collections.abc import Mapping
+
+from rdkit import Chem, rdBase
+from rdkit.Chem import rdDistGeom
+from rdkit.Geometry import Point3D
+
+from openff_chargefit.chemistry.molecule import conformers_of, with_conformers
+from openff_chargefit.chemistry.stereo import contradicted_stereo
+from openff_chargefit.core.units import Array
+
+Core = Mapping[int, Array]
+"""Some atoms of a molecule, and their positions in a shape that they are to keep."""
+
+_SEED = 1993
+_NARROW_CAGE = Chem.MolFromSmarts("[r3,r4;!R1]")
+_BICYCLOPENTANE = Chem.MolFromSmarts("*12~*~*(~*~1)~*~2")
+
+
+def embedded(molecule: Chem.Mol, count: int, threads: int, core: Core | None = None) -> list[Array]:
+    """Up to `count` conformers."""
+    work, parameters = with_conformers(molecule, []), rdDistGeom.ETKDGv3()
+    parameters.randomSeed, parameters.numThreads, parameters.maxIterations = _SEED, threads, 100
+    if core:
+        parameters.SetCoordMap({int(atom): Point3D(*map(float, xyz)) for atom, xyz in core.items()})
+    # Only from random coordinates do the atoms of a core stay where they are.
+    ways = () if molecule.HasSubstructMatch(_BICYCLOPENTANE) else (True,) if core else (False, True)
+    with rdBase.BlockLogs():
+        # One trial first, since a molecule that cannot be embedded is slow to fail.
+        for parameters.useRandomCoords in ways:
+            if rdDistGeom.EmbedMolecule(work, parameters) == 0:
+                first = list(conformers_of(work))
+                if count > 1:
+                    rdDistGeom.EmbedMultipleConfs(work, count, parameters)
+                return list(conformers_of(work)) or first
+        if not molecule.HasSubstructMatch(_NARROW_CAGE):
+            return []
+        # RDKit's own check of the centres rejects every bicyclo[1.1.1]pentane that has one in it or on it.
+        parameters.useRandomCoords, parameters.enforceChirality = bool(core), False
+        rdDistGeom.EmbedMultipleConfs(work, 2 * count + 22, parameters)
+    return [positions for positions in conformers_of(work) if not contradicted_stereo(molecule, positions)][
+        :count
+    ]
