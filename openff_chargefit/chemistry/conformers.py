@@ -4,21 +4,21 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from rdkit import Chem, rdBase
+from rdkit import Chem
 
 from openff_chargefit.chemistry.backbones import Torsion, backbone_torsions
-from openff_chargefit.chemistry.molecule import atoms_of, bonded_pairs, with_conformers
+from openff_chargefit.chemistry.molecule import atoms_of, bonded_pairs
 from openff_chargefit.chemistry.polyhedra import with_polyhedra
 from openff_chargefit.chemistry.search.contacts import hydrogen_bonds
 from openff_chargefit.chemistry.search.descent import Descent, started
 from openff_chargefit.chemistry.search.embedding import Core, embedded
-from openff_chargefit.chemistry.search.motions import dihedrals
+from openff_chargefit.chemistry.search.motions import dihedrals, on_own_axes
 from openff_chargefit.chemistry.search.rings import LARGEST, is_bridged
 from openff_chargefit.chemistry.search.space import Shape, Space
-from openff_chargefit.chemistry.search.strain import Strain, force_field
+from openff_chargefit.chemistry.search.strain import Strain
 from openff_chargefit.chemistry.search.variety import is_new, most_open, representative
 from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
-from openff_chargefit.core.units import BOHR, HARTREE, Array
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
 
 __all__ = [
@@ -46,8 +46,8 @@ def ranked_conformers(
     """
     molecule, space, (best, *others) = _searched(molecule, wanted, threads, backbone, core)
     if space is None:
-        return molecule, (shape.positions for shape in (best, *others))
-    return molecule, most_open(space, best, others, heavy_first=wanted > 1)
+        return molecule, (on_own_axes(shape.positions) for shape in (best, *others))
+    return molecule, map(on_own_axes, most_open(space, best, others, heavy_first=wanted > 1))
 
 
 def diverse_conformers(
@@ -66,23 +66,6 @@ def is_zwitterion(molecule: Chem.Mol) -> bool:
         if charge and not any(charge * other.GetFormalCharge() < 0 for other in atom.GetNeighbors()):
             signs.add(charge > 0)
     return len(signs) == 2
-
-
-def model_hessian(molecule: Chem.Mol, positions: Array) -> Array | None:
-    """A force field's second derivatives (hartree/bohr²), good enough to guide an optimiser."""
-    holder = with_conformers(molecule, [positions])
-    with rdBase.BlockLogs():
-        field = force_field(holder)
-    if field is None:
-        return None
-    rows, step = [], 1e-4
-    for shift in step * np.vstack([np.eye(positions.size), np.zeros(positions.size)]):
-        moved = (positions.ravel() + shift).tolist()
-        # The gradient reuses the distances of the last energy.
-        field.CalcEnergy(moved)
-        rows.append(field.CalcGrad(moved))
-    hessian = (np.array(rows[:-1]) - rows[-1]) / step * 4.184 / HARTREE * BOHR**2
-    return (hessian + hessian.T) / 2 if np.isfinite(hessian).all() else None
 
 
 def can_be_embedded(molecule: Chem.Mol) -> bool:

@@ -135,7 +135,7 @@ class Optimiser:
         tried: list[Array] = []
         found: list[tuple[int, Array, bool]] = []
         failures: list[ChargeFitError] = []
-        # Optimising can close a hydrogen bond, merge two shapes, or fail: a few more starts are worth their time.
+        # Optimising can close a hydrogen bond, merge two shapes, or fail. Then more starts are tried.
         for start in islice((xyz for xyz in starts if is_new(xyz, tried)), 2 * count + _SPARE_TRIES - 1):
             other_shape = count > 1 and is_new(start, tried, heavy=True)
             tried.append(start)

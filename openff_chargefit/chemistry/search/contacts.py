@@ -8,7 +8,7 @@ from openff_chargefit.chemistry.backbones import all_matches
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.core.units import Array, Indices
 
-DONOR = Chem.MolFromSmarts("[#7,#8]-[#1]")
+_DONOR = Chem.MolFromSmarts("[#7,#8]-[#1]")
 # Amide, aniline-like and pyrrole nitrogens have no lone pair to offer.
 _ACCEPTOR = Chem.MolFromSmarts("[#8&!+,#7&X1,#7&X2&!+,$([NX3;!$(N-[*]=,:[*]);!+]),#16&-]")
 
@@ -52,7 +52,7 @@ def hydrogen_bonds(molecule: Chem.Mol, positions: Array) -> int:
 def _triples(molecule: Chem.Mol) -> Indices:
     """Rows of a donor, its hydrogen and an acceptor."""
     paths, acceptors = Chem.GetDistanceMatrix(molecule), all_matches(molecule, _ACCEPTOR)
-    rows = [(*pair, end) for pair in all_matches(molecule, DONOR) for (end,) in acceptors]
+    rows = [(*pair, end) for pair in all_matches(molecule, _DONOR) for (end,) in acceptors]
     return np.array([row for row in rows if paths[row[1:]] >= 4], dtype=np.intp).reshape(-1, 3)
 
 

@@ -1,6 +1,7 @@
 """First coordinates, from RDKit's distance geometry."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from rdkit import Chem, rdBase
 from rdkit.Chem import rdDistGeom
@@ -13,32 +14,46 @@ from openff_chargefit.core.units import Array
 Core = Mapping[int, Array]
 """Some atoms of a molecule, and their positions in a shape that they are to keep."""
 
-_SEED = 1993
+_SEED, _SEEDS = 1993, 20
 _NARROW_CAGE = Chem.MolFromSmarts("[r3,r4;!R1]")
 _BICYCLOPENTANE = Chem.MolFromSmarts("*12~*~*(~*~1)~*~2")
 
 
 def embedded(molecule: Chem.Mol, count: int, threads: int, core: Core | None = None) -> list[Array]:
     """Up to `count` conformers."""
-    work, parameters = with_conformers(molecule, []), rdDistGeom.ETKDGv3()
-    parameters.randomSeed, parameters.numThreads, parameters.maxIterations = _SEED, threads, 100
+    for seed in range(_SEED, _SEED + _SEEDS):
+        # RDKit's minimiser can break down, mostly on a core's fixed atoms.
+        with suppress(RuntimeError), rdBase.BlockLogs():
+            return _embedded(molecule, count, _parameters(seed, threads, core), fixed=bool(core))
+    return []
+
+
+def _parameters(seed: int, threads: int, core: Core | None) -> rdDistGeom.EmbedParameters:
+    parameters = rdDistGeom.ETKDGv3()
+    parameters.randomSeed, parameters.numThreads, parameters.maxIterations = seed, threads, 100
     if core:
         parameters.SetCoordMap({int(atom): Point3D(*map(float, xyz)) for atom, xyz in core.items()})
-    # Only from random coordinates do the atoms of a core stay where they are.
-    ways = () if molecule.HasSubstructMatch(_BICYCLOPENTANE) else (True,) if core else (False, True)
-    with rdBase.BlockLogs():
-        # One trial first, since a molecule that cannot be embedded is slow to fail.
-        for parameters.useRandomCoords in ways:
-            if rdDistGeom.EmbedMolecule(work, parameters) == 0:
-                first = list(conformers_of(work))
-                if count > 1:
-                    rdDistGeom.EmbedMultipleConfs(work, count, parameters)
-                return list(conformers_of(work)) or first
-        if not molecule.HasSubstructMatch(_NARROW_CAGE):
-            return []
-        # RDKit's own check of the centres rejects every bicyclo[1.1.1]pentane that has one in it or on it.
-        parameters.useRandomCoords, parameters.enforceChirality = bool(core), False
-        rdDistGeom.EmbedMultipleConfs(work, 2 * count + 22, parameters)
-    return [positions for positions in conformers_of(work) if not contradicted_stereo(molecule, positions)][
-        :count
-    ]
+        # An optimised core can lie slightly outside RDKit's bounds.
+        parameters.ignoreSmoothingFailures = True
+    return parameters
+
+
+def _embedded(
+    molecule: Chem.Mol, count: int, parameters: rdDistGeom.EmbedParameters, *, fixed: bool
+) -> list[Array]:
+    work = with_conformers(molecule, [])
+    # Only from random coordinates do fixed atoms stay where they are.
+    ways = () if molecule.HasSubstructMatch(_BICYCLOPENTANE) else (True,) if fixed else (False, True)
+    # One trial first, since a molecule that cannot be embedded is slow to fail.
+    for parameters.useRandomCoords in ways:
+        if rdDistGeom.EmbedMolecule(work, parameters) == 0:
+            first = list(conformers_of(work))
+            if count > 1:
+                rdDistGeom.EmbedMultipleConfs(work, count, parameters)
+            return list(conformers_of(work)) or first
+    if not molecule.HasSubstructMatch(_NARROW_CAGE):
+        return []
+    # RDKit's own check of the centres rejects every bicyclo[1.1.1]pentane that has one in it or on it.
+    parameters.useRandomCoords, parameters.enforceChirality = fixed, False
+    rdDistGeom.EmbedMultipleConfs(work, 2 * count + 22, parameters)
+    return [xyz for xyz in conformers_of(work) if not contradicted_stereo(molecule, xyz)][:count]

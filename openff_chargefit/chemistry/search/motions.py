@@ -40,6 +40,15 @@ def carried(points: Array, before: Array, after: Array) -> Array:
     return (points - start) @ left @ right + end
 
 
+def on_own_axes(positions: Array) -> Array:
+    """Turned to its principal axes, so that a method whose points depend on the frame has a fixed one."""
+    centred = positions - positions.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    axes *= np.where(((centred @ axes) ** 3).sum(axis=0) < 0, -1, 1)
+    axes[:, 2] = _cross(axes[:, 0], axes[:, 1])
+    return centred @ axes
+
+
 def _cross(a: Array, b: Array) -> Array:
     """NumPy's is slow for small arrays."""
     return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]

@@ -65,7 +65,7 @@ def find_rings(molecule: Chem.Mol, order: Priorities, core: Collection[int]) -> 
 
 def is_bridged(molecule: Chem.Mol, ring: Collection[int]) -> bool:
     return any(
-        2 < len(set(ring) & set(other)) and set(other) != set(ring) for other in _small_rings(molecule)
+        len(set(ring) & set(other)) > 2 and set(other) != set(ring) for other in _small_rings(molecule)
     )
 
 

@@ -112,7 +112,7 @@ class Space:
         return positions
 
     def extended(self, positions: Array) -> Array:
-        """With every bond anti and every amine as the rules would have it. Only the rings keep their forms."""
+        """With every bond anti, and every amine as the rules would have it. Rings keep their forms."""
         # Without van der Waals terms, the bond angles forget the conformer that they came from.
         return self._anti(self._bonded.relaxed(self._anti(positions), 300, 1e-3))
 

@@ -7,12 +7,12 @@ from rdkit import Chem
 from scipy.spatial.distance import pdist
 
 from openff_chargefit.chemistry.molecule import atomic_numbers
-from openff_chargefit.chemistry.search.contacts import DONOR
 from openff_chargefit.chemistry.search.descent import turned_rigidly
 from openff_chargefit.chemistry.search.space import Shape, Space
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array, Indices
 
+_POLAR_HYDROGEN = Chem.MolFromSmarts("[!#6;!#1]-[#1]")
 _DISTINCT = 0.25
 """Å: the largest change in a distance between heavy atoms or polar hydrogens."""
 _LOW, _USUAL, _POSSIBLE = 3.0, 4.0, 10.0
@@ -20,7 +20,7 @@ _LOW, _USUAL, _POSSIBLE = 3.0, 4.0, 10.0
 _NEIGHBOURS = 8
 """How many rigid moves of a conformer are relaxed."""
 _WARMTH = 0.8
-"""kcal/mol: kT of the draws. A rigid move looks worse than it is, so this is above room temperature."""
+"""kcal/mol: kT of the first draws. A rigid move looks worse than it is, so this is above room temperature."""
 
 
 def is_new(
@@ -31,7 +31,7 @@ def is_new(
     Polar hydrogens count, unless `heavy`.
     """
     keep = np.array(atomic_numbers(molecule)) > 1
-    keep[[hydrogen for _, hydrogen in molecule.GetSubstructMatches(DONOR)]] = not heavy
+    keep[[hydrogen for _, hydrogen in molecule.GetSubstructMatches(_POLAR_HYDROGEN)]] = not heavy
     if keep.sum() < 2:
         return not known
     first, second = (classes[keep][side] for side in np.triu_indices(keep.sum(), 1))
@@ -73,9 +73,13 @@ def representative(space: Space, best: Shape, others: list[Shape], count: int) -
     """`best`, and then each time the low conformer that lies furthest from those that went before."""
     generator = np.random.default_rng(0)
     seen, pool, shape = [space.torsions(best.positions)], [best, *others], best
-    for _ in range(3 * count):
-        positions = _drawn(space, shape, generator)
-        if not space.is_among(torsions := space.torsions(positions), seen):
+    warmth = _WARMTH
+    for _ in range(4 * count):
+        positions = _drawn(space, shape, warmth, generator)
+        if space.is_among(torsions := space.torsions(positions), seen):
+            # The likely conformers are running out.
+            warmth *= 1.2
+        else:
             seen.append(torsions)
             if _is_valid(space, found := space.relaxed(positions)):
                 pool.append(found)
@@ -120,7 +124,7 @@ def _neighbours(space: Space, origin: Shape, seen: list[Array], heavy_first: boo
     return [shape for shape in shapes if _is_valid(space, shape)]
 
 
-def _drawn(space: Space, shape: Shape, generator: np.random.Generator) -> Array:
+def _drawn(space: Space, shape: Shape, warmth: float, generator: np.random.Generator) -> Array:
     """Gives each bond and amine a new state by its strain, and sometimes a ring another form."""
     if space.rings and generator.random() < 0.5:
         ring = space.rings[generator.integers(len(space.rings))]
@@ -131,7 +135,7 @@ def _drawn(space: Space, shape: Shape, generator: np.random.Generator) -> Array:
         if len(moves := space.moves(site, shape.positions)):
             rises = np.append(space.estimates(shape, moves, open_only=False), 0)
             # Gumbel's noise makes the least of them a draw from Boltzmann's distribution.
-            index = np.argmin(rises / _WARMTH - generator.gumbel(size=len(rises)))
+            index = np.argmin(rises / warmth - generator.gumbel(size=len(rises)))
             shape = space.shape(moves[index]) if index < len(moves) else shape
     return shape.positions
 
