@@ -46,16 +46,6 @@ def unordered_wavefunction(cache: Cache, key: Mapping[str, Any], functions: Indi
     return entry and entry | {"density": entry["density"][np.ix_(functions, functions)]}
 
 
-def geometry_at_minimum(
-    cache: Cache, key: Mapping[str, Any], stationary: Callable[[], Entry], descend: Callable[[Entry], Entry]
-) -> Entry:
-    """97821d3 wrote no mark `minimum`, and its geometries may be saddle points."""
-    entry = cache.recall("geometry", key, lambda: {**descend(stationary()), "minimum": True})
-    if "minimum" in entry:
-        return entry
-    return cache.recall("geometry", {**key, "minimum": True}, lambda: descend(entry))
-
-
 def unordered_geometry(
     cache: Cache,
     molecule: Chem.Mol,
@@ -72,6 +62,9 @@ def unordered_geometry(
     }
     if (entry := cache.stored("geometry", key)) is None:
         return None
-    return geometry_at_minimum(
-        cache, key, lambda: entry, lambda old: descend(old["positions"], old["in_water"])
+    if "minimum" in entry:
+        return entry
+    # Without that mark, it may be a saddle point.
+    return cache.recall(
+        "geometry", {**key, "minimum": True}, lambda: descend(entry["positions"], entry["in_water"])
     )

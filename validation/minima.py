@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.canonical import canonical_form
+from openff_chargefit.chemistry.conformers import ranked_conformers
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.threads import native_threads
 from openff_chargefit.core.units import BOHR, Array
@@ -62,7 +63,8 @@ def checked(smiles: str) -> tuple[bool, float]:
     molecule, multiplicity = prepared(smiles)
     optimiser, form = Optimiser("xtb", None, 1e9, Cache()), canonical_form(molecule)
     (positions,), (in_water,) = optimiser.made(molecule, multiplicity, 1)
-    stopped = form.to_input(optimiser._make(form.molecule(), multiplicity, 1)["positions"][0])
+    isomer, starts = ranked_conformers(form.molecule(), 1)
+    stopped = form.to_input(optimiser._stationary_points(isomer, multiplicity, 1, starts)[0][0])
     return not np.array_equal(stopped, positions), lowest_frequency(
         molecule, multiplicity, positions, in_water
     )

@@ -5,18 +5,18 @@ import pytest
 from rdkit import Chem
 from support import charges_by_pyscf
 
-from openff_chargefit import fit_charges, migrations
+from openff_chargefit import fit_charges
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.geometry.optimisation import Optimiser
-from openff_chargefit.qm import curvature, xtb
+from openff_chargefit.qm import curvature
 from validation.minima import lowest_frequency, prepared
 
 FLAT = np.array([[0, 0, 0], [1, 0, 0], [-0.5, 0.75**0.5, 0], [-0.5, -(0.75**0.5), 0]])
 
 
-def made(smiles, folder=None):
-    return Optimiser("xtb", None, 1e9, Cache(folder)).made(*prepared(smiles), 1)[0][0]
+def made(smiles):
+    return Optimiser("xtb", None, 1e9, Cache()).made(*prepared(smiles), 1)[0][0]
 
 
 def height(positions):
@@ -62,19 +62,3 @@ def test_linear_water_bends():
     line = np.array([[0, 0, 0], [1.0, 0, 0], [-1.0, 0, 0]])
     (found,), _ = Optimiser("xtb", None, 1e9, Cache()).optimised(water, 1, [line])
     assert np.linalg.norm(found[1] - found[2]) == pytest.approx(1.51, abs=0.05)  # Experiment's, Å.
-
-
-def test_unchecked_entries_of_the_cache_serve_unless_they_are_saddle_points(tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(
-            migrations, "geometry_at_minimum", lambda cache, key, make, _: cache.recall("geometry", key, make)
-        )
-        methanol, anion = made("CO", tmp_path), made("[CH3-]", tmp_path)
-    assert height(anion) < 0.01
-    fresh = made("[CH3-]")
-    monkeypatch.setattr(Optimiser, "_make", lambda *_: pytest.fail("The entry did not serve."))
-    assert np.array_equal(made("CO", tmp_path), methanol)
-    assert np.array_equal(made("[CH3-]", tmp_path), fresh)
-    assert height(fresh) > 0.2
-    monkeypatch.setattr(xtb, "xtb_surface", lambda *_, **__: pytest.fail("It was checked again."))
-    assert np.array_equal(made("[CH3-]", tmp_path), fresh)

@@ -14,28 +14,28 @@ from openff_chargefit.core.units import Array
 Core = Mapping[int, Array]
 """Some atoms of a molecule, and their positions in a shape that they are to keep."""
 
-_SEED, _SEEDS = 1993, 20
+_SEED = 1993
 _NARROW_CAGE = Chem.MolFromSmarts("[r3,r4;!R1]")
 _BICYCLOPENTANE = Chem.MolFromSmarts("*12~*~*(~*~1)~*~2")
 
 
 def embedded(molecule: Chem.Mol, count: int, threads: int, core: Core | None = None) -> list[Array]:
     """Up to `count` conformers."""
-    for seed in range(_SEED, _SEED + _SEEDS):
-        # RDKit's minimiser can break down, mostly on a core's fixed atoms.
-        with suppress(RuntimeError), rdBase.BlockLogs():
-            return _embedded(molecule, count, _parameters(seed, threads, core), fixed=bool(core))
-    return []
-
-
-def _parameters(seed: int, threads: int, core: Core | None) -> rdDistGeom.EmbedParameters:
     parameters = rdDistGeom.ETKDGv3()
-    parameters.randomSeed, parameters.numThreads, parameters.maxIterations = seed, threads, 100
-    if core:
-        parameters.SetCoordMap({int(atom): Point3D(*map(float, xyz)) for atom, xyz in core.items()})
-        # An optimised core can lie slightly outside RDKit's bounds.
-        parameters.ignoreSmoothingFailures = True
-    return parameters
+    parameters.randomSeed, parameters.numThreads, parameters.maxIterations = _SEED, threads, 100
+    if not core:
+        with rdBase.BlockLogs():
+            return _embedded(molecule, count, parameters, fixed=False)
+    parameters.SetCoordMap({int(atom): Point3D(*map(float, xyz)) for atom, xyz in core.items()})
+    # An optimised core can lie slightly outside RDKit's bounds.
+    parameters.ignoreSmoothingFailures = True
+    # With its knowledge of torsions, RDKit can reject a core, or break down on its fixed atoms.
+    for knowledge in (True, False):
+        parameters.useExpTorsionAnglePrefs = parameters.useBasicKnowledge = knowledge
+        with suppress(RuntimeError), rdBase.BlockLogs():
+            if found := _embedded(molecule, count, parameters, fixed=True):
+                return found
+    return []
 
 
 def _embedded(
