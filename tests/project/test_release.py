@@ -6,6 +6,7 @@ import pickle
 import re
 import runpy
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,6 +18,8 @@ from support import DATA, geometry
 
 from openff_chargefit import create_interchange, fit_charges, load_results
 from openff_chargefit.cache.store import release
+from openff_chargefit.cli.job_file import read_job
+from openff_chargefit.cli.jobs import fit_joint
 
 RELEASES = sorted(DATA.glob("release*"))
 MAKER = runpy.run_path(str(DATA / "release" / "make.py"))
@@ -111,12 +114,31 @@ def test_a_cache_serves_its_geometry_and_its_wavefunction(path, tmp_path, same_p
 
 @pytest.mark.slow
 @each("*.toml")
-def test_a_job_file_gives_the_same_charges(path, tmp_path):
-    """Another release of RDKit or tblite stops at a slightly different geometry."""
-    status, _, errors = cli("run", path, "-o", tmp_path / "now.json")
-    assert status == 0, errors
-    for now, then in zip(
-        load_results(tmp_path / "now.json"), load_results(path.with_suffix(".json")), strict=True
-    ):
+def test_a_job_file_gives_the_same_charges_on_the_conformers_of_that_release(path, tmp_path):
+    """An SDF brings one conformer back, so a joint fit of several gets them as in Python."""
+    job, stored = read_job(path), list(load_results(path.with_suffix(".json")))
+    if job.members:
+        members = [
+            replace(member, options=member.options | {"conformers": then.conformers})
+            for member, then in zip(job.members, stored, strict=True)
+        ]
+        fit_joint(replace(job, members=members), job.options, tmp_path / "now.json", None)
+    else:
+        for index, then in enumerate(stored):
+            getattr(then, "capped", then).write(tmp_path / f"{index}.sdf")
+        files = f"file = {json.dumps([f'{index}.sdf' for index in range(len(stored))])}"
+        (tmp_path / "job.toml").write_text(re.sub(r"(?m)^smiles = .*$", files, path.read_text()))
+        status, _, errors = cli(
+            "run", tmp_path / "job.toml", "--conformers", "input", "-o", tmp_path / "now.json"
+        )
+        assert status == 0, errors
+    for now, then in zip(load_results(tmp_path / "now.json"), stored, strict=True):
         assert (now.name, now.method) == (then.name, then.method)
         np.testing.assert_allclose(now.charges, then.charges, atol=2e-3)
+
+
+@each("fds.json")
+def test_an_old_fit_is_repeated_from_its_conformers(path):
+    [then] = load_results(path)
+    now = fit_charges("O", "fds", conformers=then.conformers)
+    np.testing.assert_allclose(now.charges, then.charges, atol=1e-4)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import product
+from math import lcm
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,7 +59,7 @@ class Amine:
         return turned(positions, self.moving, centre, np.cross(normal, arm), [2 * rise])[0]
 
 
-def planar_groups(molecule: Chem.Mol) -> list[tuple[int, ...]]:
+def planar_groups(molecule: Chem.Mol) -> tuple[tuple[int, ...], ...]:
     """The atoms of each dihedral angle that is 0° in a syn acid or ester, or in a trans amide."""
     return all_matches(molecule, _PLANAR)
 
@@ -90,7 +91,7 @@ def find_rotors(molecule: Chem.Mol, order: Priorities, held: Collection[frozense
                 (path[0], path[-1]),
                 order.beyond(*path[-2:]),
                 np.array([(a, path[0], path[-1], d) for a, d in product(*tops)]),
-                360 // int(np.lcm(*folds)),
+                360 // lcm(*folds),
                 len(path) == 2 and all(_is_tetrahedral(molecule.GetAtomWithIdx(end)) for end in path),
                 all(order.heavy[top[0]] for top in tops),
             )

@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.chemistry.search.descent import turned_rigidly
+from openff_chargefit.chemistry.search.rotors import Amine, Rotor
 from openff_chargefit.chemistry.search.space import Shape, Space
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array, Indices
@@ -104,14 +105,17 @@ def representative(space: Space, best: Shape, others: list[Shape], count: int) -
 def _neighbours(space: Space, origin: Shape, seen: list[Array], heavy_first: bool) -> list[Shape]:
     """The most promising conformers that one move leads to, and the other forms of the rings."""
     light = [rotor for rotor in space.rotors if not rotor.heavy]
-    groups = [[rotor for rotor in space.rotors if rotor.heavy], [*light, *space.amines]]
+    groups: list[list[Rotor | Amine]] = [
+        [rotor for rotor in space.rotors if rotor.heavy],
+        [*light, *space.amines],
+    ]
     found = []
     for sites in groups:
         moves = [move for site in sites for move in space.moves(site, origin.positions)]
         if heavy_first and sites is groups[0]:
             # A hydrogen can often turn away from what the move has brought near.
             moves = [turned_rigidly(space, space.shape(move), light).positions for move in moves]
-        ranked = np.argsort(space.estimates(origin, np.array(moves))) if moves else []
+        ranked = np.argsort(space.estimates(origin, np.array(moves))).tolist() if moves else []
         found += [moves[i] for i in ranked if not space.is_among(space.torsions(moves[i]), seen)][
             :_NEIGHBOURS
         ]
@@ -131,7 +135,8 @@ def _drawn(space: Space, shape: Shape, warmth: float, generator: np.random.Gener
         if forms := list(space.forms(ring, shape.positions, usual_only=True)):
             other = space.relaxed(forms[generator.integers(len(forms))])
             shape = other if other.strain < shape.strain + _LOW and _is_valid(space, other) else shape
-    for site in (*space.amines, *space.rotors):
+    sites: list[Rotor | Amine] = [*space.amines, *space.rotors]
+    for site in sites:
         if len(moves := space.moves(site, shape.positions)):
             rises = np.append(space.estimates(shape, moves, open_only=False), 0)
             # Gumbel's noise makes the least of them a draw from Boltzmann's distribution.
