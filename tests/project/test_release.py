@@ -126,11 +126,11 @@ def test_a_job_file_gives_the_same_charges_on_the_conformers_of_that_release(pat
     else:
         for index, then in enumerate(stored):
             getattr(then, "capped", then).write(tmp_path / f"{index}.sdf")
-        files = f"file = {json.dumps([f'{index}.sdf' for index in range(len(stored))])}"
-        (tmp_path / "job.toml").write_text(re.sub(r"(?m)^smiles = .*$", files, path.read_text()))
-        status, _, errors = cli(
-            "run", tmp_path / "job.toml", "--conformers", "input", "-o", tmp_path / "now.json"
-        )
+        files = json.dumps([f"{index}.sdf" for index in range(len(stored))])
+        text = re.sub(r"(?m)^conformers = .*$", "", path.read_text())
+        text = re.sub(r"(?m)^smiles = .*$", f'file = {files}\nconformers = "input"', text)
+        (tmp_path / "job.toml").write_text(text)
+        status, _, errors = cli("run", tmp_path / "job.toml", "-o", tmp_path / "now.json")
         assert status == 0, errors
     for now, then in zip(load_results(tmp_path / "now.json"), stored, strict=True):
         assert (now.name, now.method) == (then.name, then.method)
