@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from openff_chargefit.api import assign_charges, fit_charges, fit_residue, fit_together
-    from openff_chargefit.batch import ChargeFailure, fit_many
     from openff_chargefit.core.given_potential import Potential
+    from openff_chargefit.batch import ChargeFailure, fit_many, fit_series
     from openff_chargefit.errors import (
         ChargeFitError,
         ChargeFitWarning,
@@ -53,6 +53,7 @@ _HOMES = {
     "fit_charges": "api",
     "fit_many": "batch",
     "fit_residue": "api",
+    "fit_series": "batch",
     "fit_together": "api",
     "load_results": "formats.results_json",
     "read_esp": "formats.quantum",
@@ -84,6 +85,7 @@ __all__ = [
     "fit_charges",
     "fit_many",
     "fit_residue",
+    "fit_series",
     "fit_together",
     "load_results",
     "read_esp",

@@ -47,6 +47,18 @@ class FragmentUse:
 
 
 @dataclass(frozen=True)
+class SeriesCore:
+    """Where the core of a series lies in one of its molecules."""
+
+    core: str
+    """The user's SMARTS pattern, or the SMILES of the core that was found."""
+    atoms: tuple[int, ...]
+    """Its heavy atoms, in the same order in every molecule."""
+    shared: tuple[int, ...]
+    """The atoms, hydrogens too, whose charges are the same in every molecule."""
+
+
+@dataclass(frozen=True)
 class FitDetails:
     """A nested tuple has an entry for each component, then for each conformer. `None` is not written."""
 
@@ -63,6 +75,7 @@ class FitDetails:
     weights: tuple[tuple[float, ...], ...] | None = None
     fitted_with: tuple[str, ...] | None = None
     """The other molecules of a joint fit."""
+    series: SeriesCore | None = None
     virtual_sites: tuple[FittedSite, ...] | None = None
     charges_with_sites: tuple[float, ...] | None = None
     """The atoms' own, beside `virtual_sites`."""
@@ -143,6 +156,11 @@ def _details(data: dict[str, Any]) -> FitDetails:
         data["fragments"] = [_built(FragmentUse, use, "a fragment") for use in uses]
         for use in uses:
             typed(use["atoms"], list, "a fragment's atoms")
+    if "series" in data:
+        series, data["series"] = data["series"], _built(SeriesCore, data["series"], "the series")
+        typed(series["core"], str, "the series' core")
+        for name in ("atoms", "shared"):
+            typed(series[name], list, f"the series' {name}")
     if "lennard_jones" in data:
         terms = data["lennard_jones"] = _built(LennardJones, data["lennard_jones"], "lennard_jones")
         count = len(terms.epsilon) if isinstance(terms.epsilon, tuple) else 1

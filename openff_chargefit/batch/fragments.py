@@ -78,7 +78,7 @@ class Splitter:
                     progress.count("fragments", done + 1, len(cut.tasks))
                     for place, job in enumerate(task.jobs):
                         failed = isinstance(own, ChargeFailure)
-                        cut.fragments[job].outcome = own if failed else own.results[place]
+                        cut.fragments[job].outcome = own if failed else own.value[place]
                 yield _assembled(cut)
 
     def _laid_out(self, item: Item) -> Layout | Entry:

@@ -9,7 +9,7 @@ from typing import Any
 
 from rdkit import Chem
 
-from openff_chargefit.batch.outcomes import ChargeFailure, failure
+from openff_chargefit.batch.outcomes import ChargeFailure, Work, failure
 from openff_chargefit.chemistry.molecule import is_openff, name_of, packed, to_rdkit
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import about, recorded, warn
@@ -24,7 +24,7 @@ class Item:
     """A molecule as `fit_charges` takes it, in a form that can be sent to a worker."""
 
     name: str
-    molecule: Chem.Mol | str | Path | None
+    molecule: Chem.Mol | str | Path | Work | None
     warnings: tuple[str, ...] = ()
     """Those of reading it. They have been issued, and stay in the calling process."""
 

@@ -2,9 +2,10 @@
 
 import pickle
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Unpack
@@ -24,7 +25,7 @@ from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.options.table import OPTIONS, FitOptions
 from openff_chargefit.result import ChargeResult
-from openff_chargefit.workflow.request import checked_request
+from openff_chargefit.workflow.request import Request, checked_request
 
 MAX_JOBS = 10_000
 
@@ -44,10 +45,50 @@ def fit_many(
     `molecules` is a file, or an iterable of molecules, SMILES strings and files. They are fitted in this
     process, in `jobs` worker processes, or on `executor`. `timeout` is in seconds a molecule or fragment.
     """
+    runner = runner_for(method, options, executor, jobs, timeout)
+    splitter, read = Splitter(runner.request), deque[tuple[str, ...]]()
+    entries = splitter.split(_noting(entries_of(molecules, runner.request.settings), read))
+    return _noted(splitter.joined(runner.outcomes(entries)), read)
+
+
+@dataclass(frozen=True, eq=False)
+class Runner:
+    """Where the entries of one call are computed."""
+
+    request: Request
+    method: BaseMethod
+    options: dict[str, Any]
+    executor: Executor | None
+    jobs: int | None
+    timeout: float | None
+    pickled: bytes | None
+    """The method and the options, if there are workers to send them to."""
+
+    def outcomes(self, entries: Iterator[Entry]) -> Generator[Any, None, None]:
+        """One for each entry, in order."""
+        if self.pickled is None:
+            return _here(entries, self.method, self.options)
+        settings, executor, start = self.request.settings, self.executor, str(Path.cwd())
+        if executor is None:
+            return _in_workers(entries, int(self.jobs or 1), settings, self.pickled, self.timeout, start)
+        size = local_size(executor)
+        share = Share.among(size, settings) if size else Share(None, settings.max_memory)
+        setup = WorkerSetup(self.pickled, share, self.timeout, start)
+        pool = DaskPool if is_dask(executor) else GivenPool
+        return Dispatcher(entries, pool(setup, executor, self.jobs)).outcomes()
+
+
+def runner_for(
+    method: str | BaseMethod,
+    options: Mapping[str, Any],
+    executor: Executor | None,
+    jobs: int | None,
+    timeout: float | None,
+) -> Runner:
     for name in sorted(set(options) - set(OPTIONS)):
         raise unknown("option", name, (*OPTIONS, "jobs", "timeout", "executor"))
-    method, splitter = find_method(method), Splitter(checked_request(method, options))
-    settings = splitter.request.settings
+    method, request = find_method(method), checked_request(method, options)
+    settings = request.settings
     if jobs is not None and not (is_whole(jobs) and 1 <= jobs <= MAX_JOBS):
         raise refusal("jobs", jobs, f"a whole number from 1 to {MAX_JOBS}")
     if timeout is not None and not (is_number(timeout) and timeout > 0):
@@ -59,33 +100,15 @@ def fit_many(
         **settings.given,
         "cache": str(folder.absolute()) if (folder := settings.cache_folder) else False,
     }
-    read: deque[tuple[str, ...]] = deque()
-
-    def split() -> Iterator[Entry]:
-        return splitter.split(_noting(entries_of(molecules, settings), read))
-
-    def joined(outcomes: Generator[Any, None, None]) -> Generator[Outcome, None, None]:
-        return _noted(splitter.joined(outcomes), read)
-
-    if executor is None and jobs is None and timeout is None:
-        return joined(_here(split(), method, checked))
-
+    is_here = executor is None and jobs is None and timeout is None
     try:
-        request = pickle.dumps((method, checked))
+        pickled = None if is_here else pickle.dumps((method, checked))
     except Exception as error:
         raise InputError(
             f"The method or an option cannot be sent to a worker ({error}). Give files by their names, or "
             "leave out `jobs`, `timeout` and `executor`."
         ) from None
-    entries, start = split(), str(Path.cwd())
-    if executor is None:
-        return joined(_in_workers(entries, int(jobs or 1), settings, request, timeout, start))
-    size = local_size(executor)
-    share = Share.among(size, settings) if size else Share(None, settings.max_memory)
-    pool = DaskPool if is_dask(executor) else GivenPool
-    return joined(
-        Dispatcher(entries, pool(WorkerSetup(request, share, timeout, start), executor, jobs)).outcomes()
-    )
+    return Runner(request, method, checked, executor, jobs, timeout, pickled)
 
 
 def _noting(entries: Iterator[Entry], read: deque[tuple[str, ...]]) -> Iterator[Entry]:

@@ -1,6 +1,7 @@
 """A molecule ends as a result or as a failure, never as an exception."""
 
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,12 +11,12 @@ from openff_chargefit.errors import ChargeFitError, kind_of, named
 from openff_chargefit.methods import BaseMethod
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fragments.jobs import Task, fit_task
-from openff_chargefit.workflow.request import checked_request
+from openff_chargefit.workflow.request import Request, checked_request
 
 
 @dataclass(frozen=True)
 class ChargeFailure:
-    """What `fit_many` gives in the place of a molecule that failed."""
+    """What `fit_many` or `fit_series` gives in the place of a molecule that failed."""
 
     name: str
     """The molecule's name, else its SMILES, else its place in the input."""
@@ -26,12 +27,19 @@ class ChargeFailure:
 Outcome = ChargeResult | ChargeFailure
 
 
+class Work(ABC):
+    """A part of a fit, which a worker does in the place of a molecule."""
+
+    @abstractmethod
+    def run(self, request: Request) -> Any: ...
+
+
 @dataclass(frozen=True)
-class FittedTask:
-    """What a fragment's `Task` gives. It never reaches the user."""
+class Done:
+    """What a `Work` or a fragment's `Task` gives. It never reaches the user."""
 
     name: str
-    results: tuple[ChargeResult, ...]
+    value: Any
 
 
 def failure(name: str, cause: str | BaseException) -> ChargeFailure:
@@ -52,10 +60,12 @@ def with_warnings(result: ChargeResult, earlier: tuple[str, ...]) -> ChargeResul
     return ChargeResult(replace(record, provenance=provenance)) if earlier else result
 
 
-def attempt(name: str, molecule: Any, method: BaseMethod, options: Mapping[str, Any]) -> Outcome | FittedTask:
+def attempt(name: str, molecule: Any, method: BaseMethod, options: Mapping[str, Any]) -> Outcome | Done:
     try:
         if isinstance(molecule, Task):
-            return FittedTask(name, fit_task(molecule, checked_request(method, options)))
+            return Done(name, fit_task(molecule, checked_request(method, options)))
+        if isinstance(molecule, Work):
+            return Done(name, molecule.run(checked_request(method, options)))
         result = fit_charges(molecule, method, **options)
     except Exception as error:
         return failure(name, error)

@@ -40,13 +40,7 @@ def matches(molecule: Chem.Mol, selection: str | tuple[int, ...]) -> list[tuple[
                 f"{molecule.GetNumAtoms() - 1}"
             )
         return [selection]
-    with rdBase.BlockLogs():
-        # RDKit would take what follows a space for a name.
-        pattern = (
-            Chem.MolFromSmarts(selection) if selection.isascii() and len(selection.split()) == 1 else None
-        )
-    if pattern is None or not pattern.GetNumAtoms():
-        raise InputError(f"{selection!r} is not valid SMARTS")
+    pattern = pattern_of(selection)
     mapped = [atom.GetIdx() for atom in atoms_of(pattern) if atom.GetAtomMapNum()]
     # Matches on the same atoms can differ in which of them are mapped, so they are not made unique.
     found = molecule.GetSubstructMatches(
@@ -55,6 +49,15 @@ def matches(molecule: Chem.Mol, selection: str | tuple[int, ...]) -> list[tuple[
     if len(found) >= _MAX_MATCHES:
         raise LimitError(f"{selection!r} has more than the limit of {_MAX_MATCHES:,} matches")
     return sorted({tuple(sorted([match[index] for index in mapped] or match)) for match in found})
+
+
+def pattern_of(smarts: str) -> Chem.Mol:
+    with rdBase.BlockLogs():
+        # RDKit would take what follows a space for a name.
+        pattern = Chem.MolFromSmarts(smarts) if smarts.isascii() and len(smarts.split()) == 1 else None
+    if pattern is None or not pattern.GetNumAtoms():
+        raise InputError(f"{smarts!r} is not valid SMARTS")
+    return pattern
 
 
 def atom_ranges(atoms: Iterable[int]) -> str:

@@ -1,11 +1,13 @@
 """The `assign` command."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from openff_chargefit.cli.flags import with_fit_flags
+from openff_chargefit.errors import InputError
 
 _PANEL = "Libraries"
 
@@ -41,6 +43,20 @@ TimeoutFlag = Annotated[
 SchedulerFlag = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask cluster.", rich_help_panel=_PANEL)
 ]
+SeriesFlag = Annotated[
+    bool,
+    typer.Option(
+        "--series",
+        help="Fit the inputs as one congeneric series, whose core has one shape and shared charges.",
+        rich_help_panel=_PANEL,
+    ),
+]
+CoreFlag = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SMARTS", help="The core of the series. Default: it is found.", rich_help_panel=_PANEL
+    ),
+]
 
 
 @with_fit_flags()
@@ -59,10 +75,15 @@ def assign(
     jobs: JobsFlag = None,
     timeout: TimeoutFlag = None,
     scheduler: SchedulerFlag = None,
+    series: SeriesFlag = False,
+    core: CoreFlag = None,
     *,
     options: dict[str, Any],
 ) -> None:
     """Fit charges, and print them or write them to a file."""
-    from openff_chargefit.cli.library import fit_library
+    from openff_chargefit.cli.library import fit_as_series, fit_library
 
-    fit_library(inputs or [], method, options, output, geometry, jobs, timeout, scheduler)
+    if core is not None and not series:
+        raise InputError("--core is the core of a series. Add --series.")
+    fit = partial(fit_as_series, core=core) if series else fit_library
+    fit(inputs or [], method, options, output, geometry, jobs, timeout, scheduler)

@@ -1,4 +1,4 @@
-"""Fit the inputs one by one, here, in workers or on a Dask cluster."""
+"""Fit the inputs one by one or as a series: here, in workers or on a Dask cluster."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -9,6 +9,7 @@ from typing import Any
 
 from openff_chargefit.batch.items import Entry, Item, entries_of
 from openff_chargefit.batch.many import fit_many, peeked
+from openff_chargefit.batch.series import fit_series
 from openff_chargefit.cli.output import Output
 from openff_chargefit.cli.terminal import Progress, tell
 from openff_chargefit.errors import InputError
@@ -16,6 +17,8 @@ from openff_chargefit.formats import molecules
 from openff_chargefit.formats.quantum import is_quantum_file
 from openff_chargefit.methods import find_method
 from openff_chargefit.options.settings import Settings
+from openff_chargefit.report.series import series_summary
+from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.inputs import means_file
 from openff_chargefit.workflow.request import checked_request
 
@@ -44,6 +47,29 @@ def fit_library(
             jobs, progress.total = jobs if (jobs or 1) > 1 else None, 1
         with closing(fit_many(entries, found, executor, jobs=jobs, timeout=timeout, **options)) as outcomes:
             output.deliver(outcomes, progress)
+
+
+def fit_as_series(
+    inputs: Sequence[str | Path],
+    method: str,
+    options: dict[str, Any],
+    path: Path | None,
+    geometry: str | None,
+    jobs: int | None,
+    timeout: float | None,
+    scheduler: str | None,
+    core: str | None,
+) -> None:
+    found, settings = find_method(method), checked_request(method, options).settings
+    entries = entries_of_inputs(inputs, settings)
+    output = Output(path, geometry, found, inputs, [options])
+    with Progress() as progress, _cluster(scheduler) if scheduler else nullcontext() as executor:
+        jobs, progress.total = jobs or (None if executor else 1), 1
+        outcomes = fit_series(entries, found, core, executor=executor, jobs=jobs, timeout=timeout, **options)
+        results = [own for own in outcomes if isinstance(own, ChargeResult)]
+        if results:
+            tell(series_summary(results[0]._record))
+        output.deliver(outcomes, progress)
 
 
 def entries_of_inputs(inputs: Sequence[str | Path], settings: Settings) -> Iterator[Entry]:

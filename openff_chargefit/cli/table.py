@@ -21,6 +21,9 @@ def table(result: ChargeResult | ResidueResult) -> str:
     columns = {"atom": list(map(str, range(len(symbols)))), "element": symbols}
     columns["charge"] = _cells(result.charges, 6)
     notes = []
+    if series := result._record.provenance.fit.series:
+        roles = dict.fromkeys(series.atoms, "core") | dict.fromkeys(series.shared, "shared")
+        columns["series"] = [roles.get(atom, "-") for atom in range(len(symbols))]
     if (zeta := result.zeta) is not None and (electrons := result.screening_electrons) is not None:
         columns |= {"zeta": _cells(zeta), "electrons": _cells(electrons)}
         notes.append("zeta in 1/bohr; electrons are those that are spread out")

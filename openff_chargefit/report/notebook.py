@@ -9,6 +9,7 @@ from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.units import Array
 from openff_chargefit.fitting.conditioning import poorly_determined
 from openff_chargefit.report.fragments import fragment_facts, fragments_html
+from openff_chargefit.report.series import CORE_LEGEND, core_shades, series_summary
 from openff_chargefit.report.structure import Structure
 from openff_chargefit.report.style import INK, charge_legend, signed
 from openff_chargefit.result import ChargeResult, Record
@@ -27,12 +28,14 @@ def result_html(record: Record) -> str:
     facts += fragment_facts(record)
     if record.rrms is not None:
         facts.append(f"RRMS {record.rrms:.3f}")
-    remarks = [beyond_charges(record), *provenance.warnings]
+    remarks = [series_summary(record), beyond_charges(record), *provenance.warnings]
     if len(charges) > MAX_DRAWN_ATOMS:
         picture = _by_element(np.array(atomic_numbers(record.molecule)), charges)
     else:
         loose = () if record.slack is None else poorly_determined(record.slack)
-        drawing = Structure(record.molecule).with_charges(charges, f"Charges of {record.name}", loose)
+        shades = core_shades(record)
+        drawing = Structure(record.molecule).with_charges(charges, f"Charges of {record.name}", loose, shades)
+        remarks.insert(1, CORE_LEGEND * bool(shades))
         picture = f'<div style="overflow-x:auto">{drawing}</div>{charge_legend()}'
         remarks.insert(0, "A dashed ring marks a charge that the data determine poorly." * bool(loose))
     return (

@@ -1,6 +1,6 @@
 """A molecule drawn flat, each atom a disc that holds its symbol, its index from 0 and its charge."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from html import escape
 
 import numpy as np
@@ -14,7 +14,8 @@ from openff_chargefit.report.style import INK, charge_colours, signed, svg
 
 # Pixels.
 _BOND, _RADIUS = 50.0, 19.0
-_APART, _MARGIN = 2 * _RADIUS + 5, _RADIUS + 4
+_HALO = _RADIUS + 6
+_APART, _MARGIN = 2 * _RADIUS + 5, _HALO
 _RING = f'<circle r="{_RADIUS + 1.5}" fill="none" stroke="{INK}" stroke-width="1.5" stroke-dasharray="3"/>'
 
 
@@ -35,16 +36,28 @@ class Structure:
         self.positions = positions - positions.min(axis=0) + _MARGIN
         self.width, self.height = self.positions.max(axis=0) + _MARGIN
 
-    def with_charges(self, charges: Array, label: str, ringed: Collection[int] = ()) -> str:
+    def with_charges(
+        self,
+        charges: Array,
+        label: str,
+        ringed: Collection[int] = (),
+        shades: Mapping[int, str] | None = None,
+    ) -> str:
+        """`shades` has the colour of a halo for some of the atoms."""
+        halos = "".join(
+            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{_HALO:g}" fill="{colour}"/>'
+            for atom, colour in (shades or {}).items()
+            for x, y in [self.positions[atom]]
+        )
         discs = [
             self._disc(
                 atom, signed(charge), *charge_colours(charge), atom.GetIdx() in ringed, f"{charge:+.4f} e"
             )
             for atom, charge in zip(atoms_of(self._molecule), charges, strict=True)
         ]
-        return self._picture(label, discs)
+        return self._picture(label, discs, halos)
 
-    def _picture(self, label: str, discs: list[str]) -> str:
+    def _picture(self, label: str, discs: list[str], behind: str) -> str:
         lines = []
         for bond in self._molecule.GetBonds():
             start, end = self.positions[[bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()]]
@@ -53,7 +66,7 @@ class Structure:
             for offset in 5 * (np.arange(order) - (order - 1) / 2):
                 (x, y), (u, v) = start + offset * across, end + offset * across
                 lines.append(f"M{x:.1f} {y:.1f}L{u:.1f} {v:.1f}")
-        body = f'<path d="{"".join(lines)}" stroke="{INK}" stroke-width="2"/>'
+        body = f'{behind}<path d="{"".join(lines)}" stroke="{INK}" stroke-width="2"/>'
         body += f'<g text-anchor="middle">{"".join(discs)}</g>'
         # Any smaller, and the figures could not be read: its box scrolls instead.
         return svg(self.width, self.height, escape(label), body, f"min-width:{0.72 * self.width:.0f}px")

@@ -26,7 +26,7 @@ from openff_chargefit.workflow.rules import Member, Rules, about_all, rules_of
 
 
 @dataclass(frozen=True, eq=False)
-class _Sampled:
+class Sampled:
     """One molecule, ready for the solver."""
 
     member: Member
@@ -50,10 +50,10 @@ def fit(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
     except (InputError, ConvergenceError):
         # The sites may be what makes the fit sound. A result without these charges refuses to drop them.
         return results
-    return [_with_plain_charges(*pair) for pair in zip(results, plain, strict=True)]
+    return [with_plain_charges(*pair) for pair in zip(results, plain, strict=True)]
 
 
-def _with_plain_charges(result: ChargeResult, plain: Array) -> ChargeResult:
+def with_plain_charges(result: ChargeResult, plain: Array) -> ChargeResult:
     record = result._record
     if not record.provenance.fit.virtual_sites:
         return result
@@ -65,7 +65,8 @@ def _with_plain_charges(result: ChargeResult, plain: Array) -> ChargeResult:
     return ChargeResult(replace(record, provenance=replace(record.provenance, fit=details)))
 
 
-def _solved(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
+def sampled_of(rules: Rules, data: Sequence[QuantumData]) -> tuple[Problem, Space, list[Sampled]]:
+    """The problem and its space include any exact moments."""
     problem, space, sampled = rules.problem, rules.space, []
     for member, own in zip(rules.members, data, strict=True):
         plan = member.plan
@@ -78,7 +79,12 @@ def _solved(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
             problem, space, exact = _with_moments(
                 problem, space, plan.fitting.exact_moments, equations, rules.labels
             )
-        sampled.append(_Sampled(member, own, equations, exact, tuple(notes)))
+        sampled.append(Sampled(member, own, equations, exact, tuple(notes)))
+    return problem, space, sampled
+
+
+def _solved(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
+    problem, space, sampled = sampled_of(rules, data)
     progress.report("fitting")
     with about_all([member.plan for member in rules.members]), progress.timed("the fit"):
         ranked, solution = with_enough_moments(
@@ -87,7 +93,7 @@ def _solved(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
     sampled = _with(sampled, ranked)
     names = [member.plan.name for member in rules.members]
     return [
-        _result(one, solution, space, rules.labels, (*names[:index], *names[index + 1 :]))
+        result_of(one, solution, space, rules.labels, (*names[:index], *names[index + 1 :]))
         for index, one in enumerate(sampled)
     ]
 
@@ -106,30 +112,35 @@ def _with_moments(
     return problem, space, tuple(imposed)
 
 
-def _with(sampled: Sequence[_Sampled], components: Components) -> list[_Sampled]:
+def _with(sampled: Sequence[Sampled], components: Components) -> list[Sampled]:
     return [replace(one, equations=own) for one, own in zip(sampled, components, strict=True)]
 
 
-def _mixed(one: _Sampled, solution: Array) -> Array:
+def _mixed(one: Sampled, solution: Array) -> Array:
     # Written so that a charge that is the same in both phases keeps its last digit.
     return solution[:, 0] + one.member.plan.request.theory.shares[-1] * (solution[:, -1] - solution[:, 0])
 
 
-def _solve(problem: Problem, sampled: Sequence[_Sampled]) -> Array:
+def _solve(problem: Problem, sampled: Sequence[Sampled]) -> Array:
     """(coefficients, phases)."""
     components = [equations for one in sampled for equations in one.equations]
-    phases = len(components[0].conformers[0].shares)
-    targets = _targets(sampled, problem.count, phases)
+    targets = targets_of(sampled, problem.count)
     if components[0].deviations:
         blocks, columns = zip(*((b, own.columns) for own in components for b in own.deviations), strict=True)
         return solve(problem, Deviations.placed(blocks, columns, problem.count), targets[:, :1])
+    return solve(problem, rows_of(sampled, problem.count), targets)
+
+
+def rows_of(sampled: Sequence[Sampled], count: int) -> Rows:
+    components = [equations for one in sampled for equations in one.equations]
+    phases = len(components[0].conformers[0].shares)
     rows = [Rows(own.fitted.matrix, own.fitted.targets[:, :phases]) for own in components]
-    return solve(problem, Rows.placed(rows, [own.columns for own in components], problem.count), targets)
+    return Rows.placed(rows, [own.columns for own in components], count)
 
 
-def _targets(sampled: Sequence[_Sampled], count: int, phases: int) -> Array:
+def targets_of(sampled: Sequence[Sampled], count: int) -> Array:
     """(coefficients, phases): what a restraint that has a target pulls towards."""
-    targets = np.zeros((count, phases))
+    targets = np.zeros((count, len(sampled[0].data.all[0].shares)))
     if sampled[0].member.plan.fitting.pulls_to_mulliken:
         for one in sampled:
             for data in one.data.all:
@@ -137,8 +148,8 @@ def _targets(sampled: Sequence[_Sampled], count: int, phases: int) -> Array:
     return targets
 
 
-def _result(
-    one: _Sampled, solution: Array, space: Space, labels: Indices, others: tuple[str, ...]
+def result_of(
+    one: Sampled, solution: Array, space: Space, labels: Indices, others: tuple[str, ...]
 ) -> ChargeResult:
     plan, columns, geometries = one.member.plan, one.member.columns, one.data.geometries
     mixed = _mixed(one, solution)

@@ -173,6 +173,8 @@ def _check_charges(fit: FitDetails, molecule: Chem.Mol, own: Array, carried: Arr
             KEPT_TOLERANCE if all_kept else _SUM_TOLERANCE
         ):
             raise InputError(f"the charges add up to {found:.6f}, but the formal charges to {total}")
+    if fit.series:
+        indices([*fit.series.atoms, *fit.series.shared], "the series' atoms", len(own))
     for rule in fit.constraints or ():
         for group in rule.atoms:
             atoms = indices(list(group), "a constraint's atoms", len(own))

@@ -34,6 +34,9 @@ def precision_of(record: Record) -> tuple[set[float], int]:
     fit, charges = record.provenance.fit, record.carried_charges()
     rules = [rule for rule in fit.constraints or () if rule.kind == "FixedCharge"]
     fixed = {float(charges[atom]) for rule in rules for group in rule.atoms for atom in group}
+    # The total comes first, so a molecule needs some charge that can move.
+    if fit.series and (shared := set(charges[list(fit.series.shared)].tolist())) != set(charges.tolist()):
+        fixed |= shared
     decimals = next(
         (d for d in range(DECIMALS, _MOST_DECIMALS) if all(round(r.value or 0, d) == r.value for r in rules)),
         _MOST_DECIMALS,
