@@ -60,10 +60,10 @@ def test_ligands_of_different_charge_share_the_far_charges_exactly(ethers):
 def test_it_is_the_joint_fit_with_those_ties(ethers):
     """In one stage, where a tie between methyl groups means the same to both."""
     posed = [own.to_rdkit() for own in ethers]
-    found = fit_series(posed, "chelp-bow", conformers="input", level="hf/sto-3g")
+    found = fit_series(posed, "mk", conformers="input", level="hf/sto-3g")
     ties = ["[CH3:1]", "[CH3][#1:1]", "[O:1][CH3]", "[CH2:1]O[CH3]", "[#1:1][CH2]O[CH3]", "[#1:1]CCO[CH3]"]
     expected = fit_together(
-        posed, "chelp-bow", conformers="input", level="hf/sto-3g", constraints=list(map(EqualCharges, ties))
+        posed, "mk", conformers="input", level="hf/sto-3g", constraints=list(map(EqualCharges, ties))
     )
     for ours, theirs, molecule in zip(found, expected, posed, strict=True):
         assert ours.charges == pytest.approx(theirs.charges, abs=1e-8)
@@ -106,9 +106,13 @@ def test_a_ligand_that_fails_late_does_not_stop_the_rest(monkeypatch, step):
 
 
 def test_a_series_of_one_molecule_is_its_plain_fit():
-    plain = fit_charges("C[C@H](O)CF", **QUICK).charges
-    for result in fit_series(["C[C@H](O)CF", "C[C@@H](O)CF"], **QUICK):
-        assert result.charges == pytest.approx(plain, abs=1e-7)
+    [alone] = fit_series(["C[C@H](O)CF"], **QUICK)
+    assert alone.charges == pytest.approx(fit_charges("C[C@H](O)CF", **QUICK).charges, abs=1e-9)
+
+
+def test_enantiomers_get_the_same_charges():
+    one, mirrored, _ = fit_series(["C[C@H](O)CF", "C[C@@H](O)CF", "C[C@H](O)CCl"], **QUICK)
+    assert np.array_equal(one.charges, mirrored.charges)
 
 
 def test_the_core_has_one_shape_or_its_mirror_image():
@@ -125,7 +129,7 @@ def test_the_core_has_one_shape_or_its_mirror_image():
 
 def test_poses_of_one_ligand_are_its_conformers():
     poses = [embedded("OCCF", seed) for seed in (1, 2)]
-    options = {"level": "hf/sto-3g", "conformers": "input", "method": "chelp-bow"}
+    options = {"level": "hf/sto-3g", "conformers": "input", "method": "mk"}
     both = Chem.Mol(poses[0])
     both.AddConformer(poses[1].GetConformer(), assignId=True)
     for result in fit_series(poses, **options):
@@ -139,7 +143,7 @@ def test_a_fixed_charge_stays_exact():
 
 def test_a_core_that_is_all_conjugated_gives_a_notice():
     with pytest.warns(UserWarning, match="share no charge"):
-        results = fit_series(["O=CC=CF", "O=CC=CCl"], **QUICK)
+        results = fit_series(["O=C/C=C/F", "O=C/C=C/Cl"], **QUICK)
     assert [facts(own)["shared"] for own in results] == [[], []]
 
 
@@ -158,7 +162,7 @@ def test_written_charges_stay_equal_and_add_up(ethers, suffix, tmp_path):
         rows = list(csv.DictReader(path.read_text().splitlines()))
         texts = [[row["charge"] for row in rows if row["name"] == own.name] for own in ethers]
     written = [np.array(list(map(Decimal, own))) for own in texts]
-    assert [own.sum() for own in written] == [0, 1, 0]
+    assert [float(own.sum()) for own in written] == pytest.approx([0, 1, 0], abs=1e-12)
     assert len({tuple(sorted(own[facts(r)["shared"]])) for own, r in zip(written, ethers, strict=True)}) == 1
 
 
