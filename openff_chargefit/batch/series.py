@@ -12,7 +12,7 @@ from openff_chargefit.batch.many import Runner, runner_for
 from openff_chargefit.batch.outcomes import ChargeFailure, Outcome, Work, failure, with_warnings
 from openff_chargefit.chemistry.selections import pattern_of
 from openff_chargefit.chemistry.series.common import Match
-from openff_chargefit.chemistry.series.core import core_smiles, place_core
+from openff_chargefit.chemistry.series.core import core_smiles
 from openff_chargefit.core import progress
 from openff_chargefit.core.checks import refusal
 from openff_chargefit.errors import InputError, recorded
@@ -24,12 +24,13 @@ from openff_chargefit.workflow.components import is_made
 from openff_chargefit.workflow.inputs import read_input
 from openff_chargefit.workflow.plan import Plan, plan_fit
 from openff_chargefit.workflow.request import Request
-from openff_chargefit.workflow.series.joint import Ligand, solve_series
+from openff_chargefit.workflow.series.joint import solve_series
 from openff_chargefit.workflow.series.ligands import (
+    Ligand,
     Prepared,
     check_request,
     exemplar_of,
-    ligand_of,
+    ligands_of,
     prepared_ligand,
 )
 
@@ -116,9 +117,8 @@ class _Series:
         if not plans:
             return {}
         progress.report("finding the core")
-        ions = {index: ligand_of(plan.molecule, pattern) for index, plan in plans.items()}
-        placed = dict(zip(ions, place_core([ion for _, ion in ions.values()], pattern), strict=True))
-        ligands = {i: Ligand(plans[i].input, ions[i][0], own) for i, own in placed.items() if own}
+        found = ligands_of([plan.input for plan in plans.values()], pattern)
+        ligands = {index: own for index, own in zip(plans, found, strict=True) if own}
         which = core_smiles([own.placed for own in ligands.values()])
         for index in plans.keys() - ligands.keys():
             lack = f"It lacks the core of the series, {which}. Fit it apart, or give a `core` that it has."

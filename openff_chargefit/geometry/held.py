@@ -11,6 +11,7 @@ from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.series.common import Match
 from openff_chargefit.chemistry.series.shape import Shape
 from openff_chargefit.core.units import Array
+from openff_chargefit.errors import ConvergenceError, InputError, warn
 from openff_chargefit.geometry.optimisation import Optimiser
 
 
@@ -50,8 +51,12 @@ class CoreOptimiser(Optimiser):
 
     def _in_shape(self, molecule: Chem.Mol, multiplicity: int, shape: Shape) -> tuple[Array, bool]:
         held = shape.on(molecule, self.match)
-        [positions], [in_water] = super().made(molecule, multiplicity, 1, held)
-        return _laid_on(positions, held), in_water
+        try:
+            [positions], [in_water] = super().made(molecule, multiplicity, 1, held)
+        except (InputError, ConvergenceError):
+            [positions], [in_water] = super().made(molecule, multiplicity, 1)
+            warn("Its core cannot take the shape that it has in the series, so it has its own.")
+        return _laid_on(positions, held) if held else positions, in_water
 
 
 def _laid_on(positions: Array, held: dict[int, Array]) -> Array:

@@ -6,6 +6,7 @@ from rdkit import Chem
 
 from openff_chargefit import InputError
 from openff_chargefit.chemistry.molecule import to_rdkit
+from openff_chargefit.chemistry.series.common import ligands_among
 from openff_chargefit.chemistry.series.core import core_smiles, place_core, shared_atoms
 
 
@@ -62,6 +63,12 @@ def test_a_given_core_limits_what_is_shared():
 def test_a_stranger_does_not_shrink_the_core():
     series = [f"CNCCOc1ccc({r})cc1" for r in ("F", "C#N", "CC")]
     assert found_core([*series, "CC(=O)NC"]) == (Chem.CanonSmiles("CNCCOc1ccccc1"), [True] * 3 + [False])
+
+
+def test_a_large_counter_ion_is_not_taken_for_the_ligand():
+    tosylate = "Cc1ccc(cc1)S(=O)(=O)[O-]"
+    salts = [[tosylate, "OCCC[NH3+]"], ["FCCC[NH3+]", tosylate], ["OCCCN"]]
+    assert ligands_among([list(map(to_rdkit, salt)) for salt in salts], None) == [1, 0, 0]
 
 
 def test_unrelated_molecules_are_refused():

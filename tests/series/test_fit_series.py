@@ -127,6 +127,11 @@ def test_the_core_has_one_shape_or_its_mirror_image():
         assert Chem.MolToSmiles(Chem.RemoveHs(molecule)) == Chem.CanonSmiles(given)
 
 
+def test_an_inverted_ring_fusion_is_fitted():
+    results = fit_series(["C1C[C@H]2CCO[C@H]2C1", "C1C[C@H]2CCO[C@@H]2C1"], **QUICK)
+    assert shared(results[0]) == shared(results[1])
+
+
 def test_poses_of_one_ligand_are_its_conformers():
     poses = [embedded("OCCF", seed) for seed in (1, 2)]
     options = {"level": "hf/sto-3g", "conformers": "input", "method": "mk"}
@@ -154,7 +159,9 @@ def test_written_charges_stay_equal_and_add_up(ethers, suffix, tmp_path):
         assert list(load_results(path)) == ethers
         return
     if suffix == "sdf":
-        texts = [m.GetProp("atom.dprop.PartialCharge").split() for m in Chem.SDMolSupplier(path, removeHs=False)]
+        texts = [
+            m.GetProp("atom.dprop.PartialCharge").split() for m in Chem.SDMolSupplier(path, removeHs=False)
+        ]
     elif suffix == "mol2":
         blocks = [block.split("@")[0] for block in path.read_text().split("<TRIPOS>ATOM\n")[1:]]
         texts = [[line.split()[8] for line in block.splitlines()] for block in blocks]

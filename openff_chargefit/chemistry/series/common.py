@@ -1,12 +1,15 @@
 """The substructure that the molecules of a series have in common, and where it lies in each."""
 
 from collections.abc import Sequence
+from functools import partial
 from statistics import median_high
+from typing import Any
 
 import numpy as np
 from rdkit import Chem, DataStructs
 from rdkit.Chem import rdFingerprintGenerator, rdFMCS
 
+from openff_chargefit.chemistry.canonical import canonical_form
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.errors import LimitError
 
@@ -42,7 +45,7 @@ def strangers(molecules: Sequence[Chem.Mol]) -> set[int]:
     if len(molecules) < 3:
         return set()
     graphs = [_Skeleton(molecule, True).graph for molecule in molecules]
-    prints = list(map(rdFingerprintGenerator.GetMorganGenerator(radius=1).GetCountFingerprint, molecules))
+    prints = list(map(_fingerprint, molecules))
     typical = int(np.argmax([sum(DataStructs.BulkTanimotoSimilarity(own, prints)) for own in prints]))
     sizes = {}
     for index in set(range(len(graphs))) - {typical}:
@@ -50,6 +53,29 @@ def strangers(molecules: Sequence[Chem.Mol]) -> set[int]:
         sizes[index] = pattern.GetNumAtoms() if pattern else 0
     usual = median_high(sizes.values())
     return {index for index, size in sizes.items() if 2 * size < usual}
+
+
+def ligands_among(salts: Sequence[Sequence[Chem.Mol]], pattern: Chem.Mol | None) -> list[int]:
+    """Which ion of each salt is its ligand: one that has the `pattern`, and is most like another salt's.
+
+    An ion that is the same there does not count, as it is likely a counter-ion, and those can be large.
+    """
+    ions = [[(canonical_form(ion).smiles, _fingerprint(ion)) for ion in salt] for salt in salts]
+
+    def merit(salt: int, index: int) -> tuple[bool, int, int, str]:
+        ion, (smiles, features) = salts[salt][index], ions[salt][index]
+        others = (pair for own in (*ions[:salt], *ions[salt + 1 :]) for pair in own)
+        alike = max(((features & own).GetTotalVal() for name, own in others if name != smiles), default=0)
+        return pattern is not None and ion.HasSubstructMatch(pattern), alike, ion.GetNumHeavyAtoms(), smiles
+
+    return [
+        max(range(len(own)), key=partial(merit, salt)) if len(own) > 1 else 0
+        for salt, own in enumerate(salts)
+    ]
+
+
+def _fingerprint(molecule: Chem.Mol) -> Any:
+    return rdFingerprintGenerator.GetMorganGenerator(radius=1).GetCountFingerprint(molecule)
 
 
 class _Skeleton:

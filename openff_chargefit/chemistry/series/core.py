@@ -11,7 +11,7 @@ from openff_chargefit.chemistry.series.changes import Congener, aligned, atoms_a
 from openff_chargefit.chemistry.series.common import Match, common_matches, given_matches, strangers
 from openff_chargefit.errors import InputError
 
-_FEWEST_SITES = 3
+_FEWEST_SITES = 2
 _LEAST_SHARE = 0.25
 """Of a typical molecule's heavy atoms. Unrelated molecules have a smaller piece in common."""
 

@@ -51,9 +51,14 @@ class Shape:
             blocked[centre] |= hand * hand_at(xyz, centre, three) < 0
         for torsion, side in sides(molecule, match).items():
             blocked[list(torsion[1:3])] |= side * side_at(xyz, *torsion) < 0
+        rings = molecule.GetRingInfo()
+        for atom in np.array(match)[blocked].tolist():
+            # An inverted substituent leaves its ring's form. An inverted fusion or double bond does not.
+            if rings.NumAtomRings(atom) > 1 or molecule.GetAtomWithIdx(atom).GetDegree() < 4:
+                blocked |= [rings.AreAtomsInSameRing(atom, other) for other in match]
         bonded = Chem.GetAdjacencyMatrix(molecule)[np.ix_(match, match)].astype(bool)
         labels = connected_components(bonded & ~blocked & ~blocked[:, None], directed=False)[1]
-        inside = labels == np.bincount(labels, ~blocked).argmax()
+        inside = ~blocked & (labels == np.bincount(labels, ~blocked).argmax())
         return np.flatnonzero(inside | np.isin(bonded[:, inside].sum(axis=1), (1, 2))).tolist()
 
 

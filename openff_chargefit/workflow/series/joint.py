@@ -8,18 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from openff_chargefit.chemistry.series.changes import REACH
-from openff_chargefit.chemistry.series.core import Placed, core_smiles, shared_atoms
+from openff_chargefit.chemistry.series.core import core_smiles, shared_atoms
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core import progress
-from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ConvergenceError, InputError, recorded, warn
 from openff_chargefit.fitting.linked import Linked, solve_linked
 from openff_chargefit.provenance import SeriesCore
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fit import result_of, with_plain_charges
-from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.plan import Plan
-from openff_chargefit.workflow.series.ligands import Prepared
+from openff_chargefit.workflow.series.ligands import Ligand, Prepared
 
 Shares = list[tuple[int, Hashable]]
 """Atoms of one molecule, each with a key. Those that have one key, in any molecules, get one charge."""
@@ -28,19 +27,6 @@ _NOTHING_SHARED = (
     f"Every atom of the core is within {REACH - 1} bonds of a change or conjugated with one, so the "
     "molecules share no charge."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Ligand:
-    input: Input
-    atoms: Indices
-    """Those of the ion that has the core: all, unless it is a salt."""
-    placed: Placed
-    """In that ion."""
-
-    @property
-    def core(self) -> tuple[int, ...]:
-        return tuple(self.atoms[list(self.placed.atoms)].tolist())
 
 
 @dataclass(frozen=True, eq=False)

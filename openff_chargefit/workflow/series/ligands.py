@@ -1,5 +1,6 @@
 """One ligand of a series, from its plan to its equations. None of this needs another ligand's SCF."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,8 @@ from rdkit import Chem
 
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.canonical import canonical_form
-from openff_chargefit.chemistry.series.common import Match
+from openff_chargefit.chemistry.series.common import Match, ligands_among
+from openff_chargefit.chemistry.series.core import Placed, place_core
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import ConvergenceError, InputError, about, recorded
 from openff_chargefit.fitting.rows import Rows
@@ -62,16 +64,29 @@ def check_request(request: Request) -> None:
         raise InputError(f"In a series, {reason}.")
 
 
-def ligand_of(molecule: Chem.Mol, pattern: Chem.Mol | None) -> tuple[Indices, Chem.Mol]:
-    """The atoms of a salt's largest ion, among those that have the `pattern`; and that ion."""
-    return max(
-        separated(molecule),
-        key=lambda own: (
-            pattern is not None and own[1].HasSubstructMatch(pattern),
-            own[1].GetNumHeavyAtoms(),
-            canonical_form(own[1]).smiles,
-        ),
-    )
+@dataclass(frozen=True, eq=False)
+class Ligand:
+    input: Input
+    atoms: Indices
+    """Those of the ion that has the core: all, unless it is a salt."""
+    placed: Placed
+    """In that ion."""
+
+    @property
+    def core(self) -> Match:
+        """The molecule's atom at each site."""
+        return tuple(self.atoms[list(self.placed.atoms)].tolist())
+
+
+def ligands_of(inputs: Sequence[Input], pattern: Chem.Mol | None) -> list[Ligand | None]:
+    """`None` for a molecule that lacks the core."""
+    salts = [separated(given.molecule) for given in inputs]
+    chosen = ligands_among([[ion for _, ion in salt] for salt in salts], pattern)
+    atoms, ions = zip(*(salt[index] for salt, index in zip(salts, chosen, strict=True)), strict=True)
+    return [
+        placed and Ligand(given, own, placed)
+        for given, own, placed in zip(inputs, atoms, place_core(ions, pattern), strict=True)
+    ]
 
 
 def exemplar_of(given: Input, request: Request, core: Match) -> Exemplar:
