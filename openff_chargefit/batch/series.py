@@ -1,4 +1,4 @@
-"""`fit_series`: the core is found here, the ligands are computed on the workers, and the fit is here again."""
+"""`fit_series`: the workers compute the ligands. The core and the joint fit are found in this process."""
 
 from concurrent.futures import Executor
 from contextlib import closing

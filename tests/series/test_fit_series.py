@@ -141,6 +141,18 @@ def test_poses_of_one_ligand_are_its_conformers():
         assert result.charges == pytest.approx(fit_charges(both, **options).charges, abs=1e-8)
 
 
+def test_a_virtual_site_is_shared_with_its_atom():
+    pytest.importorskip("openff.toolkit")
+    from openff_support import sites_xml
+
+    sites = sites_xml(("BondCharge", "[#17:1]-[*:2]", "all_permutations", 1.2, ""))
+    smiles = ["ClCCCF", "ClCCCO"]
+    one, two = fit_series(smiles, virtual_sites=sites, **QUICK)
+    assert one.site_charges[0] == two.site_charges[0] != 0
+    for result, plain in zip((one, two), fit_series(smiles, **QUICK), strict=True):
+        assert result.provenance["fit"]["charges_without_sites"] == pytest.approx(plain.charges, abs=1e-9)
+
+
 def test_a_fixed_charge_stays_exact():
     results = fit_series(ETHERS, constraints=[FixedCharge("[O:1][CH3]", -0.3)], **QUICK)
     assert [own.charges[1] for own in results] == [-0.3] * 3

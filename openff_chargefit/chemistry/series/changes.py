@@ -10,6 +10,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.molecule import atoms_of, bonds_of
 from openff_chargefit.chemistry.series.common import Match
 from openff_chargefit.chemistry.series.handedness import Senses, hands, sides
+from openff_chargefit.chemistry.stereo import HANDS
 from openff_chargefit.core.units import Array, Indices
 
 REACH = 3
@@ -52,6 +53,16 @@ class Congener:
     def hydrogens(self, atom: int) -> list[int]:
         around = self.molecule.GetAtomWithIdx(atom).GetNeighbors()
         return [other.GetIdx() for other in around if other.GetAtomicNum() == 1]
+
+    def distinct(self, matches: Sequence[Match]) -> list[Match]:
+        """One of those that the molecule's symmetry makes alike. A few CF3 groups give thousands."""
+        ranks = list(Chem.CanonicalRankAtoms(self.molecule, breakTies=False))
+        has_hand = any(atom.GetChiralTag() in HANDS for atom in atoms_of(self.molecule))
+        found: dict[Hashable, Match] = {}
+        for match in matches:
+            senses = hands(self.molecule, match).values() if has_hand else ()
+            found.setdefault((*(ranks[atom] for atom in match), *senses), match)
+        return list(found.values())
 
     def branches(self, match: Match) -> dict[int, Hashable]:
         """What each atom of the core carries outside it."""
@@ -135,6 +146,7 @@ class Changes:
 
 def aligned(congeners: Sequence[Congener], matches: Sequence[Sequence[Match]]) -> list[Match]:
     """One match each. A symmetric core is turned so that the changes fall on the same sites."""
+    matches = [own.distinct(found) for own, found in zip(congeners, matches, strict=True)]
     # Matches on the same atoms differ by a symmetry of the core, which the others' matches can take up.
     starts = {frozenset(match): match for match in reversed(matches[0])}.values()
     return max(

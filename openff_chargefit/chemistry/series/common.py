@@ -17,7 +17,7 @@ Match = tuple[int, ...]
 """A molecule's atom at each site of the core. The sites are heavy atoms."""
 
 _SECONDS = 60
-_MOST_MATCHES = 20_000
+_MOST_MATCHES = 200_000
 _IN_RING = 200
 """In the place of an atomic number."""
 

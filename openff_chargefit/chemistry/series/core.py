@@ -12,7 +12,7 @@ from openff_chargefit.chemistry.series.common import Match, common_matches, give
 from openff_chargefit.errors import InputError
 
 _FEWEST_SITES = 2
-_LEAST_SHARE = 0.25
+_LEAST_SHARE = 1 / 3
 """Of a typical molecule's heavy atoms. Unrelated molecules have a smaller piece in common."""
 
 
@@ -109,7 +109,7 @@ def _found(congeners: list[Congener]) -> dict[Congener, Match]:
     if not cores:
         raise InputError(
             f"The molecules have no common core of {_FEWEST_SITES} heavy atoms or more that makes up a "
-            "quarter of a typical one. Give `core`, split them into series, or fit them apart with fit_many "
+            "third of a typical one. Give `core`, split them into series, or fit them apart with fit_many "
             "(without --series)."
         )
     best = max(cores, key=lambda chosen: (len(shared_places(members, chosen)), len(chosen[0])))
