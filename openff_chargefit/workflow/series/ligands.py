@@ -84,7 +84,7 @@ def ligands_of(inputs: Sequence[Input], pattern: Chem.Mol | None) -> list[Ligand
     chosen = ligands_among([[ion for _, ion in salt] for salt in salts], pattern)
     atoms, ions = zip(*(salt[index] for salt, index in zip(salts, chosen, strict=True)), strict=True)
     return [
-        placed and Ligand(given, own, placed)
+        Ligand(given, own, placed) if placed else None
         for given, own, placed in zip(inputs, atoms, place_core(ions, pattern), strict=True)
     ]
 
