@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from openff_chargefit.api import assign_charges, fit_charges, fit_residue, fit_together
-    from openff_chargefit.core.given_potential import Potential
     from openff_chargefit.batch import ChargeFailure, fit_many, fit_series
+    from openff_chargefit.core.given_potential import Potential
     from openff_chargefit.errors import (
         ChargeFitError,
         ChargeFitWarning,
