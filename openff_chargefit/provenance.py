@@ -59,6 +59,19 @@ class SeriesCore:
 
 
 @dataclass(frozen=True)
+class Estimate:
+    """Conformers of one component whose potential is GFN2-xTB's, corrected by the SCF of another one."""
+
+    component: int
+    scf_conformer: int
+    conformers: tuple[int, ...]
+    dielectrics: tuple[float | None, ...]
+    """For each phase, that of xTB's solvent. `None` is the gas phase."""
+    errors: tuple[float, ...]
+    """For each phase, the rms error of the corrected potential on `scf_conformer`, hartree/e."""
+
+
+@dataclass(frozen=True)
 class FitDetails:
     """A nested tuple has an entry for each component, then for each conformer. `None` is not written."""
 
@@ -84,11 +97,17 @@ class FitDetails:
     lennard_jones: LennardJones | None = None
     fragments: tuple[FragmentUse, ...] | None = None
     """`None` for a molecule that was fitted whole."""
+    estimates: tuple[Estimate, ...] | None = None
+    """`None` if every conformer has an SCF of its own."""
 
     @property
     def components_apart(self) -> bool:
         """Whether the components of a salt were computed apart."""
         return self.fragments_apart
+
+    def estimated(self, component: int) -> set[int]:
+        """The conformers of a component that have no SCF. They come after those that have one."""
+        return {index for own in self.estimates or () if own.component == component for index in own.conformers}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,6 +180,8 @@ def _details(data: dict[str, Any]) -> FitDetails:
         typed(series["core"], str, "the series' core")
         for name in ("atoms", "shared"):
             typed(series[name], list, f"the series' {name}")
+    if "estimates" in data:
+        data["estimates"] = list(map(_estimate, typed(data["estimates"], list, "the provenance's estimates")))
     if "lennard_jones" in data:
         terms = data["lennard_jones"] = _built(LennardJones, data["lennard_jones"], "lennard_jones")
         count = len(terms.epsilon) if isinstance(terms.epsilon, tuple) else 1
@@ -173,6 +194,12 @@ def _constraint(data: Any) -> AppliedConstraint:
     for group in typed(data.get("atoms"), list, "a constraint's atoms"):
         typed(group, list, "a constraint's atoms")
     return _built(AppliedConstraint, data, "a constraint")
+
+
+def _estimate(data: Any) -> Estimate:
+    for index in typed(typed(data, dict, "an estimate").get("conformers"), list, "an estimate's conformers"):
+        typed(index, int, "an estimate's conformer")
+    return _built(Estimate, data, "an estimate")
 
 
 def _built(kind: Any, data: Any, what: str) -> Any:

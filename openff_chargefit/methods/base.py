@@ -50,6 +50,11 @@ class BaseMethod:
         """To a potential, and nothing else: only such charges carry over from a fragment."""
         return False
 
+    @property
+    def takes_estimates(self) -> bool:
+        """Whether a conformer's potential is enough for it, so that GFN2-xTB can stand in for an SCF."""
+        return False
+
     def options(self) -> set[str]:
         """The options that it takes."""
         return options_of(Scope.ALL) | (options_of(Scope.QUANTUM) if self.needs_quantum_data else set())

@@ -96,6 +96,10 @@ class Method(BaseMethod):
     def fits_point_charges(self) -> bool:
         return type(self.model) is PointCharges and not self.sampling.fitted_rank
 
+    @property
+    def takes_estimates(self) -> bool:
+        return self.fits_point_charges and not self.sampling.needs_density
+
     def options(self) -> set[str]:
         taken = super().options() | options_of(Scope.FITTED)
         for part in (self.sampling, self.model):

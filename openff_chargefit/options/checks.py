@@ -14,11 +14,11 @@ MAX_CONFORMERS = 1000
 
 
 def conformers(name: str, value: Any) -> Any:
-    wanted = "a count, 'input', 'backbones', or a list of coordinate arrays"
+    wanted = "a count, 'ensemble', 'input', 'backbones', or a list of coordinate arrays"
     if isinstance(value, numbers.Number):
         return whole(1, MAX_CONFORMERS)(name, value)
     if isinstance(value, str):
-        return one_of("input", "backbones")(name, value)
+        return one_of("ensemble", "input", "backbones")(name, value)
     given = listed(name, value, wanted)
     if not given:
         raise refusal(name, value, wanted)

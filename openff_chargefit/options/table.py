@@ -57,9 +57,10 @@ class FitOptions(TypedDict, total=False):
         int | str | Iterable[Any] | None,
         _molecule(
             "The most conformers to make, or 'input' to fit the molecule's own coordinates. "
+            "'ensemble' extends one SCF to a representative set of conformers with GFN2-xTB. "
             "'backbones' makes a helical and an extended conformer of an amino acid. In Python, also "
             "a list of (atoms, 3) arrays, in Å or with units.",
-            Flag("N|input|backbones", parse=words.number_or_word),
+            Flag("N|ensemble|input|backbones", parse=words.number_or_word),
             checks.conformers,
             default_text="1, but the GDAC methods and transition-metal complexes use the input's coordinates",
         ),

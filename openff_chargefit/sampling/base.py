@@ -76,6 +76,8 @@ class Sampling(Part):
     """Whether the fit is the same however the molecule is turned."""
     needs: ClassVar[str | None] = None
     """What it needs that a file of potential points does not hold."""
+    needs_density: ClassVar[bool] = False
+    """Whether the electron density places its points."""
     shells_in_angstrom: ClassVar[bool] = False
     """Whether its `shells` are distances, not multiples of radii."""
 

@@ -1,7 +1,7 @@
 """The quantum mechanical data that a fit is to reproduce. Atomic units."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -11,6 +11,14 @@ from openff_chargefit.sampling.base import Probe, Scene
 
 if TYPE_CHECKING:
     from openff_chargefit.qm.wavefunction import Wavefunction
+
+
+class Source(Protocol):
+    """Anything that has a potential and multipole moments."""
+
+    def potential(self, points: Array) -> Array: ...
+
+    def moments(self, origin: Array, rank: int) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +38,14 @@ class ConformerData:
     shares: Array
     """(phases,): what each counts in the result."""
     wavefunctions: "tuple[Wavefunction, ...]" = ()
-    """One a phase, or none where `sampled` is all that there is."""
+    """One a phase, or none where `sampled` or `estimates` are all that there is."""
     sampled: SampledPotential | None = None
     order: Indices | None = None
     """Atom i of the component is atom order[i] of the first wavefunction."""
     shift: float = 0.0
     """How far along x the component lies from the wavefunctions' frame."""
+    estimates: tuple[Source, ...] = ()
+    """One a phase, in the result's frame, for a conformer of an ensemble that has no SCF."""
 
     def scene(self, probe: Probe | None = None) -> Scene:
         """`probe` has the parameters of the whole molecule."""
@@ -47,16 +57,20 @@ class ConformerData:
 
     def potential(self, points: Array) -> Array:
         """(points, phases)."""
-        return np.column_stack([phase.potential(self._back(points)) for phase in self.wavefunctions])
+        return np.column_stack([phase.potential(self._back(points)) for phase in self._phases])
 
     def moments(self, origin: Array, rank: int) -> Array:
         """((rank + 1)², phases)."""
-        return np.column_stack([phase.moments(self._back(origin), rank) for phase in self.wavefunctions])
+        return np.column_stack([phase.moments(self._back(origin), rank) for phase in self._phases])
 
     def mulliken_charges(self) -> Array:
         """(atoms, phases)."""
         charges = np.column_stack([phase.mulliken_charges() for phase in self.wavefunctions])
         return charges if self.order is None else charges[self.order]
+
+    @property
+    def _phases(self) -> tuple[Source, ...]:
+        return self.wavefunctions or self.estimates
 
     def _electron_density(self, points: Array) -> Array:
         return self.wavefunctions[0].electron_density(self._back(points))

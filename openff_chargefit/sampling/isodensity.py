@@ -40,6 +40,7 @@ class Isodensity(Sampling):
     """The outer surface of constant electron density. Each point weighs its share of the area, in Å²."""
 
     needs: ClassVar[str | None] = "the electron density"
+    needs_density: ClassVar[bool] = True
 
     isodensity: Annotated[float, checked_option] = 1e-4
     """The paper's f, in e/bohr³."""

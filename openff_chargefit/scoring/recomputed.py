@@ -7,6 +7,7 @@ import numpy as np
 
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.errors import InputError, first_few
+from openff_chargefit.core.units import Indices
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.provenance import Provenance
 from openff_chargefit.result import Record
@@ -66,7 +67,18 @@ def _components(record: Record, phases: int) -> tuple[Component, ...]:
             atoms,
             molecule,
             multiplicity_of(molecule, spin, record.conformers[0][atoms]),
-            tuple(Pose(record.conformers[index][atoms], weight) for index, weight in enumerate(weights)),
+            _poses(record, place, atoms),
         )
-        for (atoms, molecule), spin, weights in zip(parts, stated, provenance.fit.weights or (), strict=True)
+        for place, ((atoms, molecule), spin) in enumerate(zip(parts, stated, strict=True))
+    )
+
+
+def _poses(record: Record, component: int, atoms: Indices) -> tuple[Pose, ...]:
+    """Of an ensemble, only those that had an SCF, with equal weights."""
+    fit = record.provenance.fit
+    estimated = fit.estimated(component)
+    return tuple(
+        Pose(record.conformers[index][atoms], None if estimated else weight)
+        for index, weight in enumerate((fit.weights or ())[component])
+        if index not in estimated
     )

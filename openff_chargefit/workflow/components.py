@@ -33,13 +33,15 @@ class Pose:
     positions: Array
     """(atoms, 3), Å."""
     weight: float | None = None
-    """If the user gave one."""
+    """If the user or an ensemble gave one."""
     in_water: bool = False
     """Whether it was optimised in implicit water."""
     external: tuple[Any, ...] = ()
     """Its `Attached` data from `esp`, then from `solvated_esp`."""
     isomer: int = 0
     """Which of its component's `isomers` it is a conformer of."""
+    estimated: bool = False
+    """Whether it gets no SCF, but an estimate from its isomer's first pose. Such poses come last."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ class Component:
 
 
 def chosen_conformers(given: Input, settings: Settings, *, own_by_default: bool) -> int | str:
-    """The `conformers` option with its default filled in: a count, "backbones", "input", "esp" or "given"."""
+    """The `conformers` option with its default filled in: a count, its word, "esp" or "given"."""
     asked = settings.conformers
     if given.attached:
         if asked is not None and (not isinstance(asked, str) or is_made(asked)):
@@ -87,7 +89,7 @@ def chosen_conformers(given: Input, settings: Settings, *, own_by_default: bool)
 
 
 def is_made(conformers: int | str) -> bool:
-    return isinstance(conformers, int) or conformers == "backbones"
+    return isinstance(conformers, int) or conformers in ("backbones", "ensemble")
 
 
 def components_of(

@@ -67,7 +67,7 @@ def _check_bound(plan: Plan, conformers: Sequence[ConformerData]) -> None:
         return
     from openff_chargefit.qm.binding import loses_electrons
 
-    if any(loses_electrons(data.wavefunctions[0]) for data in conformers):
+    if any(loses_electrons(data.wavefunctions[0]) for data in conformers if data.wavefunctions):
         way_out = (
             "Give solvent='water', or a `level` without diffuse functions, such as 'hf/6-31g*'."
             if theory.delta is None

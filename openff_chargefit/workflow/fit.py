@@ -167,6 +167,7 @@ def result_of(
         moment_ranks=tuple(own.rank for own in one.equations if own.rank) or None,
         points=tuple(own.points for own in one.equations),
         weights=one.data.weights,
+        estimates=one.data.estimates or None,
         fitted_with=others,
         virtual_sites=plan.sites and plan.sites.fitted(coefficients[: columns.charges]),
     )

@@ -12,7 +12,7 @@ from openff_chargefit.errors import about
 from openff_chargefit.workflow.components import Component, Pose
 from openff_chargefit.workflow.esp.attach import same_data
 from openff_chargefit.workflow.plan import Plan, optimiser_for
-from openff_chargefit.workflow.posing import posed
+from openff_chargefit.workflow.posing import posed, with_ensemble
 
 _GAP = 10.0
 """Å between the components of a salt."""
@@ -36,6 +36,8 @@ def find_geometries(plan: Plan, cache: Cache) -> Geometries:
     with about(plan.name, notes := list(plan.warnings)), progress.timed("the geometry"):
         for planned in plan.components:
             component = posed(planned, plan.conformers, optimiser)
+            if plan.conformers == "ensemble":
+                component = with_ensemble(component)
             along = np.array([pose.positions[:, 0] for pose in component.poses])
             shift = float(edge + _GAP - along.min()) if done else 0.0
             edge = along.max() + shift

@@ -36,7 +36,7 @@ class Plan:
     input: Input
     request: Request
     conformers: int | str
-    """How many to make, or where they come from: "backbones", "input", "esp" or "given"."""
+    """How many to make, or where they come from: "backbones", "ensemble", "input", "esp" or "given"."""
     optimize: str | None
     components: tuple[Component, ...]
     classes: Indices

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 from openff_chargefit.chemistry import arrangement
 from openff_chargefit.chemistry.backbones import SHAPES, backbone_angles
+from openff_chargefit.chemistry.ensembles import ensemble_around
 from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.poses import poses_of
+from openff_chargefit.core import progress
 from openff_chargefit.errors import InputError
 from openff_chargefit.geometry.optimisation import Optimiser
 from openff_chargefit.workflow.components import Component, Pose, is_made
@@ -17,6 +19,20 @@ def posed(component: Component, conformers: int | str, optimiser: Optimiser) -> 
         return component
     poses = _made(component, conformers, optimiser) if is_made(conformers) else _own(component, optimiser)
     return replace(component, poses=tuple(poses), final=True)
+
+
+def with_ensemble(component: Component) -> Component:
+    """Adds the conformers that get no SCF. It has one pose for each isomer so far."""
+    progress.report("making the ensemble")
+    computed, estimated = [], []
+    for pose in component.poses:
+        others, weights = ensemble_around(component.isomers[pose.isomer], pose.positions)
+        computed.append(replace(pose, weight=weights[0]))
+        estimated += [
+            Pose(positions, weight, isomer=pose.isomer, estimated=True)
+            for positions, weight in zip(others, weights[1:], strict=True)
+        ]
+    return replace(component, poses=(*computed, *estimated))
 
 
 def _own(component: Component, optimiser: Optimiser) -> list[Pose]:

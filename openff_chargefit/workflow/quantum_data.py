@@ -12,6 +12,7 @@ from openff_chargefit.core.potentials import SampledPotential
 from openff_chargefit.core.units import BOHR, Array
 from openff_chargefit.errors import about
 from openff_chargefit.options.settings import Settings
+from openff_chargefit.provenance import Estimate
 from openff_chargefit.sampling.conformer_data import ConformerData
 from openff_chargefit.workflow.components import Component, Pose
 from openff_chargefit.workflow.esp.attach import source_name
@@ -34,10 +35,17 @@ class QuantumData:
     """For the provenance."""
     warnings: tuple[str, ...]
     """All so far."""
+    estimates: tuple[Estimate, ...] = ()
+    """For the provenance of an ensemble."""
 
     @property
     def all(self) -> tuple[ConformerData, ...]:
-        return tuple(data for conformers in self.components for data in conformers)
+        """All that is quantum mechanical. An ensemble's estimates serve only the fit, and are left out."""
+        found = []
+        for conformers in self.components:
+            kept = [data for data in conformers if not data.estimates]
+            found += kept if len(kept) == len(conformers) else [replace(d, weight=1 / len(kept)) for d in kept]
+        return tuple(found)
 
     @property
     def weights(self) -> tuple[tuple[float, ...], ...]:
@@ -56,6 +64,9 @@ def find_quantum_data(
             for index, pose in enumerate(component.poses):
                 coordinates = geometries.conformers[index][component.atoms] / BOHR
                 blank = ConformerData(component.atoms, index, 1.0, numbers, coordinates, theory.shares)
+                if pose.estimated:
+                    found.append(blank)
+                    continue
                 if items := pose.external[: len(theory.shares)]:
                     found.append(_external(blank, items))
                     described += [_described(item.source) for item in items]

@@ -12,12 +12,14 @@ from rdkit import Chem
 from openff_chargefit._version import __version__
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core.potentials import SampledPotential
-from openff_chargefit.methods import options_taken
+from openff_chargefit.methods import BaseMethod, options_taken
 from openff_chargefit.options.table import OPTIONS
 from openff_chargefit.provenance import FitDetails, LennardJones, Provenance
 from openff_chargefit.workflow.esp.attach import source_name
 from openff_chargefit.workflow.geometries import Geometries
 from openff_chargefit.workflow.plan import Plan
+
+_XTB = "Bannwarth, Ehlert and Grimme, J. Chem. Theory Comput. 15, 1652 (2019)"
 
 
 def provenance_of(
@@ -38,7 +40,7 @@ def provenance_of(
     )
     return Provenance(
         method=plan.method.name,
-        citation=plan.method.citation,
+        citation=citation_of(plan.method, bool(fit.estimates)),
         settings=_settings(plan, fit),
         parts=_parts(plan),
         quantum=tuple(quantum),
@@ -46,6 +48,12 @@ def provenance_of(
         warnings=tuple(warnings),
         versions=versions(),
     )
+
+
+def citation_of(method: BaseMethod, estimated: bool) -> str:
+    """`estimated` says that some conformers had no SCF."""
+    added = f"one SCF extended to an ensemble of conformers by GFN2-xTB: {_XTB}"
+    return "; ".join(filter(None, (method.citation, estimated and added)))
 
 
 def _parts(plan: Plan) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from openff_chargefit.methods import METHODS, Method, configured, find_method
 from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.options.checks import is_charges
 from openff_chargefit.options.settings import Settings
+from openff_chargefit.options.table import MOMENTS
 from openff_chargefit.workflow.theory import Theory
 
 
@@ -32,6 +33,7 @@ def checked_request(method: str | BaseMethod, options: Mapping[str, Any]) -> Req
     request = Request(configured(found, settings), settings)
     _check_values(settings)
     _check_fragments(request)
+    _check_ensemble(request)
     _check_loss(request)
     if settings.esp is None:
         request.theory.check()
@@ -76,6 +78,29 @@ def _check_fragments(request: Request) -> None:
         raise InputError(f"It cannot be fitted in `fragments`, since {reason}. Leave one of them out.")
     if settings.conformers == "backbones" and settings.optimize == "qm":
         raise InputError("Only xTB holds the angles of conformers='backbones'. Leave optimize='qm' out.")
+
+
+def _check_ensemble(request: Request) -> None:
+    method, settings = request.method, request.settings
+    if settings.conformers != "ensemble":
+        return
+    way_out = "Give `conformers` a count"
+    if not method.takes_estimates:
+        takers = ", ".join(name for name, other in METHODS.items() if other.takes_estimates)
+        raise InputError(
+            f"The method {method.name!r} cannot take conformers='ensemble', which serves the point charges "
+            f"that need only a potential outside the molecule: {takers}. {way_out}."
+        )
+    if settings.conformer_weights is not None:
+        raise InputError(
+            "An ensemble has its own weights, and only one SCF energy. "
+            f"{way_out}, or leave `conformer_weights` out."
+        )
+    if isinstance(method, Method) and method.exact_moments in MOMENTS[1:]:
+        raise InputError(
+            f"No charges have the exact {method.exact_moments} on every conformer of an ensemble. "
+            "Use exact_moments='auto-dipole' or 'auto-quadrupole', or leave conformers='ensemble' out."
+        )
 
 
 def _check_loss(request: Request) -> None:

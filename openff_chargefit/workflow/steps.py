@@ -7,6 +7,7 @@ from openff_chargefit.errors import InputError
 from openff_chargefit.options.constraints import Constraint
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.direct import direct_charges
+from openff_chargefit.workflow.estimates import with_estimates
 from openff_chargefit.workflow.fit import fit
 from openff_chargefit.workflow.geometries import Geometries, find_geometries, without_repeats
 from openff_chargefit.workflow.plan import Plan
@@ -19,7 +20,7 @@ def quantum_data_of(plan: Plan, cache: Cache, geometries: Geometries | None = No
     distinct = without_repeats(geometries or find_geometries(plan, cache), any_frame=plan.method.frame_free)
     if not plan.method.needs_quantum_data:
         return QuantumData(distinct, (), (), distinct.warnings)
-    return find_quantum_data(distinct, plan.request.theory, plan.request.settings, cache)
+    return with_estimates(plan, find_quantum_data(distinct, plan.request.theory, plan.request.settings, cache))
 
 
 def charges_of(

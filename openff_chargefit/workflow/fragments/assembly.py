@@ -21,7 +21,7 @@ from openff_chargefit.result import ChargeResult, Record
 from openff_chargefit.workflow.fragments.jobs import FragmentJob
 from openff_chargefit.workflow.fragments.layout import Layout, Occurrence
 from openff_chargefit.workflow.fragments.strain import check_strain
-from openff_chargefit.workflow.recording import versions
+from openff_chargefit.workflow.recording import citation_of, versions
 
 _SATISFIED = 1e-6
 
@@ -175,7 +175,7 @@ def _provenance(layout: Layout, fragments: tuple[ChargeResult, ...], notes: list
     apart = not graph.contacts and len(graph.parts(range(len(graph.numbers)))) > 1
     return Provenance(
         method=method.name,
-        citation=method.citation,
+        citation=citation_of(method, any(own._record.provenance.fit.estimates for own in fragments)),
         settings=dict(sorted(common.items())),
         fit=FitDetails(apart, constraints=layout.holds.applied, fragments=uses),
         warnings=tuple(notes),
