@@ -57,7 +57,10 @@ def _level(provenance: Provenance) -> str:
 def _geometry(provenance: Provenance, count: int) -> str:
     source, optimiser = (provenance.settings.get(name) for name in ("conformers", "optimize"))
     if provenance.fit.fragments is not None:
-        where = "cut from the input" if count else "generated"
+        where = "cut from the input" if count else "generated" + " as ensembles" * (source == "ensemble")
         return f"fragments {where}" if provenance.fit.fragments else "every charge kept"
+    estimated = len(set().union(*(own.conformers for own in provenance.fit.estimates or ())))
+    count = max(count - estimated, 1)
     words = f"{'geometry' if count == 1 else f'{count} geometries'} {_SOURCES.get(str(source), 'generated')}"
-    return f"{words} ({_OPTIMISERS.get(optimiser, optimiser)}-optimised)" if optimiser else words
+    words += f" ({_OPTIMISERS.get(optimiser, optimiser)}-optimised)" if optimiser else ""
+    return f"{words}, and {estimated} more with xTB's corrected potential" if estimated else words

@@ -233,6 +233,11 @@ def _notes(results: dict[str, ChargeResult], scorer: Scorer, source: str) -> Ite
             "The components are computed and scored apart. The dipole of the whole depends on where they "
             "were put, but its error does not."
         )
+    if any(result._record.provenance.fit.estimates for result in results.values()):
+        yield (
+            "The ensemble's further conformers have only GFN2-xTB's corrected potential, so they were fitted "
+            "but are not scored. A fit to an ensemble gives up a little on the conformer that is."
+        )
     if (count := 1 + max(reference.conformer for reference in scorer.references)) > 1:
         yield f"The errors cover {count} conformers, weighted as in the fits. The dipole is the first's."
     for name, result in results.items():

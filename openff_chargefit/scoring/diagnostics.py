@@ -130,6 +130,9 @@ def diagnose(record: Record) -> Diagnostics:
                 )
                 scorer = Scorer(references, weighting)
         found = measured(record, scorer, reference_name(provenance))
+    if provenance.fit.estimates:
+        # The fit's own RRMS is mostly against xTB.
+        return replace(found, reference=f"{found.reference}, on the ensemble's conformers that had an SCF")
     return found if record.rrms is None else replace(found, rrms=record.rrms)
 
 
