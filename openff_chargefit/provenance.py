@@ -107,7 +107,9 @@ class FitDetails:
 
     def estimated(self, component: int) -> set[int]:
         """The conformers of a component that have no SCF. They come after those that have one."""
-        return {index for own in self.estimates or () if own.component == component for index in own.conformers}
+        return {
+            index for own in self.estimates or () if own.component == component for index in own.conformers
+        }
 
 
 @dataclass(frozen=True, kw_only=True)

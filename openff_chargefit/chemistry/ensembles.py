@@ -53,7 +53,9 @@ def _closure(molecule: Chem.Mol, positions: Array) -> Indices:
     """Its hydrogen bonds, and its contacts between distant parts."""
     heavy = np.array(atomic_numbers(molecule)) > 1
     distant = squareform(Chem.GetDistanceMatrix(molecule)[np.ix_(heavy, heavy)], checks=False) > 5
-    return np.array([hydrogen_bonds(molecule, positions), (pdist(positions[heavy])[distant] < _CONTACT).sum()])
+    return np.array(
+        [hydrogen_bonds(molecule, positions), (pdist(positions[heavy])[distant] < _CONTACT).sum()]
+    )
 
 
 def _anti_forms(molecule: Chem.Mol, usual: list[Array], acids: list[tuple[int, ...]]) -> list[Array]:

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from openff_chargefit.cache.store import Cache
-from openff_chargefit.errors import InputError, first_few
 from openff_chargefit.core.units import Indices
+from openff_chargefit.errors import InputError, first_few
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.provenance import Provenance
 from openff_chargefit.result import Record

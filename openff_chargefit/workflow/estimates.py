@@ -54,7 +54,9 @@ def with_estimates(plan: Plan, data: QuantumData) -> QuantumData:
                 known, *unknown = zip(*models, strict=True)
                 corrections, errors = _corrections(plan, component, conformers[first], known)
             for index, own in zip(others, unknown, strict=True):
-                conformers[index] = replace(conformers[index], estimates=tuple(map(_added, own, corrections.T)))
+                conformers[index] = replace(
+                    conformers[index], estimates=tuple(map(_added, own, corrections.T))
+                )
             estimates.append(Estimate(place, first, tuple(others), media, errors))
     return replace(data, components=tuple(map(tuple, components)), estimates=tuple(estimates))
 
@@ -103,7 +105,10 @@ def _corrections(
         samples = plan.fitting.sampling.samples(computed.scene(plan.probe))
         wanted = computed.potential(samples.points)
         missed = wanted - np.column_stack([model.potential(samples.points) for model in phases])
-        roots, targets = np.sqrt(samples.weights / samples.weights.sum())[:, None], np.hstack([missed, wanted])
+        roots, targets = (
+            np.sqrt(samples.weights / samples.weights.sum())[:, None],
+            np.hstack([missed, wanted]),
+        )
         rows = Rows.from_rows(
             (roots[block] * basis.design(samples.points[block])[0], roots[block] * targets[block])
             for block in basis.blocks(len(roots))

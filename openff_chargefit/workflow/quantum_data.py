@@ -44,7 +44,9 @@ class QuantumData:
         found = []
         for conformers in self.components:
             kept = [data for data in conformers if not data.estimates]
-            found += kept if len(kept) == len(conformers) else [replace(d, weight=1 / len(kept)) for d in kept]
+            found += (
+                kept if len(kept) == len(conformers) else [replace(d, weight=1 / len(kept)) for d in kept]
+            )
         return tuple(found)
 
     @property

@@ -20,7 +20,9 @@ def quantum_data_of(plan: Plan, cache: Cache, geometries: Geometries | None = No
     distinct = without_repeats(geometries or find_geometries(plan, cache), any_frame=plan.method.frame_free)
     if not plan.method.needs_quantum_data:
         return QuantumData(distinct, (), (), distinct.warnings)
-    return with_estimates(plan, find_quantum_data(distinct, plan.request.theory, plan.request.settings, cache))
+    return with_estimates(
+        plan, find_quantum_data(distinct, plan.request.theory, plan.request.settings, cache)
+    )
 
 
 def charges_of(
