@@ -13,6 +13,7 @@ from openff_chargefit.chemistry.search.space import Space
 from openff_chargefit.chemistry.stereo import settle_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.errors import InputError
 
 SIZE = 12
 """The most conformers of one stereoisomer."""
@@ -32,6 +33,8 @@ def ensemble_around(molecule: Chem.Mol, first: Array) -> tuple[list[Array], list
     isomer = settle_stereo(form.molecule(), start)
     acids = all_matches(isomer, _ACID)
     usual = _usual_forms(isomer, start, SIZE - _MINORITY * bool(acids))
+    if len(usual) == 1:
+        _check_rigid(isomer, start)
     anti = _anti_forms(isomer, usual, acids) if acids else []
     share = _ANTI_SHARE * bool(anti)
     weights = [(1 - share) / len(usual)] * len(usual) + [share / len(anti) for _ in anti]
@@ -47,6 +50,17 @@ def _usual_forms(molecule: Chem.Mol, first: Array, count: int) -> list[Array]:
         if len(opened) + len(closed[:_MINORITY]) < count and is_new(molecule, positions, [first], classes):
             (closed if (_closure(molecule, positions) > limit).any() else opened).append(positions)
     return opened + closed[: min(_MINORITY, len(opened))]
+
+
+def _check_rigid(molecule: Chem.Mol, positions: Array) -> None:
+    """The search also finds a single conformer where no force field serves it."""
+    space = Space(molecule, positions, [], ())
+    # A group like methyl turns into itself.
+    flexible = space.rings or any(rotor.period > 120 for rotor in space.rotors)
+    if flexible and not (space.strain.exists and space.is_sound(space.relaxed(positions).positions)):
+        raise InputError(
+            "Neither MMFF94 nor UFF describes it, so no ensemble can be made. Give `conformers` a count."
+        )
 
 
 def _closure(molecule: Chem.Mol, positions: Array) -> Indices:

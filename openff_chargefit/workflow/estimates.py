@@ -124,8 +124,8 @@ def _corrections(
         if error > max(_WORST * least, _HARMLESS):
             raise InputError(
                 f"GFN2-xTB cannot stand in for the SCF here: even when corrected, its potential is off by "
-                f"{error:.4f} hartree/e, where point charges are off by {least:.4f}. Give `conformers` a count "
-                "in place of 'ensemble', for an SCF on each."
+                f"{error:.4f} hartree/e, where point charges are off by {least:.4f}. Give `conformers` a "
+                "count in place of 'ensemble', for an SCF on each."
             )
     return corrections, tuple(errors)
 

@@ -179,8 +179,9 @@ def test_a_virtual_site_takes_part_in_the_correction(tmp_path):
     (sites := tmp_path / "sites.offxml").write_text(
         """<SMIRNOFF version="0.3" aromaticity_model="OEAroModel_MDL">
         <VirtualSites version="0.3" exclusion_policy="parents">
-        <VirtualSite type="BondCharge" smirks="[#17:1]-[#6:2]" distance="1.2 * angstrom" match="all_permutations"
-         charge_increment1="0 * elementary_charge" charge_increment2="0 * elementary_charge"/>
+        <VirtualSite type="BondCharge" smirks="[#17:1]-[#6:2]" distance="1.2 * angstrom"
+         match="all_permutations" charge_increment1="0 * elementary_charge"
+         charge_increment2="0 * elementary_charge"/>
         </VirtualSites></SMIRNOFF>"""
     )
     options = {"virtual_sites": sites, "level": "hf/3-21g"}
@@ -210,6 +211,12 @@ def test_the_other_point_charge_methods(method):
 def test_what_cannot_go_with_it_is_refused_at_once(options, message, no_long_work):
     with pytest.raises(InputError, match=message):
         fit_charges(GLYCOL, conformers="ensemble", **options)
+
+
+def test_a_flexible_molecule_without_a_force_field_is_refused():
+    assert len(ensemble_of("CS(F)(F)(F)(F)F")[1]) == 1
+    with pytest.raises(InputError, match="Neither MMFF94 nor UFF"):
+        ensemble_of("OCCS(F)(F)(F)(F)F")
 
 
 def test_a_potential_that_no_correction_mends_is_refused(monkeypatch):
