@@ -101,7 +101,7 @@ def table(which: str) -> str:
 def cost() -> str:
     seconds = np.array([own["seconds"] for own in json.loads(SCORES.read_text()).values()])
     ratios = seconds[:, 1] / seconds[:, 0]
-    return f"{np.median(ratios):.1f} times as long as one conformer at the median, and {ratios.max():.1f} at most"
+    return f"{np.median(ratios):.1f} times as long at the median, and {ratios.max():.1f} times at most"
 
 
 def main() -> None:

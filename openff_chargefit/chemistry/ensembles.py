@@ -1,5 +1,7 @@
 """The conformers (Å) that join the default one in an ensemble. docs/ensemble.md has the rules."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from rdkit import Chem
 from scipy.spatial.distance import pdist, squareform
@@ -72,7 +74,7 @@ def _closure(molecule: Chem.Mol, positions: Array) -> Indices:
     )
 
 
-def _anti_forms(molecule: Chem.Mol, usual: list[Array], acids: list[tuple[int, ...]]) -> list[Array]:
+def _anti_forms(molecule: Chem.Mol, usual: list[Array], acids: Sequence[tuple[int, ...]]) -> list[Array]:
     """In water an acid is often anti, and charges from the syn form alone would not suit that."""
     space, classes, found = Space(molecule, usual[0], [], ()), equivalence_classes(molecule), list[Array]()
     for positions in usual:

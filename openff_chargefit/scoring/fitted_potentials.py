@@ -63,7 +63,7 @@ def _found_again(record: Record) -> Fitted:
             f"It was fitted to {reference_name(provenance)}, which a result does not keep once it is stored "
             f"or sent from a worker. {_AGAIN}"
         )
-    if getattr(provenance.fit, "estimates", None):
+    if provenance.fit.estimates:
         raise InputError(
             "A result does not keep its ensemble's potentials once it is stored or sent from a worker. "
             + _AGAIN
@@ -100,7 +100,7 @@ def _potential(record: Record, sampling: Sampling, data: ConformerData, conforme
         conformer_weight=1.0 if np.isclose(share, 1, rtol=1e-12, atol=0) else share,
         charge=_charge(record.molecule, data),
         multiplicity=record.provenance.settings.get("multiplicity") if whole else None,
-        estimated=bool(getattr(data, "estimates", ())),
+        estimated=bool(data.estimates),
     )
 
 

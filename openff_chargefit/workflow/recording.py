@@ -53,7 +53,7 @@ def provenance_of(
 def citation_of(method: BaseMethod, estimated: bool) -> str:
     """`estimated` says that some conformers had no SCF."""
     added = f"one SCF extended to an ensemble of conformers by GFN2-xTB: {_XTB}"
-    return "; ".join(filter(None, (method.citation, estimated and added)))
+    return "; ".join(filter(None, (method.citation, added * estimated)))
 
 
 def _parts(plan: Plan) -> dict[str, Any]:

@@ -243,6 +243,12 @@ def test_a_stored_result_is_judged_on_its_scf_alone(glycol, tmp_path):
         assert found.rrms != pytest.approx(glycol.rrms)
 
 
+def test_the_potentials_say_which_are_estimated(glycol):
+    potentials = glycol.esp()
+    assert [own.estimated for own in potentials] == [False] + [True] * (len(glycol.conformers) - 1)
+    assert fit_charges(GLYCOL, esp=potentials).charges == pytest.approx(glycol.charges, abs=1e-8)
+
+
 def test_a_comparison_scores_only_the_scf(glycol):
     found = compare(GLYCOL, ["resp", "mame"], **ENSEMBLE)
     assert np.array_equal(found.results["resp"].charges, glycol.charges)
