@@ -185,6 +185,14 @@ def test_written_charges_stay_equal_and_add_up(ethers, suffix, tmp_path):
     assert len({tuple(sorted(own[facts(r)["shared"]])) for own, r in zip(written, ethers, strict=True)}) == 1
 
 
+def test_a_result_has_the_potential_that_was_fitted(ethers):
+    [fitted] = ethers[0].esp()
+    squares = (
+        fitted.weights * np.array([ethers[0].potential(fitted.points) - fitted.values, fitted.values]) ** 2
+    )
+    assert np.sqrt(squares[0].sum() / squares[1].sum()) == pytest.approx(ethers[0].rrms)
+
+
 def test_a_notebook_shows_the_core(ethers):
     html = ethers[0]._repr_html_()
     assert "with the core CCCOC" in html

@@ -60,7 +60,7 @@ class Solved:
             fit=replace(record.provenance.fit, series=self.series),
             warnings=(*record.provenance.warnings, *self.warnings),
         )
-        return ChargeResult(replace(record, provenance=provenance, quantum=()))
+        return ChargeResult(replace(record, provenance=provenance))
 
 
 def solve_series(ligands: Sequence[Ligand], prepared: Sequence[Prepared], core: str | None) -> list[Solved]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,7 +31,7 @@ from openff_chargefit.workflow.steps import quantum_data_of
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A ligand's own least-squares problem, without the wavefunctions that it came from."""
+    """A ligand's own least-squares problem."""
 
     sampled: Sampled
     problem: Problem
@@ -141,9 +142,10 @@ def _prepared(rules: Rules, data: QuantumData) -> Prepared:
 
 
 def _light(sampled: Sampled) -> Sampled:
-    """A series' wavefunctions would fill the memory."""
+    """A wavefunction's copy lacks the large tables that were derived from it."""
     components = tuple(
-        tuple(replace(data, wavefunctions=()) for data in own) for own in sampled.data.components
+        tuple(replace(data, wavefunctions=tuple(map(copy, data.wavefunctions))) for data in own)
+        for own in sampled.data.components
     )
     equations = tuple(
         replace(own, conformers=conformers)
