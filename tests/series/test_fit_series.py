@@ -153,6 +153,15 @@ def test_a_virtual_site_is_shared_with_its_atom():
         assert result.provenance["fit"]["charges_without_sites"] == pytest.approx(plain.charges, abs=1e-9)
 
 
+def test_each_ligand_can_have_an_ensemble():
+    options = {"conformers": "ensemble", "level": "hf/sto-3g"}
+    one, two = fit_series(["OCCCF", "OCCCCl"], **options)
+    assert shared(one) == shared(two) != []
+    assert min(len(one.conformers), len(two.conformers)) > 1
+    [alone] = fit_series(["OCCCF"], **options)
+    assert alone.charges == pytest.approx(fit_charges("OCCCF", **options).charges, abs=1e-9)
+
+
 def test_a_fixed_charge_stays_exact():
     results = fit_series(ETHERS, constraints=[FixedCharge("[O:1][CH3]", -0.3)], **QUICK)
     assert [own.charges[1] for own in results] == [-0.3] * 3
