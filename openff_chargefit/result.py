@@ -54,7 +54,11 @@ class Record:
     """What was fitted, which neither a file nor a pickle keeps."""
     fragments: "tuple[ChargeResult, ...]" = ()
     fitted: Fitted | None = None
-    """For `esp()`. It is not kept either."""
+    """For `esp()`. It holds the wavefunctions too, so it goes when `quantum` does."""
+
+    def __post_init__(self) -> None:
+        if not self.quantum:
+            object.__setattr__(self, "fitted", None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         dropped = {"molecule": None, "quantum": (), "fitted": None}

@@ -19,21 +19,21 @@ from openff_chargefit.scoring.recomputed import recomputed, reference_name
 from openff_chargefit.scoring.scorer import Weighting, model_on
 
 _SAME_RRMS = 1e-4
-_AGAIN = "Fit it again in this process, without `jobs`, `timeout` or an executor."
+_AGAIN = "Fit it again with fit_charges, or on its own without --jobs and --timeout."
 
 
 def fitted_potentials(record: Record) -> list[Potential]:
     """Component by component, and then conformer by conformer. A stored result costs its SCFs again."""
     with about(record.name):
         _check_has_potential(record)
-        fitted = record.fitted or _found_again(record)
+        fitted = record.fitted if record.fitted and record.fitted.has_data else _found_again(record)
         with native_threads(thread_count()):
             found = [
                 (data, _potential(record, fitted.sampling, data, len(conformers)))
                 for conformers in fitted.components
                 for data in conformers
             ]
-        if record.fitted is None:
+        if fitted is not record.fitted:
             _check_same(record, found)
     return [potential for _, potential in found]
 

@@ -10,10 +10,10 @@ from rdkit.Chem import rdDistGeom, rdForceFieldHelpers
 
 from openff_chargefit.cache.store import Cache
 from openff_chargefit.chemistry.arrangement import centres
-from openff_chargefit.chemistry.conformers import is_new
 from openff_chargefit.chemistry.coordinates import changed_bond, checked_coordinates
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.molecule import atomic_numbers, conformers_of, with_conformers
+from openff_chargefit.chemistry.search.variety import is_new
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core import progress

@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from support import embedded, positions
 
-from openff_chargefit import ChargeFitWarning, ChargeResult, InputError, Potential, compare, fit_charges
+from openff_chargefit import (
+    ChargeFitWarning,
+    ChargeResult,
+    InputError,
+    Potential,
+    compare,
+    fit_charges,
+    fit_series,
+)
 from openff_chargefit.core.units import BOHR
 
 pytestmark = pytest.mark.shared_cache
@@ -73,6 +81,12 @@ def test_diastereomers_are_refitted_together():
     with pytest.warns(ChargeFitWarning, match="diastereomers"):
         result = fit_charges("FC=CF", **SMALL)
     assert len(result.esp()) == 2 and same(fit_charges("FC=CF", esp=result.esp()), result)
+
+
+def test_a_ligand_of_a_series_has_the_potential_of_its_own_conformer():
+    ligand, _ = fit_series(["CCO", "CCF"], **SMALL)
+    alone = fit_charges("CCO", conformers=ligand.conformers, **SMALL)
+    assert ligand.esp()[0].values == pytest.approx(alone.esp()[0].values, abs=1e-6)
 
 
 def test_a_salt_has_a_potential_for_each_ion():
