@@ -27,6 +27,8 @@ _LOWER = 2e-6
 """Hartree: a smaller gain does not show that the start was a saddle point."""
 _DESCENTS = 20
 _PRECISE = 0.05
+_SETTLED = 1e-4
+"""Hartree/bohr. At the usual tolerance, a soft torsion can stop 40° short, and elsewhere in each ligand."""
 _NEARER = 0.3
 """xTB's probes take this share of the usual step, at which anharmonicity can hide a methyl's saddle point."""
 _SPRING = 0.3
@@ -44,6 +46,10 @@ class Landscape(ABC):
     @abstractmethod
     def stationary(self, start: Array) -> Array:
         """Where the optimiser stops. From a symmetric start, that can be a saddle point."""
+
+    def settled(self, start: Array) -> Array:
+        """Like `stationary`, but followed further down soft torsions, where that is cheap."""
+        return self.stationary(start)
 
     def minimum(self, stationary: Array) -> Array:
         """`stationary` itself if it is a minimum, else the minimum below it."""
@@ -95,12 +101,20 @@ class Landscape(ABC):
 
 class XtbLandscape(Landscape):
     def stationary(self, start: Array) -> Array:
-        from openff_chargefit.qm.xtb import GRADIENT, settle_xtb
+        from openff_chargefit.qm.xtb import GRADIENT
+
+        return self._optimised(start, GRADIENT)
+
+    def settled(self, start: Array) -> Array:
+        return self._optimised(start, _SETTLED)
+
+    def _optimised(self, start: Array, tolerance: float) -> Array:
+        from openff_chargefit.qm.xtb import settle_xtb
 
         progress.report("optimising with GFN2-xTB")
         surface = self._surface(start / BOHR, accuracy=1.0)
         with self._threads():
-            return BOHR * settle_xtb(surface, start / BOHR, self._model, GRADIENT)
+            return BOHR * settle_xtb(surface, start / BOHR, self._model, tolerance)
 
     def _threads(self) -> AbstractContextManager[Any]:
         # Threads would sum in an order that varies, and the minimum would not be the same every time.

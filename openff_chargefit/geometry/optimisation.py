@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 RECIPE = 1
 """Part of the cache's key. Raise it with any change that gives other geometries."""
-SEARCH = 1
+SEARCH = 4
 """Part of the key of a conformer that is made. Raise it if only the search gives other geometries."""
 _SPARE_TRIES = 2
 
@@ -140,7 +140,7 @@ class Optimiser:
             other_shape = count > 1 and is_new(start, tried, heavy=True)
             tried.append(start)
             try:
-                positions, in_water = self._relax(molecule, multiplicity, start)
+                positions, in_water = self._relax(molecule, multiplicity, start, soft=True)
             except ChargeFitError as error:
                 failures.append(error)
                 continue
@@ -173,15 +173,18 @@ class Optimiser:
             raise failures[0]
         return found
 
-    def _relax(self, molecule: Chem.Mol, multiplicity: int, start: Array) -> tuple[Array, bool]:
-        """The nearest stationary point, and whether it is that in water."""
+    def _relax(
+        self, molecule: Chem.Mol, multiplicity: int, start: Array, *, soft: bool = False
+    ) -> tuple[Array, bool]:
+        """The nearest stationary point, and whether it is that in water. `soft` torsions can settle too."""
         if self.kind is None or len(start) == 1:
             return start, False
-        return _intact(
-            molecule,
-            conformers.is_zwitterion(molecule),
-            lambda wet: self._landscape(molecule, multiplicity, wet).stationary(start),
-        )
+
+        def find(wet: bool) -> Array:
+            landscape = self._landscape(molecule, multiplicity, wet)
+            return landscape.settled(start) if soft else landscape.stationary(start)
+
+        return _intact(molecule, conformers.is_zwitterion(molecule), find)
 
     def _minimum(
         self, molecule: Chem.Mol, multiplicity: int, stationary: Array, in_water: bool

@@ -63,6 +63,7 @@ class Descent:
                 else:
                     self._turn(site)
                 if self._best is not before:
+                    waiting |= set() if isinstance(site, Ring) else {site}
                     waiting |= {*space.near(site, 3), *(r for r in space.rings if site in space.near(r, 1))}
             # The rules prefer one hand, which a molecule without stereocentres can take all at once.
             before = self._best
@@ -74,8 +75,10 @@ class Descent:
     def _turn(self, site: Rotor | Amine) -> None:
         """Tries each move of the site, with whatever move next to it suits it best."""
         space, origin = self._space, self._best
-        if not len(singles := space.moves(site, origin.positions)):
-            return
+        singles = list(space.moves(site, origin.positions))
+        if isinstance(site, Rotor) and site.heavy and not site.staggered:
+            # The well near anti can be too shallow for a rigid scan to show, as on an amide's nitrogen.
+            singles.append(space.anti(site, origin.positions))
         trials: list[tuple[float, Array]] = []
         for single in singles:
             moves = np.concatenate(

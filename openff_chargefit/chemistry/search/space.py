@@ -118,11 +118,15 @@ class Space:
 
     def _anti(self, positions: Array) -> Array:
         positions = self.preset(self._upright(positions, self.amines))
-        for rotor, hand in zip(self.rotors, self._preferences.hands, strict=False):
-            # Exactly 180° can be a saddle point.
-            options = rotor.turned(positions, 175 * hand - dihedrals(positions, rotor.quartets))
-            positions = options[np.argmin(self._preferences.of_torsions(options))]
+        for rotor in self.rotors:
+            positions = self.anti(rotor, positions)
         return positions
+
+    def anti(self, rotor: Rotor, positions: Array) -> Array:
+        # Exactly 180° can be a saddle point.
+        angle = 175 * self._preferences.hands[self.rotors.index(rotor)]
+        options = rotor.turned(positions, angle - dihedrals(positions, rotor.quartets))
+        return options[np.argmin(self._preferences.of_torsions(options))]
 
     def wells(self, rotor: Rotor, positions: Array) -> Array:
         """The turns that lead to the other minima of the strain."""
