@@ -25,11 +25,6 @@ class Fitted:
     components: tuple[tuple[ConformerData, ...], ...]
     """For each component, all its conformers, with or without an SCF."""
 
-    @property
-    def has_data(self) -> bool:
-        """A series lets go of its wavefunctions once it has sampled them."""
-        return all(d.wavefunctions or d.sampled or d.estimates for own in self.components for d in own)
-
 
 def samples_of(sampling: Sampling, scene: Scene, data: ConformerData) -> tuple[Samples, Array | None]:
     """The points, and the potential there if it was given."""

@@ -19,21 +19,21 @@ from openff_chargefit.scoring.recomputed import recomputed, reference_name
 from openff_chargefit.scoring.scorer import Weighting, model_on
 
 _SAME_RRMS = 1e-4
-_AGAIN = "Fit it again with fit_charges, or on its own without --jobs and --timeout."
+_AGAIN = "Fit it again with fit_charges, or as a command's only input, without --jobs or --timeout."
 
 
 def fitted_potentials(record: Record) -> list[Potential]:
     """Component by component, and then conformer by conformer. A stored result costs its SCFs again."""
     with about(record.name):
         _check_has_potential(record)
-        fitted = record.fitted if record.fitted and record.fitted.has_data else _found_again(record)
+        fitted = record.fitted or _found_again(record)
         with native_threads(thread_count()):
             found = [
                 (data, _potential(record, fitted.sampling, data, len(conformers)))
                 for conformers in fitted.components
                 for data in conformers
             ]
-        if fitted is not record.fitted:
+        if record.fitted is None:
             _check_same(record, found)
     return [potential for _, potential in found]
 
@@ -61,11 +61,11 @@ def _found_again(record: Record) -> Fitted:
     if provenance.fitted_files:
         raise InputError(
             f"It was fitted to {reference_name(provenance)}, which a result does not keep once it is stored "
-            f"or sent from a worker. {_AGAIN}"
+            f"or fitted among many. {_AGAIN}"
         )
     if provenance.fit.estimates:
         raise InputError(
-            "A result does not keep its ensemble's potentials once it is stored or sent from a worker. "
+            "A result does not keep its ensemble's potentials once it is stored or fitted among many. "
             + _AGAIN
         )
     return Fitted(_recorded_sampling(provenance), recomputed(record).components)

@@ -14,6 +14,7 @@ from openff_chargefit import (
     Potential,
     compare,
     fit_charges,
+    fit_many,
     fit_series,
 )
 from openff_chargefit.core.units import BOHR
@@ -87,6 +88,11 @@ def test_a_ligand_of_a_series_has_the_potential_of_its_own_conformer():
     ligand, _ = fit_series(["CCO", "CCF"], **SMALL)
     alone = fit_charges("CCO", conformers=ligand.conformers, **SMALL)
     assert ligand.esp()[0].values == pytest.approx(alone.esp()[0].values, abs=1e-6)
+
+
+def test_the_results_of_a_library_hold_no_wavefunctions():
+    (result,) = fit_many(["O"], **SMALL)
+    assert result._record.fitted is None and same(fit_charges("O", esp=result.esp()), result)
 
 
 def test_a_salt_has_a_potential_for_each_ion():
