@@ -45,7 +45,10 @@ def fit_many(
     `molecules` is a file, or an iterable of molecules, SMILES strings and files. They are fitted in this
     process, in `jobs` worker processes, or on `executor`. `timeout` is in seconds a molecule or fragment.
     """
-    runner = runner_for(method, options, executor, jobs, timeout)
+    return outcomes_of(molecules, runner_for(method, options, executor, jobs, timeout))
+
+
+def outcomes_of(molecules: Any, runner: "Runner") -> Generator[Outcome, None, None]:
     splitter, read = Splitter(runner.request), deque[tuple[str, ...]]()
     entries = splitter.split(_noting(entries_of(molecules, runner.request.settings), read))
     return _noted(splitter.joined(runner.outcomes(entries)), read)
@@ -63,11 +66,13 @@ class Runner:
     timeout: float | None
     pickled: bytes | None
     """The method and the options, if there are workers to send them to."""
+    keep_data: bool = False
+    """Whether a result that is fitted in this process keeps its quantum data."""
 
     def outcomes(self, entries: Iterator[Entry]) -> Generator[Any, None, None]:
         """One for each entry, in order."""
         if self.pickled is None:
-            return _here(entries, self.method, self.options)
+            return _here(entries, self.method, self.options, self.keep_data)
         settings, executor, start = self.request.settings, self.executor, str(Path.cwd())
         if executor is None:
             return _in_workers(entries, int(self.jobs or 1), settings, self.pickled, self.timeout, start)
@@ -128,10 +133,14 @@ def _noted(
 
 
 def _here(
-    entries: Iterator[Entry], method: BaseMethod, options: dict[str, Any]
+    entries: Iterator[Entry], method: BaseMethod, options: dict[str, Any], keep_data: bool
 ) -> Generator[Any, None, None]:
     for entry in entries:
-        yield attempt(entry.name, entry.molecule, method, options) if isinstance(entry, Item) else entry
+        yield (
+            attempt(entry.name, entry.molecule, method, options, keep_data)
+            if isinstance(entry, Item)
+            else entry
+        )
 
 
 def _in_workers(

@@ -60,7 +60,9 @@ def with_warnings(result: ChargeResult, earlier: tuple[str, ...]) -> ChargeResul
     return ChargeResult(replace(record, provenance=provenance)) if earlier else result
 
 
-def attempt(name: str, molecule: Any, method: BaseMethod, options: Mapping[str, Any]) -> Outcome | Done:
+def attempt(
+    name: str, molecule: Any, method: BaseMethod, options: Mapping[str, Any], keep_data: bool = False
+) -> Outcome | Done:
     try:
         if isinstance(molecule, Task):
             return Done(name, fit_task(molecule, checked_request(method, options)))
@@ -70,4 +72,4 @@ def attempt(name: str, molecule: Any, method: BaseMethod, options: Mapping[str, 
     except Exception as error:
         return failure(name, error)
     # A library's wavefunctions would fill the memory of whoever keeps its results.
-    return ChargeResult(replace(result._record, quantum=()))
+    return result if keep_data else ChargeResult(replace(result._record, quantum=()))

@@ -4,11 +4,12 @@ import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from openff_chargefit.batch.items import Entry, Item, entries_of
-from openff_chargefit.batch.many import fit_many, peeked
+from openff_chargefit.batch.many import outcomes_of, peeked, runner_for
 from openff_chargefit.batch.series import fit_series
 from openff_chargefit.cli.output import Output
 from openff_chargefit.cli.terminal import Progress, tell
@@ -45,7 +46,9 @@ def fit_library(
         else:
             # Only its fragments could use the workers.
             jobs, progress.total = jobs if (jobs or 1) > 1 else None, 1
-        with closing(fit_many(entries, found, executor, jobs=jobs, timeout=timeout, **options)) as outcomes:
+        # An .esp file is written from the quantum data, and no result is held for long.
+        runner = replace(runner_for(found, options, executor, jobs, timeout), keep_data=True)
+        with closing(outcomes_of(entries, runner)) as outcomes:
             output.deliver(outcomes, progress)
 
 

@@ -136,3 +136,9 @@ def test_the_command_writes_both_and_keeps_its_input():
 def test_a_method_without_a_potential_is_refused_first(method, no_long_work):
     status, _, error = cli("assign", "CO", "-m", method, "-o", "a.esp")
     assert status and "fits none" in " ".join(error.split())
+
+
+def test_the_command_writes_the_potential_of_another_programs_file():
+    theirs = DATA / "programs/amber/acetate.esp"
+    assert cli("assign", "CC(=O)[O-]", "-m", "mk", "--esp", theirs, "-o", "a.esp")[0] == 0
+    assert read_esp("a.esp")[0].values == pytest.approx(read_esp(theirs)[0].values)
