@@ -1,5 +1,6 @@
 """Commands whose `--help` shows no Python types."""
 
+from copy import copy
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
@@ -10,6 +11,10 @@ def _untyped(parameters: list[Any]) -> list[Any]:
     for parameter in parameters:
         if parameter.param_type_name == "argument" or parameter.is_flag:
             parameter.display_type_rich = lambda ctx: None
+        if parameter.param_type_name == "argument" and hasattr(parameter, "type"):
+            # Typer 0.27, which conda-forge has, asks the type. Other parameters share that object.
+            parameter.type = copy(parameter.type)
+            parameter.type.get_metavar = lambda *_, **__: ""
     return parameters
 
 
