@@ -11,6 +11,8 @@ from validation.comparison import markdown
 DATA = Path(__file__).parent / "data" / "series.csv"
 HARDER = {
     "amide on a chain": [f"CC(=O)NCCC{end}" for end in ("C", "F", "O", "C#N", "SC")],
+    "cations": [f"C[NH2+]CCC{end}" for end in ("C", "F", "O", "C#N", "SC")],
+    "one cation among neutrals": [f"COCCC{end}" for end in ("C", "F", "O", "N", "[NH3+]")],
     "three total charges": [f"COCCC{end}" for end in ("C", "O", "[NH3+]", "C(=O)[O-]", "C(N)=O")],
 }
 """The change lies on a saturated chain, so that the shared atoms come as close to it as they may."""
@@ -18,9 +20,10 @@ HEADER = (
     "Series",
     "Shared atoms",
     "Their largest difference, e",
-    "RRMS over a separate fit's: mean",
-    "Worst",
     "Core's RMSD, Å",
+    "Ratio of the mean RRMS",
+    "Worst ligand's ratio",
+    "Its RRMS: apart, in the series",
 )
 
 
@@ -39,10 +42,13 @@ def figures(smiles: list[str]) -> list[object]:
     deviation = np.sqrt(((cores[:, None] - cores) ** 2).sum(axis=3).mean(axis=2)).max()
     errors = np.array([(r.rrms, fit_charges(own).rrms) for r, own in zip(results, smiles, strict=True)])
     ratios = errors[:, 0] / errors[:, 1]
+    ours, apart = errors[ratios.argmax()]
+    mean = errors[:, 0].mean() / errors[:, 1].mean()
     return [
         shared.shape[1],
         f"{np.ptp(shared, axis=0).max():g}",
-        *(f"{figure:.2f}" for figure in (ratios.mean(), ratios.max(), deviation)),
+        *(f"{figure:.2f}" for figure in (deviation, mean, ratios.max())),
+        f"{apart:.3f}, {ours:.3f}",
     ]
 
 
@@ -50,10 +56,15 @@ def page() -> str:
     table = markdown(HEADER, ([name, *figures(smiles)] for name, smiles in all_series().items()))
     return f"""## A series in one fit
 
-Each series has five ligands, and was fitted by `fit_series` with its defaults, so the core was found. Each
-ligand's RRMS is divided by that of its own default fit, which has its own conformer. The RMSD is that of the
-core's heavy atoms in the two ligands that differ most. In the last two series the change lies on a saturated
-chain, so the shared atoms come as close to it as they may.
+Each series has five ligands, and was fitted by `fit_series` with its defaults, so the core was found. A ratio
+is the RRMS in the series over that of separate default fits, which have their own conformers. The aim is at
+most 1.1. The RMSD is that of the core's heavy atoms in the two ligands that differ most.
+
+In the first eight series, a substituent varies on an aromatic ring. In the last four it varies on a saturated
+chain, so the shared atoms come as close to the change as they may.
 
 {table}
+
+An ion among ligands of another total charge misses the aim. Its charge polarises the whole core, and shared
+charges cannot follow that.
 """
