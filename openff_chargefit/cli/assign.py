@@ -1,6 +1,5 @@
 """The `assign` command."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -81,9 +80,8 @@ def assign(
     options: dict[str, Any],
 ) -> None:
     """Fit charges, and print them or write them to a file."""
-    from openff_chargefit.cli.library import fit_as_series, fit_library
+    from openff_chargefit.cli.library import fit_library
 
     if core is not None and not series:
         raise InputError("--core is the core of a series. Add --series.")
-    fit = partial(fit_as_series, core=core) if series else fit_library
-    fit(inputs or [], method, options, output, geometry, jobs, timeout, scheduler)
+    fit_library(inputs or [], method, options, output, geometry, jobs, timeout, scheduler, series, core)

@@ -33,6 +33,8 @@ def fit_library(
     jobs: int | None,
     timeout: float | None,
     scheduler: str | None,
+    series: bool = False,
+    core: str | None = None,
 ) -> None:
     found, settings = find_method(method), checked_request(method, options).settings
     entries = entries_of_inputs(inputs, settings)
@@ -42,37 +44,25 @@ def fit_library(
         if len(first) > 1:
             # Even one job gets a process of its own, so that a crash costs only one molecule.
             jobs = jobs or (None if executor else 1)
-            threading.Thread(target=_count, args=(inputs, progress), daemon=True).start()
         else:
             # Only its fragments could use the workers.
             jobs, progress.total = jobs if (jobs or 1) > 1 else None, 1
+        if series:
+            # It is one fit, whose bar counts the ligands.
+            progress.total = 1
+            fitted = fit_series(
+                entries, found, core, executor=executor, jobs=jobs, timeout=timeout, **options
+            )
+            for result in [own for own in fitted if isinstance(own, ChargeResult)][:1]:
+                tell(series_summary(result._record))
+            output.deliver(fitted, progress)
+            return
+        if len(first) > 1:
+            threading.Thread(target=_count, args=(inputs, progress), daemon=True).start()
         # An .esp file is written from the quantum data, and no result is held for long.
         runner = replace(runner_for(found, options, executor, jobs, timeout), keep_data=True)
         with closing(outcomes_of(entries, runner)) as outcomes:
             output.deliver(outcomes, progress)
-
-
-def fit_as_series(
-    inputs: Sequence[str | Path],
-    method: str,
-    options: dict[str, Any],
-    path: Path | None,
-    geometry: str | None,
-    jobs: int | None,
-    timeout: float | None,
-    scheduler: str | None,
-    core: str | None,
-) -> None:
-    found, settings = find_method(method), checked_request(method, options).settings
-    entries = entries_of_inputs(inputs, settings)
-    output = Output(path, geometry, found, inputs, [options])
-    with Progress() as progress, _cluster(scheduler) if scheduler else nullcontext() as executor:
-        jobs, progress.total = jobs or (None if executor else 1), 1
-        outcomes = fit_series(entries, found, core, executor=executor, jobs=jobs, timeout=timeout, **options)
-        results = [own for own in outcomes if isinstance(own, ChargeResult)]
-        if results:
-            tell(series_summary(results[0]._record))
-        output.deliver(outcomes, progress)
 
 
 def entries_of_inputs(inputs: Sequence[str | Path], settings: Settings) -> Iterator[Entry]:
