@@ -75,8 +75,8 @@ class Objective:
             np.concatenate([getattr(case, name) for case in cases])
             for name in ("damping", "dipole", "mulliken", "potential")
         )
-        self._arms = csr_array(block_diag([case.arms for case in cases]))
-        self._field = csr_array(block_diag([case.field for case in cases]))
+        self._arms = csr_array(block_diag([csr_array(case.arms) for case in cases]))
+        self._field = csr_array(block_diag([csr_array(case.field) for case in cases]))
 
     def charges(self, values: Array, rows: Indices) -> Array:
         """Equations 1 to 3."""

@@ -10,6 +10,8 @@ from rdkit import Chem
 from tutorials import ROOT, Tutorial, assert_same_output
 
 pytestmark = [pytest.mark.slow, pytest.mark.shared_cache]
+# openmmforcefields calls Interchange itself, which says this of any force field with virtual sites.
+pytestmark.append(pytest.mark.filterwarnings("ignore:Preset charges were provided"))
 
 DOCKED = ROOT / "examples/data/docked.sdf"
 POSE = Chem.MolFromMolFile(str(DOCKED), removeHs=False).GetConformer().GetPositions()
@@ -23,8 +25,6 @@ def tutorial(tmp_path_factory):
     return Tutorial("tutorial.md", folder)
 
 
-# openmmforcefields calls Interchange itself, which says this of any force field with virtual sites.
-@pytest.mark.filterwarnings("ignore:Preset charges were provided")
 def test_openmm_simulates_the_pose_with_the_fitted_charges(tutorial):
     import openmm
 

@@ -47,7 +47,8 @@ def test_a_result_loads_back_equal(tmp_path, method):
 
 def test_the_format_covers_every_field():
     """A field that is added must be stored too, under a new format version."""
-    assert [len(fields(kind)) for kind in (Record, Basis, Screening, Multipoles)] == [10, 4, 3, 3]
+    stored = {field.name for field in fields(Record)} - {"quantum", "fitted"}  # These hold wavefunctions.
+    assert [len(stored), *(len(fields(kind)) for kind in (Basis, Screening, Multipoles))] == [9, 4, 3, 3]
 
 
 @pytest.mark.parametrize(

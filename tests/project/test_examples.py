@@ -19,7 +19,11 @@ def empty_folder(tmp_path, monkeypatch):
 
 MARKS = {
     "gdac_protein": pytest.mark.filterwarnings("ignore:.*initial charges for guanidinium"),
-    "template_generators": pytest.mark.programs("antechamber"),
+    # openmmforcefields calls Interchange itself, which says this of any force field with virtual sites.
+    "template_generators": [
+        pytest.mark.programs("antechamber"),
+        pytest.mark.filterwarnings("ignore:Preset charges were provided"),
+    ],
 }
 EXAMPLES = [
     pytest.param(path, id=path.stem, marks=MARKS.get(path.stem, ()))

@@ -152,7 +152,9 @@ def test_the_ions_of_a_salt_get_their_own_ensembles():
     salt, ion = fit_charges("[Cl-].[NH3+]CCO", **ENSEMBLE), fit_charges("[NH3+]CCO", **ENSEMBLE)
     assert salt.charges == pytest.approx([-1, *ion.charges], abs=1e-6)
     assert [own["component"] for own in estimates(salt)] == [1]
-    assert pickle.loads(pickle.dumps(salt)).diagnostics().rrms == pytest.approx(salt.diagnostics().rrms)
+    # The stored salt's SCF is run again where the ion was put, and is in single precision.
+    again = pickle.loads(pickle.dumps(salt)).diagnostics()
+    assert again.rrms == pytest.approx(salt.diagnostics().rrms, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A force field without electrostatics, so that no conformer folds up as it relaxes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,9 @@ class Strain:
         conformer = self._holder.GetConformer()
         for index, position in enumerate(positions.tolist()):
             conformer.SetAtomPosition(index, position)
-        self._field.Minimize(maxIts=steps, forceTol=force)
+        # RDKit raises where no direction leads down, as at a diatomic's exact minimum.
+        with rdBase.BlockLogs(), suppress(RuntimeError):
+            self._field.Minimize(maxIts=steps, forceTol=force)
         return conformer.GetPositions()
 
 
