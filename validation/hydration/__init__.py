@@ -1,0 +1,1 @@
+"""Hydration free energies of FreeSolv's molecules, with other charges than FreeSolv's own."""
