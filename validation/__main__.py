@@ -27,6 +27,7 @@ SECTIONS = (
     "fragments",
     "resp2",
     "minima",
+    "transfer",
     "joint_series",
 )
 """In the page's order. "module" is written by that module's `page`, and "module.part" by its `part_page`."""
