@@ -22,6 +22,7 @@ from scipy.sparse.csgraph import connected_components
 
 from openff_chargefit import fit_charges
 from openff_chargefit.core.units import Array
+from validation.comparison import markdown
 
 DATA = Path(__file__).parent / "data"
 STORE = DATA / "transfer"
