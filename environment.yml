@@ -6,7 +6,7 @@ channels:
 dependencies:
   - python=3.12
   - openff-toolkit>=0.18
-  # We clear a private cache of Interchange's.
+  # We switch off a private cache of Interchange's.
   - openff-interchange>=0.5.2,<0.6
   - openmmforcefields>=0.16
   - ambertools

@@ -61,6 +61,7 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
         if use_conformers is not None:
             options["conformers"] = list(use_conformers)
         if _called_by_interchange():
+            _stop_interchange_remembering()
             self._assign_for_interchange(molecule, method, options)
         else:
             assign_charges(molecule, method, **options)
@@ -110,3 +111,15 @@ def _called_by_interchange() -> bool:
     # It calls through the registry like anyone else, so only the stack tells.
     stack = traceback.walk_stack(inspect.currentframe())
     return any(frame.f_globals.get("__name__", "").startswith("openff.interchange.") for frame, _ in stack)
+
+
+def _stop_interchange_remembering() -> None:
+    """Interchange 0.5.3 keeps charges by molecule and method name for good, whatever a wrapper's options.
+
+    Its other releases forget them before each system, so nothing is lost without that cache.
+    """
+    from openff.interchange.smirnoff._nonbonded import SMIRNOFFElectrostaticsCollection as Collection
+
+    Collection._compute_partial_charges = classmethod(
+        inspect.unwrap(Collection._compute_partial_charges.__func__)
+    )

@@ -50,7 +50,8 @@ def test_the_other_conformers_of_a_record_are_of_its_isomer(tmp_path):
     first, second = (made_up(smiles, conformers=2)._record for smiles in ("C/C=N/O", "C/C=N\\O"))
     both = replace(made_up("CC=NO")._record, conformers=(*first.conformers, *second.conformers))
     ChargeResult(both).write(path := tmp_path / "a.sdf")
-    others = json.loads(Chem.SDMolSupplier(str(path))[0].GetProp("chargefit_other_conformers"))
+    record = Chem.SDMolSupplier(str(path), removeHs=False)[0]
+    others = json.loads(record.GetProp("chargefit_other_conformers"))
     assert np.array(others) == pytest.approx(np.array(first.conformers[1:]), abs=1e-4)
 
 
