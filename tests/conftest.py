@@ -59,6 +59,14 @@ def pytest_configure(config):
         os.environ["OPENFF_CHARGEFIT_CACHE"] = folder.name
 
 
+@pytest.fixture(autouse=True, scope="session")
+def no_checkpoint_files():
+    """PySCF leaves them to the garbage collector, which then warns in the middle of any later test."""
+    from pyscf.scf import hf
+
+    hf.MUTE_CHKFILE = True
+
+
 @pytest.fixture(autouse=True)
 def own_cache(request, tmp_path_factory):
     """A test starts with an empty cache, so that what it computes does not depend on the tests before it.
