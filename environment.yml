@@ -12,6 +12,7 @@ dependencies:
   - ambertools
   - gromacs
   # What the package needs. pyproject.toml has the bounds, and pip enforces them.
+  - biotite
   - charset-normalizer
   - gemmi
   - geometric
@@ -19,6 +20,7 @@ dependencies:
   - numba
   - numpy
   - openpyxl
+  - pdbfixer
   - platformdirs
   - psutil
   - rdkit
