@@ -2,14 +2,18 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from openff_chargefit.core.json_values import numbers, typed
+from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.sites import FittedSite
+from openff_chargefit.options.table import checked_option
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Only scaled charges are of version 2, so that a release that knows no `charge_scale` refuses just those."""
+_SCALED = "; the charges of ions multiplied by {}"
 KEPT_TOLERANCE = 0.01
 """e. How far from its formal charge a molecule may be whose charges were all kept."""
 
@@ -105,6 +109,25 @@ class FitDetails:
         """Whether the components of a salt were computed apart."""
         return self.fragments_apart
 
+    def multiplied(self, factors: Array) -> "FitDetails":
+        """With its charges times each atom's factor. The constraints stay as the fit met them."""
+        if not self.virtual_sites:
+            return self
+
+        def site(own: FittedSite) -> FittedSite:
+            factor = float(factors[own.atoms[0]])
+            return replace(own, charge=own.charge * factor, parent_charge=own.parent_charge * factor)
+
+        def atoms(charges: tuple[float, ...] | None) -> tuple[float, ...] | None:
+            return None if charges is None else tuple((factors * charges).tolist())
+
+        return replace(
+            self,
+            virtual_sites=tuple(map(site, self.virtual_sites)),
+            charges_with_sites=atoms(self.charges_with_sites),
+            charges_without_sites=atoms(self.charges_without_sites),
+        )
+
     def estimated(self, component: int) -> set[int]:
         """The conformers of a component that have no SCF. They come after those that have one."""
         return {
@@ -116,7 +139,7 @@ class FitDetails:
 class Provenance:
     """The fields are the keys of the JSON form, in its order."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     method: str
     citation: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -133,6 +156,22 @@ class Provenance:
         """The names of the `esp` that was fitted. GDAC takes only its geometry from there."""
         names = [*(self.settings.get("esp") or ()), *(self.settings.get("solvated_esp") or ())]
         return names if self.quantum else []
+
+    @property
+    def charge_scale(self) -> float:
+        """The factor that the charges of any ions hold."""
+        return self.settings.get("charge_scale") or 1.0
+
+    def with_charge_scale(self, scale: float, factors: Array) -> "Provenance":
+        """`factors` take each atom's charge from the present scale to that one."""
+        citation = self.citation.removesuffix(_SCALED.format(self.charge_scale))
+        return replace(
+            self,
+            format_version=1 if scale == 1 else 2,
+            citation=citation + _SCALED.format(scale) * (scale != 1),
+            settings=dict(sorted({**self.settings, "charge_scale": scale}.items())),
+            fit=self.fit.multiplied(factors),
+        )
 
     def to_json(self) -> str:
         data = asdict(self)
@@ -156,6 +195,7 @@ class Provenance:
             typed(data.get(key), kind, f"the provenance's {key}")
         if typed(data.get("format_version", 1), int, "the provenance's format_version") > FORMAT_VERSION:
             raise InputError("the provenance is of a later release. Upgrade openff-chargefit")
+        checked_option("charge_scale", data["settings"].get("charge_scale", 1))
         return _built(cls, {**data, "fit": _details(data["fit"])}, "the provenance")
 
 

@@ -12,6 +12,7 @@ from openff_chargefit import migrations
 from openff_chargefit.chemistry.charged import attach_charges
 from openff_chargefit.chemistry.molecule import atomic_numbers, packed, with_conformers
 from openff_chargefit.chemistry.poses import poses_of
+from openff_chargefit.chemistry.scaling import has_ions, scale_factors
 from openff_chargefit.chemistry.tables import plain_molecule
 from openff_chargefit.core.given_potential import Potential
 from openff_chargefit.core.lengths import in_angstrom
@@ -62,7 +63,37 @@ class Record:
 
     def __reduce__(self) -> tuple[Any, ...]:
         dropped = {"molecule": None, "quantum": (), "fitted": None}
-        return _unpacked, (packed(self.molecule), {**self.__dict__, **dropped})
+        # A release that knows no `charge_scale` fails on this entry, and so cannot take the ions for whole.
+        scaled = {"scaled": True} if self.is_scaled else {}
+        return _unpacked, (packed(self.molecule), {**self.__dict__, **dropped, **scaled})
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether `charge_scale` has changed any charge."""
+        return self.provenance.charge_scale != 1 and has_ions(self.molecule)
+
+    def with_charge_scale(self, scale: float) -> "Record":
+        """With that factor on its ions' charges, sites and multipoles, in place of the one that they have."""
+        if scale == self.provenance.charge_scale:
+            return self
+        factors = scale_factors(self.molecule, scale / self.provenance.charge_scale)
+        models = tuple(
+            replace(d, coefficients=d.coefficients * factors[d.basis.owners]) for d in self.distributions
+        )
+        return replace(
+            self, distributions=models, provenance=self.provenance.with_charge_scale(scale, factors)
+        )
+
+    def unscaled(self) -> "Record":
+        """As it was fitted, with whole ions. This is what quantum data can judge."""
+        return self.with_charge_scale(1.0)
+
+    def fit_facts(self) -> list[str]:
+        """For a heading."""
+        facts = [f"ions scaled by {self.provenance.charge_scale:g}"] * self.is_scaled
+        if self.rrms is not None:
+            facts.append(f"RRMS {self.rrms:.3f}{' before scaling' * self.is_scaled}")
+        return facts
 
     @property
     def input_conformers(self) -> tuple[Array, ...]:
@@ -156,6 +187,7 @@ def _plain(value: Any) -> Any:
 
 def _unpacked(molecule: bytes, fields: dict[str, Any]) -> Record:
     fields = migrations.pickled_fields(fields, Provenance.from_json)
+    fields.pop("scaled", None)
     return replace(Record(**fields), molecule=Chem.Mol(molecule))
 
 
@@ -194,7 +226,10 @@ class ChargeResult:
 
     @property
     def rrms(self) -> float | None:
-        """The potential's rms error over its rms, on the fit's points. `None` for `gdac` and fragments."""
+        """The potential's rms error over its rms, on the fit's points and before any `charge_scale`.
+
+        `None` for `gdac` and fragments.
+        """
         return self._record.rrms
 
     @property
@@ -323,10 +358,10 @@ class ChargeResult:
         return ChargeResult, (self._record,)
 
     def __repr__(self) -> str:
-        error = "" if self.rrms is None else f", RRMS {self.rrms:.3f}"
-        if count := len(self.fragments):
-            error = f", from {count} fragment{'s' * (count > 1)}"
-        return f"<ChargeResult of {self.name}: {self.method}, {self._atoms} atoms{error}>"
+        count = len(self.fragments)
+        fragments = [f"from {count} fragment{'s' * (count > 1)}"] * bool(count)
+        facts = [self.method, f"{self._atoms} atoms", *fragments, *self._record.fit_facts()]
+        return f"<ChargeResult of {self.name}: {', '.join(facts)}>"
 
     def _repr_html_(self) -> str:
         from openff_chargefit.report.notebook import result_html

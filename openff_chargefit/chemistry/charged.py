@@ -14,6 +14,8 @@ PROVENANCE_TAG = "chargefit_provenance"
 CHARGES_TAG = "atom.dprop.PartialCharge"
 CONFORMERS_TAG = "chargefit_other_conformers"
 IN_PLACE_TAG = "chargefit_in_place"
+SCALE_TAG = "chargefit_charge_scale"
+"""On a charged molecule from a mol2 file, which has no provenance."""
 
 _STALE = re.compile(
     rf"(atom\.\w?prop\.)?PartialCharge|{PROVENANCE_TAG}|{CONFORMERS_TAG}|{IN_PLACE_TAG}", re.IGNORECASE

@@ -56,8 +56,7 @@ def _heading(result: ChargeResult) -> str:
     facts += fragment_facts(result._record)
     if (count := len(result.conformers)) > 1:
         facts.append(f"{count} conformers")
-    if result.rrms is not None:
-        facts.append(f"RRMS {result.rrms:.3f}")
+    facts += result._record.fit_facts()
     return f"{plain(result.name)}: {', '.join(facts)}"
 
 

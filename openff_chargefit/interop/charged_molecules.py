@@ -10,10 +10,11 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit import migrations
-from openff_chargefit.chemistry.charged import PROVENANCE_TAG, bystanding_water
+from openff_chargefit.chemistry.charged import PROVENANCE_TAG, SCALE_TAG, bystanding_water
 from openff_chargefit.chemistry.configurations import Configuration, fitted_configuration
 from openff_chargefit.chemistry.molecule import atoms_of, is_openff, name_of, to_rdkit, with_conformers
 from openff_chargefit.chemistry.poses import poses_of
+from openff_chargefit.chemistry.scaling import net_charges
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.molecules import from_rdkit, with_every_centre
@@ -48,6 +49,14 @@ class ChargedMolecule:
     """Where those came from."""
     symmetrized: bool = False
     """Whether only geometry can have given equivalent atoms different charges."""
+    scale: float = 1.0
+    """The `charge_scale` that it was made with."""
+
+    def stating(self, scale: float) -> "ChargedMolecule":
+        """With that `scale`, unless its ions are whole: a tag outlives new charges from another toolkit."""
+        ions = [(self.charges[atoms].sum(), net) for atoms, net in net_charges(self.isomer) if net]
+        whole = any(abs(total - net) < abs(total - scale * net) for total, net in ions)
+        return self if whole else replace(self, scale=scale)
 
     @cached_property
     def configuration(self) -> Configuration:
@@ -156,6 +165,8 @@ def _charged_molecule_of(given: Any) -> ChargedMolecule:
             raise InputError("Its partial charges hold NaN or infinity. Assign them again.")
         carried = np.array(charges, dtype=float)
         preset = ChargedMolecule(name, molecule, isomer, carried, carried)
+        if SCALE_TAG in molecule.properties:
+            preset = preset.stating(float(molecule.properties[SCALE_TAG]))
         return _with_own_provenance(preset) if PROVENANCE_TAG in molecule.properties else preset
 
 
@@ -171,7 +182,7 @@ def _of_record(record: Record) -> ChargedMolecule:
 def _with_details(preset: ChargedMolecule, provenance: Provenance) -> ChargedMolecule:
     settings, terms = provenance.settings, provenance.fit.lennard_jones
     preset = replace(
-        preset,
+        preset.stating(provenance.charge_scale),
         sites=tuple(with_charges(provenance.fit.virtual_sites)),
         symmetrized=settings.get("symmetrize") is True and settings.get("keep") is None,
     )

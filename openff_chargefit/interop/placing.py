@@ -27,7 +27,7 @@ from openff_chargefit.interop.charged_molecules import ROUNDING, ChargedMolecule
 
 _SAME = 1e-5
 """e. A file's last digit may differ by less."""
-_WHOLE = 0.01
+WHOLE = 0.01
 """e. How far the charges may be from the formal charge."""
 _ANY_STEREO = {"atom_stereochemistry_matching": False, "bond_stereochemistry_matching": False}
 _WITH_COORDINATES = "Build the topology from a molecule with its 3D coordinates, such as result.to_openff()."
@@ -101,8 +101,13 @@ class Placed:
         return [(site.renumbered(self.order), charge) for site, charge in self.preset.sites]
 
 
-def place(presets: Sequence[ChargedMolecule], topology: Any, force_field: Any) -> dict[int, Placed]:
-    """By the index of each kind's first molecule. A kind that is left out is the force field's to charge."""
+def place(
+    presets: Sequence[ChargedMolecule], topology: Any, force_field: Any, scale: float = 1.0
+) -> dict[int, Placed]:
+    """By the index of each kind's first molecule. A kind that is left out is the force field's to charge.
+
+    An ion's charges may hold the factor `scale` without saying so.
+    """
     kinds = _kinds(topology)
     offers: dict[int, list[Placed]] = {index: [] for index in kinds}
     for whole in presets:
@@ -111,7 +116,7 @@ def place(presets: Sequence[ChargedMolecule], topology: Any, force_field: Any) -
         if len(parts) == 1 and parts[0] is whole:
             parts = [] if found else parts
         elif found:  # The topology may hold its ions apart as well.
-            parts = [part for part in parts if _excess(part) <= _WHOLE]
+            parts = [part for part in parts if _excess(part, scale) <= WHOLE]
         for own in [found, *(_offers(part, kinds, needed=not found) for part in parts)]:
             for index, offer in own.items():
                 offers[index].append(offer)
@@ -120,7 +125,7 @@ def place(presets: Sequence[ChargedMolecule], topology: Any, force_field: Any) -
     placed = {index: item for index, item in chosen.items() if item is not None}
     for index, item in placed.items():
         with about(item.preset.name):
-            _check_total(item.preset)
+            _check_total(item.preset, scale)
             placed[index] = _in_order(item)
             _check_carried(item.preset, [own for own in placed.values() if own.preset is item.preset])
     return placed
@@ -243,16 +248,17 @@ def _other_isomer(preset: ChargedMolecule, kind: _Kind, isomer: Configuration) -
     )
 
 
-def _excess(preset: ChargedMolecule) -> float:
-    return abs(preset.charges.sum() - preset.molecule.total_charge.m)
+def _excess(preset: ChargedMolecule, scale: float) -> float:
+    total, formal = preset.charges.sum(), preset.molecule.total_charge.m
+    return min(abs(total - factor * formal) for factor in (1, preset.scale, scale))
 
 
-def _check_total(preset: ChargedMolecule) -> None:
-    if _excess(preset) > _WHOLE:
+def _check_total(preset: ChargedMolecule, scale: float) -> None:
+    if _excess(preset, scale) > WHOLE:
         raise InputError(
             f"Its partial charges add up to {preset.charges.sum():.3f}, but its formal charges to "
             f"{preset.molecule.total_charge.m}. Assign them again; in a complex, hold each molecule's charge "
-            "with GroupSum."
+            "with GroupSum. If ions are scaled, give their factor as `charge_scale`."
         )
 
 

@@ -13,6 +13,7 @@ from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ChargeFitError, InputError, about, warn
 from openff_chargefit.forcefields.imports import require
 from openff_chargefit.forcefields.lennard_jones import smirnoff_table, water_oxygen
+from openff_chargefit.forcefields.scaled_ions import stated_scales
 from openff_chargefit.forcefields.sites import VirtualSite, bare_charges, matched_sites, oriented, shape_of
 from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
 from openff_chargefit.interop.charged_molecules import (
@@ -22,26 +23,34 @@ from openff_chargefit.interop.charged_molecules import (
     molecules_in,
 )
 from openff_chargefit.interop.placing import Placed, carried_by, place
+from openff_chargefit.interop.scaling import scale_ions, scale_of_system
+from openff_chargefit.options.table import checked_option
 from openff_chargefit.workflow.inputs import means_file
 
 
-def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) -> Any:
+def create_interchange(
+    force_field: Any, topology: Any, charged_molecules: Any, *, charge_scale: float | None = None
+) -> Any:
     """The system of a SMIRNOFF force field (or its file name) and an OpenFF `Topology` (or its molecules).
 
     Every copy of each of `charged_molecules` (OpenFF or RDKit molecules, results, or their files), and of its
     mirror image, gets its charges, on atoms and virtual sites, or an error says why not. A molecule that this
     package has charged keeps its charges even if it is not listed. The force field charges the rest.
+
+    `charge_scale` is the factor on every ion, also on the force field's. By default it is that of the fits.
     """
     require("openff.interchange", "create_interchange")
+    asked = None if charge_scale is None else checked_option("charge_scale", charge_scale)
     force_field, source = load_force_field(force_field, "force_field")
     topology = _as_topology(topology)
     if isinstance(charged_molecules, str) or not isinstance(charged_molecules, Iterable):
         charged_molecules = [charged_molecules]
     presets = [preset for given in charged_molecules for preset in charged_molecules_of(given)]
-    if not presets:
+    if not presets and asked is None and not stated_scales(force_field):
         raise refusal("charged_molecules", presets, "a list of at least one charged molecule")
 
-    placed = place(presets, topology, force_field)
+    placed = place(presets, topology, force_field, asked or min((own.scale for own in presets), default=1))
+    scale = asked or scale_of_system(placed, force_field)
     for item in placed.values():
         with about(item.preset.name):
             _check_sites(item, force_field, source)
@@ -53,6 +62,7 @@ def create_interchange(force_field: Any, topology: Any, charged_molecules: Any) 
     _charge_sites(interchange, sites)
     _check_arrival(interchange, placed.values(), sites)
     _check_unlisted(interchange, topology, placed)
+    scale_ions(interchange, placed, scale, asked=asked is not None)
     return interchange
 
 
@@ -148,7 +158,10 @@ def _built(force_field: Any, topology: Any, placed: list[Placed], others: list[A
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=PresetChargesAndVirtualSitesWarning)
-            return Interchange.from_smirnoff(force_field, topology, charge_from_molecules=charged)
+            # `scale_ions` checks the sums, and knows those of scaled ions.
+            return Interchange.from_smirnoff(
+                force_field, topology, charge_from_molecules=charged, allow_nonintegral_charges=True
+            )
     except MemoryError:
         raise
     except Exception as error:  # Its errors share no root.

@@ -3,12 +3,16 @@
 import inspect
 import traceback
 from collections.abc import Iterable
+from types import FrameType
 from typing import Any, ClassVar, Unpack
 
 from openff_chargefit._version import __version__
 from openff_chargefit.api import assign_charges
+from openff_chargefit.chemistry.molecule import name_of
 from openff_chargefit.errors import InputError, unknown
 from openff_chargefit.forcefields.imports import require
+from openff_chargefit.forcefields.library import library_charges, library_of
+from openff_chargefit.interop.placing import WHOLE
 from openff_chargefit.methods import METHODS, BaseMethod, options_taken
 from openff_chargefit.options.checks import is_charges
 from openff_chargefit.options.help import shows_options
@@ -54,13 +58,13 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
         normalize_partial_charges: bool = True,
         _cls: Any = None,
     ) -> None:
-        """Any number of conformers will do and the charges always add up, so the two flags change nothing."""
+        """The two flags change nothing: any number of conformers will do, and the sum is always right."""
         method = _method("resp" if partial_charge_method is None else partial_charge_method)
         taken = options_taken(method, Settings(self._options))
         options = {name: value for name, value in self._options.items() if name in taken}
         if use_conformers is not None:
             options["conformers"] = list(use_conformers)
-        if _called_by_interchange():
+        if _callers("openff.interchange."):
             _stop_interchange_remembering()
             self._assign_for_interchange(molecule, method, options)
         else:
@@ -78,6 +82,8 @@ class ChargeFitToolkitWrapper(ToolkitWrapper):
                 "Interchange reuses a ChargeIncrementModel's charges for every pose of a molecule, so they "
                 f"cannot come from given `conformers`. {way_out}"
             )
+        if (scale := options.get("charge_scale", 1)) != 1:
+            _check_other_ions(scale, way_out)
         # A drawn pose would settle cis or trans across a ring for every copy, whichever those are.
         bare = type(molecule)(molecule)
         bare.clear_conformers()
@@ -107,10 +113,30 @@ def _method(given: Any) -> BaseMethod:
     return METHODS[given.lower()]
 
 
-def _called_by_interchange() -> bool:
-    # It calls through the registry like anyone else, so only the stack tells.
+def _callers(package: str) -> list[FrameType]:
+    # Interchange calls through the registry like anyone else, so only the stack tells.
     stack = traceback.walk_stack(inspect.currentframe())
-    return any(frame.f_globals.get("__name__", "").startswith("openff.interchange.") for frame, _ in stack)
+    return [frame for frame, _ in stack if frame.f_globals.get("__name__", "").startswith(package)]
+
+
+def _check_other_ions(scale: float, way_out: str) -> None:
+    """Interchange asks no wrapper about an ion that has library charges, or charges that were given."""
+    if _callers("openff_chargefit.interop.systems"):
+        return  # It checks the whole system.
+    calls = [frame.f_locals for frame in _callers("openff.interchange.")]
+    call = next((own for own in calls if {"force_field", "topology"} <= own.keys()), None)
+    if call is None:
+        raise InputError(f"`charge_scale` cannot reach the ions that the force field charges. {way_out}")
+    given = [own for call in calls for own in call.get("charge_from_molecules") or ()]
+    library = library_of(call["force_field"])
+    for ion in (own for own in call["topology"].unique_molecules if own.total_charge.m):
+        preset = next((own.partial_charges.m for own in given if own.is_isomorphic_with(ion)), None)
+        charges = library_charges(ion.to_rdkit(), library) if preset is None else preset
+        if abs(charges.sum() - scale * ion.total_charge.m) > WHOLE:  # NaN where the wrapper will be asked
+            raise InputError(
+                f"`charge_scale` cannot reach {name_of(ion)}, which is charged without this wrapper, so a "
+                f"neutral system would be left with a net charge. {way_out}"
+            )
 
 
 def _stop_interchange_remembering() -> None:

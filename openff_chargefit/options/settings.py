@@ -32,6 +32,7 @@ class Settings:
     cache: str | bool | None
     symmetrize: bool | str
     constraints: tuple[Constraint, ...]
+    charge_scale: float | None
     exact_moments: str | None
     hydrogen_restraint: float | None
     loss: str

@@ -244,6 +244,17 @@ class FitOptions(TypedDict, total=False):
             per_molecule=True,
         ),
     ]
+    charge_scale: Annotated[
+        float | None,
+        _constraint(
+            "Multiplies the charges of every ion after the fit, as 0.8 does for an electrolyte. Neutral "
+            "molecules and zwitterions keep theirs.",
+            Flag("X", float),
+            between(0.1, 1),
+            default_text="1, but recharge keeps a topology's own factor",
+            scope=Scope.ALL,
+        ),
+    ]
     exact_moments: Annotated[
         str | None,
         _constraint(

@@ -80,6 +80,11 @@ def compare(
         raise InputError(
             "A comparison uses one wavefunction of the whole, so it takes no `fragments` or `keep`."
         )
+    if settings.charge_scale not in (None, 1):
+        raise InputError(
+            "A comparison scores charges against a wavefunction, whose ions are whole, so it takes no "
+            "`charge_scale`. Compare without it: the factor is applied after a fit, and changes none."
+        )
     taken = compared_methods.own_settings(chosen, settings)
     plan = plan_fit(read_input(molecule, settings), compared_methods.shared_request(chosen, settings))
     name, cache, skipped = plan.name, Cache(settings.cache_folder), _unavailable(chosen)

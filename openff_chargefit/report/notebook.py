@@ -26,8 +26,7 @@ def result_html(record: Record) -> str:
     if record.is_placed:
         facts.append(f"dipole {np.linalg.norm(ChargeResult(record).dipole):,.2f} D")
     facts += fragment_facts(record)
-    if record.rrms is not None:
-        facts.append(f"RRMS {record.rrms:.3f}")
+    facts += record.fit_facts()
     remarks = [series_summary(record), beyond_charges(record), *provenance.warnings]
     if len(charges) > MAX_DRAWN_ATOMS:
         picture = _by_element(np.array(atomic_numbers(record.molecule)), charges)

@@ -109,6 +109,14 @@ class Diagnostics:
 
 def diagnose(record: Record) -> Diagnostics:
     """Runs an SCF if the result holds no quantum data and they can be had again."""
+    if not record.is_scaled:
+        return _of_fit(record)
+    # Against whole ions, the errors of scaled ones would show the factor and little else.
+    found, scale = _of_fit(record.unscaled()), record.provenance.charge_scale
+    return replace(found, reference=f"{found.reference}, before the ions were scaled by {scale:g}")
+
+
+def _of_fit(record: Record) -> Diagnostics:
     provenance, scorer = record.provenance, None
     with about(record.name):
         if not record.is_placed:

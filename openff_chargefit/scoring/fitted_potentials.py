@@ -34,7 +34,7 @@ def fitted_potentials(record: Record) -> list[Potential]:
                 for data in conformers
             ]
         if record.fitted is None:
-            _check_same(record, found)
+            _check_same(record.unscaled(), found)
     return [potential for _, potential in found]
 
 

@@ -10,6 +10,7 @@ from openff_chargefit.result import ChargeResult, Record
 from openff_chargefit.workflow.plan import Plan
 from openff_chargefit.workflow.quantum_data import QuantumData
 from openff_chargefit.workflow.recording import provenance_of
+from openff_chargefit.workflow.scaling import scaled
 
 
 def direct_charges(plan: Plan, data: QuantumData) -> ChargeResult:
@@ -26,6 +27,5 @@ def direct_charges(plan: Plan, data: QuantumData) -> ChargeResult:
     models = tuple(Distribution(plan.basis(xyz), charges) for xyz in geometries.conformers)
     details = {"types": method.atom_types, "weights": data.weights}
     provenance = provenance_of(plan, geometries, notes, described, **details)
-    return ChargeResult(
-        Record(plan.name, plan.molecule, geometries.conformers, models, provenance, quantum=quantum)
-    )
+    record = Record(plan.name, plan.molecule, geometries.conformers, models, provenance, quantum=quantum)
+    return scaled(ChargeResult(record), plan.request.settings)

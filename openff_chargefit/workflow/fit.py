@@ -23,6 +23,7 @@ from openff_chargefit.workflow.moment_ranks import Components, with_enough_momen
 from openff_chargefit.workflow.quantum_data import QuantumData
 from openff_chargefit.workflow.recording import provenance_of
 from openff_chargefit.workflow.rules import Member, Rules, about_all, rules_of
+from openff_chargefit.workflow.scaling import scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,4 +175,4 @@ def result_of(
     figures = judged.rrms, judged.condition_number, judged.slack
     record = Record(plan.name, plan.molecule, geometries.conformers, models, provenance, *figures)
     fitted = Fitted(plan.fitting.sampling, one.data.components)
-    return ChargeResult(replace(record, quantum=one.data.all, fitted=fitted))
+    return scaled(ChargeResult(replace(record, quantum=one.data.all, fitted=fitted)), plan.request.settings)

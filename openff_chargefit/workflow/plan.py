@@ -28,6 +28,7 @@ from openff_chargefit.workflow.esp.checks import check_external
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.posing import posed
 from openff_chargefit.workflow.request import Request
+from openff_chargefit.workflow.scaling import check_scalable
 from openff_chargefit.workflow.theory import Theory
 
 
@@ -91,6 +92,7 @@ def plan_fit(
     """
     method, settings, molecule = request.method, request.settings, given.molecule
     with about(given.name, notes := list(given.warnings)):
+        check_scalable(molecule, settings)
         if like is None:
             conformers = chosen_conformers(given, settings, own_by_default=method.uses_own_coordinates)
             default = "xtb" if is_made(conformers) else None

@@ -70,6 +70,7 @@ def _settings(plan: Plan, fit: FitDetails) -> dict[str, Any]:
         **method.resolved(numbers),
         "conformers": plan.conformers,
         "fragments": False,
+        "charge_scale": 1.0,  # until `scaling` applies the option
         "optimize": plan.optimize,
         "charge": Chem.GetFormalCharge(plan.molecule),
         "multiplicity": 1 + sum(component.multiplicity - 1 for component in plan.components),

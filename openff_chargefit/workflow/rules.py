@@ -18,6 +18,7 @@ from openff_chargefit.options.constraints import Constraint, EqualCharges, Fixed
 from openff_chargefit.provenance import AppliedConstraint
 from openff_chargefit.workflow.plan import Plan
 from openff_chargefit.workflow.quality import check_moments
+from openff_chargefit.workflow.scaling import check_single
 
 Group = list[tuple[int, int]]
 """Atoms, each as (its molecule, its index)."""
@@ -100,6 +101,9 @@ def _problem(
     count = len(kinds)
     rules, records = [], [list[AppliedConstraint]() for _ in plans]
     for plan, layout in zip(plans, layouts, strict=True):
+        if len(plan.components) == 1 and not shared and not plan.request.settings.constraints:
+            with about(plan.name):
+                check_single(plan.molecule, plan.request.settings)
         for component in plan.components:
             total = Chem.GetFormalCharge(component.molecule)
             whose = f" of {plan.name}" if len(plans) > 1 else " of a fragment" * (len(plan.components) > 1)

@@ -12,7 +12,7 @@ from openff_chargefit.chemistry.perception import AROMATIC, Evidence, ResidueLab
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules.atom_types import elements_of
-from openff_chargefit.formats.molecules.mol2_notes import read_notes
+from openff_chargefit.formats.molecules.mol2_notes import read_notes, stated_scale
 from openff_chargefit.formats.text import MAX_ATOMS, FileError, Line, Text, is_filler, shown
 
 NAME = "mol2"
@@ -102,6 +102,8 @@ def _stated(block: Block) -> Evidence:
             )
     atoms = [_atom(line) for line in sections["ATOM"]]
     evidence = evidence_of(atoms, sections["BOND"])
+    if (scale := stated_scale(block.lines)) != 1:
+        evidence = replace(evidence, partial_charges=[atom.charge / scale for atom in atoms])
     marks = _formal_charges(sections["UNITY_ATOM_ATTR"])
     gasteiger = any("GASTEIGER" in line.text.upper() for line in header[named + 1 :])
     # Open Babel 3 leaves that section out for a neutral molecule, and types an acid without its hydrogen as

@@ -12,7 +12,9 @@ from openff_chargefit.formats.text import is_filler
 SPIN_LINE = "# openff-chargefit: charge {}, multiplicity {}"
 """mol2 has no field for either. The line stands below the record's counts, where other programs skip it."""
 IN_PLACE_LINE = "# openff-chargefit: charged in place"
+SCALE_LINE = "# openff-chargefit: charges of ions multiplied by {}"
 
+_SCALE = re.compile(r"\s*" + SCALE_LINE.format(r"(0\.[1-9]\d{0,20})") + r"\s*")
 _SPIN = re.compile(r"\s*" + SPIN_LINE.format(r"(-?\d{1,6})", r"([1-9]\d{0,2})") + r"\s*")
 _TABLES = ("MOLECULE", "ATOM", "BOND", "SUBSTRUCTURE", "UNITY_ATOM_ATTR")
 _PLAIN_SUBSTRUCTURE = ["TEMP", "0", "****", "****", "0", "ROOT"]
@@ -58,6 +60,11 @@ class Mol2Notes:
         return packed_notes("mol2", vars(self))
 
 
+def stated_scale(lines: Sequence[str]) -> float:
+    """The `charge_scale` of the fit that wrote the record."""
+    return next((float(found[1]) for found in map(_SCALE.fullmatch, lines) if found), 1.0)
+
+
 def read_notes(lines: Sequence[str]) -> Mol2Notes:
     notes, section, in_place = Mol2Notes(), "", False
     tables: dict[str, list[str]] = {name: [] for name in _TABLES}
@@ -69,6 +76,8 @@ def read_notes(lines: Sequence[str]) -> Mol2Notes:
             notes.state = list(map(int, state.groups()))
         elif line == IN_PLACE_LINE:
             in_place = True
+        elif _SCALE.fullmatch(line):
+            continue  # It is true only of the charges that stand beside it.
         elif section and section not in tables:
             notes.sections[-1].append(line)
         elif line and (not section or is_filler(line)):

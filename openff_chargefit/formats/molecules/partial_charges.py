@@ -7,10 +7,11 @@ from pathlib import Path
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.charged import CHARGES_TAG
+from openff_chargefit.chemistry.charged import CHARGES_TAG, SCALE_TAG
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.errors import InputError
 from openff_chargefit.formats.molecules import mol2, read_molecules
+from openff_chargefit.formats.molecules.mol2_notes import stated_scale
 from openff_chargefit.formats.text import open_text
 
 _CHARGE_COLUMN = 8
@@ -24,9 +25,12 @@ def read_charged_molecules(path: str | os.PathLike[str]) -> Iterator[Chem.Mol]:
                 raise record.error or InputError(f"{path} cannot be read.")
             molecule = record.molecule
             molecule.SetProp("_Name", record.name)
-            words = (
-                molecule.GetProp(CHARGES_TAG).split() if molecule.HasProp(CHARGES_TAG) else next(columns, [])
+            tagged = molecule.HasProp(CHARGES_TAG)
+            words, scale = (
+                (molecule.GetProp(CHARGES_TAG).split(), 1.0) if tagged else next(columns, ([], 1.0))
             )
+            if scale != 1:
+                molecule.SetProp(SCALE_TAG, repr(scale))
             try:
                 charges = list(map(float, words))
             except ValueError:
@@ -43,8 +47,8 @@ def read_charged_molecules(path: str | os.PathLike[str]) -> Iterator[Chem.Mol]:
             yield molecule
 
 
-def _mol2_columns(path: str | os.PathLike[str]) -> Generator[list[str], None, None]:
-    """Each record's charges, as text. There are none in another format."""
+def _mol2_columns(path: str | os.PathLike[str]) -> Generator[tuple[list[str], float], None, None]:
+    """Each record's charges as text, and their `charge_scale`. There are none in another format."""
     with open_text(path, quiet=True) as text:
         for block in mol2.split(text) if mol2.recognises(text.head) else ():
             section, column = "", []
@@ -53,4 +57,4 @@ def _mol2_columns(path: str | os.PathLike[str]) -> Generator[list[str], None, No
                     section = words[0].upper()
                 elif section == "@<TRIPOS>ATOM":
                     column += words[_CHARGE_COLUMN : _CHARGE_COLUMN + 1]
-            yield column
+            yield column, stated_scale(block.lines)

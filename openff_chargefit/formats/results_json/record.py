@@ -7,6 +7,7 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
+from openff_chargefit.chemistry.scaling import scale_factors
 from openff_chargefit.chemistry.tables import plain_molecule, restored_molecule
 from openff_chargefit.core.json_values import entries, indices, numbers, typed
 from openff_chargefit.core.potentials import RADIAL_GRID
@@ -15,7 +16,7 @@ from openff_chargefit.errors import InputError
 from openff_chargefit.models.basis import Basis, Distribution
 from openff_chargefit.models.multipoles import Multipoles
 from openff_chargefit.models.screening import Screening
-from openff_chargefit.provenance import KEPT_TOLERANCE, FitDetails, Provenance
+from openff_chargefit.provenance import KEPT_TOLERANCE, Provenance
 from openff_chargefit.result import ChargeResult, Record
 
 _REQUIRED = ("name", "charges", "rrms", "condition_number", "slack", "molecule", "provenance")
@@ -99,7 +100,7 @@ def restored_record(data: Any, *, is_fragment: bool = False) -> Record:
         positions = numbers(sites["positions_bohr"], "the sites' positions", frames, len(parents), 3)
         coefficients.append(numbers(sites["charges"], "the sites' charges", len(parents)))
     carried = np.bincount(np.append(np.arange(atoms), parents), np.concatenate(coefficients)).astype(float)
-    _check_charges(provenance.fit, molecule, coefficients[0], carried)
+    _check_charges(provenance, molecule, coefficients[0], carried)
     # A simulation takes the sites from the provenance.
     stated = [site.charge for site in provenance.fit.virtual_sites or ()]
     if stated != np.concatenate(coefficients)[atoms:].tolist():
@@ -108,7 +109,7 @@ def restored_record(data: Any, *, is_fragment: bool = False) -> Record:
         raise InputError("the charges are not those of the provenance")
     if (plain := provenance.fit.charges_without_sites) is not None:
         alone = numbers(list(plain), "the charges without sites", atoms)
-        _check_charges(provenance.fit, molecule, alone, alone)
+        _check_charges(provenance, molecule, alone, alone)
 
     multipoles: list[Multipoles | None] = [None] * frames
     if data["multipoles"] is not None:
@@ -162,8 +163,10 @@ def _screening(data: Any, molecule: Chem.Mol) -> Screening:
     )
 
 
-def _check_charges(fit: FitDetails, molecule: Chem.Mol, own: Array, carried: Array) -> None:
+def _check_charges(provenance: Provenance, molecule: Chem.Mol, own: Array, carried: Array) -> None:
     """The charges must be such as the fit can give. `carried` includes the sites'."""
+    fit, factors = provenance.fit, scale_factors(molecule, provenance.charge_scale)
+    own, carried = own / factors, carried / factors
     uses = [indices(list(use.atoms), "a fragment's atoms", len(own)) for use in fit.fragments or ()]
     fitted = {atom for atoms in uses for atom in atoms.tolist()}
     for piece in Chem.GetMolFrags(molecule) if fit.components_apart else [range(len(own))]:
@@ -172,7 +175,8 @@ def _check_charges(fit: FitDetails, molecule: Chem.Mol, own: Array, carried: Arr
         if abs((found := carried[list(piece)].sum()) - total) > (
             KEPT_TOLERANCE if all_kept else _SUM_TOLERANCE
         ):
-            raise InputError(f"the charges add up to {found:.6f}, but the formal charges to {total}")
+            before = " before `charge_scale`" * (provenance.charge_scale != 1)
+            raise InputError(f"the charges add up to {found:.6f}{before}, but the formal charges to {total}")
     if fit.series:
         indices([*fit.series.atoms, *fit.series.shared], "the series' atoms", len(own))
     for rule in fit.constraints or ():

@@ -44,7 +44,11 @@ class CubeWriter(Writer):
         nodes = origin + spacing * np.indices(tuple(counts)).reshape(3, -1).T
         values = model.potential(_off_centres(nodes, model.basis.centres))
 
-        lines = [f"Charges by {one_line(record.provenance.method)}: {one_line(record.name)}"[:200], MARK]
+        scaled = f", ions scaled by {record.provenance.charge_scale:g}" * record.is_scaled
+        lines = [
+            f"Charges by {one_line(record.provenance.method)}{scaled}: {one_line(record.name)}"[:200],
+            MARK,
+        ]
         lines.append(_line(len(positions), origin))
         lines += [_line(count, step) for count, step in zip(counts, spacing * np.eye(3), strict=True)]
         atoms = zip(atomic_numbers(record.molecule), coordinates, strict=True)

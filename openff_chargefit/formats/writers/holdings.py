@@ -17,6 +17,7 @@ from openff_chargefit.chemistry.notes import notes_of
 from openff_chargefit.chemistry.perception import Evidence
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
+from openff_chargefit.forcefields.scaled_ions import MARK
 from openff_chargefit.formats.blocks import Block
 from openff_chargefit.formats.molecules import mol2, sdf
 from openff_chargefit.formats.molecules.mol2_notes import Mol2Notes, read_notes
@@ -146,7 +147,7 @@ def in_offxml(path: Path) -> Iterator[Held]:
                 raise other
     if not names:
         raise other
-    yield from map(Held, names)
+    yield from map(Held, names - {MARK})
 
 
 def in_esp(path: Path) -> Iterator[Held]:

@@ -8,7 +8,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_transition_metal
 from openff_chargefit.chemistry.molecule import atom_name, atoms_of
-from openff_chargefit.formats.molecules.mol2_notes import IN_PLACE_LINE, SPIN_LINE, Mol2Notes
+from openff_chargefit.formats.molecules.mol2_notes import IN_PLACE_LINE, SCALE_LINE, SPIN_LINE, Mol2Notes
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of, written_atoms
 from openff_chargefit.formats.writers.labels import Label, atom_labels, word
 from openff_chargefit.formats.writers.rounding import rounded_charges
@@ -39,6 +39,8 @@ class Mol2Writer(Writer):
         lines = [*notes.comments, "@<TRIPOS>MOLECULE", re.sub(r"^(?=[#@!]|$)", "_", title)]
         lines += [f"{len(atoms):5} {len(bonds):5} {len(substructures):5}{more}", notes.kind, "USER_CHARGES"]
         lines += [*notes.header, "", ""][: max(2, len(notes.header))]
+        if (scale := record.provenance.charge_scale) != 1:
+            lines.append(SCALE_LINE.format(scale))
         lines += [*_spin(result), *[IN_PLACE_LINE] * self.in_place, "@<TRIPOS>ATOM"]
         bits = dict(enumerate(notes.atom_bits))
         for atom, label, charge in zip(atoms, labels, charges, strict=True):

@@ -22,9 +22,12 @@ def rounded_charges(result: Result) -> list[Decimal]:
     record, atoms = record_of(result), written_atoms(result)
     fit, charges = record.provenance.fit, point_charges(record)
     fixed, decimals = precision_of(record)
-    pieces = list(map(np.array, Chem.GetMolFrags(record.molecule))) if fit.components_apart else [atoms]
+    # Scaled ions have their own totals even in a complex.
+    apart = fit.components_apart or (record.is_scaled and len(atoms) == len(charges))
+    pieces = list(map(np.array, Chem.GetMolFrags(record.molecule))) if apart else [atoms]
+    rounded = balanced([charges[p] for p in pieces], fixed, decimals, record.provenance.charge_scale)
     units = np.zeros(len(charges), dtype=np.int64)
-    for piece, own in zip(pieces, balanced([charges[p] for p in pieces], fixed, decimals), strict=True):
+    for piece, own in zip(pieces, rounded, strict=True):
         units[piece] = own
     return [Decimal(unit).scaleb(-decimals) for unit in units[atoms].tolist()]
 
@@ -44,20 +47,26 @@ def precision_of(record: Record) -> tuple[set[float], int]:
     return fixed, decimals
 
 
-def balanced(pieces: list[Array], fixed: set[float], decimals: int) -> list[list[int]]:
-    """Each piece's charges in units of the last digit, as near to its total as equal charges allow."""
+def balanced(
+    pieces: list[Array], fixed: set[float], decimals: int, charge_scale: float = 1.0
+) -> list[list[int]]:
+    """Each piece's charges in units of the last digit, as near to its total as equal charges allow.
+
+    That total is the nearest whole multiple of `charge_scale`.
+    """
     # Copies of a piece are rounded alike. A charge that different pieces share must not move in only one.
     kinds = {tuple(sorted(piece.tolist())) for piece in pieces}
     shared = Counter(charge for kind in kinds for charge in set(kind))
     kept = fixed | {0.0} | {charge for charge, count in shared.items() if count > 1}
-    units = {kind: _units(Counter(kind), kept, 10**decimals) for kind in kinds}
+    units = {kind: _units(Counter(kind), kept, 10**decimals, charge_scale) for kind in kinds}
     tables = [units[tuple(sorted(piece.tolist()))] for piece in pieces]
     return [[table[charge] for charge in piece.tolist()] for table, piece in zip(tables, pieces, strict=True)]
 
 
-def _units(sizes: Counter[float], kept: set[float], scale: int) -> dict[float, int]:
+def _units(sizes: Counter[float], kept: set[float], scale: int, charge_scale: float) -> dict[float, int]:
     units = {charge: round(charge * scale) for charge in sizes}
-    total = round(sum(charge * size for charge, size in sizes.items())) * scale
+    formal = round(sum(charge * size for charge, size in sizes.items()) / charge_scale)
+    total = round(formal * charge_scale * scale)
     missing = total - sum(units[charge] * size for charge, size in sizes.items())
     if not missing:
         return units
