@@ -13,6 +13,7 @@ from typing import Any
 
 from openff_chargefit.batch.outcomes import attempt, failure
 from openff_chargefit.core import progress
+from openff_chargefit.core.environment import collect_garbage_seldom
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.errors import ChargeFitWarning, note_of
 from openff_chargefit.methods import BaseMethod, find_method
@@ -20,6 +21,7 @@ from openff_chargefit.methods import BaseMethod, find_method
 
 def serve(descriptor: int, parent: int) -> None:
     """Answers each task with "ready", and then each of its molecules with "step"s, "log"s and one "done"."""
+    collect_garbage_seldom()
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     os.set_inheritable(descriptor, False)
     connection, known = Connection(descriptor), None

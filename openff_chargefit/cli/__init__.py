@@ -17,7 +17,7 @@ from openff_chargefit.cli.plain_help import PlainCommand, PlainGroup
 from openff_chargefit.cli.recharge import recharge
 from openff_chargefit.cli.run import run
 from openff_chargefit.cli.terminal import guarded
-from openff_chargefit.core.environment import pyscf_configuration
+from openff_chargefit.core.environment import collect_garbage_seldom, pyscf_configuration
 
 app = typer.Typer(
     cls=PlainGroup,
@@ -50,5 +50,6 @@ app.add_typer(cache.app, name="cache")
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs one command, and exits with its status."""
+    collect_garbage_seldom()
     os.environ.update(pyscf_configuration())
     app(spread_files(sys.argv[1:] if arguments is None else arguments), prog_name="openff-chargefit")

@@ -1,5 +1,7 @@
-"""Environment variables for the processes that are ours: the command line and the workers."""
+"""Settings for the processes that are ours: the command line and the workers."""
 
+import atexit
+import gc
 import os
 from pathlib import Path
 
@@ -14,3 +16,10 @@ def pyscf_configuration() -> dict[str, str]:
     # Path.is_file raises for a folder that may not be read.
     found = (path for path in (named, at_home) if os.path.isfile(path))  # noqa: PTH113
     return {"PYSCF_CONFIG_FILE": str(next(found, empty))}
+
+
+def collect_garbage_seldom() -> None:
+    """The libraries make half a million objects that stay. Searching them is a third of a small fit."""
+    gc.set_threshold(100_000)
+    # Python would search them several times more as it exits.
+    atexit.register(gc.freeze)
