@@ -1,4 +1,4 @@
-"""Geometries and wavefunctions that were computed before, addressed by everything that decides them.
+"""Geometries, wavefunctions and potentials that were computed before, addressed by all that decides them.
 
 An entry is `KIND/AB/AB….npz`, named by the SHA-256 of its key. In format 1 that is a NumPy archive of the
 entry's arrays, and of `format_version`, `key`, and a `checksum` over all the others. The time at which a file
@@ -27,7 +27,7 @@ from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import warn
 
 FORMAT_VERSION = 1
-KINDS = ("geometry", "wavefunction")
+KINDS = ("geometry", "wavefunction", "potential")
 DEFAULT_LIMIT = 10e9
 """Bytes."""
 
@@ -107,6 +107,15 @@ def protected(folder: Path) -> bool:
 def standard_order(numbers: Sequence[int], coordinates: Array) -> Indices:
     """The atoms by element and place, which is the same however they were numbered."""
     return np.lexsort([*coordinates.round(9).T, numbers])
+
+
+def digest(arrays: Mapping[str, Array]) -> str:
+    """Stands for arrays in a key, and is an entry's checksum."""
+    hashed = hashlib.sha256()
+    for name, array in sorted(arrays.items()):
+        hashed.update(json.dumps([name, array.dtype.str, array.shape]).encode())
+        hashed.update(array.tobytes())
+    return hashed.hexdigest()
 
 
 @functools.cache
@@ -195,21 +204,13 @@ def _text(kind: str, key: Mapping[str, Any]) -> str:
 
 
 def _path(folder: Path, kind: str, text: str) -> Path:
-    digest = hashlib.sha256(text.encode()).hexdigest()
-    return folder / kind / digest[:2] / f"{digest}.npz"
+    name = hashlib.sha256(text.encode()).hexdigest()
+    return folder / kind / name[:2] / f"{name}.npz"
 
 
 def _shelves(folder: Path) -> list[Path]:
     paths = folder.iterdir() if folder.is_dir() else ()
     return [path for path in paths if _SHELF.fullmatch(path.name) and path.is_dir() and not path.is_symlink()]
-
-
-def _checksum(entry: Entry) -> str:
-    digest = hashlib.sha256()
-    for name, array in sorted(entry.items()):
-        digest.update(json.dumps([name, array.dtype.str, array.shape]).encode())
-        digest.update(array.tobytes())
-    return digest.hexdigest()
 
 
 def _read(path: Path, key: str) -> Entry | None:
@@ -221,7 +222,7 @@ def _read(path: Path, key: str) -> Entry | None:
             )
             for name in archive.namelist()
         }
-        intact = entry.pop("checksum") == _checksum(entry)
+        intact = entry.pop("checksum") == digest(entry)
         if intact and entry.pop("format_version") == FORMAT_VERSION and entry.pop("key") == key.encode():
             return entry
     return None
@@ -238,7 +239,7 @@ def _write(path: Path, key: str, entry: Entry) -> int:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with part.open("xb") as file:
-            np.savez(file, checksum=_checksum(arrays), **arrays)
+            np.savez(file, checksum=digest(arrays), **arrays)
         size = part.stat().st_size
         part.replace(path)
         return size

@@ -13,7 +13,7 @@ from openff_chargefit.core.checks import between
 from openff_chargefit.options.table import CACHE_VARIABLE
 
 app = typer.Typer(
-    cls=PlainGroup, help="Show the size of the cache of geometries and wavefunctions, limit it, or clear it."
+    cls=PlainGroup, help="Show the size of the cache of quantum chemistry results, limit it, or clear it."
 )
 
 FolderFlag = Annotated[
@@ -91,5 +91,5 @@ def _contents(folder: Path) -> str:
             with suppress(FileNotFoundError):  # Another process has just renamed it.
                 size += path.stat().st_size
                 counts[kind] += path.suffix == ".npz"
-    entries = " and ".join(f"{count:,} {kind}" for kind, count in counts.items())
-    return f"{entries} entries, {decimal(size)}"
+    *others, last = (f"{count:,} {kind}" for kind, count in counts.items())
+    return f"{', '.join(others)} and {last} entries, {decimal(size)}"

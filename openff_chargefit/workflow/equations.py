@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from openff_chargefit.cache.store import Cache, digest
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import Array, Indices
@@ -97,7 +98,8 @@ def _gathered(
             )
         bases.append(basis)
         counts.append(len(samples.points))
-        rows: Iterable[tuple[Array, Array]] = _rows(basis, samples, values, data)
+        values = _potential(plan, data, samples.points) if values is None else values
+        rows: Iterable[tuple[Array, Array]] = _rows(basis, samples, values, data.shares)
         if in_full:
             check_size(sum(counts), len(columns))
             rows = list(rows)
@@ -155,15 +157,24 @@ def _deviations(rows: Sequence[tuple[Array, Array]], samples: Samples, weight: f
     return Deviations(matrix, targets[:, :-1], weights, np.ones(len(weights), dtype=np.intp))
 
 
-def _rows(
-    basis: Basis, samples: Samples, values: Array | None, data: ConformerData
-) -> Iterator[tuple[Array, Array]]:
+def _potential(plan: Plan, data: ConformerData, points: Array) -> Array:
+    """It is cached with the wavefunctions that were computed here, so that a second fit loads no kernels."""
+    folder = plan.request.settings.cache_folder
+    if folder is None or plan.input.attached or not data.wavefunctions:
+        return data.potential(points)
+    densities = np.array([phase.density_matrix for phase in data.wavefunctions])
+    arrays = {"points": points, "nuclei": data.coordinates, "densities": densities}
+    key = {"numbers": data.numbers, "level": plan.request.theory.level, "arrays": digest(arrays)}
+    return Cache(folder).recall("potential", key, lambda: {"values": data.potential(points)})["values"]
+
+
+def _rows(basis: Basis, samples: Samples, values: Array, shares: Array) -> Iterator[tuple[Array, Array]]:
     for block in basis.blocks(len(samples.points)):
         points, factors = samples.points[block], np.sqrt(samples.weights[block, None])
         matrix, offset = basis.design(points)
-        potential = data.potential(points) if values is None else values[block]
+        potential = values[block]
         # The last column is not fitted: it carries the size of the potential, for the relative error.
         yield (
             factors * matrix,
-            factors * np.hstack([potential - offset[:, None], potential @ data.shares[:, None]]),
+            factors * np.hstack([potential - offset[:, None], potential @ shares[:, None]]),
         )

@@ -175,7 +175,7 @@ def test_the_default_cache_is_the_users(tmp_path, monkeypatch):
     cli("assign", "O", "--no-cache")
     assert not list(tmp_path.iterdir())
     cli("assign", "O")
-    assert len(list(tmp_path.glob("**/openff-chargefit/*/*/*.npz"))) == 2
+    assert len(list(tmp_path.glob("**/openff-chargefit/*/*/*.npz"))) == 3
 
 
 @pytest.mark.slow

@@ -95,7 +95,7 @@ def test_another_smiles_runs_nothing_new(tmp_path, work):
 def test_exact_integrals_have_their_own_entries_and_are_recorded(tmp_path):
     water, options = geometry("water"), {"conformers": "input", "cache": tmp_path}
     fast, exact = (fit_charges(water, scf=kind, **options) for kind in ("fast", "exact"))
-    assert len(entries(tmp_path)) == 2
+    assert len(entries(tmp_path / "wavefunction")) == 2
     assert exact.provenance["settings"]["scf"] == "exact"
     assert exact.provenance["quantum"][0]["source"] == "PySCF, exact integrals"
     assert 1e-7 < np.abs(fast.charges - exact.charges).max() < 1e-3
@@ -231,7 +231,7 @@ def test_the_library_writes_only_where_it_is_told(tmp_path, monkeypatch):
     fit_charges("O", cache=False)
     assert not list(tmp_path.iterdir())
     fit_charges("O")
-    assert len(entries(tmp_path / "told")) == 2
+    assert len(entries(tmp_path / "told")) == len(cache.KINDS)
 
 
 @pytest.mark.slow
@@ -305,7 +305,7 @@ def test_after_ctrl_c_and_kill_9_the_same_command_carries_on_to_the_same_output(
         run.communicate()
         assert run.returncode == 0
     assert (tmp_path / "resumed.sdf").read_bytes() == (tmp_path / "whole.sdf").read_bytes()
-    assert 4 <= len(kept) < len(entries(tmp_path / "resumed")) == 20
+    assert 4 <= len(kept) < len(entries(tmp_path / "resumed")) == 10 * len(cache.KINDS)
     assert kept == {path: path.stat().st_ino for path in kept}
 
 
@@ -317,7 +317,7 @@ def test_the_command_line_shows_the_size_and_clears_only_its_own_files(tmp_path)
 
     fit_charges(embedded("O"), cache=tmp_path)
     entry = entries(tmp_path)[0]
-    assert "1 geometry and 1 wavefunction entries" in command()
+    assert "1 geometry, 1 wavefunction and 1 potential entries" in command()
     assert f"{sum(path.stat().st_size for path in entries(tmp_path)) / 1000:.1f} kB" in command("info")
 
     entry.with_suffix(".0123456789abcdef.part").write_bytes(b"PK")
@@ -326,6 +326,14 @@ def test_the_command_line_shows_the_size_and_clears_only_its_own_files(tmp_path)
     for path in others:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text("mine")
-    assert "deleted 1 geometry and 1 wavefunction entries" in command("clear")
+    assert "deleted 1 geometry, 1 wavefunction and 1 potential entries" in command("clear")
     assert {path for path in tmp_path.rglob("*") if path.is_file()} == set(others)
-    assert "0 geometry and 0 wavefunction entries, 0 bytes" in command("info")
+    assert "0 geometry, 0 wavefunction and 0 potential entries, 0 bytes" in command("info")
+
+
+def test_a_cached_potential_serves_only_its_own_points_and_density(tmp_path):
+    fits = [{}, {"density": 3}, {"solvent": "water"}, {"level": "hf/3-21g"}]
+    for options in [{"level": "hf/sto-3g", **own} for own in fits] * 2:
+        cached, fresh = (fit_charges("O", cache=folder, **options) for folder in (tmp_path, False))
+        np.testing.assert_array_equal(cached.charges, fresh.charges)
+    assert len(list(cache.stored_files(tmp_path, "potential"))) == len(fits)
