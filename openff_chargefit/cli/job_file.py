@@ -29,7 +29,7 @@ _CONSTRAINTS: dict[str, tuple[type[Constraint], tuple[str, ...]]] = {
 }
 _OPTIONS = tuple(name for name in OPTIONS if name != "constraints")
 _ANYWHERE = ("smiles", "file", *_CONSTRAINTS, *_OPTIONS)
-_TOP = ("format_version", "method", "output", "geometry", "molecule", "residue", *_ANYWHERE)
+_TOP = ("format_version", "method", "output", "geometry", "molecule", "residue", "series", "core", *_ANYWHERE)
 
 Table = dict[str, Any]
 
@@ -57,6 +57,8 @@ class JobFile:
     """The further arguments of `fit_residue`, if the inputs are capped residues."""
     output: Path | None
     geometry: str | None
+    series: bool
+    core: str | None
 
 
 def read_job(source: str | os.PathLike[str]) -> JobFile:
@@ -122,7 +124,18 @@ def _job(top: Table, folder: Path) -> JobFile:
     output = _path(folder, _text(top, "output")) if "output" in top else None
     method = _text(top, "method") if "method" in top else "resp"
     geometry = checked_geometry(top.get("geometry"))
-    return JobFile(method, _options(top, folder, names), inputs, tuple(members), residue, output, geometry)
+    options = _options(top, folder, names)
+    return JobFile(method, options, inputs, tuple(members), residue, output, geometry, *_series(top))
+
+
+def _series(top: Table) -> tuple[bool, str | None]:
+    if not isinstance(series := top.get("series", False), bool):
+        raise refusal("series", series, "true or false")
+    if series and ("molecule" in top or "residue" in top):
+        raise InputError("A series takes `smiles` or `file`, and cannot have [[molecule]] or [residue].")
+    if "core" in top and not series:
+        raise InputError("`core` is the core of a series. Add `series = true`.")
+    return series, _text(top, "core") if "core" in top else None
 
 
 def _within(place: str, read: Any, *arguments: Any) -> Any:

@@ -32,7 +32,9 @@ def run(
     options, output = {"cache": default_cache(), **job.options, **options}, output or job.output
     geometry = job.geometry if geometry is None else geometry
     if not job.members and job.residue is None:
-        fit_library(job.inputs, job.method, options, output, geometry, jobs, timeout, scheduler)
+        fit_library(
+            job.inputs, job.method, options, output, geometry, jobs, timeout, scheduler, job.series, job.core
+        )
     elif (jobs, timeout, scheduler) != (None, None, None):
         raise InputError(
             "A joint fit or a residue runs in this process, on all cores. "

@@ -10,7 +10,7 @@ from command_line import cli
 from rdkit import Chem
 from support import geometry
 
-from openff_chargefit import ChargeResult, fit_charges, fit_many
+from openff_chargefit import ChargeResult, fit_charges, fit_many, fit_series
 from openff_chargefit.batch.items import Item
 from openff_chargefit.batch.shares import Share
 
@@ -61,6 +61,15 @@ def test_killing_a_worker_in_mid_run_loses_nothing(client):
     assert [result.name for result in found] == [f"m{index}" for index in range(400)]
     assert all(result.charges.tolist() == expected[index % 3] for index, result in enumerate(found))
     assert found[-1].to_rdkit().GetIntProp("row") == 399
+
+
+def test_a_series_on_the_cluster_has_the_charges_of_one_fitted_here(client):
+    ligands, options = ["OCCCF", "OCCCC", "[Xe]"], {"level": "hf/sto-3g", "optimize": None, "cache": False}
+    *there, stranger = fit_series(ligands, executor=client.get_executor(), **options)
+    assert not isinstance(stranger, ChargeResult)
+    assert there[0].charges[0] == there[1].charges[0]
+    for remote, local in zip(there, fit_series(ligands[:2], **options), strict=True):
+        assert remote.charges == pytest.approx(local.charges, abs=1e-4)
 
 
 def test_a_restart_in_mid_run_loses_nothing(client):

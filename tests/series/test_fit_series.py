@@ -208,6 +208,14 @@ def test_a_notebook_shows_the_core(ethers):
     assert html.count("#6cc58a") == len(facts(ethers[0])["shared"]) == 10
 
 
+def test_a_job_file_fits_a_series(ethers, tmp_path):
+    keys = f'series = true\ncore = "COCCC"\nsmiles = {list(ETHERS)}\nlevel = "hf/sto-3g"\noptimize = "none"'
+    (tmp_path / "job.toml").write_text(f"format_version = 1\n{keys}")
+    _, out, err = cli("run", tmp_path / "job.toml")
+    assert "Series of 3 with the core COCCC" in err
+    assert charges_in(out) == pytest.approx(np.concatenate([own.charges for own in ethers]), abs=1e-3)
+
+
 def test_the_command_uses_workers_and_shows_the_core(ethers):
     flags = ["--level", "hf/sto-3g", "--optimize", "none"]
     status, out, err = cli("assign", "--series", "--core", "COCCC", *ETHERS, "CCO", *flags)
