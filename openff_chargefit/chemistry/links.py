@@ -20,7 +20,7 @@ _AMIDE = Chem.MolFromSmarts(
 _CYSTEINE_S = "[$([SX2+0]-[CX4H2]-[CX4H1](-[#7])-[CX3]=[O,S])]"
 _CYSTINE = Chem.MolFromSmarts(f"{_CYSTEINE_S}-{_CYSTEINE_S}")
 _PHOSPHODIESTER = Chem.MolFromSmarts(
-    "[$([OX2]-[CX4]1[#6][#6][#8][#6]1)]-[$([PX4](=[OX1])(-[OX1-])(-[OX2]-[CX4H1])-[OX2]-[CX4H2])]"
+    "[$([OX2]-[CX4]1[#6][#6][#8][#6]1)]-[$([PX4](-[OX2]-[CX4H1])-[OX2]-[CX4;H2,H3])]"
 )
 _JOINT = Chem.MolFromSmarts("[$([CX3]=[O,S]),SX2]-[$([NX3,OX2,SX2;+0]-[#6]);!$(*~[!#1;!#6;!#16])]")
 _CENTRE = Chem.MolFromSmarts("[$([CX4,$([CX3]=[#6])](-[N,$([OX2]-[CX3]=O)])-[CX3]=[O,S])]")

@@ -57,6 +57,10 @@ CoreFlag = Annotated[
     ),
 ]
 
+DryRunFlag = Annotated[
+    bool, typer.Option("--dry-run", help="Show the atoms and fragments that would be fitted, and stop.")
+]
+
 
 @with_fit_flags()
 def assign(
@@ -76,12 +80,22 @@ def assign(
     scheduler: SchedulerFlag = None,
     series: SeriesFlag = False,
     core: CoreFlag = None,
+    dry_run: DryRunFlag = False,
     *,
     options: dict[str, Any],
 ) -> None:
     """Fit charges, and print them or write them to a file."""
-    from openff_chargefit.cli.library import fit_library
+    from openff_chargefit.cli.library import entries_of_inputs, fit_library
 
     if core is not None and not series:
         raise InputError("--core is the core of a series. Add --series.")
+    if dry_run:
+        from openff_chargefit.cli.dry_run import show_previews
+        from openff_chargefit.workflow.request import checked_request
+
+        if series:
+            raise InputError("--dry-run shows each molecule's own fit. Leave --series out.")
+        request = checked_request(method, options)
+        show_previews(entries_of_inputs(inputs or [], request.settings), request)
+        return
     fit_library(inputs or [], method, options, output, geometry, jobs, timeout, scheduler, series, core)

@@ -11,10 +11,12 @@ from openff_chargefit.workflow.fragments.assembly import assemble
 from openff_chargefit.workflow.fragments.choice import in_fragments, mention_fragments
 from openff_chargefit.workflow.fragments.jobs import FragmentJob, fit_task, in_fragment, tasks_of
 from openff_chargefit.workflow.fragments.layout import Layout, lay_out
+from openff_chargefit.workflow.fragments.preview import Preview, preview_of_layout, preview_of_plan
 from openff_chargefit.workflow.fragments.whole import check_kept, keeping
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.plan import plan_fit
 from openff_chargefit.workflow.request import Request
+from openff_chargefit.workflow.rules import rules_of
 from openff_chargefit.workflow.steps import charges_of
 
 
@@ -37,6 +39,16 @@ def run(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint] =
         else _whole([member], ())[0]
         for index, member in enumerate(members)
     ]
+
+
+def preview(given: Input, request: Request) -> Preview:
+    """What `run` would fit. It refuses all that `run` refuses before the long work."""
+    if in_fragments(given, request):
+        return preview_of_layout(lay_out(given, request))
+    plan = plan_fit(given, request)
+    if plan.method.fits_potential:
+        rules_of([keeping(plan)])
+    return preview_of_plan(plan)
 
 
 def _from_fragments(layout: Layout, fitted: dict[FragmentJob, ChargeResult]) -> ChargeResult:

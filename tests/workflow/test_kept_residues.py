@@ -10,6 +10,7 @@ from rdkit import Chem
 from support import embedded
 
 from openff_chargefit import InputError, fit_charges
+from openff_chargefit.chemistry.links import links_of
 from openff_chargefit.forcefields.library import library_charges, library_of
 from openff_chargefit.forcefields.residues import residue_charges
 from openff_chargefit.workflow.fragments.borders import known_flows
@@ -58,7 +59,7 @@ def marked(text):
 def totals_of_cores(layout):
     """As the flows across their borders fix them."""
     graph = layout.graph
-    flows = known_flows(graph, layout.holds.kept, layout.cores, frozenset())
+    flows = known_flows(graph, layout.holds.kept, layout.cores, frozenset(), layout.holds.flows)
     return [
         sum(graph.formal_charges[atom] for atom in core) + sum(flows[bond] for bond in graph.border(core))
         for core in layout.cores
@@ -196,8 +197,12 @@ def test_a_nucleotide_is_whole_although_the_strands_ends_are_not():
     new = "{" + phosphate + changed + "}"
     molecule, fitted = marked("O" + sugar + new + inner * 2 + new * 2 + inner)
     layout = layout_of(molecule, force_field)
-    assert np.flatnonzero(np.isnan(layout.holds.kept)).tolist() == fitted
-    assert totals_of_cores(layout) == pytest.approx([-1] * 3, abs=1e-6)
+    assert np.flatnonzero(layout.holds.is_new).tolist() == fitted
+    taken = [
+        np.nansum(layout.holds.kept[own])
+        for own in layout.graph.parts(fitted, links_of(molecule).phosphodiesters)
+    ]
+    assert np.add(totals_of_cores(layout), taken) == pytest.approx([-1] * 3, abs=1e-6)
 
 
 def test_another_polymers_residues_count_where_they_meet_each_other():

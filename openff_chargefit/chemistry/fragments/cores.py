@@ -53,6 +53,7 @@ def region_around(graph: Graph, core: Collection[int]) -> Region:
     """The search ends at a peptide bond, so that a residue's fragment is the same between any neighbours."""
     near, edge = set(core), set(core)
     for _ in range(REACH):
+        edge -= graph.bridges
         steps = [(atom, other) for atom in edge for other in graph.neighbours[atom] if other not in near]
         near.update(other for _, other in steps)
         edge = {other for atom, other in steps if pair(atom, other) not in graph.links}
@@ -61,10 +62,15 @@ def region_around(graph: Graph, core: Collection[int]) -> Region:
         for atom in near:
             if atom not in whole:
                 whole.update(graph.piece_of[atom])
-        methyls = {outer for inner, outer in graph.border(whole) if not graph.is_saturated(inner)}
+        methyls = {
+            outer
+            for inner, outer in graph.border(whole)
+            if not graph.is_saturated(inner) and graph.is_saturated(outer)
+        }
         # Where a ring is opened, two caps must not stand for one atom.
         replaced = [outer for _, outer in graph.border(whole | methyls)]
         near = {atom for atom in replaced if replaced.count(atom) > 1}
+        near |= graph.bridges.intersection(replaced)
         if not near:
             return Region(frozenset(whole), frozenset(methyls))
 

@@ -34,6 +34,8 @@ class Graph:
     """Bonds between residues. They part cores, but lie whole in each fragment."""
     contacts: frozenset[Pair]
     """Between a metal and a ligand that the molecule does not bond to it."""
+    bridges: frozenset[int] = frozenset()
+    """The ester oxygens between a nucleoside and a phosphate. The fragments of both end there."""
 
     @cached_property
     def piece_of(self) -> dict[int, list[int]]:

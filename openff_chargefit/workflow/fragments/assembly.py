@@ -145,15 +145,9 @@ def _check_groups(layout: Layout, charges: Array) -> None:
 
 def _provenance(layout: Layout, fragments: tuple[ChargeResult, ...], notes: list[str]) -> Provenance:
     graph, method, settings = layout.graph, layout.request.method, layout.request.settings
-    places: dict[FragmentJob, set[Occurrence]] = {job: set() for job in layout.jobs}
-    atoms: dict[FragmentJob, set[int]] = {job: set() for job in layout.jobs}
-    for core, sites in zip(layout.cores, layout.sites, strict=True):
-        for site in sites:
-            places[site.job].add(site)
-            atoms[site.job].update(atom for atom in core if np.isnan(layout.holds.kept[atom]))
     uses = tuple(
-        FragmentUse(fragment.name, len(places[job]), tuple(sorted(atoms[job])))
-        for job, fragment in zip(layout.jobs, fragments, strict=True)
+        FragmentUse(fragment.name, *use)
+        for fragment, use in zip(fragments, layout.uses().values(), strict=True)
     )
     # What differs between the fragments, such as the radii of their elements, is in their own provenance.
     own = [fragment._record.provenance.settings for fragment in fragments] or [{}]

@@ -16,7 +16,6 @@ from openff_chargefit.workflow.fragments.holds import ChargeRule, FixedCharges
 
 _LARGE_EXCESS = 0.75
 """e. Whole residues that miss their formal charge by this much are in another protonation state."""
-_PHOSPHORUS = 15
 _DIGITS = 8
 """ff14SB's port differs from residue to residue in the ninth, which must not make two jobs of one."""
 
@@ -46,10 +45,12 @@ class Borders:
             if all(member in real for member in group.atoms)
         ]
         flows = {
-            (place, real[other]): self.flows[atom, other]
-            for atom, place in real.items()
+            (place, places[other]): self.flows[atom, other]
+            for atom, place in places.items()
             for other in self.graph.neighbours[atom]
-            if other in real and (atom, other) in self.flows
+            if other in places
+            and (atom, other) in self.flows
+            and ({atom, other} <= real.keys() or not self.graph.bridges.isdisjoint((atom, other)))
         }
         shape = capped.shape
         for side in connected_parts(shape.neighbours(), range(len(shape.atoms)), flows) if flows else ():
@@ -65,23 +66,32 @@ def borders_of(graph: Graph, holds: FixedCharges, cores: Sequence[list[int]]) ->
     for group in holds.groups:
         groups.setdefault(group.atoms[0], []).append(group)
     return Borders(
-        graph, holds, known_flows(graph, holds.kept.round(_DIGITS), cores, holds.constrained), groups
+        graph,
+        holds,
+        known_flows(graph, holds.kept.round(_DIGITS), cores, holds.constrained, holds.flows),
+        groups,
     )
 
 
 def known_flows(
-    graph: Graph, kept: Array, cores: Sequence[list[int]], constrained: frozenset[int]
+    graph: Graph,
+    kept: Array,
+    cores: Sequence[list[int]],
+    constrained: frozenset[int],
+    at_links: dict[Pair, float],
 ) -> dict[Pair, float]:
-    """Every residue keeps its own total. Where it is kept in part, its fitted atoms make that up."""
+    """Every residue keeps its own total. Where it is kept in part, its fitted atoms make that up.
+
+    `at_links` has what crosses a link in the force field, where that is not zero.
+    """
 
     def excess(atoms: list[int]) -> float:
         return float(kept[atoms].sum() - sum(graph.formal_charges[atom] for atom in atoms))
 
     outside = set(range(len(graph.numbers))).difference(*cores)
-    across = _nucleotide_flow(graph, [(own, excess(own)) for own in graph.parts(outside, graph.links)])
 
     def usual(bond: Pair) -> float:
-        return across * ((graph.numbers[bond[1]] == _PHOSPHORUS) - (graph.numbers[bond[0]] == _PHOSPHORUS))
+        return at_links.get(bond, 0.0)
 
     # The user's constraints may ask for another total.
     plain = {atom for core in cores if constrained.isdisjoint(core) for atom in core}
@@ -113,14 +123,3 @@ def known_flows(
         for (inner, outer), share in shares.items():
             flows[inner, outer], flows[outer, inner] = share, -share
     return flows
-
-
-def _nucleotide_flow(graph: Graph, residues: list[tuple[list[int], float]]) -> float:
-    """What O3′ takes from the next phosphate. In Amber, a strand's two ends are whole only together."""
-    seen = []
-    for atoms, excess in residues:
-        if len(bonds := graph.border(atoms)) == 1 and pair(*bonds[0]) in graph.links:
-            inner, outer = (graph.numbers[atom] for atom in bonds[0])
-            if _PHOSPHORUS in (inner, outer):
-                seen.append(excess if outer == _PHOSPHORUS else -excess)
-    return float(np.median(seen)) if seen else 0.0

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from rdkit import Chem
 
+from openff_chargefit.chemistry.fragments.graph import Pair
 from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.symmetry import charge_classes, equivalence_classes
 from openff_chargefit.core.units import Array, Indices
@@ -42,6 +44,10 @@ class FixedCharges:
     applied: tuple[AppliedConstraint, ...]
     constrained: frozenset[int]
     """The atoms that the user's constraints reach."""
+    flows: dict[Pair, float]
+    """As in `Kept`."""
+    is_new: NDArray[np.bool_]
+    """As in `Kept`."""
 
 
 def holds_of(molecule: Chem.Mol, settings: Settings, keeping: Kept, places: Indices | None) -> FixedCharges:
@@ -71,7 +77,17 @@ def holds_of(molecule: Chem.Mol, settings: Settings, keeping: Kept, places: Indi
     _check_symmetry(molecule, groups, classes)
     constrained = constrained_atoms(applied, classes)
     fixed = np.where(np.isnan(fixed), keeping.backbones_beside(constrained), fixed)
-    return FixedCharges(kept, keeping.source, fixed, tuple(groups), classes, applied, constrained)
+    return FixedCharges(
+        kept,
+        keeping.source,
+        fixed,
+        tuple(groups),
+        classes,
+        applied,
+        constrained,
+        keeping.flows,
+        keeping.is_new,
+    )
 
 
 def constrained_atoms(applied: Sequence[AppliedConstraint], classes: Indices) -> frozenset[int]:

@@ -1,8 +1,9 @@
 """What `keep` means for a molecule: the charges that stay, and the residues that the rest falls into."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal
@@ -24,6 +25,8 @@ from openff_chargefit.forcefields.smirnoff import load_force_field
 from openff_chargefit.options.checks import is_charges
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.fragments.amides import Backbone, held_backbones, shared_by, shared_in
+from openff_chargefit.workflow.fragments.strands import strands_of
+from openff_chargefit.workflow.rules import applied_to
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +34,13 @@ class Kept:
     graph: Graph
     charges: Array
     """(atoms,), NaN on those to fit."""
+    is_new: NDArray[np.bool_]
+    """(atoms,). Whether `keep` has no charge for it. A new nucleotide's phosphate is new, but not fitted."""
     source: str | None = None
     backbones: tuple[Backbone, ...] = ()
     """Of the residues that are fitted."""
+    flows: dict[Pair, float] = field(default_factory=dict)
+    """What the first atom's side takes from the second's, for the links of nucleic acids."""
 
     def backbones_beside(self, constrained: frozenset[int]) -> Array:
         """(atoms,), NaN elsewhere. The user's constraints on a residue take the place of its backbone's."""
@@ -49,7 +56,8 @@ def kept_of(molecule: Chem.Mol, settings: Settings, positions: Array | None) -> 
     count, keep = molecule.GetNumAtoms(), settings.keep
     contacts = [] if positions is None else metal_contacts(molecule, positions)
     if keep is None:
-        return Kept(graph_of(molecule, [pair(*both) for both in contacts]), np.full(count, np.nan))
+        graph = graph_of(molecule, [pair(*both) for both in contacts])
+        return Kept(graph, np.full(count, np.nan), np.ones(count, dtype=bool))
     links, unbound, library = links_of(molecule), np.full(count, np.nan), None
     if is_charges(keep):
         if len(keep) != count:
@@ -68,10 +76,16 @@ def kept_of(molecule: Chem.Mol, settings: Settings, positions: Array | None) -> 
             warn(f"`keep`: {source} has no library charge for any of its atoms, so all are fitted.")
     graph = graph_of(molecule, [pair(*both) for both in contacts if np.isnan(charges[both[0]])])
     graph = with_residue_links(graph, molecule, links)
-    if not links.amides or not np.isnan(charges).any():
-        return Kept(graph, charges, source)
-    shared = shared_in(molecule, graph, links, charges) if library is None else shared_by(library)
-    return Kept(graph, charges, source, held_backbones(molecule, graph, links, charges, unbound, shared))
+    is_new = np.isnan(charges)
+    if not is_new.any():
+        return Kept(graph, charges, is_new, source)
+    backbones: tuple[Backbone, ...] = ()
+    if links.amides:
+        shared = shared_in(molecule, graph, links, charges) if library is None else shared_by(library)
+        backbones = held_backbones(molecule, graph, links, charges, unbound, shared)
+    named = {a for rule in settings.constraints for match in applied_to(molecule, rule).atoms for a in match}
+    strands = strands_of(molecule, graph, charges, library, named)
+    return Kept(strands.graph, strands.charges, is_new, source, backbones + strands.backbones, strands.flows)
 
 
 def _metal_bonds(molecule: Chem.Mol) -> list[Pair]:

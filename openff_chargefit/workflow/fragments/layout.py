@@ -73,6 +73,22 @@ class Layout:
         free = [job.free() for job in self.jobs] if self.holds.source else []
         return tuple(dict.fromkeys((*self.jobs, *free)))
 
+    def uses(self) -> dict[FragmentJob, tuple[int, tuple[int, ...]]]:
+        """For each job, how often it occurs, and the atoms that `keep` lacks and that it serves."""
+        graph, is_new = self.graph, self.holds.is_new
+        places: dict[FragmentJob, set[Occurrence]] = {job: set() for job in self.jobs}
+        atoms: dict[FragmentJob, set[int]] = {job: set() for job in self.jobs}
+        # A new nucleotide's phosphate and O3′ have the force field's charges, and lie in no core.
+        taken = np.flatnonzero(is_new & ~np.isnan(self.holds.kept)).tolist()
+        group_of = {atom: group for group in graph.parts(taken) for atom in group}
+        for core, sites in zip(self.cores, self.sites, strict=True):
+            own = [atom for atom in core if is_new[atom]]
+            own += [atom for _, outer in graph.border(core) for atom in group_of.get(outer, ())]
+            for site in sites:
+                places[site.job].add(site)
+                atoms[site.job].update(own)
+        return {job: (len(places[job]), tuple(sorted(atoms[job]))) for job in self.jobs}
+
 
 def lay_out(given: Input, request: Request) -> Layout:
     from openff_chargefit.qm.level import MAX_ATOMS
@@ -144,7 +160,11 @@ def _cores(graph: Graph, holds: FixedCharges, largest_uncut: int) -> list[list[i
     active |= {outer for inner, outer in graph.border(active) if graph.numbers[inner] == 1}
     active |= {outer for _, outer in graph.border(active) if graph.numbers[outer] == 1}
     for island in graph.parts(set(range(len(graph.numbers))) - active):
-        if graph.heavy(island) <= _SMALL_ISLAND and len(graph.border(island)) > 1:
+        if (
+            graph.heavy(island) <= _SMALL_ISLAND
+            and len(graph.border(island)) > 1
+            and graph.bridges.isdisjoint(island)
+        ):
             active.update(island)
     cores = joined(cores_of(graph, active, largest_uncut), (group.atoms for group in holds.groups))
     for core in cores if holds.groups else ():

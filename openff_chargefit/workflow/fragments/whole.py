@@ -76,7 +76,7 @@ def _residue_totals(kept: Kept, constrained: frozenset[int]) -> list[GroupSum]:
     residues = [
         own for own in graph.parts(range(len(kept.charges)), graph.links) if np.isnan(kept.charges[own]).any()
     ]
-    flows, totals = known_flows(graph, kept.charges, residues, constrained), []
+    flows, totals = known_flows(graph, kept.charges, residues, constrained, kept.flows), []
     for atoms in residues:
         if (bonds := graph.border(atoms)) and constrained.isdisjoint(atoms) and flows.keys() >= set(bonds):
             formal = sum(graph.formal_charges[atom] for atom in atoms)
