@@ -241,3 +241,9 @@ def test_the_command_uses_workers_and_shows_the_core(ethers):
 def test_what_a_series_cannot_do_is_refused_at_once(options, message, no_long_work):
     with pytest.raises(InputError, match=message):
         fit_series(ETHERS, **options)
+
+
+def test_scaled_ions_among_neutral_ligands_say_that_their_core_is_scaled():
+    with pytest.warns(ChargeFitWarning, match="multiplies only the ions"):
+        neutral, ion = fit_series(["FCCCC", "FCCC[NH3+]"], level="hf/sto-3g", optimize=None, charge_scale=0.8)
+    assert ion.charges[0] == pytest.approx(0.8 * neutral.charges[0])

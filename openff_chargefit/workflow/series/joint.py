@@ -18,6 +18,7 @@ from openff_chargefit.provenance import SeriesCore
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fit import result_of, with_plain_charges
 from openff_chargefit.workflow.plan import Plan
+from openff_chargefit.workflow.scaling import scales
 from openff_chargefit.workflow.series.ligands import Ligand, Prepared
 
 Shares = list[tuple[int, Hashable]]
@@ -26,6 +27,10 @@ Shares = list[tuple[int, Hashable]]
 _NOTHING_SHARED = (
     f"Every atom of the core is within {REACH - 1} bonds of a change or conjugated with one, so the "
     "molecules share no charge."
+)
+_SCALED_APART = (
+    "`charge_scale` multiplies only the ions, so the charges of their core differ by that factor from those "
+    "of the neutral molecules."
 )
 
 
@@ -72,6 +77,8 @@ def solve_series(ligands: Sequence[Ligand], prepared: Sequence[Prepared], core: 
         for ligand, plan, own in zip(ligands, plans, shared_atoms(placed), strict=True)
     ]
     notes = () if any(shares) else (_NOTHING_SHARED,)
+    if any(shares) and len({scales(plan.molecule, plan.request.settings) for plan in plans}) > 1:
+        notes = (_SCALED_APART,)
     for note in notes:
         warn(note)
     # Copies of a molecule share all their charges, and together count once.
