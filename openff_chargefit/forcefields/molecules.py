@@ -1,11 +1,13 @@
 """Charges on OpenFF molecules."""
 
+import re
 import warnings
 from typing import Any
 
 from rdkit import Chem
 
 from openff_chargefit.chemistry.charged import CHARGES_TAG, PROVENANCE_TAG
+from openff_chargefit.chemistry.labels import given_labels, inherited
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError
@@ -36,6 +38,22 @@ def with_every_centre(molecule: Any) -> Chem.Mol:
     return copy
 
 
+def _name_atoms(molecule: Chem.Mol) -> None:
+    """In place. The toolkit knows nothing of mol2's names, or of the residues in an SDF file's tags."""
+    given = given_labels(molecule)
+    has_residues = any(label and label.place != ("MOL", "1", "") for label in given)
+    for atom, own in zip(atoms_of(molecule), given, strict=True):
+        if atom.GetPDBResidueInfo() is not None or not (label := own or inherited(atom, given)):
+            continue
+        atom.SetProp("_Name", label.name)
+        if has_residues:
+            number = int(label.number) if re.fullmatch("-?[0-9]{1,9}", label.number) else 1
+            chain, insertion = label.chain[:1] or " ", label.chain[1:] or " "
+            atom.SetMonomerInfo(
+                Chem.AtomPDBResidueInfo(label.name, 0, "", label.residue, number, chain, insertion)
+            )
+
+
 def from_rdkit(molecule: Chem.Mol) -> Any:
     """An uncharged OpenFF molecule in the same atom order. Undefined stereochemistry stays undefined."""
     toolkit = require("openff.toolkit", "An OpenFF Molecule")
@@ -44,6 +62,7 @@ def from_rdkit(molecule: Chem.Mol) -> Any:
     copy = Chem.Mol(molecule)
     for atom in atoms_of(copy):
         atom.ClearProp("PartialCharge")
+    _name_atoms(copy)
     # The toolkit expects a dictionary there, and has itself turned it into text on the way to RDKit.
     copy.ClearProp("atom_map")
     copy.ClearProp(CHARGES_TAG)

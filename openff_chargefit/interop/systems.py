@@ -22,6 +22,7 @@ from openff_chargefit.interop.charged_molecules import (
     charged_molecules_of,
     molecules_in,
 )
+from openff_chargefit.interop.naming import name_for_export
 from openff_chargefit.interop.placing import Placed, carried_by, place
 from openff_chargefit.interop.scaling import scale_ions, scale_of_system
 from openff_chargefit.options.table import checked_option
@@ -63,6 +64,7 @@ def create_interchange(
     _check_arrival(interchange, placed.values(), sites)
     _check_unlisted(interchange, topology, placed)
     scale_ions(interchange, placed, scale, asked=asked is not None)
+    name_for_export(interchange.topology, placed)
     return interchange
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.charged import IN_PLACE_TAG, PROVENANCE_TAG
+from openff_chargefit.chemistry.labels import LABEL_TAGS
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of
 from openff_chargefit.chemistry.notes import notes_of
 from openff_chargefit.chemistry.perception import Evidence
@@ -25,7 +26,6 @@ from openff_chargefit.formats.results_json import load_results
 from openff_chargefit.formats.text import open_text, shown
 from openff_chargefit.formats.writers import cube, esp
 from openff_chargefit.formats.writers.csv import CsvWriter
-from openff_chargefit.formats.writers.labels import LABEL_TAGS
 from openff_chargefit.formats.writers.sdf import data_items
 
 Text = tuple[str, str]

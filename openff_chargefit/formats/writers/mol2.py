@@ -7,10 +7,11 @@ from itertools import count
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_transition_metal
+from openff_chargefit.chemistry.labels import Label, word
 from openff_chargefit.chemistry.molecule import atom_name, atoms_of
 from openff_chargefit.formats.molecules.mol2_notes import IN_PLACE_LINE, SCALE_LINE, SPIN_LINE, Mol2Notes
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of, written_atoms
-from openff_chargefit.formats.writers.labels import Label, atom_labels, word
+from openff_chargefit.formats.writers.labels import atom_labels
 from openff_chargefit.formats.writers.rounding import rounded_charges
 from openff_chargefit.formats.writers.structure import written_conformers
 from openff_chargefit.formats.writers.sybyl import sybyl_types

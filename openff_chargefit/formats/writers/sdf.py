@@ -13,13 +13,14 @@ from openff_chargefit.chemistry.charged import (
     PROVENANCE_TAG,
     tags_of,
 )
+from openff_chargefit.chemistry.labels import LABEL_TAGS
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.chemistry.notes import NOTES_TAG, notes_of
 from openff_chargefit.chemistry.stereo import contradicted_stereo, settle_stereo
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.formats.molecules.sdf_tags import Tag
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, point_charges
-from openff_chargefit.formats.writers.labels import LABEL_TAGS, label_lists
+from openff_chargefit.formats.writers.labels import label_lists
 from openff_chargefit.formats.writers.spins import with_fitted_spins
 from openff_chargefit.formats.writers.structure import written_conformers
 from openff_chargefit.residues import ResidueResult
