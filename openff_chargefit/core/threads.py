@@ -6,15 +6,19 @@ Do not give BLAS more threads for a large factorisation: SciPy 1.15's OpenBLAS h
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
 def thread_count() -> int:
@@ -32,15 +36,36 @@ def native_threads(openmp: int) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def kept_threads() -> Iterator[None]:
+    """Each `in_threads` of the block uses the same threads. Starting them can take longer than their work."""
+    with ThreadPoolExecutor(thread_count()) as pool:
+        token = _pool.set(pool)
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+
+
 def in_threads(
     work: Callable[[Item], Outcome], items: Iterable[Item], prepare: Callable[[], object] | None = None
 ) -> Iterator[Outcome]:
-    """`map` over threads, in order, for work that releases the GIL. Each thread first calls `prepare`."""
+    """`map` over threads, in order, for work that releases the GIL. `prepare` is called before each."""
     if thread_count() == 1:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(thread_count(), initializer=prepare)
-    try:
-        yield from pool.map(work, items)
-    finally:
-        pool.shutdown(cancel_futures=True)
+
+    def prepared(item: Item) -> Outcome:
+        if prepare:
+            prepare()
+        return work(item)
+
+    kept = _pool.get()
+    with nullcontext(kept) if kept else ThreadPoolExecutor(thread_count()) as pool:
+        waiting = deque(pool.submit(prepared, item) for item in items)
+        try:
+            while waiting:
+                yield waiting[0].result()
+                waiting.popleft()
+        finally:
+            wait([future for future in waiting if not future.cancel()])

@@ -7,7 +7,6 @@ blocks is restricted Hartree-Fock for the ground term.
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from pyscf import gto, lib, scf
@@ -18,6 +17,7 @@ from openff_chargefit.core.potentials import RADIAL_GRID
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ConvergenceError
+from openff_chargefit.qm.checkpoints import without_checkpoint
 
 _CYCLES = 150
 _DAMPED = 8
@@ -93,7 +93,7 @@ class _Channel:
 
 def _density(mol: gto.Mole, electrons: list[int]) -> Array:
     channels = [_Channel.of(mol, momentum, count) for momentum, count in enumerate(electrons)]
-    field: Any = scf.hf.RHF(mol)
+    field = without_checkpoint(scf.hf.RHF(mol))
     core, extrapolation = field.get_hcore(), lib.diis.DIIS(incore=True)
     focks = [channel.radial(core) for channel in channels]
     cuts = np.cumsum([fock.size for fock in focks])[:-1]

@@ -6,6 +6,7 @@ from pyscf import dft, lib, scf
 from openff_chargefit.chemistry.radii import radii_of
 from openff_chargefit.core.potentials import depths
 from openff_chargefit.core.units import BOHR
+from openff_chargefit.qm.checkpoints import without_checkpoint
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
 from openff_chargefit.qm.wavefunction import Wavefunction
 
@@ -44,7 +45,7 @@ def highest_level(wavefunction: Wavefunction) -> float:
     sizes, vectors = np.sqrt(sizes[sizes > 1e-10]), vectors[:, sizes > 1e-10]
     natural = np.linalg.eigh((vectors * sizes).T @ density @ (vectors * sizes))[1]
     orbitals = (vectors / sizes) @ natural[:, -mol.nelec[0] :]
-    field = scf.hf.SCF(mol).density_fit(auxiliary_basis(mol))
+    field = without_checkpoint(scf.hf.SCF(mol)).density_fit(auxiliary_basis(mol))
     majority = lib.tag_array(orbitals @ orbitals.T, mo_coeff=orbitals, mo_occ=np.ones(mol.nelec[0]))
     # Exchange first: its factorised integrals then serve the Coulomb term, in place of a singular solve.
     exchange = field.get_k(mol, majority)

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from pyscf import df, gto
 
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.qm.engine.kernels import LANES
+from openff_chargefit.qm.basis_tables import shells_in
+from openff_chargefit.qm.engine.hermite import LANES
 from openff_chargefit.qm.engine.three_centre import Gaussians, Pairs, polarising, repulsion
 
 AUXILIARY_BASIS = "def2-universal-jkfit"
@@ -36,7 +37,7 @@ def auxiliary_basis(mol: gto.Mole) -> dict[str, Any]:
             generated = generated or df.autoaux(mol)
             basis[element] = generated[element]
         else:
-            basis[element] = AUXILIARY_BASIS
+            basis[element] = shells_in(AUXILIARY_BASIS, gto.charge(element))
     return basis
 
 

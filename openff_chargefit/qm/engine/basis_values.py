@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pyscf import gto
 
 from openff_chargefit.core.units import Array, Indices
-from openff_chargefit.qm.engine.kernels import compiled, inlined
+from openff_chargefit.qm.engine.compiling import compiled, inlined
 
 SECOND = ((1, 4, 5, 6), (2, 5, 7, 8), (3, 6, 8, 9))
 """For each axis, where the derivatives along it of the value and of the gradient are."""

@@ -6,6 +6,7 @@ from typing import Any
 from pyscf import gto, scf
 
 from openff_chargefit.core import progress
+from openff_chargefit.qm.checkpoints import without_checkpoint
 from openff_chargefit.qm.engine.fock import FockBuilder
 from openff_chargefit.qm.engine.guess import first_density
 from openff_chargefit.qm.engine.integrals import check_memory, working_memory
@@ -30,8 +31,8 @@ def mean_field(mol: gto.Mole, level: Level) -> Any:
 
         field = (dft.uks.UKS if mol.spin else dft.rks.RKS)(mol, xc=level.method)
         field.grids.level = _GRIDS[-1]
-    field.chkfile, field.init_guess, field.direct_scf = None, "minao", False
-    return field
+    field.init_guess, field.direct_scf = "minao", False
+    return without_checkpoint(field)
 
 
 class FastFields:
@@ -70,7 +71,7 @@ class FastFields:
         self._lent += fields
         self.builder.forget()
         for tiers, field in enumerate(fields, 1):
-            field.get_jk = partial(self.builder.get_jk, tiers=tiers)
+            field.get_jk = partial(self.builder.get_jk, tiers=tiers, summed=True)
             field.get_hcore, field.max_cycle = lambda *_, core=self.core: core, cycles
         for field, functional in zip(fields, self.functionals, strict=False):
             functional.serve(field)
@@ -81,7 +82,7 @@ class FastFields:
             reaction = ReactionField(self._surface, dielectric, self.pairs, self._storage)
             for field in fields:
                 field.with_solvent.kernel = reaction
-        density = first_density(fields[0]) if start is None else start
+        density = first_density(self.mol) if start is None else start
         iterate(fields, density, start is not None, tolerance, self.builder.sharpen, str(self._level))
         return fields[-1]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -44,8 +43,12 @@ class FockBuilder:
         with_k: bool = True,
         omega: float | None = None,
         tiers: int = 3,
+        summed: bool = False,
     ) -> tuple[Array | None, Array | None]:
-        """With fewer `tiers` of auxiliary functions, the matrices are rough."""
+        """With fewer `tiers` of auxiliary functions, the matrices are rough.
+
+        If the caller only needs the Coulomb matrices `summed`, as of two spins, each is their mean.
+        """
         if hermi != 1 or (omega and with_j):
             self._general = self._general or df.DF(self._mol, auxiliary_basis(self._mol))
             return self._general.get_jk(dm, hermi, with_j, with_k, omega=omega)
@@ -53,11 +56,12 @@ class FockBuilder:
         densities = np.array(dm).reshape(-1, *shape[-2:])
         coulomb = exchange = None
         if with_j:
+            densities = densities.mean(axis=0, keepdims=True) if summed else densities
             packed = self._pairs.pack(densities)
             parts = [part.coulomb(packed) for part in self._tiers[: max(tiers, 2)]]
             coulomb = self._pairs.unpack(np.sum(parts, axis=0))
             coulomb += np.einsum("sij,ij->s", densities, self._pairs.overlap)[:, None, None] * self._left_out
-            coulomb = coulomb.reshape(shape)
+            coulomb = np.resize(coulomb, shape)
         if with_k:
             # PySCF scales what it is given in place.
             exchange = self._exchange(dm, omega or 0, tiers).reshape(shape).copy()
@@ -116,12 +120,11 @@ class _Layout:
         rows[own] = np.arange(len(own))
         rows = rows[pairs.rows]
         self.functions = np.flatnonzero((rows >= 0).any(axis=0))
-        self.shells = []
-        """A shell's places among those functions, its partners, and the rows of their pairs."""
-        for low, high in pairwise(np.unique(self.functions.searchsorted(mol.ao_loc_nr())).tolist()):
-            some = rows[self.functions[low:high]]
-            partners = np.flatnonzero(some[0] >= 0)
-            self.shells.append((slice(low, high), partners, some.take(partners, axis=1)))
+        rows = rows[self.functions]
+        places, partners = np.nonzero(rows >= 0)
+        starts = places.searchsorted(np.arange(len(rows) + 1))
+        self.pairs = starts, np.isin(self.functions, mol.ao_loc_nr()), partners.copy(), rows[places, partners]
+        """As `half_transform` takes them."""
 
 
 class _Part:
@@ -197,12 +200,12 @@ class _Part:
     @contextmanager
     def _half(self, orbitals: NDArray[Any], block: IntegralBlock) -> Iterator[NDArray[Any]]:
         """X[μ, i, P] = Σ_ν C[ν, i] B[μν, P], for the functions μ that the block reaches."""
+        from openff_chargefit.qm.engine.kernels import half_transform
+
         layout = self._layouts[block]
         shape = len(layout.functions), orbitals.shape[1], block.values.shape[1]
         with self._spaces.array(shape, orbitals.dtype) as half:
-            for functions, partners, rows in layout.shells:
-                integrals = block.values.take(rows, axis=0).astype(half.dtype, copy=False)
-                np.matmul(orbitals.take(partners, axis=0).T, integrals, out=half[functions])
+            half_transform(block.values, *layout.pairs, np.ascontiguousarray(orbitals), half)
             release(block.values)
             yield half
 

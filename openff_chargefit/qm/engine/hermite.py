@@ -16,6 +16,9 @@ from scipy.spatial.distance import cdist
 
 from openff_chargefit.core.units import Array, Indices
 
+LANES = 64
+"""The points or Gaussians that a kernel takes at once: so few that its arrays stay in the first cache."""
+
 _NEGLIGIBLE_POTENTIAL = 1e-9
 _DECAY = 28
 _NUMBERS_AT_ONCE = 2**20

@@ -6,20 +6,16 @@ notice a change in another one.
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import hyp1f1
 
 from openff_chargefit.core.units import Array, Indices
+from openff_chargefit.qm.engine.compiling import compiled, inlined
 from openff_chargefit.qm.engine.hermite import derivatives
-
-LANES = 64
-"""Few enough for the recursion's arrays to stay in the first cache."""
 
 _STEPS = 32
 """Rows of the Boys table for each unit of its argument."""
@@ -47,20 +43,6 @@ def tables(order: int) -> tuple[Array, Indices]:
         lower = [(t - by * (axis == 0), u - by * (axis == 1), v - by * (axis == 2)) for by in (1, 2)]
         plan[row] = axis, (t, u, v)[axis], index.get(lower[0], 0), index.get(lower[1], 0), t, u, v
     return boys, plan
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        # There is no folder to keep the machine code in: each process compiles it.
-        return numba.njit(**options)(function)
-
-
-inlined = numba.njit(inline="always")
-"""For what a kernel calls. A `compiled` callee would round one way in the process that compiles it, and
-another way in those that load it from Numba's cache."""
 
 
 @inlined
@@ -314,3 +296,32 @@ def add_three_centre_slopes(
                     theirs[axis, column] -= slope
                     total += slope
                 own[gaussian, 0, axis] += total
+
+
+@compiled
+def half_transform(
+    values: NDArray[np.float32],
+    starts: Indices,
+    fresh: NDArray[np.bool_],
+    partners: Indices,
+    rows: Indices,
+    orbitals: NDArray[Any],
+    half: NDArray[Any],
+) -> None:
+    """half[μ, i, P] = Σ_ν orbitals[ν, i] values[μν, P], in one call, so that threads do not queue for Python.
+
+    A function's `partners` ν and the `rows` of its pairs run from its place in `starts` to the next.
+    One that is not `fresh` has the partners of the one before it.
+    """
+    count, width = half.shape[1], half.shape[2]
+    left, right = np.empty((len(orbitals), count), half.dtype), np.empty((len(orbitals), width), half.dtype)
+    for function in range(len(half)):
+        low, size = starts[function], starts[function + 1] - starts[function]
+        for place in range(size):
+            row, partner = np.uint64(rows[low + place]), np.uint64(partners[low + place])
+            for column in range(width):
+                right[place, column] = values[row, column]
+            if fresh[function]:
+                for column in range(count):
+                    left[place, column] = orbitals[partner, column]
+        np.dot(left[:size].T, right[:size], half[function])

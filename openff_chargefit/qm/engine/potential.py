@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 
 from openff_chargefit.core.threads import in_threads
 from openff_chargefit.core.units import Array
-from openff_chargefit.qm.engine.hermite import HermiteTerms
-from openff_chargefit.qm.engine.kernels import LANES, add_potential, tables
+from openff_chargefit.qm.engine.hermite import LANES, HermiteTerms
+from openff_chargefit.qm.engine.kernels import add_potential, tables
 
 _GROUPS_AT_ONCE = 2
 

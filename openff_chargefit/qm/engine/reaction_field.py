@@ -15,7 +15,7 @@ from scipy.special import erf
 
 from openff_chargefit.core.threads import in_threads, thread_count
 from openff_chargefit.core.units import Array
-from openff_chargefit.qm.engine.kernels import LANES
+from openff_chargefit.qm.engine.hermite import LANES
 from openff_chargefit.qm.engine.storage import Storage, release, times_columns, times_rows
 from openff_chargefit.qm.engine.three_centre import Gaussians, Pairs, repulsion
 from openff_chargefit.qm.solvent import LEBEDEV_ORDER, RADIUS_SCALE

@@ -9,7 +9,7 @@ from pyscf import gto
 from pyscf.scf import stability
 
 from openff_chargefit.core import progress
-from openff_chargefit.core.threads import native_threads, thread_count
+from openff_chargefit.core.threads import kept_threads, native_threads, thread_count
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ConvergenceError, LimitError, warn
 from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
@@ -73,7 +73,7 @@ def running(job: ScfJob, budget: float) -> Iterator[gto.Mole]:
     mol = job.molecule()
     mol.max_memory = budget / 2e6
     try:
-        with native_threads(thread_count()), progress.timed(f"the SCF at {job.level}"):
+        with native_threads(thread_count()), kept_threads(), progress.timed(f"the SCF at {job.level}"):
             yield mol
     except MemoryError:
         raise LimitError(

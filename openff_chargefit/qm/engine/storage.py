@@ -14,7 +14,8 @@ from openff_chargefit.errors import ChargeFitError, LimitError
 
 Single = NDArray[np.float32]
 
-_ROWS = 1024
+_ROWS = 4096
+"""Few enough to sum in single precision, and enough that threads do not queue for Python."""
 
 
 class Storage:

@@ -11,8 +11,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from openff_chargefit.core.units import Array
+from openff_chargefit.qm.checkpoints import without_checkpoint
 from openff_chargefit.qm.engine.hermite import HermiteProducts, derivatives, hermite_products
-from openff_chargefit.qm.engine.kernels import add_three_centre, add_three_centre_slopes, tables
 from openff_chargefit.qm.engine.regions import one_region, regions
 
 PAIRS_AT_ONCE = 512
@@ -43,7 +43,7 @@ class Pairs:
         self.fit_precision: type[np.floating] = np.float32 if caution == 1 else np.float64
         """For applying the metric. Single does for charges, but its noise in forces hides soft motions."""
         shells = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc_nr()))
-        bounds = scf.hf.RHF(mol).init_direct_scf(mol).q_cond
+        bounds = without_checkpoint(scf.hf.RHF(mol)).init_direct_scf(mol).q_cond
         first, second = np.nonzero(np.tril((bounds > threshold)[np.ix_(shells, shells)]))
         light = mol.atom_charges() + [mol.atom_nelec_core(index) for index in range(mol.natm)] <= 10
         weights = (
@@ -116,6 +116,9 @@ class Gaussians:
 
 def repulsion(pairs: Pairs, batch: slice, others: Gaussians) -> Array:
     """(pairs of the batch, 2l + 1, Gaussians)."""
+    # Numba takes long to import, and a wavefunction from the cache does not need it.
+    from openff_chargefit.qm.engine.kernels import add_three_centre, tables
+
     products, components = pairs.products, 2 * others.momentum + 1
     own = slice(*products.lowest.searchsorted([batch.start, batch.stop]))
     integrals = np.zeros((batch.stop - batch.start, components * others.lanes.shape[1]))
@@ -142,6 +145,8 @@ def repulsion_slopes(
 
     `factors` is (pairs, 2l + 1, lanes), and zero in the spare lanes. `products` has its slopes.
     """
+    from openff_chargefit.qm.engine.kernels import add_three_centre_slopes, tables
+
     own, theirs = np.zeros((len(products.gaussians), 2, 3)), np.zeros((3, *factors.shape[1:]))
     add_three_centre_slopes(
         products.gaussians,
