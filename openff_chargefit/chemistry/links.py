@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 from rdkit import Chem
 
-from openff_chargefit.chemistry.connectivity import Bond
-from openff_chargefit.chemistry.molecule import all_matches
+from openff_chargefit.chemistry.connectivity import Bond, pair
+from openff_chargefit.chemistry.molecule import all_matches, bonds_of
+
+RESIDUE_LINK = "residue_link"
+"""A bond with this property parts two residues, each of which has a whole charge."""
 
 _STRAINED_RING = 7
 """Atoms. In a ring up to this size an amide is cis, and no link of a chain."""
@@ -62,6 +65,11 @@ def links_of(molecule: Chem.Mol) -> Links:
 def possible_joints(molecule: Chem.Mol) -> list[Bond]:
     """Amides, esters, disulfides and their like. Such a bond parts two residues if it lies between them."""
     return _bonds(molecule, _JOINT)
+
+
+def marked_links(molecule: Chem.Mol) -> set[Bond]:
+    marked = (bond for bond in bonds_of(molecule) if bond.HasProp(RESIDUE_LINK))
+    return {pair(bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in marked}
 
 
 def residue_centres(molecule: Chem.Mol, links: Links) -> set[int]:

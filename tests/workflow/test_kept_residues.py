@@ -10,7 +10,7 @@ from rdkit import Chem
 from support import embedded
 
 from openff_chargefit import InputError, fit_charges
-from openff_chargefit.chemistry.links import links_of
+from openff_chargefit.chemistry.links import RESIDUE_LINK, links_of
 from openff_chargefit.forcefields.library import library_charges, library_of
 from openff_chargefit.forcefields.residues import residue_charges
 from openff_chargefit.workflow.fragments.borders import known_flows
@@ -237,3 +237,12 @@ def test_residues_in_another_protonation_state_are_refused(library, no_long_work
     kept[4] += 1
     with pytest.raises(InputError, match=r"add up to 1\.000, but their formal charges to 0"):
         fit_charges(molecule, keep=kept)
+
+
+def test_a_marked_bond_gives_a_host_and_its_adduct_each_a_whole_charge(library):
+    molecule, adduct = marked("CC(=O)NCC(=O)N[C@@H](CS{CC(=O)[O-]})C(=O)NCC(=O)NC")
+    molecule.GetBondBetweenAtoms(adduct[0] - 1, adduct[0]).SetBoolProp(RESIDUE_LINK, True)
+    layout = layout_of(molecule, residue_charges(molecule, library))
+    assert layout.cores[1] == adduct
+    assert totals_of_cores(layout) == pytest.approx([0, -1], abs=1e-6)
+    assert layout.holds.fixed[backbones(molecule)[1]] == pytest.approx(NEUTRAL)

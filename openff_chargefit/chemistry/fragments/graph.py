@@ -10,7 +10,7 @@ from rdkit import Chem
 from openff_chargefit.chemistry.backbones import peptide_bonds
 from openff_chargefit.chemistry.connectivity import connected_parts, pair
 from openff_chargefit.chemistry.elements import covalent_radius, is_metal
-from openff_chargefit.chemistry.links import Links, possible_joints, residue_centres
+from openff_chargefit.chemistry.links import Links, marked_links, possible_joints, residue_centres
 from openff_chargefit.chemistry.molecule import atomic_numbers, atoms_of, neighbour_lists
 from openff_chargefit.core.units import Array
 
@@ -114,7 +114,8 @@ def with_residue_links(graph: Graph, molecule: Chem.Mol, links: Links) -> Graph:
     between = {
         (a, b) for a, b in joints if a in residue_of and residue_of.get(b, residue_of[a]) != residue_of[a]
     }
-    return replace(graph, links=graph.links | between | {pair(*bond) for bond in links.phosphodiesters})
+    esters = {pair(*bond) for bond in links.phosphodiesters}
+    return replace(graph, links=graph.links | between | esters | marked_links(molecule))
 
 
 def metal_contacts(molecule: Chem.Mol, positions: Array) -> list[Pair]:

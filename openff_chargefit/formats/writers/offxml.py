@@ -16,9 +16,11 @@ from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, warn
 from openff_chargefit.forcefields.library import Entry
+from openff_chargefit.forcefields.scaled_ions import MARK
 from openff_chargefit.forcefields.sites import bare_charges, with_charges
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of
 from openff_chargefit.formats.writers.local_patterns import contradicts, local_entries
+from openff_chargefit.formats.writers.offxml_scaling import IonScale, scaled_entries
 from openff_chargefit.formats.writers.offxml_sites import site_entries
 from openff_chargefit.formats.writers.smirks import MAX_ATOMS, Identity, Pattern, fitted_isomer
 from openff_chargefit.residues import ResidueResult
@@ -60,8 +62,15 @@ class OffxmlWriter(Writer):
         self._chains: list[_Chain] = []
         self._whole: set[bytes] = set()
         self._seen: dict[bytes, list[tuple[Identity, str]]] = {}
+        self._scale = IonScale()
 
     def add(self, result: Result) -> str:
+        self._scale.check(record_of(result))
+        text = self._add(result)
+        self._scale.add(record_of(result))
+        return text
+
+    def _add(self, result: Result) -> str:
         record = record_of(result)
         charges, name = record.folded_charges(), one_line(record.name)
         sites = with_charges(record.provenance.fit.virtual_sites)
@@ -89,7 +98,7 @@ class OffxmlWriter(Writer):
         new: list[tuple[Identity, str]] = []
         blocks = []
         for atoms in [result.atoms] if isinstance(result, ResidueResult) else _pieces(isomer):
-            _check_piece(isomer, atoms, charges)
+            _check_piece(isomer, atoms, record.unscaled().folded_charges())
             pattern = Pattern(isomer, atoms)
             pattern.check(charges)
             identity = pattern.identity(charges)
@@ -122,8 +131,9 @@ class OffxmlWriter(Writer):
         for other in self._chains:
             if key and key == other.key and contradicts(other.entries, molecule, charges):
                 raise _conflict(other.record.name)
-        if key in self._whole or (entries := local_entries(record)) is None:
+        if key in self._whole or (entries := local_entries(record.unscaled())) is None:
             return False
+        entries = scaled_entries(entries, record)
         for other in self._chains:
             if contradicts(entries, other.record.molecule, other.record.folded_charges()):
                 if key:
@@ -132,11 +142,12 @@ class OffxmlWriter(Writer):
         # A force field's own charges, such as those of its water, are not written.
         if record.provenance.settings["keep"] in (None, "given"):
             for atoms in _pieces(molecule):
-                _check_piece(molecule, atoms, charges)
+                _check_piece(molecule, atoms, record.unscaled().folded_charges())
         self._chains.append(_Chain(record, key, entries))
         return True
 
     def finish(self) -> Iterator[str]:
+        yield _text(self._scale.entries(), MARK, MARK)
         residues = sorted(filter(self._is_needed, self._residues), key=lambda own: own.size)
         yield from (own.charges for own in residues)
         for chain in self._chains:

@@ -22,6 +22,7 @@ from openff_chargefit.workflow.fragments.jobs import FragmentJob
 from openff_chargefit.workflow.fragments.layout import Layout, Occurrence
 from openff_chargefit.workflow.fragments.strain import check_strain
 from openff_chargefit.workflow.recording import citation_of, versions
+from openff_chargefit.workflow.scaling import scaled
 
 _SATISFIED = 1e-6
 
@@ -40,9 +41,8 @@ def assemble(layout: Layout, fitted: Mapping[FragmentJob, ChargeResult]) -> Char
     places = layout.conformers or (np.full((len(charges), 3), np.nan),)
     models = tuple(Distribution(Basis.on_atoms(positions / BOHR), charges) for positions in places)
     provenance = _provenance(layout, fragments, notes)
-    return ChargeResult(
-        Record(given.name, given.molecule, layout.conformers, models, provenance, fragments=fragments)
-    )
+    record = Record(given.name, given.molecule, layout.conformers, models, provenance, fragments=fragments)
+    return scaled(ChargeResult(record), layout.request.settings)
 
 
 def _check_kept(layout: Layout, fitted: Mapping[FragmentJob, ChargeResult]) -> None:

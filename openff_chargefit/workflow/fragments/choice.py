@@ -7,6 +7,7 @@ from openff_chargefit.errors import InputError, about, named, warn
 from openff_chargefit.workflow.components import chosen_conformers, is_made
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.request import Request, obstacle_to_fragments
+from openff_chargefit.workflow.scaling import check_scalable
 
 _SLOW_FUNCTIONS = 1300
 """Two minutes on two cores, extrapolated from docs/speed.md: 617 functions take 6.7 s, and 869 take 25 s."""
@@ -21,6 +22,8 @@ def may_be_cut(request: Request) -> bool:
 
 def in_fragments(given: Input, request: Request) -> bool:
     settings = request.settings
+    with about(given.name):
+        check_scalable(given.molecule, settings)
     if not may_be_cut(request):
         return False
     if given.attached:

@@ -22,7 +22,9 @@ from openff_chargefit.workflow.request import Request
 from openff_chargefit.workflow.rules import rules_of
 from openff_chargefit.workflow.steps import charges_of
 
-_OF_THE_WHOLE = dict.fromkeys(("keep", "template", "charge", "multiplicity")) | {"fragments": False}
+_OF_THE_WHOLE = dict.fromkeys(("keep", "template", "charge", "multiplicity", "charge_scale")) | {
+    "fragments": False
+}
 """The options that do not pass from a molecule to its fragments."""
 
 

@@ -84,7 +84,7 @@ def kept_of(molecule: Chem.Mol, settings: Settings, positions: Array | None) -> 
         shared = shared_in(molecule, graph, links, charges) if library is None else shared_by(library)
         backbones = held_backbones(molecule, graph, links, charges, unbound, shared)
     named = {a for rule in settings.constraints for match in applied_to(molecule, rule).atoms for a in match}
-    strands = strands_of(molecule, graph, charges, library, named)
+    strands = strands_of(molecule, graph, links, charges, library, named)
     return Kept(strands.graph, strands.charges, is_new, source, backbones + strands.backbones, strands.flows)
 
 

@@ -13,7 +13,7 @@ from openff_chargefit.chemistry.backbones import agreed_charges
 from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.elements import is_metal
 from openff_chargefit.chemistry.fragments.graph import Graph, Pair, graph_of, with_residue_links
-from openff_chargefit.chemistry.links import links_of
+from openff_chargefit.chemistry.links import Links, links_of
 from openff_chargefit.chemistry.molecule import from_smiles
 from openff_chargefit.chemistry.nucleotides import (
     AMBER_FIVE_PRIME,
@@ -29,7 +29,7 @@ from openff_chargefit.workflow.fragments.amides import Backbone
 
 _SAME = 0.002
 """e."""
-_OXYGEN, _PHOSPHORUS = 8, 15
+_PHOSPHORUS = 15
 _CYTOSINE = "n2ccc(N)nc2=O"
 _PROBES = [
     "O" + "P(=O)([O-])O".join([nucleoside] * 3)
@@ -54,12 +54,17 @@ class Strands:
 
 
 def strands_of(
-    molecule: Chem.Mol, graph: Graph, kept: Array, library: list[Entry] | None, constrained: Collection[int]
+    molecule: Chem.Mol,
+    graph: Graph,
+    links: Links,
+    kept: Array,
+    library: list[Entry] | None,
+    constrained: Collection[int],
 ) -> Strands:
     """`graph` has the links between residues. A residue with a `constrained` atom takes no charges."""
     sugars = sugars_of(molecule) if _PHOSPHORUS in graph.numbers else []
-    graph = replace(graph, links=graph.links | set(_links_to_caps(graph, sugars, kept)))
-    esters = _phosphodiesters(graph)
+    esters = sorted({*links.phosphodiesters, *_links_to_caps(graph, sugars, kept)})
+    graph = replace(graph, links=graph.links | {pair(*bond) for bond in esters})
     if not esters:
         return Strands(graph, kept, {})
     shared, across = _shared(sugars, esters, graph, kept, library)
@@ -100,12 +105,6 @@ def strands_of(
     return Strands(graph, charges, flows, tuple(backbones))
 
 
-def _phosphodiesters(graph: Graph) -> list[Pair]:
-    """(O3′, P)."""
-    bonds = [bond for link in graph.links for bond in (link, link[::-1])]
-    return [(a, b) for a, b in bonds if (graph.numbers[a], graph.numbers[b]) == (_OXYGEN, _PHOSPHORUS)]
-
-
 def _links_to_caps(graph: Graph, sugars: list[Sugar], kept: Array) -> Iterator[Pair]:
     """A kept oxygen on a fitted 5′ phosphate stands for the O3′ before it, whatever bears it."""
     for sugar in sugars:
@@ -113,18 +112,21 @@ def _links_to_caps(graph: Graph, sugars: list[Sugar], kept: Array) -> Iterator[P
             if graph.numbers[atom] == _PHOSPHORUS and np.isnan(kept[[atom, sugar.o5]]).all():
                 known = [other for other in graph.neighbours[atom] if not np.isnan(kept[other])]
                 if len(known) == 1 and len(graph.neighbours[known[0]]) == 2:
-                    yield pair(atom, known[0])
+                    yield known[0], atom
 
 
 def _shared(
     sugars: list[Sugar], esters: list[Pair], graph: Graph, kept: Array, library: list[Entry] | None
 ) -> tuple[Shared, float]:
     """What the force field's nucleotides have in common, and what O3′ takes from the next phosphate."""
-    shared, ends = _agreed(sugars, kept), _end_charges(graph, kept)
+    shared, ends = _agreed(sugars, kept), _end_charges(graph, esters, kept)
     for probe in map(from_smiles, _PROBES if library is not None else ()):
         charges = residue_charges(probe, library or [])
         shared = _agreed(sugars_of(probe), charges) | shared
-        ends = ends or _end_charges(with_residue_links(graph_of(probe), probe, links_of(probe)), charges)
+        links = links_of(probe)
+        ends = ends or _end_charges(
+            with_residue_links(graph_of(probe), probe, links), links.phosphodiesters, charges
+        )
     ambers = [
         AMBER_NUCLEOTIDES[family, name][0] for family in AMBER_FIVE_PRIME for name in ("O3'", "phosphate")
     ]
@@ -153,9 +155,9 @@ def _sets_for(family: str, shared: Shared) -> dict[str, tuple[float, ...]]:
     return other | {name: own for (kind, name), own in shared.items() if kind == family}
 
 
-def _end_charges(graph: Graph, kept: Array) -> list[float]:
+def _end_charges(graph: Graph, phosphodiesters: Collection[Pair], kept: Array) -> list[float]:
     """What O3′ takes from P, as each kept end of a strand shows it. They are whole only together."""
-    seen, esters = [], set(_phosphodiesters(graph))
+    seen, esters = [], set(phosphodiesters)
     for atoms in graph.parts(np.flatnonzero(~np.isnan(kept)).tolist(), graph.links):
         if len(bonds := graph.border(atoms)) == 1 and not esters.isdisjoint((bonds[0], bonds[0][::-1])):
             excess = float(kept[atoms].sum() - sum(graph.formal_charges[atom] for atom in atoms))
