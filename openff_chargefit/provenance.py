@@ -111,8 +111,6 @@ class FitDetails:
 
     def multiplied(self, factors: Array) -> "FitDetails":
         """With its charges times each atom's factor. The constraints stay as the fit met them."""
-        if not self.virtual_sites:
-            return self
 
         def site(own: FittedSite) -> FittedSite:
             factor = float(factors[own.atoms[0]])
@@ -123,7 +121,7 @@ class FitDetails:
 
         return replace(
             self,
-            virtual_sites=tuple(map(site, self.virtual_sites)),
+            virtual_sites=self.virtual_sites and tuple(map(site, self.virtual_sites)),
             charges_with_sites=atoms(self.charges_with_sites),
             charges_without_sites=atoms(self.charges_without_sites),
         )

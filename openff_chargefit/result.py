@@ -146,7 +146,7 @@ class Record:
     def carried_charges(self) -> Array:
         """What a molecule or a charge-only file carries: where there are sites, the fit without them."""
         fit, folded = self.provenance.fit, self.folded_charges()
-        if not fit.virtual_sites:
+        if not fit.virtual_sites and fit.charges_without_sites is None:
             return folded
         if fit.charges_without_sites is None:
             raise InputError(

@@ -1,7 +1,7 @@
 """Charges off the atoms, where a SMIRNOFF force field's `VirtualSites` put them."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Hashable, Iterable
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -11,62 +11,11 @@ from openff_chargefit.chemistry.molecule import atom_label
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError
+from openff_chargefit.forcefields.built_in_sites import any_site_on, built_in_offxml
 from openff_chargefit.forcefields.molecules import from_rdkit
-from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
-
-_SHORTEST_AXIS = 0.01
-"""Å. A direction that is taken from a shorter vector is noise."""
-
-
-@dataclass(frozen=True)
-class VirtualSite:
-    """One virtual site, in Å, degrees and kJ/mol. The names are those of the provenance."""
-
-    smirks: str
-    name: str
-    type: str
-    match: str
-    atoms: tuple[int, ...]
-    """The atoms that orient it, its parent first."""
-    distance: float
-    in_plane_angle: float | None
-    out_of_plane_angle: float | None
-    sigma: float
-    epsilon: float
-
-    @property
-    def place(self) -> tuple[int, ...]:
-        return oriented(self.atoms, self.match)
-
-    @property
-    def shape(self) -> Hashable:
-        """With `place`, all that its position depends on."""
-        return shape_of(self.type, self.distance, self.in_plane_angle, self.out_of_plane_angle)
-
-    def renumbered(self, indices: Indices) -> "VirtualSite":
-        return replace(self, atoms=tuple(indices[list(self.atoms)].tolist()))
-
-    def position(self, xyz: Array) -> Array:
-        """As the `LocalCoordinatesSite` that Interchange builds."""
-        origin, arms = xyz[self.atoms[0]], xyz[list(self.atoms[1:])] - xyz[self.atoms[0]]
-        monovalent = self.type == "MonovalentLonePair"
-        x = self._direction(arms[0] if monovalent else arms.mean(axis=0))
-        theta = np.radians(self.in_plane_angle or 0.0) if monovalent else np.pi
-        phi = np.radians(self.out_of_plane_angle or 0.0)
-        if not monovalent and not phi:
-            return origin - self.distance * x
-        z = self._direction(np.cross(x, arms[1] if monovalent else arms[0]))
-        in_plane = np.cos(theta) * x + np.sin(theta) * np.cross(z, x)
-        return origin + self.distance * (np.cos(phi) * in_plane + np.sin(phi) * z)
-
-    def _direction(self, vector: Array) -> Array:
-        if (length := np.linalg.norm(vector)) < _SHORTEST_AXIS:
-            raise InputError(
-                f"The {self.type} site {self.smirks} has no direction on atom {self.atoms[0]}, whose "
-                "neighbours lie in a line or a plane with it. Narrow its pattern, so that it leaves that "
-                "atom out."
-            )
-        return vector / length
+from openff_chargefit.forcefields.site_parameters import VirtualSite
+from openff_chargefit.forcefields.smirnoff import described, load_force_field, parameters_of
+from openff_chargefit.options.checks import is_site_name, site_sources
 
 
 @dataclass(frozen=True)
@@ -109,9 +58,25 @@ def with_charges(sites: Iterable[FittedSite] | None) -> list[tuple[VirtualSite, 
     ]
 
 
-def find_sites(molecule: Chem.Mol, force_field: Any, classes: Indices | None = None) -> Sites:
-    """`classes` has a label for each atom, shared by those that get one charge."""
-    loaded, source = load_force_field(force_field, "virtual_sites")
+def load_sites(given: Any) -> tuple[Any, str]:
+    """The force field of the option `virtual_sites`, and its description."""
+    sources = site_sources(given)
+    texts = [built_in_offxml(own) if is_site_name(own) else own for own in sources]
+    return load_force_field(texts, "virtual_sites")[0], " + ".join(map(described, sources))
+
+
+def are_built_in(given: Any) -> bool:
+    return all(map(is_site_name, site_sources(given)))
+
+
+def find_sites(molecule: Chem.Mol, force_field: Any, classes: Indices | None = None) -> Sites | None:
+    """`classes` has a label for each atom, shared by those that get one charge.
+
+    `None` if the molecule has no atom for any built-in site. A force field that matches nothing is a mistake.
+    """
+    if are_built_in(force_field) and not any_site_on(molecule, site_sources(force_field)):
+        return None
+    loaded, source = load_sites(force_field)
     if not parameters_of(loaded, "VirtualSites"):
         raise InputError(
             f"{source} has no VirtualSites. Give a force field that has, or leave `virtual_sites` out."
@@ -145,16 +110,6 @@ def bare_charges(carried: Array, sites: Iterable[tuple[VirtualSite, float]]) -> 
     for site, charge in sites:
         bare[site.atoms[0]] -= charge
     return bare
-
-
-def oriented(atoms: Sequence[int], match: str) -> tuple[int, ...]:
-    # A site that is placed once lies in the same place whichever way its neighbours are matched.
-    return (atoms[0], *sorted(atoms[1:])) if match == "once" else tuple(atoms)
-
-
-def shape_of(kind: str, *values: float | None) -> Hashable:
-    # Rounded, since a file may give the same length in another unit.
-    return kind, *(round(float(value or 0.0), 6) for value in values)
 
 
 def _site(parameter: Any, atoms: tuple[int, ...]) -> VirtualSite:

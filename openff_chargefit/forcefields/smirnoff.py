@@ -23,7 +23,7 @@ def load_force_field(given: Any, option: str) -> tuple[Any, str]:
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not sources or not all(isinstance(s, str | os.PathLike | toolkit.ForceField) for s in sources):
         raise refusal(option, given, "a SMIRNOFF ForceField, an OFFXML file's name, or a list of them")
-    description = " + ".join(map(_described, sources))
+    description = " + ".join(map(described, sources))
     if len(sources) == 1 and isinstance(sources[0], toolkit.ForceField):
         return sources[0], description
     contents = tuple(map(_content, sources))
@@ -53,7 +53,7 @@ def _is_text(source: Any) -> bool:
     return isinstance(source, str) and source.lstrip().startswith("<")
 
 
-def _described(source: Any) -> str:
+def described(source: Any) -> str:
     if isinstance(source, str | os.PathLike) and not _is_text(source):
         return Path(source).name
     date = getattr(source, "date", None)

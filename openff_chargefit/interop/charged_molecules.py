@@ -18,7 +18,8 @@ from openff_chargefit.chemistry.scaling import net_charges
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.molecules import from_rdkit, with_every_centre
-from openff_chargefit.forcefields.sites import VirtualSite, bare_charges, with_charges
+from openff_chargefit.forcefields.site_parameters import VirtualSite
+from openff_chargefit.forcefields.sites import bare_charges, with_charges
 from openff_chargefit.formats.molecules import FileRecord, read_molecules
 from openff_chargefit.formats.molecules.partial_charges import read_charged_molecules
 from openff_chargefit.formats.results_json import load_results
@@ -201,7 +202,7 @@ def _with_own_provenance(preset: ChargedMolecule) -> ChargedMolecule:
             f"Its property {PROVENANCE_TAG!r}, which tells of any virtual sites, is damaged. "
             "Assign the charges again, or delete the property."
         ) from None
-    if not preset.sites:
+    if not preset.sites and provenance.fit.charges_with_sites is None:
         return preset
     # A property outlives a renumbering, and new charges from another toolkit.
     if (charges := _folded(preset, provenance.fit)) is None:

@@ -21,7 +21,8 @@ from openff_chargefit.chemistry.poses import poses_of
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, about
 from openff_chargefit.forcefields.molecules import with_every_centre
-from openff_chargefit.forcefields.sites import VirtualSite, bare_charges
+from openff_chargefit.forcefields.site_parameters import VirtualSite
+from openff_chargefit.forcefields.sites import bare_charges
 from openff_chargefit.forcefields.smirnoff import parameters_of
 from openff_chargefit.interop.charged_molecules import ROUNDING, ChargedMolecule, charged_molecules_of
 

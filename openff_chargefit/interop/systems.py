@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Collection, Container, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from openff_chargefit.errors import ChargeFitError, InputError, about, warn
 from openff_chargefit.forcefields.imports import require
 from openff_chargefit.forcefields.lennard_jones import smirnoff_table, water_oxygen
 from openff_chargefit.forcefields.scaled_ions import stated_scales
-from openff_chargefit.forcefields.sites import VirtualSite, bare_charges, matched_sites, oriented, shape_of
+from openff_chargefit.forcefields.site_parameters import VirtualSite, oriented, shape_of
+from openff_chargefit.forcefields.sites import bare_charges, matched_sites
 from openff_chargefit.forcefields.smirnoff import load_force_field, parameters_of
+from openff_chargefit.interop.carried_sites import carried_sites, remove_strays, with_carried_sites
 from openff_chargefit.interop.charged_molecules import (
     ROUNDING,
     ChargedMolecule,
@@ -52,13 +54,16 @@ def create_interchange(
 
     placed = place(presets, topology, force_field, asked or min((own.scale for own in presets), default=1))
     scale = asked or scale_of_system(placed, force_field)
+    carried = []
     for item in placed.values():
         with about(item.preset.name):
-            _check_sites(item, force_field, source)
+            carried.append((item, _sites_to_add(item, force_field, source)))
             _compare_lennard_jones(item.preset, force_field, source)
     others = [topology.molecule(i) for i in topology.identical_molecule_groups if i not in placed]
 
-    interchange = _built(force_field, topology, list(placed.values()), others)
+    extended = with_carried_sites(force_field, [site for _, sites in carried for site in sites])
+    interchange = _built(extended, topology, list(placed.values()), others)
+    remove_strays(interchange, carried, [own.smirks for own in parameters_of(force_field, "VirtualSites")])
     sites = _fitted_site_charges(interchange, placed.values())
     _charge_sites(interchange, sites)
     _check_arrival(interchange, placed.values(), sites)
@@ -81,18 +86,20 @@ def _as_topology(given: Any) -> Any:
     return Topology.from_molecules(molecules)
 
 
-def _check_sites(placed: Placed, force_field: Any, source: str) -> None:
+def _sites_to_add(placed: Placed, force_field: Any, source: str) -> list[VirtualSite]:
+    """Its built-in ones. The force field must give it all the others, and no more."""
     parameters = parameters_of(force_field, "VirtualSites")
     given = matched_sites(placed.first, force_field) if parameters else ()
     if placed.sites:
         fitted = Counter((site.place, site.shape) for site, _ in placed.sites)
-        if fitted != Counter((site.place, site.shape) for site in given):
+        carried = carried_sites(placed, given)
+        if fitted != Counter((site.place, site.shape) for site in (*given, *carried)):
             raise InputError(
                 f"It was fitted with {_listed([site for site, _ in placed.sites])}, but {source} gives it "
                 f"{_listed(given)}. Add the file that was given as `virtual_sites` to the force field, or "
                 "fit again with this force field as `virtual_sites`."
             )
-        return
+        return carried
     charging = {(p.smirks, p.name) for p in parameters if any(change.m for change in p.charge_increment)}
     if moving := [site for site in given if (site.smirks, site.name) in charging]:
         raise InputError(
@@ -100,6 +107,7 @@ def _check_sites(placed: Placed, force_field: Any, source: str) -> None:
             "increments would be added on top. Fit with this force field as `virtual_sites`, or leave the "
             "molecule out of `charged_molecules` if the force field is to charge it, as a water model does."
         )
+    return []
 
 
 def _compare_lennard_jones(preset: ChargedMolecule, force_field: Any, source: str) -> None:
@@ -192,14 +200,17 @@ def _charge_sites(interchange: Any, fitted: dict[Any, float]) -> None:
         )
 
 
-def _check_arrival(interchange: Any, placed: Iterable[Placed], sites: dict[Any, float]) -> None:
+def _check_arrival(interchange: Any, placed: Collection[Placed], sites: dict[Any, float]) -> None:
     if "Electrostatics" not in interchange.collections:
         raise InputError("The force field has no Electrostatics section, so the system holds no charges.")
     atoms, charges = _atom_charges(interchange), interchange["Electrostatics"].charges
     worst = max((abs(charge.m - sites[key]) for key, charge in charges.items() if key in sites), default=0.0)
+    lost = len(sites) != sum(len(item.sites) * len(item.copies) for item in placed)
     for item in placed:
-        if worst > 1e-9 or not np.allclose(
-            atoms[item.copies], bare_charges(item.charges, item.sites), 0, 1e-9
+        if (
+            lost
+            or worst > 1e-9
+            or not np.allclose(atoms[item.copies], bare_charges(item.charges, item.sites), 0, 1e-9)
         ):
             raise InputError(
                 f"{item.preset.name}: Interchange did not keep its charges. Check the force field for "

@@ -3,7 +3,9 @@
 import math
 import numbers
 import os
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from openff_chargefit.core.checks import between, is_number, listed, one_of, refusal, whole
@@ -11,6 +13,7 @@ from openff_chargefit.errors import InputError
 from openff_chargefit.options.constraints import Constraint
 
 MAX_CONFORMERS = 1000
+SITE_NAMES = ("halogens", "lone-pairs")
 
 
 def conformers(name: str, value: Any) -> Any:
@@ -77,6 +80,34 @@ def _in_e(name: str, entry: Any) -> Any:
         return entry.m_as("elementary_charge") if hasattr(entry, "m_as") else entry
     except TypeError:
         raise InputError(f"`{name}` has a unit that is not a charge.") from None
+
+
+def virtual_sites(name: str, value: Any) -> Any:
+    """Force fields are checked where they are loaded."""
+    sources = []
+    for own in site_sources(value):
+        word = own.strip().lower().replace("_", "-") if isinstance(own, str) else None
+        if word in SITE_NAMES:
+            sources += [word] * (word not in sources)
+            continue
+        if word and re.fullmatch("[a-z -]{1,80}", word) and not Path(own).exists():
+            raise InputError(
+                f"`{name}`: {own!r:.80} is neither a file nor a built-in kind of site. Those are "
+                f"{' and '.join(map(repr, SITE_NAMES))}."
+            )
+        sources.append(own)
+    if not sources:
+        raise refusal(name, value, "'halogens', 'lone-pairs', a SMIRNOFF force field, or a list of them")
+    return sources[0] if len(sources) == 1 else tuple(sources)
+
+
+def site_sources(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def is_site_name(source: Any) -> bool:
+    """Whatever files there are. A file of such a name is a `Path`, or "./halogens"."""
+    return isinstance(source, str) and source in SITE_NAMES
 
 
 def shells(name: str, value: Any) -> tuple[float, ...]:

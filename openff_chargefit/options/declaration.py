@@ -45,6 +45,8 @@ class Option:
     """Whether the molecules of a joint fit may each have their own."""
     paths: Literal["file", "files", "force fields", "molecule", "folder"] | None = None
     """What it names on disk. A job file's paths start at its folder, and no output may replace them."""
+    names: tuple[str, ...] = ()
+    """Words that are never paths."""
     none_is_a_value: bool = False
     """Otherwise `None` means the default."""
     changes_numbers: bool = True

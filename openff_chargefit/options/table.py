@@ -319,8 +319,11 @@ class FitOptions(TypedDict, total=False):
     virtual_sites: Annotated[
         Any,
         _model(
-            "A SMIRNOFF force field whose virtual sites get fitted charges too.",
-            Flag("OFFXML"),
+            "Charges off the atoms: 'halogens' for σ-holes, 'lone-pairs' for ring nitrogen and sulfur, a "
+            "SMIRNOFF force field that has virtual sites, or a list of these.",
+            Flag("NAME|OFFXML", list[str], words.site_words),
+            checks.virtual_sites,
+            names=checks.SITE_NAMES,
             paths="force fields",
         ),
     ]

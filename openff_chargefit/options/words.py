@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from openff_chargefit.errors import InputError
+from openff_chargefit.options.checks import SITE_NAMES
 from openff_chargefit.options.constraints import EqualCharges, FixedCharge, GroupSum
 
 _MAX_RANGE = 100_000
@@ -36,6 +37,16 @@ def radii(texts: list[str]) -> Any:
     if not all(sign for _, sign, _ in pairs):
         raise InputError("--radii takes either the name of a table, or radii such as Br=1.85,I=1.98.")
     return {element.strip(): number_or_word(radius) for element, _, radius in pairs}
+
+
+def site_words(texts: list[str]) -> list[str]:
+    """Commas part the built-in names, but may be part of a file's."""
+    parted = [[word.strip() for word in text.split(",")] for text in texts]
+    return [
+        word
+        for text, own in zip(texts, parted, strict=True)
+        for word in (own if own[0].lower() in SITE_NAMES else [text])
+    ]
 
 
 def _atoms(text: str) -> str | list[int]:

@@ -25,6 +25,9 @@ from openff_chargefit.workflow.recording import provenance_of
 from openff_chargefit.workflow.rules import Member, Rules, about_all, rules_of
 from openff_chargefit.workflow.scaling import scaled
 
+_UNMOVED = 1e-6
+"""e."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
@@ -56,7 +59,8 @@ def fit(rules: Rules, data: Sequence[QuantumData]) -> list[ChargeResult]:
 
 def with_plain_charges(result: ChargeResult, plain: Array) -> ChargeResult:
     record = result._record
-    if not record.provenance.fit.virtual_sites:
+    # In a joint fit, the sites of one molecule also move the charges of another that has none.
+    if not record.provenance.fit.virtual_sites and np.allclose(result.charges, plain, 0, _UNMOVED):
         return result
     details = replace(
         record.provenance.fit,

@@ -89,6 +89,7 @@ def plan_fit(
     """With `like`, the plan is for the geometries of that one.
 
     `sample_isomers` is for a fragment of a chain: four diastereomers stand for any number, without a notice.
+    A fragment takes no sites.
     """
     method, settings, molecule = request.method, request.settings, given.molecule
     with about(given.name, notes := list(given.warnings)):
@@ -119,6 +120,11 @@ def plan_fit(
         sites = (
             None if settings.virtual_sites is None else find_sites(molecule, settings.virtual_sites, classes)
         )
+        if sites is not None and sample_isomers:
+            raise InputError(
+                "It has atoms for `virtual_sites`, and only charges on atoms carry over from a fragment. Fit "
+                "the molecule whole (fragments=False), or leave `virtual_sites` out."
+            )
     return Plan(
         given, request, conformers, optimize, components, classes, terms, probe, sites, tuple(notes), found
     )

@@ -8,6 +8,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry import selections
 from openff_chargefit.errors import ChargeFitError, InputError, kind_of
+from openff_chargefit.forcefields.sites import are_built_in, load_sites
 from openff_chargefit.forcefields.smirnoff import load_force_field
 from openff_chargefit.methods import METHODS, Method, configured, find_method
 from openff_chargefit.methods.base import BaseMethod
@@ -58,7 +59,9 @@ def obstacle_to_fragments(request: Request) -> str | None:
     settings = request.settings
     reasons = {
         "`esp` is of the whole molecule": settings.esp is not None,
-        "`virtual_sites` may lie across a cut": settings.virtual_sites is not None,
+        "`virtual_sites` may lie across a cut": settings.virtual_sites is not None
+        # A molecule may have no atom for the built-in ones, so each fragment's plan sees to those.
+        and not are_built_in(settings.virtual_sites),
         "`exact_moments` would not hold for the whole": settings.exact_moments not in (None, "none"),
         "an OpenMM System as `force_field` has no caps": hasattr(settings.force_field, "getNumParticles"),
     }
@@ -120,7 +123,7 @@ def _check_values(settings: Settings) -> None:
     """What an option's own check cannot look up: PySCF's names, force fields and patterns."""
     Theory(Theory.level if settings.level is None else settings.level, settings.solvent).check()
     if settings.virtual_sites is not None:
-        load_force_field(settings.virtual_sites, "virtual_sites")
+        load_sites(settings.virtual_sites)
     if str(settings.force_field).lower().endswith(".offxml"):
         load_force_field(settings.force_field, "force_field")
     if settings.keep is not None and not is_charges(settings.keep):

@@ -12,7 +12,6 @@ from rdkit.Chem import rdDistGeom
 
 from openff_chargefit import ChargeFitWarning, create_interchange, fit_charges
 
-
 TITLES = [
     "MY LIGAND; 2 [x]",
     "my_ligand_2_x",

@@ -5,12 +5,11 @@ A library charge holds an atom's charge with its sites'. Each site's increment t
 
 from collections import Counter
 from collections.abc import Sequence
-from xml.sax.saxutils import quoteattr
 
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.errors import InputError
 from openff_chargefit.forcefields.library import tagged_matches
-from openff_chargefit.forcefields.sites import VirtualSite, oriented
+from openff_chargefit.forcefields.site_parameters import VirtualSite, oriented, site_element
 from openff_chargefit.formats.writers.smirks import Pattern
 
 
@@ -42,24 +41,5 @@ def site_entries(pattern: Pattern, sites: Sequence[tuple[VirtualSite, float]]) -
         # parameter that it came from, should that be loaded too.
         repeats = used[site.name, site.atoms[0]]
         used.update({(site.name, place[0]) for place in places})
-        text += _entry(site, smirks, f"{site.name}-{repeats + 1}" if repeats else site.name, charge)
+        text += site_element(site, smirks, f"{site.name}-{repeats + 1}" if repeats else site.name, charge)
     return text
-
-
-def _entry(site: VirtualSite, smirks: str, name: str, charge: float) -> str:
-    increments = [-charge] + [0.0] * (len(site.atoms) - 1)
-    quantities = {
-        "distance": (site.distance, "angstrom"),
-        "inPlaneAngle": (site.in_plane_angle, "degree"),
-        "outOfPlaneAngle": (site.out_of_plane_angle, "degree"),
-        "sigma": (site.sigma, "angstrom"),
-        "epsilon": (site.epsilon, "kilojoule / mole"),
-        **{f"charge_increment{tag}": (value, "elementary_charge") for tag, value in enumerate(increments, 1)},
-    }
-    lines = [
-        f"        <VirtualSite name={quoteattr(name)}",
-        f"type={quoteattr(site.type)} match={quoteattr(site.match)}",
-        f"smirks={quoteattr(smirks)}",
-        *(f'{key}="{value!r} * {unit}"' for key, (value, unit) in quantities.items() if value is not None),
-    ]
-    return "\n            ".join(lines) + "/>\n"

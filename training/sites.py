@@ -1,0 +1,69 @@
+"""Choose the places of the built-in virtual sites: python -m training.sites
+
+Each molecule has one SCF at HF/6-31G*. Its potential is fitted by `resp` with the site at each place of a
+grid. The minima are flat, and a site has no Lennard-Jones terms to protect it, so the place that lies deepest
+in the atom is chosen from those that are about as good as the best.
+
+Set OPENFF_CHARGEFIT_CACHE to keep the wavefunctions.
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from openff_chargefit import fit_charges
+from openff_chargefit.forcefields.built_in_sites import SITES
+from openff_chargefit.forcefields.site_parameters import sites_offxml
+
+_HALIDES = ("C{}", "CC{}", "C=C{}", "C#C{}", "FC(F)(F){}", "c1ccccc1{}")
+MOLECULES = {
+    **{element: [smiles.format(element) for smiles in _HALIDES] for element in ("Cl", "Br", "I")},
+    "N": ["c1ccncc1", "c1cncnc1", "c1cnccn1", "c1c[nH]cn1", "c1cocn1", "c1cn[nH]c1"],
+    "S": ["CS", "CSC", "CSSC", "C1CCSC1", "C=CSC", "c1ccsc1"],
+}
+DISTANCES = {
+    "Cl": np.arange(0.9, 1.85, 0.1),
+    "Br": np.arange(0.9, 2.05, 0.1),
+    "I": np.arange(1.0, 1.85, 0.1),
+    "N": np.arange(0.2, 0.85, 0.1),
+    "S": np.arange(0.5, 1.25, 0.1),
+}
+"""Å."""
+ANGLES = {"S": (50.0, 60.0, 70.0, 80.0)}
+"""Degrees out of the plane."""
+AS_GOOD = 0.03
+"""A share of the error without sites."""
+
+Place = tuple[float, float | None]
+
+
+def scan(element: str) -> dict[Place, tuple[float, float]]:
+    """By distance and angle: the mean of RRMS with the site over RRMS without, and its largest charge."""
+    site = next(own[element] for own in SITES.values() if element in own)
+    plain = [fit_charges(smiles) for smiles in MOLECULES[element]]
+    data = [(result.to_rdkit(), result.esp(), result.rrms) for result in plain]
+    found = {}
+    for distance, angle in product(
+        DISTANCES[element].round(2).tolist(), ANGLES.get(element, [site.out_of_plane_angle])
+    ):
+        text = sites_offxml([replace(site, distance=distance, out_of_plane_angle=angle)])
+        fits = [(fit_charges(molecule, esp=esp, virtual_sites=text), rrms) for molecule, esp, rrms in data]
+        ratio = float(np.mean([fit.rrms / rrms for fit, rrms in fits]))
+        found[distance, angle] = ratio, float(max((q for fit, _ in fits for q in fit.site_charges), key=abs))
+    return found
+
+
+def chosen(places: dict[Place, tuple[float, float]]) -> Place:
+    least = min(ratio for ratio, _ in places.values())
+    good = [place for place, (ratio, _) in places.items() if ratio <= least + AS_GOOD]
+    return min(good, key=lambda place: (place[0], places[place][0]))
+
+
+if __name__ == "__main__":
+    for element in MOLECULES:
+        places = scan(element)
+        for (distance, angle), (ratio, charge) in places.items():
+            where = f"{distance:.1f} Å" + (f", {angle:g}°" if angle else "")
+            mark = "  chosen" * ((distance, angle) == chosen(places))
+            print(f"{element:2} {where:11} error x {ratio:.3f}, largest charge {charge:+.2f}{mark}")

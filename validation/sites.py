@@ -1,0 +1,170 @@
+"""The built-in virtual sites on molecules that did not place them: python -m validation.sites [PART...]
+
+The parts are gain, barriers and dynamics. They print the tables of docs/sites.md.
+"""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import openmm
+from openff.toolkit import Molecule, Quantity, Topology
+from openmm import unit
+from scipy.spatial.distance import cdist
+
+from openff_chargefit import ChargeResult, compare, create_interchange, fit_charges
+from validation.comparison import markdown
+
+BOTH = ["halogens", "lone-pairs"]
+SAGE = "openff-2.2.1.offxml"
+MOLECULES = {
+    "Cl": ["ClCCCl", "CC(=O)CCl", "OCc1ccc(Cl)cc1"],
+    "Br": ["CCCBr", "OCCBr", "C=CCBr"],
+    "I": ["CCCI", "N#CCCI", "COCCI"],
+    "N": ["OCc1cccnc1", "FCCn1cncn1", "CCOc1ccon1"],
+    "S": ["CCSCC", "OCCS", "CCSSC"],
+    "N, S, Cl": ["ClCCc1cscn1"],
+}
+IN_WATER = [
+    "c1ccncc1",
+    "Cn1ccnc1",
+    "c1nnn[n-]1",
+    "CSC",
+    "CS",
+    "CSCC([O-])=O",
+    "ClCC([O-])=O",
+    "CCBr",
+    "Ic1ccccc1",
+]
+"""The anions have the most negative sites, which pull hardest on a hydrogen."""
+STEPS, EVERY = 50_000, 10
+"""Of 2 fs."""
+_WATER = np.array([[0.9572, 0, 0], [0, 0, 0], [1.1972, 0.9266, 0]])
+"""TIP3P's O, H and H in Å, with the first H at the origin and pointing along -x."""
+_SIDE, _SPACING = 22.0, 22.0 / 7
+
+
+def gain() -> str:
+    rows = []
+    for element, listed in MOLECULES.items():
+        for smiles in listed:
+            both = [compare(smiles, ["resp"], other_conformers=1, virtual_sites=own) for own in (None, BOTH)]
+            errors = [own.scores["resp"].rrms for own in both] + [
+                own.other_scores["resp"].rrms for own in both
+            ]
+            rows.append([element, f"`{smiles}`", *errors])
+    rows.append(["Mean", "", *np.mean([row[2:] for row in rows], axis=0)])
+    header = [
+        "Sites",
+        "Molecule",
+        "Fitted conformer, plain",
+        "with sites",
+        "Other conformer, plain",
+        "with sites",
+    ]
+    return markdown(header, [[*row[:2], *(f"{value:.3f}" for value in row[2:])] for row in rows])
+
+
+def _water(positions: np.ndarray) -> Any:
+    water = Molecule.from_mapped_smiles("[O:1]([H:2])[H:3]")
+    water.add_conformer(Quantity(positions, "angstrom"))
+    return water
+
+
+def barrier(result: ChargeResult) -> float:
+    """kJ/mol, from the hydrogen bond to the top, as a water's H is pushed to 0.1 Å from the most negative site."""
+    solute, site = result.conformers[0], int(np.argmin(result.site_charges))
+    target = result.site_positions[site]
+    outward = target - solute[result.provenance["fit"]["virtual_sites"][site]["atoms"][0]]
+    across = np.cross(outward, [0.3, 0.5, 0.8])
+    frame = np.array([outward, across, np.cross(outward, across)])
+    water = _WATER @ (frame / np.linalg.norm(frame, axis=1)[:, None])
+    system = create_interchange(SAGE, [result.to_openff(), _water(water + 9)], [result]).to_openmm()
+    context = openmm.Context(
+        system, openmm.VerletIntegrator(1), openmm.Platform.getPlatformByName("Reference")
+    )
+    energies = []
+    for gap in np.arange(3, 0.09, -0.02):
+        placed = water + target + gap * outward / np.linalg.norm(outward)
+        context.setPositions(np.vstack([solute, placed, result.site_positions]) / 10)
+        energies.append(
+            context.getState(getEnergy=True).getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole)
+        )
+    return float((energies - np.minimum.accumulate(energies)).max())
+
+
+def barriers() -> str:
+    rows = []
+    for smiles in IN_WATER:
+        results = [fit_charges(smiles, method, virtual_sites=BOTH) for method in ("resp", "mk")]
+        cells = [(f"{own.site_charges.min():+.2f}", f"{barrier(own):,.0f}") for own in results]
+        rows.append([f"`{smiles}`", *cells[0], *cells[1]])
+    return markdown(["Molecule", "Site, `resp`", "Barrier", "Site, `mk`", "Barrier"], rows)
+
+
+def solvated(results: Sequence[ChargeResult]) -> Any:
+    """Up to nine solutes in a box of water, with a sodium for each anion."""
+    places = [
+        *(_SIDE / 2 * np.array(corner) + _SIDE / 4 for corner in np.ndindex(2, 2, 2)),
+        np.full(3, _SIDE / 2),
+    ]
+    molecules, solutes = [], []
+    for result, place in zip(results, places, strict=False):
+        solutes.append(result.conformers[0] - result.conformers[0].mean(axis=0) + place)
+        molecules.append(result.to_openff())
+        molecules[-1].clear_conformers()
+        molecules[-1].add_conformer(Quantity(solutes[-1], "angstrom"))
+    nodes = _SPACING * np.array(list(np.ndindex(7, 7, 7)))
+    nodes = np.random.default_rng(0).permutation(nodes[cdist(nodes, np.vstack(solutes)).min(axis=1) > 2.2])
+    ions = -round(sum(molecule.total_charge.m for molecule in molecules))
+    for node in nodes[:ions]:
+        molecules.append(Molecule.from_smiles("[Na+]"))
+        molecules[-1].add_conformer(Quantity(node[None], "angstrom"))
+    topology = Topology.from_molecules(
+        molecules + [_water(_WATER - _WATER[0] + node) for node in nodes[ions:]]
+    )
+    topology.box_vectors = Quantity(_SIDE * np.eye(3), "angstrom")
+    return create_interchange(SAGE, topology, results)
+
+
+def dynamics() -> str:
+    results = [fit_charges(smiles, virtual_sites=BOTH) for smiles in IN_WATER]
+    system = solvated(results)
+    integrator = openmm.LangevinMiddleIntegrator(300, 1, 0.002)
+    simulation = system.to_openmm_simulation(
+        integrator, additional_forces=[openmm.MonteCarloBarostat(1, 300)]
+    )
+    simulation.minimizeEnergy(maxIterations=200)
+    simulation.context.setVelocitiesToTemperature(300)
+    atoms = list(system.topology.atoms)
+    waters = [molecule for molecule in system.topology.molecules if molecule.hill_formula == "H2O"]
+    hydrogens = [
+        index for index in range(len(atoms) - 3 * len(waters), len(atoms)) if atoms[index].symbol == "H"
+    ]
+    parents = [key.orientation_atom_indices[0] for key in system["VirtualSites"].key_map]
+    closest, kinetic = np.full(len(parents), np.inf), []
+    for _ in range(STEPS // EVERY):
+        simulation.step(EVERY)
+        state = simulation.context.getState(getPositions=True, getEnergy=len(kinetic) % 50 == 0)
+        xyz = state.getPositions(asNumpy=True).value_in_unit(unit.angstrom)
+        side = state.getPeriodicBoxVectors()[0][0].value_in_unit(unit.angstrom)
+        gaps = xyz[len(atoms) :, None] - xyz[hydrogens]
+        closest = np.minimum(closest, np.linalg.norm(gaps - side * np.round(gaps / side), axis=2).min(axis=1))
+        kinetic.append(
+            np.nan
+            if len(kinetic) % 50
+            else state.getKineticEnergy() / unit.MOLAR_GAS_CONSTANT_R / unit.kelvin
+        )
+    freedom = 3 * len(atoms) - simulation.system.getNumConstraints() - 3
+    temperature = 2 * np.nanmean(kinetic[len(kinetic) // 5 :]) / freedom
+    owners = np.array([system.topology.molecule_index(atoms[parent].molecule) for parent in parents])
+    rows = [[f"`{smiles}`", f"{closest[owners == index].min():.2f}"] for index, smiles in enumerate(IN_WATER)]
+    facts = f"{STEPS * 0.002:g} ps with {len(waters)} waters, mean temperature {temperature:.0f} K"
+    return f"{markdown(['Molecule', 'Closest H of water to a site, Å'], rows)}\n\n{facts}"
+
+
+if __name__ == "__main__":
+    parts = {"gain": gain, "barriers": barriers, "dynamics": dynamics}
+    for name in sys.argv[1:] or parts:
+        print(parts[name](), end="\n\n", flush=True)
