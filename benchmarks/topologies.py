@@ -2,11 +2,16 @@
 
 The method is gdac, whose fit takes milliseconds, so this is the work besides the fit. Each job runs in a
 process of its own. Memory is the growth of its peak after the imports. ParmEd loads the topology and saves
-it again, up to 100,000 atoms. A system is built before the clock starts, and its peer is OpenMM's own copy.
+it again, up to 100,000 atoms. LAMMPS, if `lmp` is on PATH, does the same with its data file. A system is
+built before the clock starts, and its peer is OpenMM's own copy.
 """
 
 import copy
 import multiprocessing
+import os
+import re
+import shutil
+import subprocess
 import tempfile
 import time
 import warnings
@@ -91,14 +96,80 @@ def write_amber(folder: Path, waters: int) -> None:
     (folder / "system.inpcrd").write_text(f"water\n{len(values) // 3:6}\n{_columns(values, '%12.7f', 6)}")
 
 
+def _bonds_of_water(first: int, waters: int) -> np.ndarray:
+    return (first + 3 * np.arange(waters)[:, None] + [0, 1, 0, 2]).reshape(-1, 2)
+
+
+def write_lammps(folder: Path, waters: int) -> None:
+    """As after a run: the atoms in no order, and molecules split by the box."""
+    ligand = parmed.load_file(str(DATA / "system.prmtop"), str(DATA / "system.inpcrd"))[":4"]
+    count, side = len(ligand.atoms), 3.1 * np.ceil(waters ** (1 / 3))
+    types = [{6: 1, 8: 2, 1: 3}[atom.element] for atom in ligand.atoms] + [2, 3, 3] * waters
+    charges = [atom.charge for atom in ligand.atoms] + [-0.834, 0.417, 0.417] * waters
+    images, positions = np.divmod(np.vstack([ligand.coordinates, water_positions(waters)]), side)
+    ids = [1] * count + np.repeat(np.arange(waters) + 2, 3).tolist()
+    atoms = np.column_stack([np.arange(len(ids)) + 1, ids, types, charges, positions, images])
+    own = [(bond.atom1.idx + 1, bond.atom2.idx + 1) for bond in ligand.bonds]
+    bonds = np.vstack([own, _bonds_of_water(count + 1, waters)])
+    with (folder / "system.data").open("w") as file:
+        file.write(f"ligand in water\n\n{len(atoms)} atoms\n{len(bonds)} bonds\n3 atom types\n1 bond types\n")
+        file.writelines(f"0 {side} {x}lo {x}hi\n" for x in "xyz")
+        file.write("\nMasses\n\n1 12.011\n2 15.999\n3 1.008\n\nAtoms # full\n\n")
+        np.savetxt(
+            file, np.random.default_rng(0).permutation(atoms), "%d %d %d %.6f %.15g %.15g %.15g %d %d %d"
+        )
+        file.write("\nBonds\n\n")
+        np.savetxt(file, np.column_stack([np.arange(len(bonds)) + 1, bonds]), "%d 1 %d %d")
+
+
+def write_namd(folder: Path, waters: int) -> None:
+    """The test system, with more water at the end."""
+    text, lines = (DATA / "psfgen.psf").read_text().replace("ETOH", "LIG "), []
+    title, atoms, bonds, rest = re.split(r" +\d+ !N(?:ATOM|BOND|THETA).*\n", text)
+    count, kinds = (
+        len(atoms.strip().splitlines()),
+        (("OH2", "OT", -0.834, 16), *((f"H{i}", "HT", 0.417, 1.008) for i in (1, 2))),
+    )
+    for index, (name, kind, charge, mass) in enumerate(kinds * waters):
+        lines.append(
+            f"{count + index + 1:10} BULK     {index // 3 + 1:<8} TIP3     {name:8} {kind:6} {charge:10.6f}"
+            f"{mass:14.4f}           0\n"
+        )
+    ends = [*map(int, bonds.split()), *_bonds_of_water(count + 1, waters).ravel().tolist()]
+    (folder / "system.psf").write_text(
+        f"{title}{count + len(lines):10} !NATOM\n{atoms.rstrip()}\n{''.join(lines)}\n"
+        f"{len(ends) // 2:10} !NBOND: bonds\n{_columns(ends, '%10d', 8)}\n"
+        f"{len(rest.split('!')[0].split()) // 3:10} !NTHETA: angles\n{rest}"
+    )
+    positions = np.append(np.fromfile(DATA / "psfgen.coor", offset=4), water_positions(waters))
+    (folder / "system.coor").write_bytes(np.int32(len(positions) // 3).tobytes() + positions.tobytes())
+
+
 def _columns(values: list[Any], field: str, across: int) -> str:
     full, rest = divmod(len(values), across)
     return ((field * across + "\n") * full + (field * rest + "\n") * bool(rest or not full)) % tuple(values)
 
 
 def ours(path: Path) -> int:
-    coordinates = path.with_suffix(".gro" if path.suffix == ".top" else ".inpcrd")
-    return len(recharge(path, path.with_name("new"), "gdac", coordinates, "LIG"))
+    suffix = {".top": ".gro", ".prmtop": ".inpcrd", ".psf": ".coor"}.get(path.suffix)
+    coordinates, residue = (path.with_suffix(suffix), "LIG") if suffix else (None, "1")
+    with warnings.catch_warnings(action="ignore"):
+        return len(recharge(path, path.with_name("new"), "gdac", coordinates, residue))
+
+
+def with_lammps(path: Path) -> float:
+    """The CPU seconds that it takes to read the file and write it again."""
+    script = f"units real\natom_style full\nread_data {path.name}\nwrite_data new.data nocoeff\n"
+    before = sum(os.times()[2:4])
+    command = ["lmp", "-log", "none"]
+    subprocess.run(command, input=script, text=True, capture_output=True, check=True, cwd=path.parent)
+    return sum(os.times()[2:4]) - before
+
+
+def peer_seconds(path: Path, size: int) -> float | None:
+    if path.suffix == ".data":
+        return with_lammps(path) if shutil.which("lmp") else None
+    return measure(with_parmed, path)[1] if size <= MOST_FOR_PARMED else None
 
 
 def with_parmed(path: Path) -> int:
@@ -143,12 +214,14 @@ def main() -> None:
     for title, name, write in (
         ("GROMACS top and gro", "system.top", write_gromacs),
         ("Amber prmtop and inpcrd", "system.prmtop", write_amber),
+        ("LAMMPS data file", "system.data", write_lammps),
+        ("NAMD psf and coor", "system.psf", write_namd),
     ):
         for size in SIZES:
             with tempfile.TemporaryDirectory() as folder:
                 write(Path(folder), size // 3)
                 _, seconds, memory = measure(ours, path := Path(folder) / name)
-                ratio = f"{seconds / measure(with_parmed, path)[1]:.2f}" if size <= MOST_FOR_PARMED else ""
+                ratio = f"{seconds / peer:.2f}" if (peer := peer_seconds(path, size)) else ""
             print(f"| {title} | {size:,} | {seconds:.2f} | {memory:.0f} | {ratio} |", flush=True)
     for size in SIZES:
         with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:

@@ -5,7 +5,7 @@ import re
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from sys import intern
 from typing import Any
@@ -20,12 +20,18 @@ from openff_chargefit.errors import InputError
 from openff_chargefit.formats import molecules
 from openff_chargefit.formats.blocks import ELEMENTS
 from openff_chargefit.formats.molecules import gro_frames, pdb
-from openff_chargefit.formats.text import FileError, Text, is_filler, open_text, reading
+from openff_chargefit.formats.text import FileError, Text, is_filler, open_text, reading, shown
 
 MAX_PARTICLES = 10_000_000
 
 _AMBER_COUNT = re.compile(r"\s*(\d+)(\s+[-+.\dEeDd]+){0,2}\s*$")
 _AMBER_ROW = re.compile(r"\s*-?\d*\.\d{7}(?!\d)")
+_CHARMM_COUNT = re.compile(r"\s*(\d+)(\s+EXT)?\s*$")
+_CHARMM_ROWS = (
+    re.compile(r"[ \d*]{5}([ \d]{5}) (.{4}) (.{4})" + r"([ \d-]{4}\.\d{5})" * 3 + r"(?!\d)"),
+    re.compile(r"\s*\d+\s+(\d+)\s+(\S+)\s+(\S+)" + r"\s+(-?\d*\.\d{5,})" * 3 + r"(?!\S)"),
+)
+"""In the standard columns, which may run together, or with blanks between the fields."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +71,21 @@ def _read(name: str) -> Frame:
     with reading(name):
         if Path(name).is_file():
             with Path(name).open("rb") as raw:
-                if raw.read(4) in (b"CDF\x01", b"CDF\x02"):
+                if (start := raw.read(4)) in (b"CDF\x01", b"CDF\x02"):
                     return _netcdf(name)
+                # NAMD's binary file is the count of atoms and their coordinates, in either byte order.
+                for order in "<>" if len(start) == 4 else "":
+                    count = int(np.frombuffer(start, f"{order}i4")[0])
+                    if 0 < count <= MAX_PARTICLES and Path(name).stat().st_size == 4 + 24 * count:
+                        return Frame(name, np.fromfile(raw, f"{order}f8").astype(float).reshape(-1, 3))
     with open_text(name) as text:
         rows = [row for row in text.head[:200] if not is_filler(row)]
-        for count, first in pairwise(rows):
-            if _AMBER_COUNT.match(count) and _AMBER_ROW.match(first) and count in rows[:3]:
-                return _amber(text, count)
-            if gro_frames.COUNT.match(count) and gro_frames.ATOM.match(first[:100]):
+        for header, first in pairwise(rows):
+            if _AMBER_COUNT.match(header) and _AMBER_ROW.match(first) and header in rows[:3]:
+                return _amber(text, header)
+            if _CHARMM_COUNT.match(header) and _charmm_row(first):
+                return _charmm(text, header)
+            if gro_frames.COUNT.match(header) and gro_frames.ATOM.match(first[:100]):
                 return _gro(text)
         form = molecules.format_of(text)
         if form is pdb:
@@ -137,6 +150,27 @@ def _amber(text: Text, header: str) -> Frame:
         raise text.error(f"the numbers are not those of {count // 3:,} atoms. Is the file cut short?")
     box = _box([*values[-extra:], 90, 90, 90][:6]) if (extra := rest - count * (rest >= count)) else None
     return Frame(text.name, np.array(values[:count]).reshape(-1, 3), box)
+
+
+def _charmm_row(row: str) -> re.Match[str] | None:
+    return _CHARMM_ROWS[0].match(row) or _CHARMM_ROWS[1].match(row)
+
+
+def _charmm(text: Text, header: str) -> Frame:
+    """A card file. CHARMM reads to its end if the count is 0 or too large."""
+    count = text.skip_to(header.__eq__, "the count of atoms").integer(header.split()[0], "the count of atoms")
+    names, residues, values, last = list[str](), [], array("d"), None
+    for line in islice(text.content(), count or None):
+        if not (found := _charmm_row(line.text)):
+            raise line.error(f"expected an atom of a CHARMM coordinate file, but found {shown(line.text)}.")
+        if found[1] != last:
+            residues.append((intern(found[2].strip()), len(names)))
+        last = found[1]
+        names.append(intern(found[3].strip()))
+        values.extend(line.numbers(3, " ".join(found.groups()[3:])))
+        if len(names) > MAX_PARTICLES:
+            raise text.past_limit(f"the file has more than {MAX_PARTICLES:,} atoms.")
+    return Frame(text.name, np.array(values).reshape(-1, 3), None, names, residues=residues)
 
 
 def _netcdf(name: str) -> Frame:

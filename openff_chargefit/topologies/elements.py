@@ -8,7 +8,8 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import symbol
-from openff_chargefit.core.units import Indices
+from openff_chargefit.core.graphs import part_labels
+from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.formats.blocks import element_from_name
 from openff_chargefit.formats.text import FileError, Line
 from openff_chargefit.topologies.model import Piece
@@ -16,7 +17,14 @@ from openff_chargefit.topologies.model import Piece
 _WEIGHTS = np.array([Chem.GetPeriodicTable().GetAtomicWeight(number) for number in range(1, 100)])
 _HYDROGEN, _DEUTERIUM = 1.008, 2.014
 _HEAVIEST_HYDROGEN = 5.1
+HEAVIEST_SITE = 0.9
+"""Drude particles weigh 0.1 to 0.8, and virtual sites nothing or next to it."""
 UNITED = -1
+_UNITED_MASSES = np.concatenate(
+    [_WEIGHTS[5] + _HYDROGEN * np.arange(1, 5), _WEIGHTS[6] + _HYDROGEN * np.arange(1, 4)]
+)
+_NEAR = 0.15
+"""How far force fields round an element's mass."""
 
 
 def initial(name: str) -> str:
@@ -60,7 +68,7 @@ def _element(letter: str, stated: int, restored: float, doubled: float, mass: fl
     stated = stated if 0 < stated <= len(_WEIGHTS) else 0
     misses = sorted((abs(_WEIGHTS - own).min(), own) for own in (restored, doubled))
     misses.append((abs(_WEIGHTS - mass).min(), mass))
-    weighed = [int(abs(_WEIGHTS - own).argmin()) + 1 for miss, own in misses if miss < 0.15]
+    weighed = [int(abs(_WEIGHTS - own).argmin()) + 1 for miss, own in misses if miss < _NEAR]
     for own in (stated,) if stated else (6, 7, 8, 16):
         if own == 1 or not (stated or letter == symbol(own)):
             continue
@@ -75,6 +83,43 @@ def _element(letter: str, stated: int, restored: float, doubled: float, mass: fl
     # Where a mass and an atomic number disagree, the name decides.
     named = [number for number in (stated, *weighed) if number and symbol(number)[0] == letter]
     return next(iter(named), stated or next(iter(weighed), 0))
+
+
+def weighed_elements(masses: Array, bonds: Indices) -> Indices:
+    """For a system whose atoms have no names: 0 for a site or where the mass does not tell, or `UNITED`.
+
+    Heavy hydrogens took their mass from their neighbours, or they did not. Each molecule is read in the
+    way that suits its masses better.
+    """
+    count, ends = len(masses), np.concatenate([bonds, bonds[:, ::-1]])
+    is_site = masses < HEAVIEST_SITE
+    degrees = np.bincount(ends[~is_site[ends[:, 1]], 0], minlength=count)
+    is_helium = (degrees == 0) & (abs(masses - _WEIGHTS[1]) < 0.01)
+    # Rigid water's hydrogens may have two bonds. A carbon that repartitioning made as light has four.
+    light = ~is_site & (masses < _HEAVIEST_HYDROGEN) & (degrees <= 2) & ~is_helium
+
+    def from_neighbours(given: Array) -> Array:
+        return np.bincount(ends[:, 0], given[ends[:, 1]], count)
+
+    own = np.where(light, _HYDROGEN, masses + from_neighbours(np.where(is_site, masses, 0)))
+    moved = np.where(light, 0, from_neighbours(np.where(light, masses - _HYDROGEN, 0)))
+    found, misses = _nearest(own)
+    if (is_moved := moved > 2 * _NEAR).any():
+        part_of = part_labels(count, bonds)
+        restored, their_misses = _nearest(own + moved * is_moved)
+        gains = np.bincount(part_of, misses - their_misses) / np.bincount(part_of, is_moved).clip(1)
+        found = np.where(gains[part_of] > 0, restored, found)
+        found[is_moved & (abs(gains[part_of]) < 0.01)] = 0
+    return np.where(is_site, 0, found)
+
+
+def _nearest(masses: Array) -> tuple[Indices, Array]:
+    """The element or `UNITED` of each mass, and how far it is from an element's, up to `_NEAR`."""
+    distinct, places = np.unique(np.nan_to_num(masses).round(4), return_inverse=True)
+    misses = abs(distinct[:, None] - _WEIGHTS)
+    least, united = misses.min(axis=1).clip(max=_NEAR), abs(distinct[:, None] - _UNITED_MASSES).min(axis=1)
+    found = np.select([united < least, least < _NEAR], [UNITED, misses.argmin(axis=1) + 1])
+    return found[places], least[places]
 
 
 @cache

@@ -14,6 +14,8 @@ from openff_chargefit.topologies.model import Unit
 
 _HEADING = re.compile(
     r"(?m)^[ \t]*(?:\[[^\]\n]*\]|#[ \t]*include[^;\n]*|!entry\.\S+)|<Include [^>]*|<[A-Z]\w*(?=[\s/>])"
+    r"|(?<=\d )!N[A-Z]+"
+    r"|^[ \t]*(?:Velocities|Angles|Dihedrals|Impropers|CMAP|\w+ Coeffs|\w+ Type Labels)(?=[ \t]*(?:#|$))"
 )
 """What starts a part of a file, in the formats that people edit."""
 
@@ -48,6 +50,10 @@ def _difference(target: str, source: Document, editor: Editor) -> str | None:
     units = (sorted(own.units, key=lambda unit: unit.name) for own in (ours, theirs))
     if len(ours.units) != len(theirs.units) or ours.unread != theirs.unread or not all(map(_alike, *units)):
         return f"holds other molecules than {source.name}"
+    # Those of a whole system may be what a long run has led to.
+    places = [own[0].positions for own in (ours.units, theirs.units) if own and not own[0].name]
+    if len(places) == 2 and not np.array_equal(*map(np.asarray, places)):
+        return f"holds other coordinates than {source.name}"
     return None
 
 

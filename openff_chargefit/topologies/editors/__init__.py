@@ -6,7 +6,15 @@ from typing import Protocol
 
 from openff_chargefit.formats.text import FileError
 from openff_chargefit.topologies.document import Document, Edit
-from openff_chargefit.topologies.editors import amber_lib, amber_prep, gromacs, openmm_xml, prmtop
+from openff_chargefit.topologies.editors import (
+    amber_lib,
+    amber_prep,
+    gromacs,
+    lammps,
+    openmm_xml,
+    prmtop,
+    psf,
+)
 from openff_chargefit.topologies.model import Topology, Unit
 
 
@@ -22,6 +30,8 @@ FORMATS: dict[str, tuple[Callable[[str], bool], Callable[[Document], Editor]]] =
     "OpenMM force-field XML": (openmm_xml.recognises, openmm_xml.XmlEditor),
     "Amber prmtop": (prmtop.recognises, prmtop.PrmtopEditor),
     "Amber lib": (amber_lib.recognises, amber_lib.LibEditor),
+    "CHARMM and NAMD psf": (psf.recognises, psf.PsfEditor),
+    "LAMMPS data": (lammps.recognises, lammps.LammpsEditor),
     "GROMACS top and itp": (gromacs.recognises, gromacs.GromacsEditor),
     "Amber prepi": (amber_prep.recognises, amber_prep.PrepEditor),
 }
