@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist
 
 from openff_chargefit import (
     ChargeFailure,
+    ChargeFitWarning,
     ConvergenceError,
     EqualCharges,
     FixedCharge,
