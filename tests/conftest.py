@@ -19,7 +19,10 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("example_checks")
 
 FROM_CONDA = "Create and activate the conda environment of environment.yml."
-FROM_ELSEWHERE = {"ssconvert": "Install Gnumeric, for example with `apt-get install gnumeric`."}
+FROM_ELSEWHERE = {
+    "ssconvert": "Install Gnumeric, for example with `apt-get install gnumeric`.",
+    "lmp": "Install conda-forge's `lammps` in an environment of its own, and put its `lmp` on PATH.",
+}
 
 
 def pytest_addoption(parser):
