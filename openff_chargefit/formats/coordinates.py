@@ -119,6 +119,8 @@ def _pdb(text: Text) -> Frame:
         elif row.strip() in ("END", "ENDMDL") and names:
             break
         elif pdb.ATOM.match(row):
+            if row.startswith("ATOM ") and row[5:11].isdecimal():  # CHARMM's serial number has six columns.
+                row = f"ATOM  {row[6:]}"
             row = pdb.in_columns(text.line(row)).text
             if row[16] not in " A":
                 continue

@@ -225,6 +225,11 @@ def test_other_units(units, expected):
     assert recharged(PLAIN) / charge == expected
 
 
+def test_masses_in_no_known_unit_are_refused():
+    rewrite(PLAIN, "Masses", [(kind, float(own) / 1000) for kind, own in rows(PLAIN, "Masses")])
+    refused("not the masses of atoms", PLAIN, residues=2)
+
+
 def test_reduced_units_are_refused():
     edit(WRITTEN, "units = real", "units = lj")
     refused("line 1: the units are 'lj'", WRITTEN, residues=2)

@@ -107,6 +107,12 @@ def test_binary_coordinates_in_the_other_byte_order(expected):
     assert recharged("big.coor") == expected
 
 
+@pytest.mark.parametrize("serial", [" *****", " 186a0", "100000"])
+def test_the_serial_numbers_of_a_large_pdb_file(serial, expected):
+    Path(PDB).write_text(re.sub(r"(?m)^ATOM .{6}", f"ATOM {serial}", Path(PDB).read_text()))
+    assert recharged() == expected
+
+
 def test_charmm_coordinates_that_run_together(expected):
     lines = ["* title", "*", "   34"]
     for atom in parmed.load_file(PDB).atoms:

@@ -230,7 +230,13 @@ class DataParser:
         if named:
             return Units(1, 1 / BOHR, 1)
         heaviest = np.nanmax(masses, initial=0)
-        return next((own for own in _SMALL.values() if 0.5 < heaviest / own.mass < 500), _REAL)
+        units = next((own for own in _SMALL.values() if 0.5 < heaviest / own.mass < 500), _REAL)
+        if 0 < heaviest < units.mass / 2:
+            raise self._document.error(
+                self._headings["Masses"].start(1),
+                "these are not the masses of atoms in any of LAMMPS's units, so they do not tell the elements.",
+            )
+        return units
 
 
 def _plain(kind: str) -> str:

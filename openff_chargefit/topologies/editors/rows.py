@@ -42,7 +42,9 @@ class Rows:
 
     def columns(self, wanted: Sequence[Column], words_of: Callable[[str], list[str]]) -> list[np.ndarray]:
         """`words_of` splits a line, or raises `ValueError` with what is wrong with it."""
-        found = [np.empty(len(self), object if kind is str else kind) for _, kind, _ in wanted]
+        found: list[np.ndarray] = [
+            np.empty(len(self), object if kind is str else kind) for _, kind, _ in wanted
+        ]
         for first in range(0, len(self), _BATCH):
             rows = list(self._words(first, words_of))
             for whole, (place, kind, what) in zip(found, wanted, strict=True):
@@ -68,7 +70,7 @@ class Rows:
 def converted(words: Sequence[str], kind: type) -> np.ndarray | None:
     """`None` unless all are finite numbers of that kind."""
     try:
-        values = np.fromiter(map(kind, words), kind, len(words))
+        values: np.ndarray = np.fromiter(map(kind, words), kind, len(words))
     except (ValueError, OverflowError):
         return None
     return values if (np.abs(values) < _LARGEST).all() else None
