@@ -28,6 +28,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "optimise-hf": {**_GIVEN, "optimize": "qm"},
     "optimise-b3lyp": {**_GIVEN, "optimize": "qm", "level": "b3lyp/6-31g*"},
     "little-memory": {**_GIVEN, "max_memory": 1.5},
+    "three-gb": {**_GIVEN, "max_memory": 3},
     **{f"method-{name}": {**_GIVEN, "method": name} for name in METHODS if name not in _NOT_TIMED},
 }
 """For each of our kinds of job. The other kinds are the peers' names."""
@@ -58,14 +59,16 @@ class Bench:
     def measure(self, kind: str, molecule: Chem.Mol, timeout: float | None) -> dict[str, Any]:
         """Gives `seconds` of wall time once the libraries are imported, and `process` for the whole process.
 
-        Also `memory` at the peak in GB.
+        Also `memory` at the peak in GB, and the `energy` of a peer's SCF.
         """
-        program, mol = program_of(kind), pyscf_molecule(molecule)
+        multiplicity = molecule.GetIntProp("multiplicity") if molecule.HasProp("multiplicity") else 1
+        program, mol = program_of(kind), pyscf_molecule(molecule, spin=multiplicity - 1)
         python = self.pythons.get(program, Path(sys.executable))
         request = {
             "program": program,
             "source": str(ROOT),
-            "options": OPTIONS.get(kind, {}),
+            "options": OPTIONS.get(kind, {}) | ({"multiplicity": multiplicity} if multiplicity > 1 else {}),
+            "multiplicity": multiplicity,
             "smiles": Chem.MolToSmiles(Chem.RemoveHs(molecule)),
             "block": Chem.MolToMolBlock(molecule),
             "atoms": Chem.MolToXYZBlock(molecule).split("\n", 2)[2],

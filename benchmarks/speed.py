@@ -53,7 +53,8 @@ def planned(full: bool) -> Iterator[tuple[str, str]]:
 def record(name: str, kind: str, found: dict) -> None:
     saved = load("times").get(name, {})
     for quantity, value in found.items():
-        saved.setdefault(quantity, {})[kind] = value
+        if value is not None:
+            saved.setdefault(quantity, {})[kind] = value
     save("times", name, saved)
 
 

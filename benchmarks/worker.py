@@ -12,7 +12,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-Job = Callable[[], None]
+Job = Callable[[], float | None]
+"""A peer's SCF returns its energy."""
+
+_CYCLES = 200
 
 
 def ours(request: dict[str, Any]) -> Job:
@@ -24,7 +27,7 @@ def ours(request: dict[str, Any]) -> Job:
         raise SystemExit(f"{openff_chargefit.__file__} was imported, which is not in {request['source']}.")
     # The package imports its modules when a name is first asked for.
     fit_charges, options = openff_chargefit.fit_charges, request["options"]
-    for name in ("qm.engine.scf", "qm.xtb"):
+    for name in ("qm.engine.scf", "qm.engine.kernels", "qm.xtb"):
         importlib.import_module(f"openff_chargefit.{name}")
     if "force_field" in options:
         importlib.import_module("openff.toolkit")
@@ -39,13 +42,15 @@ def ours(request: dict[str, Any]) -> Job:
 def pyscf(request: dict[str, Any]) -> Job:
     from pyscf import df, gto, scf  # noqa: F401
 
-    def job() -> None:
-        mol = gto.M(atom=request["atoms"], basis="6-31g*", cart=True, charge=request["charge"], verbose=0)
+    def job() -> float:
+        state = {"charge": request["charge"], "spin": request["multiplicity"] - 1}
+        mol = gto.M(atom=request["atoms"], basis="6-31g*", cart=True, verbose=0, **state)
         mol.max_memory = 1000 * request["memory"]
-        field = scf.RHF(mol).density_fit("def2-universal-jkfit")
+        field = scf.HF(mol).density_fit("def2-universal-jkfit").set(max_cycle=_CYCLES)
         field.run(conv_tol=1e-3, conv_tol_grad=request["gradient"], conv_check=False, chkfile=None)
         if not field.converged:
             raise SystemExit("PySCF did not converge.")
+        return float(field.e_tot)
 
     return job
 
@@ -56,13 +61,16 @@ def psi4(request: dict[str, Any]) -> Job:
     program.set_memory(f"{request['memory']} GB")
     program.set_num_threads(request["threads"])
 
-    def job() -> None:
-        program.geometry(f"{request['charge']} 1\n{request['atoms']}\nsymmetry c1")
+    def job() -> float:
+        program.geometry(f"{request['charge']} {request['multiplicity']}\n{request['atoms']}\nsymmetry c1")
         # Psi4 measures the RMS of one spin's commutator, whose norm is the gradient's over √2.
         commutator = request["gradient"] / 2**0.5 / request["functions"]
         program.set_options({"scf_type": "df", "df_basis_scf": "def2-universal-jkfit"})
         program.set_options({"e_convergence": 1e-3, "d_convergence": commutator})
-        program.energy("hf/6-31g*")
+        program.set_options(
+            {"reference": "uhf" if request["multiplicity"] > 1 else "rhf", "maxiter": _CYCLES}
+        )
+        return float(program.energy("hf/6-31g*"))
 
     return job
 
@@ -90,9 +98,11 @@ def main() -> None:
     programs = {"ours": ours, "pyscf": pyscf, "psi4": psi4, "am1bcc": am1bcc}
     job = programs[request["program"]](request)
     start = time.perf_counter()
-    job()
+    energy = job()
     seconds = time.perf_counter() - start
-    print(json.dumps({"seconds": round(seconds, 3), "memory": round(_peak_memory() / 1e9, 3)}))
+    print(
+        json.dumps({"seconds": round(seconds, 3), "memory": round(_peak_memory() / 1e9, 3), "energy": energy})
+    )
 
 
 if __name__ == "__main__":
