@@ -9,10 +9,9 @@ import numpy as np
 from rdkit import Chem
 from rdkit.Chem import AllChem, rdMolTransforms
 
-from openff_chargefit.chemistry.molecule import atomic_numbers, with_conformers
-from openff_chargefit.core.units import BOHR
-from openff_chargefit.qm.level import ScfJob, parse_level
-from openff_chargefit.qm.optimise import optimise_qm
+from openff_chargefit.chemistry.molecule import with_conformers
+from openff_chargefit.geometry.landscapes import QmLandscape
+from openff_chargefit.qm.level import parse_level
 
 DATA = Path(__file__).parent / "data" / "mame"
 # SMILES, the level, and torsions that give a start with a mirror plane. Hydrogens follow the heavy atoms.
@@ -49,9 +48,8 @@ def main() -> None:
         if (path := DATA / f"{name}.sdf").exists():
             continue
         molecule = start(smiles, torsions)
-        xyz = molecule.GetConformer().GetPositions() / BOHR
-        job = ScfJob(atomic_numbers(molecule), xyz, 0, 1, parse_level(level))
-        molecule = with_conformers(molecule, [BOHR * optimise_qm(job, 2e9)])
+        landscape = QmLandscape(molecule, 1, False, parse_level(level), 2e9)
+        molecule = with_conformers(molecule, [landscape.stationary(molecule.GetConformer().GetPositions())])
         molecule.SetProp("_Name", name)
         molecule.SetProp("level", level)
         with Chem.SDWriter(str(path)) as writer:

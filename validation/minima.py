@@ -64,7 +64,8 @@ def checked(smiles: str) -> tuple[bool, float]:
     optimiser, form = Optimiser("xtb", None, 1e9, Cache()), canonical_form(molecule)
     (positions,), (in_water,) = optimiser.made(molecule, multiplicity, 1)
     isomer, starts = ranked_conformers(form.molecule(), 1)
-    stopped = form.to_input(optimiser._stationary_points(isomer, multiplicity, 1, starts)[0][0])
+    landscapes = optimiser._landscapes(isomer, multiplicity)
+    stopped = form.to_input(optimiser._stationary_points(isomer, landscapes, 1, starts)[0][0])
     return not np.array_equal(stopped, positions), lowest_frequency(
         molecule, multiplicity, positions, in_water
     )

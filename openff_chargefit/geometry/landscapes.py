@@ -1,8 +1,8 @@
 """A molecule's energy as its atoms move, and the way from a start to a true minimum."""
 
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,11 +13,14 @@ from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
 from openff_chargefit.core.units import BOHR, Array
-from openff_chargefit.errors import ConvergenceError
-from openff_chargefit.geometry.stiffness import stiffness
-from openff_chargefit.qm.curvature import Surface, way_down
+from openff_chargefit.errors import ChargeFitError, ConvergenceError
+from openff_chargefit.geometry.chart import Chart
+from openff_chargefit.geometry.minimiser import Goal, settle
+from openff_chargefit.geometry.stiffness import Springs
+from openff_chargefit.qm.curvature import FLAT, Effort, Surface, way_down
 
 if TYPE_CHECKING:
+    from openff_chargefit.qm.forces import QmSurface
     from openff_chargefit.qm.level import Level, ScfJob
 
 _WATER = 78.3553
@@ -27,8 +30,12 @@ _LOWER = 2e-6
 """Hartree: a smaller gain does not show that the start was a saddle point."""
 _DESCENTS = 20
 _PRECISE = 0.05
-_SETTLED = 1e-4
+_SETTLED = Goal(1e-4)
 """Hartree/bohr. At the usual tolerance, a soft torsion can stop 40° short, and elsewhere in each ligand."""
+_TIGHT = Goal(3e-5)
+"""At the usual tolerance, a methyl group would stay wherever it was pushed."""
+_QM = Goal(shift=3.6e-3 / BOHR, steps=150)
+"""That last step is still taken, and leaves less than geomeTRIC's default of 0.0018 Å."""
 _NEARER = 0.3
 """xTB's probes take this share of the usual step, at which anharmonicity can hide a methyl's saddle point."""
 _SPRING = 0.3
@@ -64,7 +71,8 @@ class Landscape(ABC):
             for _ in range(_DESCENTS):
                 progress.report("checking that the geometry is a minimum")
                 probed = self._probed(surface, positions, gradient)
-                motion = way_down(probed, positions, gradient, self._model(positions), masses, self._probes())
+                model = self._chart(positions).model()
+                motion = way_down(probed, positions, gradient, model, masses, self._effort())
                 if motion is None:
                     return found
                 positions = self._descend(surface, positions + _PUSH * motion)
@@ -77,8 +85,19 @@ class Landscape(ABC):
             "Give coordinates, with optimize=None."
         )
 
-    def _model(self, positions: Array) -> Array:
-        return stiffness(self.molecule, positions)
+    def _springs(self, positions: Array) -> Springs:
+        return {}
+
+    def _chart(self, positions: Array) -> Chart:
+        return Chart(self.molecule, positions, self._springs(positions))
+
+    def _xtb(self, positions: Array, accuracy: float) -> Surface:
+        from openff_chargefit.qm.xtb import xtb_surface
+
+        numbers, charge = atomic_numbers(self.molecule), Chem.GetFormalCharge(self.molecule)
+        return xtb_surface(
+            numbers, positions, charge, self.multiplicity, water=self.in_water, accuracy=accuracy
+        )
 
     def _probed(self, surface: Surface, centre: Array, gradient: Array) -> Surface:
         """The surface whose gradients near `centre` give the curvature."""
@@ -88,8 +107,8 @@ class Landscape(ABC):
     def _threads(self) -> AbstractContextManager[Any]: ...
 
     @abstractmethod
-    def _probes(self) -> int:
-        """How many gradients the search for a downward curvature may take."""
+    def _effort(self) -> Effort:
+        """That of the search for a downward curvature."""
 
     @abstractmethod
     def _surface(self, positions: Array) -> Surface:
@@ -101,27 +120,24 @@ class Landscape(ABC):
 
 class XtbLandscape(Landscape):
     def stationary(self, start: Array) -> Array:
-        from openff_chargefit.qm.xtb import GRADIENT
-
-        return self._optimised(start, GRADIENT)
+        return self._optimised(start, Goal())
 
     def settled(self, start: Array) -> Array:
         return self._optimised(start, _SETTLED)
 
-    def _optimised(self, start: Array, tolerance: float) -> Array:
-        from openff_chargefit.qm.xtb import settle_xtb
-
+    def _optimised(self, start: Array, goal: Goal) -> Array:
         progress.report("optimising with GFN2-xTB")
         surface = self._surface(start / BOHR, accuracy=1.0)
         with self._threads():
-            return BOHR * settle_xtb(surface, start / BOHR, self._model, tolerance)
+            return BOHR * self._descend(surface, start / BOHR, goal)
 
     def _threads(self) -> AbstractContextManager[Any]:
         # Threads would sum in an order that varies, and the minimum would not be the same every time.
         return native_threads(1)
 
-    def _probes(self) -> int:
-        return 24 if self.molecule.GetNumAtoms() <= 16 else 12
+    def _effort(self) -> Effort:
+        # The probes can make a frequency a tenth too small, and a false alarm costs little here.
+        return Effort(24 if self.molecule.GetNumAtoms() <= 16 else 12, 0.003, 0.8 * FLAT)
 
     def _probed(self, surface: Surface, centre: Array, gradient: Array) -> Surface:
         def nearer(positions: Array) -> tuple[float, Array]:
@@ -131,17 +147,14 @@ class XtbLandscape(Landscape):
         return nearer
 
     def _surface(self, positions: Array, accuracy: float = _PRECISE) -> Surface:
-        from openff_chargefit.qm.xtb import xtb_surface
+        return self._xtb(positions, accuracy)
 
-        numbers, charge = atomic_numbers(self.molecule), Chem.GetFormalCharge(self.molecule)
-        return xtb_surface(
-            numbers, positions, charge, self.multiplicity, water=self.in_water, accuracy=accuracy
-        )
+    def _descend(self, surface: Surface, start: Array, goal: Goal = _TIGHT) -> Array:
+        from openff_chargefit.qm.xtb import failure
 
-    def _descend(self, surface: Surface, start: Array) -> Array:
-        from openff_chargefit.qm.xtb import settle_xtb
-
-        return settle_xtb(surface, start, self._model)
+        if (found := settle(surface, start, self._chart, goal)) is None:
+            raise failure("it did not converge")
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,31 +173,66 @@ class BackboneLandscape(XtbLandscape):
 
         return held
 
+    def _springs(self, positions: Array) -> Springs:
+        return {tuple(atoms): _SPRING for atoms, _ in backbone_torsions(self.molecule, positions, self.shape)}
+
 
 @dataclass(frozen=True, eq=False)
 class QmLandscape(Landscape):
     level: "Level"
     budget: float
+    _surfaces: list["QmSurface"] = field(default_factory=list, init=False)
+    """One for each optimisation."""
 
     def stationary(self, start: Array) -> Array:
-        from openff_chargefit.qm.optimise import optimise_qm
+        surface = self._surface(start / BOHR)
+        with self._threads():
+            return BOHR * self._descend(surface, start / BOHR)
 
-        return BOHR * optimise_qm(self._job(start / BOHR), self.budget)
+    def minimum(self, stationary: Array) -> Array:
+        """The check is made at the optimiser's last gradient, which has converged too."""
+        known = self._known(stationary / BOHR)
+        centre = BOHR * known[1] if known else stationary
+        return stationary if (found := super().minimum(centre)) is centre else found
+
+    def _known(self, positions: Array) -> tuple[Surface, Array] | None:
+        """A surface that was computed all but there, and where."""
+        for surface in self._surfaces:
+            near = surface.nearest(positions)
+            if near is not None and np.abs(near - positions).max() <= _QM.shift:
+                return surface, near
+        return None
 
     def _threads(self) -> AbstractContextManager[Any]:
         return native_threads(thread_count())
 
-    def _probes(self) -> int:
+    def _effort(self) -> Effort:
         # Each costs an SCF. A small molecule has few soft motions, so its saddle points show early.
-        return min(12, max(6, self.molecule.GetNumAtoms() // 2))
+        return Effort(min(12, max(6, self.molecule.GetNumAtoms() // 2)), 0.01)
 
     def _surface(self, positions: Array) -> Surface:
-        from openff_chargefit.qm.optimise import qm_surface
+        from openff_chargefit.qm.forces import QmSurface
 
-        return qm_surface(self._job(positions), self.budget)
+        if known := self._known(positions):
+            return known[0]
+        self._surfaces.append(QmSurface(self._job(positions), self.budget))
+        return self._surfaces[-1]
+
+    def _chart(self, positions: Array) -> Chart:
+        """With GFN2-xTB's Hessian, which costs less than one quantum chemical gradient, and saves many."""
+        chart = super()._chart(positions)
+        with suppress(ChargeFitError):
+            guide = self._xtb(positions, _PRECISE)
+            with native_threads(1):
+                chart.follow(guide)
+        return chart
 
     def _descend(self, surface: Surface, start: Array) -> Array:
-        return self.stationary(BOHR * start) / BOHR
+        from openff_chargefit.qm.forces import WAY_OUT
+
+        if (found := settle(surface, start, self._chart, _QM)) is None:
+            raise ConvergenceError(f"The optimisation at {self.level} did not converge. {WAY_OUT}")
+        return found
 
     def _job(self, positions: Array) -> "ScfJob":
         from openff_chargefit.qm.level import ScfJob

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +31,9 @@ RECIPE = 1
 SEARCH = 4
 """Part of the key of a conformer that is made. Raise it if only the search gives other geometries."""
 _SPARE_TRIES = 2
+
+_Landscapes = Callable[[bool], Landscape]
+"""One molecule's, in water or not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,21 +99,24 @@ class Optimiser:
 
     def _settled(self, molecule: Chem.Mol, multiplicity: int, start: Array, order: Indices) -> Entry:
         isomer = settle_stereo(molecule, start)
+        landscapes = self._landscapes(isomer, multiplicity)
 
         def descend(positions: Array, in_water: bool) -> Entry:
-            positions, in_water = self._minimum(isomer, multiplicity, positions, bool(in_water))
+            positions, in_water = self._minimum(isomer, landscapes, positions, bool(in_water))
             return {"positions": positions, "in_water": in_water}
 
         how = {"bonds": bonded_pairs(molecule), **self._key(molecule, multiplicity)}
         earlier = migrations.unordered_geometry(self.cache, molecule, start, how, descend)
-        found = earlier or descend(*self._relax(isomer, multiplicity, start))
+        found = earlier or descend(*self._relax(isomer, landscapes, start))
         return {**found, "positions": found["positions"][order]}
 
     def _key(self, molecule: Chem.Mol, multiplicity: int) -> dict[str, Any]:
         level = self.level.key(atomic_numbers(molecule)) if self.level and self.kind == "qm" else None
-        used = {"xtb": ["tblite"], "qm": ["pyscf", "geometric"]}.get(self.kind or "", [])
+        used = {"xtb": ["tblite"], "qm": ["pyscf"]}.get(self.kind or "", [])
         key = {"multiplicity": multiplicity, "optimize": self.kind, "level": level, "recipe": RECIPE}
         key |= {"backbone": self.backbone} if self.backbone else {}
+        # The keys that users have stored name this optimiser, whose minima are the same.
+        key |= {"geometric": "1.1"} if self.kind == "qm" else {}
         return key | {package: release(package) for package in ("rdkit", *used)}
 
     def _noted(self, molecule: Chem.Mol, in_water: list[bool]) -> list[bool]:
@@ -121,14 +127,15 @@ class Optimiser:
     def _make(self, molecule: Chem.Mol, multiplicity: int, count: int, core: conformers.Core | None) -> Entry:
         progress.report("making conformers")
         molecule, starts = conformers.ranked_conformers(molecule, count, thread_count(), self.backbone, core)
-        found = self._stationary_points(molecule, multiplicity, count, starts)
+        landscapes = self._landscapes(molecule, multiplicity)
+        found = self._stationary_points(molecule, landscapes, count, starts)
         if self.kind is not None:
-            found = self._distinct_minima(molecule, multiplicity, found)
+            found = self._distinct_minima(molecule, landscapes, found)
         made, solvated = zip(*found, strict=True)
         return {"positions": np.array(made), "in_water": np.array(solvated)}
 
     def _stationary_points(
-        self, molecule: Chem.Mol, multiplicity: int, count: int, starts: Iterator[Array]
+        self, molecule: Chem.Mol, landscapes: _Landscapes, count: int, starts: Iterator[Array]
     ) -> list[tuple[Array, bool]]:
         """The first `count` that stay open, and whose heavy atoms stay as different as they were."""
         is_new = partial(conformers.is_new, molecule, classes=equivalence_classes(molecule))
@@ -140,7 +147,7 @@ class Optimiser:
             other_shape = count > 1 and is_new(start, tried, heavy=True)
             tried.append(start)
             try:
-                positions, in_water = self._relax(molecule, multiplicity, start, soft=True)
+                positions, in_water = self._relax(molecule, landscapes, start, soft=True)
             except ChargeFitError as error:
                 failures.append(error)
                 continue
@@ -155,7 +162,7 @@ class Optimiser:
         return [(positions, wet) for _, positions, wet in sorted(found, key=lambda item: item[0])[:count]]
 
     def _distinct_minima(
-        self, molecule: Chem.Mol, multiplicity: int, stationary: list[tuple[Array, bool]]
+        self, molecule: Chem.Mol, landscapes: _Landscapes, stationary: list[tuple[Array, bool]]
     ) -> list[tuple[Array, bool]]:
         """Two saddle points can lead down to one minimum."""
         classes = equivalence_classes(molecule)
@@ -163,7 +170,7 @@ class Optimiser:
         failures: list[ChargeFitError] = []
         for start, wet in stationary:
             try:
-                positions, in_water = self._minimum(molecule, multiplicity, start, wet)
+                positions, in_water = self._minimum(molecule, landscapes, start, wet)
             except ChargeFitError as error:
                 failures.append(error)
                 continue
@@ -174,26 +181,29 @@ class Optimiser:
         return found
 
     def _relax(
-        self, molecule: Chem.Mol, multiplicity: int, start: Array, *, soft: bool = False
+        self, molecule: Chem.Mol, landscapes: _Landscapes, start: Array, *, soft: bool = False
     ) -> tuple[Array, bool]:
         """The nearest stationary point, and whether it is that in water. `soft` torsions can settle too."""
         if self.kind is None or len(start) == 1:
             return start, False
 
         def find(wet: bool) -> Array:
-            landscape = self._landscape(molecule, multiplicity, wet)
+            landscape = landscapes(wet)
             return landscape.settled(start) if soft else landscape.stationary(start)
 
         return _intact(molecule, conformers.is_zwitterion(molecule), find)
 
     def _minimum(
-        self, molecule: Chem.Mol, multiplicity: int, stationary: Array, in_water: bool
+        self, molecule: Chem.Mol, landscapes: _Landscapes, stationary: Array, in_water: bool
     ) -> tuple[Array, bool]:
         def find(wet: bool) -> Array:
-            landscape = self._landscape(molecule, multiplicity, wet)
+            landscape = landscapes(wet)
             return landscape.minimum(stationary if wet == in_water else landscape.stationary(stationary))
 
         return _intact(molecule, in_water, find)
+
+    def _landscapes(self, molecule: Chem.Mol, multiplicity: int) -> _Landscapes:
+        return cache(partial(self._landscape, molecule, multiplicity))
 
     def _landscape(self, molecule: Chem.Mol, multiplicity: int, in_water: bool) -> Landscape:
         if self.backbone:

@@ -1,1 +1,1 @@
-"""Quantum chemistry: the only importer of PySCF, tblite and geomeTRIC."""
+"""Quantum chemistry: the only importer of PySCF and tblite."""

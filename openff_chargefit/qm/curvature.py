@@ -1,6 +1,7 @@
 """Tells a saddle point from a minimum with a few gradients instead of a whole Hessian. Atomic units."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,10 +15,20 @@ WAVENUMBER = 5140.487
 FLAT = 20.0
 """cm⁻¹. A smaller imaginary frequency is a free rotation, or the noise of the gradients."""
 
-_SOFTEST = 5e-4
+_SOFTEST = 5e-5
 """Hartree/bohr²: the least curvature that is assumed of any motion."""
 _STEP = 0.01
 _SEED = 1950
+
+
+@dataclass(frozen=True)
+class Effort:
+    probes: int
+    """The most gradients that the search may take."""
+    overlooked: float
+    """It stops sooner if its random start can have no larger a component along any downward motion."""
+    flat: float = FLAT
+    """cm⁻¹: the imaginary frequency from which a motion is worth following."""
 
 
 def internal_motions(positions: Array, masses: Array) -> Array:
@@ -31,21 +42,22 @@ def internal_motions(positions: Array, masses: Array) -> Array:
 
 
 def way_down(
-    surface: Surface, positions: Array, gradient: Array, model: Array, masses: Array, probes: int
+    surface: Surface, positions: Array, gradient: Array, model: Array, masses: Array, effort: Effort
 ) -> Array | None:
-    """A displacement along which the energy curves downwards, or `None` if `probes` gradients show none.
+    """A displacement along which the energy curves downwards, or `None` if the gradients show none.
 
     This is Lanczos's iteration on the Hessian, in coordinates where the Hessian `model` is the identity.
     There most curvatures lie near 1, so a negative one stands out after a few steps.
     """
     internal = internal_motions(positions, masses)
     curvatures, modes = np.linalg.eigh(internal.T @ model @ internal)
-    scaled = internal @ modes / np.sqrt(curvatures + _SOFTEST)
+    scaled = internal @ modes / np.sqrt(curvatures.clip(0) + _SOFTEST)
     # A random start has no symmetry. Scaling it twice favours the soft motions, where saddle points are.
     noise = np.random.RandomState(_SEED).standard_normal(positions.size)
     trial = scaled.T @ noise
     basis, products = np.empty((0, len(trial))), np.empty((0, len(trial)))
-    for _ in range(min(probes, len(trial))):
+    lowest = np.inf
+    for _ in range(min(effort.probes, len(trial))):
         for _ in range(2):
             trial = trial - basis.T @ (basis @ trial)
             trial /= np.linalg.norm(trial)
@@ -53,15 +65,31 @@ def way_down(
         step = _STEP / np.linalg.norm(shift, axis=1).max()
         product = scaled.T @ (surface(positions + step * shift)[1] - gradient).ravel() / step
         basis, products = np.vstack([basis, trial]), np.vstack([products, product])
-        trial = product
-    projected = basis @ products.T
-    motions = scaled @ basis.T
-    # The frequencies within the motions that were probed: each is an upper bound of a true one.
-    unweight = np.linalg.inv(np.linalg.cholesky(motions.T * np.repeat(masses, 3) @ motions))
-    values, vectors = np.linalg.eigh(unweight @ (projected + projected.T) / 2 @ unweight.T)
-    if values[0] > -((FLAT / WAVENUMBER) ** 2):
+        trial, before = product, lowest
+        lowest, motion = _softest(scaled @ basis.T, basis @ products.T, masses)
+        if lowest > 0 and _unseen(basis, products) < effort.overlooked:
+            return None
+        if lowest < -((2 * FLAT / WAVENUMBER) ** 2) and before < 0.8 * lowest:
+            break
+    if lowest > -((effort.flat / WAVENUMBER) ** 2):
         return None
-    motion = motions @ unweight.T @ vectors[:, 0]
     slope = motion @ gradient.ravel()
     motion *= -np.sign(slope if abs(slope) > 1e-5 else motion @ noise)
     return motion.reshape(-1, 3) / np.linalg.norm(motion.reshape(-1, 3), axis=1).max()
+
+
+def _softest(motions: Array, curvatures: Array, masses: Array) -> tuple[float, Array]:
+    """The lowest curvature over mass among the `motions`, an upper bound of the true one, and its motion."""
+    unweight = np.linalg.inv(np.linalg.cholesky(motions.T * np.repeat(masses, 3) @ motions))
+    values, vectors = np.linalg.eigh(unweight @ (curvatures + curvatures.T) / 2 @ unweight.T)
+    return values[0], motions @ unweight.T @ vectors[:, 0]
+
+
+def _unseen(basis: Array, products: Array) -> float:
+    """The most that the start can have of downward motions, if all the probed curvatures are positive.
+
+    This is the residual of conjugate gradients: the start times a polynomial in the Hessian, which is 1 at
+    zero and has those curvatures for its roots. So it shrinks no component whose curvature is negative.
+    """
+    weights = np.linalg.solve(basis @ products.T, np.eye(len(basis))[0])
+    return float(np.linalg.norm(basis[0] - weights @ products))

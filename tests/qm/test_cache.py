@@ -21,7 +21,7 @@ from support import DATA, embedded, geometry, positions
 from openff_chargefit import ChargeFitWarning, FixedCharge, fit_charges, fit_many
 from openff_chargefit.cache import store as cache
 from openff_chargefit.cache.store import Cache
-from openff_chargefit.qm import xtb
+from openff_chargefit.geometry import landscapes
 from openff_chargefit.qm.engine import scf
 from openff_chargefit.qm.wavefunction import Wavefunction
 
@@ -38,7 +38,7 @@ def work(monkeypatch):
         monkeypatch.setattr(module, name, lambda *a, **k: calls.append(name) or real(*a, **k))
 
     count(scf, "run_scf")
-    count(xtb, "settle_xtb")
+    count(landscapes, "settle")
     return calls
 
 
@@ -57,7 +57,7 @@ def recalled(folder, key=1):
 
 def test_another_method_or_constraint_runs_nothing_new(tmp_path, work):
     first = fit_charges("CO", cache=tmp_path)
-    assert work == ["settle_xtb", "run_scf"]
+    assert work == ["settle", "run_scf"]
     assert fit_charges("CO", cache=tmp_path) == first
     fit_charges("CO", "chelpg", cache=tmp_path)
     fit_charges("CO", constraints=[FixedCharge([1], -0.6)], cache=tmp_path)
@@ -135,7 +135,7 @@ def test_another_release_of_pyscf_does_not_use_the_wavefunction(tmp_path, work, 
     fit_charges("O", cache=tmp_path)
     monkeypatch.setattr("openff_chargefit.workflow.wavefunctions.release", lambda package: "99.0")
     fit_charges("O", cache=tmp_path)
-    assert work == ["settle_xtb", "run_scf", "run_scf"]
+    assert work == ["settle", "run_scf", "run_scf"]
 
 
 @pytest.mark.slow

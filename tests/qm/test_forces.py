@@ -6,16 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pyscf import dft, scf
+from rdkit import Chem
 from scipy.spatial.distance import pdist
 
 from benchmarks.drugs import drugs, pyscf_molecule
 from openff_chargefit.core.threads import native_threads
 from openff_chargefit.core.units import BOHR
+from openff_chargefit.geometry.landscapes import QmLandscape
 from openff_chargefit.qm.engine.auxiliary import AUXILIARY_BASIS
 from openff_chargefit.qm.engine.fields import FastFields
 from openff_chargefit.qm.engine.gradient import gradient
+from openff_chargefit.qm.forces import QmSurface
 from openff_chargefit.qm.level import ScfJob, parse_level
-from openff_chargefit.qm.optimise import optimise_qm, qm_surface, rough_derivatives
 from openff_chargefit.qm.solvent import solvated
 
 BENT = np.array([(0, 0, 0.12), (0, 0.8, -0.47), (0.1, -0.72, -0.48)]) / BOHR
@@ -23,6 +25,12 @@ BENT = np.array([(0, 0, 0.12), (0, 0.8, -0.47), (0.1, -0.72, -0.48)]) / BOHR
 
 def job_of(element, level, dielectric=None):
     return ScfJob((element, 1, 1), BENT, 0, 1 + element % 2, parse_level(level), dielectric)
+
+
+def optimise_qm(job, budget):
+    molecule = Chem.AddHs(Chem.MolFromSmiles({8: "O", 7: "[NH2]"}[job.numbers[0]]))
+    landscape = QmLandscape(molecule, job.multiplicity, False, job.level, budget)
+    return landscape.stationary(BOHR * job.coordinates) / BOHR
 
 
 def pyscf_gradient(job):
@@ -69,27 +77,21 @@ def test_moving_the_whole_molecule_changes_no_force():
     """Any change is rounding. The bound is what a 50 cm⁻¹ motion of a hydrogen atom gives over one probe."""
     mol = pyscf_molecule(drugs(["paracetamol"])["paracetamol"])
     job = ScfJob(tuple(mol.atom_charges().tolist()), mol.atom_coords(), 0, 1, parse_level("hf/6-31g*"), None)
-    here, there = (qm_surface(job, 4e9)(job.coordinates + shift)[1] for shift in (0, 0.3))
+    here, there = (QmSurface(job, 4e9)(job.coordinates + shift)[1] for shift in (0, 0.3))
     assert there == pytest.approx(here, abs=1e-6)
 
 
 def test_the_optimiser_is_given_no_net_force_or_torque():
     """The grid of a functional leaves some, and the molecule would drift along them."""
     job = job_of(8, "b3lyp/6-31g*")
-    slope = qm_surface(job, 4e9)(job.coordinates)[1]
+    slope = QmSurface(job, 4e9)(job.coordinates)[1]
     assert slope.sum(axis=0) == pytest.approx(0, abs=1e-12)
     assert np.cross(job.coordinates, slope).sum(axis=0) == pytest.approx(0, abs=1e-12)
     assert slope == pytest.approx(pyscf_gradient(job), abs=3e-5)
-
-
-def test_the_rough_hessian_has_no_curvature_along_a_translation():
-    hessian = rough_derivatives(job_of(8, "hf/6-31g"))[1]
-    assert np.abs(hessian @ np.tile(np.eye(3), (3, 1))).max() < 0.01 * np.abs(hessian).max()
 
 
 def test_the_optimiser_does_without_the_rough_hessian(monkeypatch):
     job = job_of(8, "hf/6-31g")
     usual = optimise_qm(job, 4e9)
     monkeypatch.setattr("openff_chargefit.qm.xtb.LAST_ELEMENT", 7)
-    assert rough_derivatives(job) is None
     assert pdist(optimise_qm(job, 4e9)) == pytest.approx(pdist(usual), abs=2e-3)

@@ -9,10 +9,12 @@ from openff_chargefit.core.threads import in_threads, thread_count
 from openff_chargefit.core.units import Array
 from openff_chargefit.qm.engine.auxiliary import Auxiliary, Primitives, auxiliary_basis, by_atom
 from openff_chargefit.qm.engine.fields import FastFields
-from openff_chargefit.qm.engine.hermite import hermite_products
+from openff_chargefit.qm.engine.hermite import LANES, HermiteProducts, hermite_products
 from openff_chargefit.qm.engine.integrals import whitening
-from openff_chargefit.qm.engine.three_centre import repulsion_slopes
+from openff_chargefit.qm.engine.three_centre import Gaussians, repulsion_slopes
 
+_POINT = 1e16
+"""The exponent of a Gaussian that acts as a nucleus."""
 _WIDTH = 168
 """The most auxiliary functions that a thread takes at once."""
 
@@ -35,17 +37,38 @@ def gradient(fields: FastFields, field: Any) -> Array:
         omega, _, exchange = field._numint.rsh_and_hybrid_coeff(field.xc, spin=mol.spin)
         if omega or field.do_nlc() or field._numint._xc_type(field.xc) == "HF":
             return _pyscf_gradient(field, vacuum, total)
-    moving = vacuum.nuc_grad_method()
-    found = moving.grad_nuc() + _two_electron(fields, field, total, exchange)
-    weighted = moving.make_rdm1e(field.mo_energy, field.mo_coeff, field.mo_occ).reshape(-1, *total.shape)
-    overlap, core = moving.get_ovlp(mol), moving.hcore_generator(mol)
-    found -= 2 * by_atom(mol, np.einsum("xij,sij->ix", overlap, weighted))
-    # A pair that was left out of the electrons' repulsion must not feel the nuclei either.
-    kept = total * (fields.pairs.rows >= 0)
-    found += [np.einsum("xij,ij->x", core(atom), kept) for atom in range(mol.natm)]
+    moving = hermite_products(mol, fields.pairs.rows, fields.pairs.negligible, slopes=True)
+    found = _two_electron(fields, field, total, exchange, moving) + _one_electron(
+        fields, vacuum, total, moving
+    )
     if fields.functionals:
         found += fields.functionals[-1].gradient(mol, field.xc, density)
     return found + _solvent(field, total)
+
+
+def _one_electron(fields: FastFields, vacuum: Any, total: Array, moving: HermiteProducts) -> Array:
+    """With the nuclei's own repulsion, and the orbitals' staying orthonormal."""
+    mol, theirs = vacuum.mol, vacuum.nuc_grad_method()
+    weighted = theirs.make_rdm1e(vacuum.mo_energy, vacuum.mo_coeff, vacuum.mo_occ).reshape(-1, *total.shape)
+    found = theirs.grad_nuc() - 2 * by_atom(mol, np.einsum("xij,sij->ix", theirs.get_ovlp(mol), weighted))
+    # A pair that was left out of the electrons' repulsion must not feel the nuclei either.
+    kept = total * (fields.pairs.rows >= 0)
+    if mol.has_ecp():
+        core = theirs.hcore_generator(mol)
+        return found + np.array([np.einsum("xij,ij->x", core(atom), kept) for atom in range(mol.natm)])
+    found -= 2 * by_atom(mol, np.einsum("xij,ij->ix", mol.intor("int1e_ipkin"), kept))
+    packed = fields.pairs.pack(total)
+    for start in range(0, mol.natm, LANES):
+        some = slice(start, start + LANES)
+        centres = mol.atom_coords()[some]
+        nuclei = Gaussians(0, centres, np.full(len(centres), _POINT))
+        charges = np.zeros(nuclei.lanes.shape[1])
+        # The kernel's Gaussians carry the constant spherical harmonic.
+        charges[: nuclei.count] = -np.sqrt(4 * np.pi) * mol.atom_charges()[some]
+        pulled, pulling = repulsion_slopes(moving, nuclei, np.outer(packed, charges)[:, None], mol.natm)
+        found += pulled
+        found[some] += pulling
+    return found
 
 
 def _pyscf_gradient(field: Any, vacuum: Any, total: Array) -> Array:
@@ -64,7 +87,9 @@ def _solvent(field: Any, total: Array) -> Array | float:
     return field.with_solvent.grad(total)
 
 
-def _two_electron(fields: FastFields, field: Any, total: Array, exchange: float) -> Array:
+def _two_electron(
+    fields: FastFields, field: Any, total: Array, exchange: float, moving: HermiteProducts
+) -> Array:
     """Σ Γ[μν, P] (μν|P)' - Σ Z[P, Q] (P|Q)' / 2, with the fit's coefficients held still."""
     mol = field.mol
     occupations = np.atleast_2d(field.mo_occ)
@@ -81,7 +106,7 @@ def _two_electron(fields: FastFields, field: Any, total: Array, exchange: float)
     paired = np.outer(coulomb, coulomb)
     for own in products:
         paired -= share * (own @ own.T)
-    moving, packed = hermite_products(mol, pairs.rows, pairs.negligible, slopes=True), pairs.pack(total)
+    packed = pairs.pack(total)
     partners = [np.flatnonzero(rows[: function + 1] >= 0) for function, rows in enumerate(pairs.rows)]
 
     def through(some: Primitives) -> Array:
