@@ -125,6 +125,8 @@ def write_lammps(folder: Path, waters: int) -> None:
 def write_namd(folder: Path, waters: int) -> None:
     """The test system, with more water at the end."""
     text, lines = (DATA / "psfgen.psf").read_text().replace("ETOH", "LIG "), []
+    # ParmEd cannot save a lone pair without a bond, so an ion takes its place.
+    text = re.sub(r"LP .* 0\.0000 ", "SOD      SOD      0.050000       22.9898 ", text)
     title, atoms, bonds, rest = re.split(r" +\d+ !N(?:ATOM|BOND|THETA).*\n", text)
     count, kinds = (
         len(atoms.strip().splitlines()),
