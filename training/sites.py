@@ -1,8 +1,9 @@
 """Choose the places of the built-in virtual sites: python -m training.sites
 
 Each molecule has one SCF at HF/6-31G*. Its potential is fitted by `resp` with the site at each place of a
-grid. The minima are flat, and a site has no Lennard-Jones terms to protect it, so the place that lies deepest
-in the atom is chosen from those that are about as good as the best.
+grid. A site has no Lennard-Jones terms, so it must lie well inside its atom. A σ-hole takes the best place
+within 80% of the van der Waals radius. A lone pair attracts hydrogens, so it takes the deepest place that is
+about as good as the best.
 
 Set OPENFF_CHARGEFIT_CACHE to keep the wavefunctions.
 """
@@ -23,16 +24,16 @@ MOLECULES = {
     "S": ["CS", "CSC", "CSSC", "C1CCSC1", "C=CSC", "c1ccsc1"],
 }
 DISTANCES = {
-    "Cl": np.arange(0.9, 1.85, 0.1),
-    "Br": np.arange(0.9, 2.05, 0.1),
-    "I": np.arange(1.0, 1.85, 0.1),
+    "Cl": np.arange(0.9, 1.45, 0.1),
+    "Br": np.arange(0.9, 1.45, 0.1),
+    "I": np.arange(1.0, 1.55, 0.1),
     "N": np.arange(0.2, 0.85, 0.1),
     "S": np.arange(0.5, 1.25, 0.1),
 }
 """Å."""
 ANGLES = {"S": (50.0, 60.0, 70.0, 80.0)}
 """Degrees out of the plane."""
-AS_GOOD = 0.03
+AS_GOOD = {"N": 0.03, "S": 0.03}
 """A share of the error without sites."""
 
 Place = tuple[float, float | None]
@@ -54,9 +55,9 @@ def scan(element: str) -> dict[Place, tuple[float, float]]:
     return found
 
 
-def chosen(places: dict[Place, tuple[float, float]]) -> Place:
+def chosen(element: str, places: dict[Place, tuple[float, float]]) -> Place:
     least = min(ratio for ratio, _ in places.values())
-    good = [place for place, (ratio, _) in places.items() if ratio <= least + AS_GOOD]
+    good = [place for place, (ratio, _) in places.items() if ratio <= least + AS_GOOD.get(element, 0)]
     return min(good, key=lambda place: (place[0], places[place][0]))
 
 
@@ -65,5 +66,5 @@ if __name__ == "__main__":
         places = scan(element)
         for (distance, angle), (ratio, charge) in places.items():
             where = f"{distance:.1f} Å" + (f", {angle:g}°" if angle else "")
-            mark = "  chosen" * ((distance, angle) == chosen(places))
+            mark = "  chosen" * ((distance, angle) == chosen(element, places))
             print(f"{element:2} {where:11} error x {ratio:.3f}, largest charge {charge:+.2f}{mark}")

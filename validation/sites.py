@@ -19,12 +19,10 @@ from validation.comparison import markdown
 BOTH = ["halogens", "lone-pairs"]
 SAGE = "openff-2.2.1.offxml"
 MOLECULES = {
-    "Cl": ["ClCCCl", "CC(=O)CCl", "OCc1ccc(Cl)cc1"],
-    "Br": ["CCCBr", "OCCBr", "C=CCBr"],
-    "I": ["CCCI", "N#CCCI", "COCCI"],
-    "N": ["OCc1cccnc1", "FCCn1cncn1", "CCOc1ccon1"],
-    "S": ["CCSCC", "OCCS", "CCSSC"],
-    "N, S, Cl": ["ClCCc1cscn1"],
+    "Aryl halides": ["OCc1ccc(Cl)cc1", "OCc1cccc(Br)c1", "OCc1cccc(I)c1"],
+    "Alkyl halides": ["ClCCCl", "CC(=O)CCl", "CCCBr", "OCCBr", "C=CCBr", "CCCI", "N#CCCI", "COCCI"],
+    "Ring nitrogen": ["OCc1cccnc1", "FCCn1cncn1", "CCOc1ccon1"],
+    "Sulfur": ["CCSCC", "OCCS", "CCSSC"],
 }
 IN_WATER = [
     "c1ccncc1",
@@ -45,25 +43,26 @@ _WATER = np.array([[0.9572, 0, 0], [0, 0, 0], [1.1972, 0.9266, 0]])
 _SIDE, _SPACING = 22.0, 22.0 / 7
 
 
+def errors_of(smiles: str) -> list[float]:
+    """RRMS without and with sites: on the fitted conformer, on another, and on that one for an ensemble."""
+    single = [compare(smiles, ["resp"], other_conformers=1, virtual_sites=own) for own in (None, BOTH)]
+    options: dict[str, Any] = {"conformers": "ensemble", "other_conformers": single[0].other_conformers}
+    ensemble = [compare(smiles, ["resp"], virtual_sites=own, **options) for own in (None, BOTH)]
+    return [own.scores["resp"].rrms for own in single] + [
+        own.other_scores["resp"].rrms for own in single + ensemble
+    ]
+
+
 def gain() -> str:
     rows = []
-    for element, listed in MOLECULES.items():
-        for smiles in listed:
-            both = [compare(smiles, ["resp"], other_conformers=1, virtual_sites=own) for own in (None, BOTH)]
-            errors = [own.scores["resp"].rrms for own in both] + [
-                own.other_scores["resp"].rrms for own in both
-            ]
-            rows.append([element, f"`{smiles}`", *errors])
-    rows.append(["Mean", "", *np.mean([row[2:] for row in rows], axis=0)])
-    header = [
-        "Sites",
-        "Molecule",
-        "Fitted conformer, plain",
-        "with sites",
-        "Other conformer, plain",
-        "with sites",
-    ]
-    return markdown(header, [[*row[:2], *(f"{value:.3f}" for value in row[2:])] for row in rows])
+    for kind, listed in MOLECULES.items():
+        errors = np.array(list(map(errors_of, listed))).reshape(-1, 3, 2)
+        better = (errors[:, :, 1] < errors[:, :, 0]).sum(axis=0)
+        cells = [f"{a:.3f} → {b:.3f} ({n})" for (a, b), n in zip(errors.mean(axis=0), better, strict=True)]
+        rows.append([kind, len(listed), *cells])
+    return markdown(
+        ["Kind", "Molecules", "Fitted conformer", "Other conformer", "Other conformer, ensemble"], rows
+    )
 
 
 def _water(positions: np.ndarray) -> Any:
@@ -73,7 +72,7 @@ def _water(positions: np.ndarray) -> Any:
 
 
 def barrier(result: ChargeResult) -> float:
-    """kJ/mol, from the hydrogen bond to the top, as a water's H is pushed to 0.1 Å from the most negative site."""
+    """kJ/mol: the rise in energy as a hydrogen of water is pushed to 0.1 Å from the most negative site."""
     solute, site = result.conformers[0], int(np.argmin(result.site_charges))
     target = result.site_positions[site]
     outward = target - solute[result.provenance["fit"]["virtual_sites"][site]["atoms"][0]]

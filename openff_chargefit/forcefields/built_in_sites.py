@@ -23,7 +23,7 @@ def _lone_pair(atom: str, name: str, distance: float, angle: float) -> VirtualSi
 
 
 SITES = {
-    "halogens": {"Cl": _sigma_hole(17, 1.1), "Br": _sigma_hole(35, 1.4), "I": _sigma_hole(53, 1.2)},
+    "halogens": {"Cl": _sigma_hole(17, 1.4), "Br": _sigma_hole(35, 1.4), "I": _sigma_hole(53, 1.5)},
     # Neither bond orders nor nitrogen's charge are asked for, so every resonance form gets the same sites.
     "lone-pairs": {
         "N": _lone_pair("#7X2;r5,r6", "EPN", 0.4, 0.0),
