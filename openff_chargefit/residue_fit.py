@@ -1,4 +1,4 @@
-"""Charges for a residue of a chain, from a fit of its capped form."""
+"""Charges for a residue of a chain, from a fit of its capped form or, for a repeat unit, of its chains."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,18 +14,33 @@ from openff_chargefit.chemistry.caps import (
     default_caps,
     given_caps,
 )
+from openff_chargefit.chemistry.repeat_units import is_repeat_unit
 from openff_chargefit.chemistry.symmetry import charge_classes, equivalence_classes
 from openff_chargefit.core.checks import is_number, refusal
 from openff_chargefit.errors import InputError, about, warn
 from openff_chargefit.options.constraints import Constraint, EqualCharges, FixedCharge, GroupSum
 from openff_chargefit.residues import ResidueResult
-from openff_chargefit.workflow.inputs import Input
+from openff_chargefit.workflow.inputs import Input, means_file, read_input
 from openff_chargefit.workflow.pipeline import run
+from openff_chargefit.workflow.repeat_units import fit_repeat_unit
 from openff_chargefit.workflow.request import Request
 
 DEFAULT_CONFORMERS = 3
 _IN_PEPTIDES = {"N": (-0.6, -0.33), "H": (0.25, 0.32), "C": (0.45, 0.75), "O": (-0.62, -0.45)}
 """e. The ranges hold the peptide bonds of Amber, CHARMM and OPLS."""
+
+
+def fit(molecule: Any, request: Request, caps: Any, backbone: Any, ends: Any) -> ResidueResult:
+    if not is_repeat_unit(molecule) or means_file(molecule):
+        if ends is not None:
+            raise InputError("`ends` are those of a polymer. Give its repeat unit with two *, as in '*COC*'.")
+        return fit_capped(read_input(molecule, request.settings), request, caps, backbone)
+    if caps is not None or backbone is not None:
+        raise InputError(
+            "A repeat unit is fitted among its own neighbours, so it takes no `caps` or `backbone`. Give its "
+            "chains' end groups as `ends`, and fix charges with `constraints`."
+        )
+    return fit_repeat_unit(molecule, ends, request)
 
 
 def fit_capped(given: Input, request: Request, caps: Any, backbone: Any) -> ResidueResult:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from openff_chargefit.chemistry.caps import Caps
 from openff_chargefit.core.units import Array
+from openff_chargefit.errors import InputError
 from openff_chargefit.result import ChargeResult, Geometry
 
 
@@ -13,9 +14,11 @@ class ResidueResult:
     """The charges of a residue without its caps. Immutable."""
 
     capped: ChargeResult
-    """The fit of the whole capped molecule."""
+    """The fit of the whole capped molecule. For a repeat unit, that is a long chain."""
     caps: Caps
     """The atoms of each cap, as indices in the capped molecule."""
+    oligomers: tuple[ChargeResult, ...] = ()
+    """For a repeat unit, the chains of one repeat, two and so on, as far as they need fits of their own."""
 
     @property
     def name(self) -> str:
@@ -51,8 +54,17 @@ class ResidueResult:
         return load_one(path, ResidueResult)
 
     def __repr__(self) -> str:
-        total = round(self.charges.sum())
-        return f"<ResidueResult of {self.name}: {self.method}, {len(self.atoms)} atoms, charge {total}>"
+        total = round(self.charges.sum(), 4) + 0
+        return f"<ResidueResult of {self.name}: {self.method}, {len(self.atoms)} atoms, charge {total:g}>"
 
 
 Result = ChargeResult | ResidueResult
+
+
+def checked_repeat_unit(unit: ResidueResult) -> ResidueResult:
+    """Its caps are the rest of a chain, so they need not be neutral. The unit has its formal charge."""
+    record, atoms = unit.capped._record.unscaled(), list(unit.atoms)
+    formal = sum(record.molecule.GetAtomWithIdx(atom).GetFormalCharge() for atom in atoms)
+    if not atoms or not unit.oligomers or abs(record.folded_charges()[atoms].sum() - formal) > 1e-6:
+        raise InputError("the repeat unit's charges do not add up to its formal charge")
+    return unit

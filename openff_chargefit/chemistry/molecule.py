@@ -91,7 +91,8 @@ def to_rdkit(molecule: Any) -> Chem.Mol:
     for atom in atoms_of(copy):
         if atom.GetAtomicNum() == 0:
             raise InputError(
-                f"Atom {atom.GetIdx()} is a dummy atom (*). Replace it with a real capping group."
+                f"Atom {atom.GetIdx()} is a dummy atom (*). Replace it with a real capping group. A "
+                "polymer's repeat unit goes to fit_residue, or to the command assign, as SMILES with two *."
             )
         if atom.GetTotalNumHs():
             raise InputError(

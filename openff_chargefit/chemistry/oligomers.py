@@ -7,6 +7,7 @@ import numpy as np
 from rdkit import Chem
 
 from openff_chargefit.chemistry.fragments.capping import Cutter
+from openff_chargefit.chemistry.fragments.cores import REACH
 from openff_chargefit.chemistry.fragments.graph import Graph, Pair, graph_of
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.units import Array
@@ -49,6 +50,13 @@ class Surroundings:
         self._numbers: dict[Hashable, int] = {}
         labels = self._labels(graph).ravel()
         self._means = np.bincount(labels, np.tile(charges, _DEEPEST + 1)) / np.bincount(labels)
+
+    def suffice_for(self, chain: Chem.Mol) -> bool:
+        """Whether each atom is like one of the molecule's as far as a fragment reaches.
+
+        Ethanol is poly(vinyl alcohol) with one repeat, but too small to be like any part of a long chain.
+        """
+        return bool((self._labels(graph_of(chain))[REACH] < len(self._means)).all())
 
     def charges_of(self, chain: Chem.Mol) -> Array:
         """Each atom has the charge of those that are like it for the most bonds, and a share of the rest."""

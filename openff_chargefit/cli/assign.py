@@ -57,6 +57,13 @@ CoreFlag = Annotated[
     ),
 ]
 
+EndsFlag = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="SMILES",
+        help="The end group of a repeat unit's chains, such as '*OC'. Repeat it for two. Default: hydrogens.",
+    ),
+]
 DryRunFlag = Annotated[
     bool, typer.Option("--dry-run", help="Show the atoms and fragments that would be fitted, and stop.")
 ]
@@ -80,15 +87,20 @@ def assign(
     scheduler: SchedulerFlag = None,
     series: SeriesFlag = False,
     core: CoreFlag = None,
+    ends: EndsFlag = None,
     dry_run: DryRunFlag = False,
     *,
     options: dict[str, Any],
 ) -> None:
     """Fit charges, and print them or write them to a file."""
     from openff_chargefit.cli.library import entries_of_inputs, fit_library
+    from openff_chargefit.cli.polymers import fit_with_units, means_unit
 
     if core is not None and not series:
         raise InputError("--core is the core of a series. Add --series.")
+    has_units = any(map(means_unit, inputs or []))
+    if ends and not has_units:
+        raise InputError("--ends are those of a polymer. Give its repeat unit with two *, as in '*COC*'.")
     if dry_run:
         from openff_chargefit.cli.dry_run import show_previews
         from openff_chargefit.workflow.request import checked_request
@@ -96,6 +108,13 @@ def assign(
         if series:
             raise InputError("--dry-run shows each molecule's own fit. Leave --series out.")
         request = checked_request(method, options)
-        show_previews(entries_of_inputs(inputs or [], request.settings), request)
-        return
-    fit_library(inputs or [], method, options, output, geometry, jobs, timeout, scheduler, series, core)
+        show_previews(entries_of_inputs(inputs or [], request.settings), request, ends or None)
+    elif not has_units:
+        fit_library(inputs or [], method, options, output, geometry, jobs, timeout, scheduler, series, core)
+    elif series or (jobs, timeout, scheduler) != (None, None, None):
+        raise InputError(
+            "A repeat unit is fitted in this process, on all cores. "
+            "Leave out --jobs, --timeout, --scheduler and --series."
+        )
+    else:
+        fit_with_units(inputs or [], method, options, ends or None, output, geometry)

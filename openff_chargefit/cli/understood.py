@@ -25,6 +25,12 @@ def understood(result: Result) -> str:
     record = (result.capped if isinstance(result, ResidueResult) else result)._record
     smiles, provenance = smiles_of(record.molecule), record.provenance
     charge = Chem.GetFormalCharge(record.molecule)
+    if isinstance(result, ResidueResult) and result.oligomers:
+        atoms = map(record.molecule.GetAtomWithIdx, result.atoms)
+        smiles, charge = (
+            f"a repeat of {CalcMolFormula(record.molecule)}",
+            sum(atom.GetFormalCharge() for atom in atoms),
+        )
     spare = sum(atom.GetNumRadicalElectrons() for atom in atoms_of(record.molecule))
     facts = [
         smiles if smiles == record.name else f"{record.name} as {smiles}",

@@ -34,7 +34,7 @@ def run(members: Sequence[tuple[Input, Request]], shared: Sequence[Constraint] =
     layouts = {index: lay_out(*member) for index, member in enumerate(members) if cut[index]}
     fitted: dict[Hashable, dict[FragmentJob, ChargeResult]] = {}
     return [
-        _from_fragments(layouts[index], fitted.setdefault(_own_options(member[1]), {}))
+        from_fragments(layouts[index], fitted.setdefault(_own_options(member[1]), {}))
         if cut[index]
         else _whole([member], ())[0]
         for index, member in enumerate(members)
@@ -51,7 +51,7 @@ def preview(given: Input, request: Request) -> Preview:
     return preview_of_plan(plan)
 
 
-def _from_fragments(layout: Layout, fitted: dict[FragmentJob, ChargeResult]) -> ChargeResult:
+def from_fragments(layout: Layout, fitted: dict[FragmentJob, ChargeResult]) -> ChargeResult:
     """Adds to `fitted`."""
     tasks = tasks_of([job for job in layout.all_jobs if job not in fitted])
     with about(layout.input.name):

@@ -1,4 +1,4 @@
-"""A polymer's OFFXML charges its chains of every length and either hand."""
+"""A polymer's OFFXML charges its chains of other lengths and either hand."""
 
 import numpy as np
 import pytest
@@ -25,18 +25,18 @@ def assigned(library, smiles):
 
 
 @pytest.mark.parametrize(
-    ("head", "unit", "tail", "others"),
+    ("head", "unit", "tail", "fewest", "others"),
     [
-        ("C", "OCC", "OC", ["COC", "OCCO"]),
-        ("", "OCC", "O", ["O", "CCO"]),
-        ("", "CC", "", ["C"]),
-        ("C", "O[C@@H](F)", "O", ["CO[C@@H](F)O[C@H](F)O"]),
+        ("C", "OCC", "OC", 1, ["COC", "OCCO"]),
+        ("", "OCC", "O", 2, ["O", "CCO", "OCCO"]),
+        ("", "CC", "", 3, ["C", "CC"]),
+        ("C", "O[C@@H](F)", "O", 3, ["CO[C@@H](F)O[C@H](F)O"]),
     ],
 )
-def test_every_length_from_one_repeat_is_covered(tmp_path, head, unit, tail, others):
+def test_every_length_is_covered_but_the_small_molecules(tmp_path, head, unit, tail, fewest, others):
     library = written(head + unit * 14 + tail, tmp_path)
     for own in {unit, unit.replace("@@", "@")}:
-        for repeats in range(1, 6):
+        for repeats in range(fewest, 8):
             assert assigned(library, head + own * repeats + tail).sum() == pytest.approx(0, abs=1e-9), repeats
     for smiles in others:
         assert np.isnan(assigned(library, smiles)).any(), smiles

@@ -1,6 +1,6 @@
 """Which atoms are fitted together, and how much of their surroundings goes with them."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence, Set
 from dataclasses import dataclass
 
 from openff_chargefit.chemistry.connectivity import connected_parts, neighbours_of, pair
@@ -8,6 +8,8 @@ from openff_chargefit.chemistry.fragments.graph import Graph
 
 REACH = 3
 """Bonds. A fragment holds every piece that comes this near its core."""
+CONJUGATED_REACH = 4
+"""The same along a conjugated group that is cut: to the second ring, or across a linker to the first."""
 _LARGEST_RESIDUE = 15
 """Heavy atoms. Tryptophan has 14."""
 _SMALL_PIECE = 2
@@ -51,12 +53,18 @@ def joined(cores: Sequence[list[int]], groups: Iterable[Collection[int]]) -> lis
 
 def region_around(graph: Graph, core: Collection[int]) -> Region:
     """The search ends at a peptide bond, so that a residue's fragment is the same between any neighbours."""
-    near, edge = set(core), set(core)
+    near = set(core)
+    edge: Set[int] = set(core)
     for _ in range(REACH):
         edge -= graph.bridges
         steps = [(atom, other) for atom in edge for other in graph.neighbours[atom] if other not in near]
         near.update(other for _, other in steps)
         edge = {other for atom, other in steps if pair(atom, other) not in graph.links}
+    along = edge = graph.conjugated.intersection(core)
+    for _ in range(CONJUGATED_REACH):
+        edge = graph.conjugated.intersection(outer for _, outer in graph.border(edge)) - along
+        along |= edge
+    near |= along
     whole: set[int] = set()
     while True:
         for atom in near:
@@ -71,6 +79,7 @@ def region_around(graph: Graph, core: Collection[int]) -> Region:
         replaced = [outer for _, outer in graph.border(whole | methyls)]
         near = {atom for atom in replaced if replaced.count(atom) > 1}
         near |= graph.bridges.intersection(replaced)
+        near |= {b for a, b in graph.border(whole) if (b, a) in graph.seams and (a, b) not in graph.seams}
         if not near:
             return Region(frozenset(whole), frozenset(methyls))
 

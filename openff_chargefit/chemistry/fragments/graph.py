@@ -36,6 +36,10 @@ class Graph:
     """Between a metal and a ligand that the molecule does not bond to it."""
     bridges: frozenset[int] = frozenset()
     """The ester oxygens between a nucleoside and a phosphate. The fragments of both end there."""
+    seams: frozenset[Pair] = frozenset()
+    """The cuts within conjugated groups, each from an aromatic carbon, which alone may be capped there."""
+    conjugated: frozenset[int] = frozenset()
+    """The atoms of the groups that have seams."""
 
     @cached_property
     def piece_of(self) -> dict[int, list[int]]:

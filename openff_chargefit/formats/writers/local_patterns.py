@@ -2,7 +2,7 @@
 
 All reach equally far, and no farther than it takes to give every atom its charge. So a chain of another
 length either gets charges that add up, or has an atom without a pattern because it sees both ends.
-Such a short chain gets a pattern of its own.
+Such a short chain gets a pattern of its own, if its charges are known.
 """
 
 import math
@@ -16,6 +16,7 @@ from rdkit.Chem import rdqueries
 from openff_chargefit.chemistry.charged import bystanding_water
 from openff_chargefit.chemistry.configurations import Configuration
 from openff_chargefit.chemistry.fragments.capping import Cutter
+from openff_chargefit.chemistry.fragments.conjugated import with_seams
 from openff_chargefit.chemistry.fragments.cores import REACH, cores_of
 from openff_chargefit.chemistry.fragments.graph import Graph, Pair, graph_of
 from openff_chargefit.chemistry.fragments.repeats import longer_chains, repeats
@@ -49,11 +50,8 @@ def local_entries(record: Record) -> list[Entry] | None:
     uses, charges = record.provenance.fit.fragments, record.folded_charges()
     if uses is None:
         return None
-    graph, source, small = (
-        graph_of(record.molecule),
-        record.provenance.settings["keep"],
-        len(charges) <= MAX_ATOMS,
-    )
+    graph = with_seams(graph_of(record.molecule), record.molecule)
+    source, small = record.provenance.settings["keep"], len(charges) <= MAX_ATOMS
     kinds = charges.round(9).tolist()
     periods = [] if source else repeats(record.molecule, graph, kinds)
     if small and not periods:
@@ -63,14 +61,11 @@ def local_entries(record: Record) -> list[Entry] | None:
     atoms = range(len(charges)) if source in (None, "given") else {a for use in uses for a in use.atoms}
     entries = _entries(molecule, graph, charges, cores_of(graph, set(atoms) - bystanding_water(molecule)))
     if entries is None and not small:
-        raise InputError(
-            f"No set of {_MOST_PATTERNS:,} short SMIRKS patterns tells apart the atoms whose charges differ. "
-            "Write SDF or JSON, and pass the molecule to create_interchange."
-        )
+        raise _no_patterns()
     if entries is None:
         return None
     entries = [*_mirror_images(entries, molecule, charges), *entries]
-    if small and not any(_covers(entries, own) for own in longer_chains(molecule, graph, kinds)):
+    if small and not any(covers(entries, own) for own in longer_chains(molecule, graph, kinds)):
         return None
     if not periods:
         return entries
@@ -78,8 +73,34 @@ def local_entries(record: Record) -> list[Entry] | None:
         warn("Its stereocentres or its charges do not repeat, so the OFFXML is for this chain length alone.")
         return entries
     known = Surroundings(graph, charges)
-    whole = [entry for chain in short for entry in _whole_entries(chain, known.charges_of(chain))]
+    whole = [
+        entry
+        for chain in filter(known.suffice_for, short)
+        for entry in _whole_entries(chain, known.charges_of(chain))
+    ]
     return [*entries, *_mirror_images(whole, molecule, charges), *whole]
+
+
+def chain_entries(record: Record) -> list[Entry]:
+    """For the long chain of a repeat unit, and its mirror image. They leave out the shortest chains."""
+    molecule, charges = _as_matched(record.molecule), record.folded_charges()
+    graph = with_seams(graph_of(molecule), molecule)
+    if (entries := _entries(molecule, graph, charges, cores_of(graph, range(len(charges))))) is None:
+        raise _no_patterns()
+    return [*_mirror_images(entries, molecule, charges), *entries]
+
+
+def oligomer_entries(record: Record) -> list[Entry]:
+    """For a short chain that has a fit of its own, and its mirror image."""
+    entries = _whole_entries(record.molecule, charges := record.folded_charges())
+    return [*_mirror_images(entries, record.molecule, charges), *entries]
+
+
+def _no_patterns() -> InputError:
+    return InputError(
+        f"No set of {_MOST_PATTERNS:,} short SMIRKS patterns tells apart the atoms whose charges differ. "
+        "Fit the whole chain, write SDF or JSON, and pass the molecule to create_interchange."
+    )
 
 
 def contradicts(entries: list[Entry], molecule: Chem.Mol, charges: Array) -> bool:
@@ -114,7 +135,7 @@ def _mirror_images(entries: list[Entry], molecule: Chem.Mol, charges: Array) -> 
     ]
 
 
-def _covers(entries: list[Entry], chain: Chem.Mol) -> bool:
+def covers(entries: list[Entry], chain: Chem.Mol) -> bool:
     """Whether it gets a charge on every atom, and the right total."""
     atoms = np.setdiff1d(np.arange(chain.GetNumAtoms()), list(bystanding_water(chain)))
     return bool(abs(library_charges(chain, entries)[atoms].sum() - Chem.GetFormalCharge(chain)) < _SAME)
@@ -126,7 +147,7 @@ def _short_chains(
     """Those that are too short for the entries. `None` if the entries cover no other length."""
     chains: list[Chem.Mol] = []
     for chain in shorter_chains(molecule, graph, repeat):
-        if _covers(entries, chain):
+        if covers(entries, chain):
             break
         if len(chains) == 2 * _FARTHEST or chain.GetNumAtoms() > MAX_ATOMS:
             return None
@@ -161,7 +182,9 @@ def _entries(molecule: Chem.Mol, graph: Graph, charges: Array, cores: list[list[
                     return None
         return entries
 
-    return next((found for r in range(REACH + 1, _FARTHEST + 1) if (found := attempt(r)) is not None), None)
+    # A fragment holds its neighbours' rings whole, so an end is felt that much farther.
+    farthest = _FARTHEST * (2 if molecule.GetRingInfo().NumRings() else 1)
+    return next((found for r in range(REACH + 1, farthest + 1) if (found := attempt(r)) is not None), None)
 
 
 def _tagged_groups(graph: Graph, core: list[int]) -> list[list[int]]:
@@ -197,6 +220,11 @@ def _smirks(graph: Graph, cutter: Cutter, atoms: Collection[int], tagged: Sequen
         atom.SetAtomMapNum(atom.GetIdx() + 1, False)
         if atom.GetChiralTag() != Chem.ChiralType.CHI_UNSPECIFIED:
             shown.update(other.GetIdx() for other in atom.GetNeighbors())
+    # OpenFF lists every way to match like groups, which for the fluorines of a chain are millions.
+    loose = {atom for atom in atoms if all(own not in tagged for own in (atom, *_hydrogens(graph, atom)))}
+    plain = (atom for atom in loose if _is_plain(query.GetAtomWithIdx(capped.places[atom])))
+    twins = {atom: own for atom in plain if (own := _twins(graph, atom, loose))}
+    shown -= {capped.places[twin] for own in twins.values() for twin in own}
     query.BeginBatchEdit()
     for place in set(range(query.GetNumAtoms())) - shown:
         query.RemoveAtom(place)
@@ -205,11 +233,28 @@ def _smirks(graph: Graph, cutter: Cutter, atoms: Collection[int], tagged: Sequen
 
     def described(place: int, hand: str) -> str:
         atom = indices[place]
-        count = f"H{len(_hydrogens(graph, atom))}" * (graph.numbers[atom] > 1)
-        element = f"#{graph.numbers[atom]}X{len(graph.neighbours[atom])}{count}{graph.formal_charges[atom]:+}"
-        return f"[{element}{hand}{tags.get(atom, '')}]"
+        ends = "".join(f"(~[{_element(graph, twin)}])" for twin in twins.get(atom, ()))
+        return f"[{_element(graph, atom)}{f';$(*{ends})' * bool(ends)}{hand}{tags.get(atom, '')}]"
 
     return smirks_of(ready_to_write(query), described)
+
+
+def _element(graph: Graph, atom: int) -> str:
+    count = f"H{len(_hydrogens(graph, atom))}" * (graph.numbers[atom] > 1)
+    return f"#{graph.numbers[atom]}X{len(graph.neighbours[atom])}{count}{graph.formal_charges[atom]:+}"
+
+
+def _twins(graph: Graph, atom: int, among: Collection[int]) -> list[int]:
+    """Its heavy neighbours that bear only hydrogens, if they are several and of one element."""
+    ends = [other for other in graph.neighbours[atom] if other in among and graph.numbers[other] > 1]
+    ends = [other for other in ends if graph.heavy(graph.neighbours[other]) == 1]
+    return ends if len(ends) > 1 and len({graph.numbers[other] for other in ends}) == 1 else []
+
+
+def _is_plain(atom: Chem.Atom) -> bool:
+    """Whether no stereochemistry refers to its neighbours."""
+    has_sides = any(bond.GetStereoAtoms() for bond in atom.GetBonds())
+    return not has_sides and atom.GetChiralTag() == Chem.ChiralType.CHI_UNSPECIFIED
 
 
 def _hydrogens(graph: Graph, atom: int) -> list[int]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from xml.sax.saxutils import quoteattr
 
@@ -19,7 +19,12 @@ from openff_chargefit.forcefields.library import Entry
 from openff_chargefit.forcefields.scaled_ions import MARK
 from openff_chargefit.forcefields.sites import bare_charges, with_charges
 from openff_chargefit.formats.writers.base import Result, Writer, one_line, record_of
-from openff_chargefit.formats.writers.local_patterns import contradicts, local_entries
+from openff_chargefit.formats.writers.local_patterns import (
+    chain_entries,
+    contradicts,
+    local_entries,
+    oligomer_entries,
+)
 from openff_chargefit.formats.writers.offxml_scaling import IonScale, scaled_entries
 from openff_chargefit.formats.writers.offxml_sites import site_entries
 from openff_chargefit.formats.writers.smirks import MAX_ATOMS, Identity, Pattern, fitted_isomer
@@ -32,6 +37,7 @@ class _Chain:
     record: Record
     key: bytes
     entries: list[Entry]
+    oligomers: Sequence[Entry] = ()
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,9 @@ class OffxmlWriter(Writer):
                     "Pass the result to create_interchange, or write mol2 or JSON. If like ligands may share "
                     "a charge, fit with symmetrize='graph'."
                 )
+        if isinstance(result, ResidueResult) and result.oligomers:
+            self._add_repeat_unit(result)
+            return ""
         key = _key(record.molecule)
         if not isinstance(result, ResidueResult) and self._added_as_chain(record, key):
             return ""
@@ -125,6 +134,15 @@ class OffxmlWriter(Writer):
             self._seen.setdefault(entry[0].graph, []).append(entry)
         return ""
 
+    def _add_repeat_unit(self, unit: ResidueResult) -> None:
+        record = record_of(unit)
+        entries = scaled_entries(chain_entries(record.unscaled()), record)
+        for other in self._chains:
+            if contradicts(entries, other.record.molecule, other.record.folded_charges()):
+                raise _conflict(other.record.name)
+        short = [entry for own in unit.oligomers for entry in oligomer_entries(own._record)]
+        self._chains.append(_Chain(record, _key(record.molecule), entries, short))
+
     def _added_as_chain(self, record: Record, key: bytes) -> bool:
         """Whether short patterns serve. Where they would change an earlier chain, it needs a whole one."""
         molecule, charges = record.molecule, record.folded_charges()
@@ -152,6 +170,8 @@ class OffxmlWriter(Writer):
         yield from (own.charges for own in residues)
         for chain in self._chains:
             yield _text(chain.entries, one_line(chain.record.name), chain.record.provenance.method)
+        for chain in self._chains:
+            yield _text(chain.oligomers, one_line(chain.record.name), chain.record.provenance.method)
         self._molecules.seek(0)
         for length, own in self._spooled:
             yield self._molecules.read(length) * self._is_needed(own)
@@ -216,7 +236,7 @@ def _is_new(identity: Identity, others: list[tuple[Identity, str]]) -> bool:
     return not any(other.isomer == identity.isomer for other, _ in rivals)
 
 
-def _text(entries: list[Entry], name: str, method: str) -> str:
+def _text(entries: Sequence[Entry], name: str, method: str) -> str:
     lines = []
     for smirks, charges in entries:
         lines.append(f"        <LibraryCharge name={quoteattr(name)} id={quoteattr(one_line(method))}")

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import is_metal
+from openff_chargefit.chemistry.fragments.conjugated import with_seams
 from openff_chargefit.chemistry.fragments.graph import (
     Graph,
     Pair,
@@ -56,7 +57,7 @@ def kept_of(molecule: Chem.Mol, settings: Settings, positions: Array | None) -> 
     count, keep = molecule.GetNumAtoms(), settings.keep
     contacts = [] if positions is None else metal_contacts(molecule, positions)
     if keep is None:
-        graph = graph_of(molecule, [pair(*both) for both in contacts])
+        graph = with_seams(graph_of(molecule, [pair(*both) for both in contacts]), molecule)
         return Kept(graph, np.full(count, np.nan), np.ones(count, dtype=bool))
     links, unbound, library = links_of(molecule), np.full(count, np.nan), None
     if is_charges(keep):
@@ -75,7 +76,7 @@ def kept_of(molecule: Chem.Mol, settings: Settings, positions: Array | None) -> 
         if np.isnan(charges).all():
             warn(f"`keep`: {source} has no library charge for any of its atoms, so all are fitted.")
     graph = graph_of(molecule, [pair(*both) for both in contacts if np.isnan(charges[both[0]])])
-    graph = with_residue_links(graph, molecule, links)
+    graph = with_residue_links(with_seams(graph, molecule), molecule, links)
     is_new = np.isnan(charges)
     if not is_new.any():
         return Kept(graph, charges, is_new, source)

@@ -194,9 +194,10 @@ def _checked_region(graph: Graph, core: list[int], holds: FixedCharges, limit: i
             f"{limit} for one SCF. Constrain smaller groups that do not overlap."
         )
     raise LimitError(
-        f"The {len(piece):,} atoms {atom_ranges(piece)} cannot be cut: they are conjugated, or joined by "
-        f"small rings or a metal. Their fragment would have {size:,} atoms, past the limit of {limit} for "
-        "one SCF. Fit a smaller model of that part, and give its charges as `keep`."
+        f"The {len(piece):,} atoms {atom_ranges(piece)} cannot be cut: they are joined by small rings or "
+        "a metal, or conjugated without single bonds between rings, or with a charge or spin that could "
+        f"spread. Their fragment would have {size:,} atoms, past the limit of {limit} for one SCF. Fit a "
+        "smaller model of that part, and give its charges as `keep`."
     )
 
 

@@ -1,0 +1,79 @@
+"""Conjugated polymers in fragments, against whole fits of oligomers: python -m validation.polymers [NAME...]
+
+data/polymers keeps each oligomer's conformer, its HF/6-31G* potential and the charges of its whole fit. Only
+what is missing is computed, so delete a file to make it again.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rdkit import Chem
+from rdkit.Chem import rdDistGeom, rdForceFieldHelpers
+from scipy.spatial.distance import cdist, pdist
+
+from openff_chargefit import fit_charges
+from openff_chargefit.chemistry.repeat_units import polymer_of
+from openff_chargefit.core.units import BOHR, HARTREE, Array
+
+DATA = Path(__file__).parent / "data" / "polymers"
+OLIGOMERS = {
+    "PPS": ("*Sc1ccc(*)cc1", 8),
+    "Kevlar": ("*Nc1ccc(NC(=O)c2ccc(C(*)=O)cc2)cc1", 3),
+    "PEEK": ("*Oc1ccc(Oc2ccc(C(=O)c3ccc(*)cc3)cc2)cc1", 3),
+    "polysulfone": ("*c1ccc(Oc2ccc(S(=O)(=O)c3ccc(Oc4ccc(C(*)(C)C)cc4)cc3)cc2)cc1", 2),
+    "P3HT": ("*c1sc(*)cc1CCCCCC", 5),
+}
+
+
+def _most_open(molecule: Chem.Mol) -> Array:
+    """Of five MMFF94 conformers. In a melt or a crystal, a chain does not fold back on itself."""
+    copy = Chem.Mol(molecule)
+    rdDistGeom.EmbedMultipleConfs(copy, 5, randomSeed=1, useRandomCoords=True)
+    rdForceFieldHelpers.MMFFOptimizeMoleculeConfs(copy, maxIters=500, mmffVariant="MMFF94s")
+    return max((own.GetPositions() for own in copy.GetConformers()), key=lambda own: pdist(own).sum()).round(
+        4
+    )
+
+
+def reference(name: str, molecule: Chem.Mol) -> dict[str, Any]:
+    if not (path := DATA / f"{name.lower()}.json").exists():
+        positions = _most_open(molecule)
+        whole = fit_charges(molecule, conformers=[positions], fragments=False)
+        (potential,) = whole.esp()
+        data = {
+            "whole": whole.charges.round(5).tolist(),
+            "conformer": positions.tolist(),
+            "points": potential.points.round(3).tolist(),
+            "potential_kj_mol_e": (HARTREE * potential.values).round(2).tolist(),
+        }
+        path.write_text(json.dumps(data, separators=(",", ":")) + "\n", encoding="utf-8")
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def row(name: str) -> str:
+    unit, repeats = OLIGOMERS[name]
+    molecule = polymer_of(unit).chain(repeats).molecule
+    data = reference(name, molecule)
+    design = HARTREE * BOHR / cdist(data["points"], data["conformer"])
+    result = fit_charges(molecule, fragments=True)
+    whole, cut = (
+        np.sqrt(np.mean((design @ charges - data["potential_kj_mol_e"]) ** 2))
+        for charges in (data["whole"], result.charges)
+    )
+    sizes = [len(fragment.charges) for fragment in result.fragments]
+    return (
+        f"| {name} | {repeats} | {len(result.charges)} | {len(sizes)} | {max(sizes)} | "
+        f"{whole:.1f} | {cut:.1f} | {cut / whole:.2f} |"
+    )
+
+
+if __name__ == "__main__":
+    print(
+        "| Polymer | Repeats | Atoms | Fragments | Atoms in the largest | Whole fit | In fragments | Ratio |"
+    )
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    for chosen in sys.argv[1:] or OLIGOMERS:
+        print(row(chosen), flush=True)
