@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from openff_chargefit.api import assign_charges, fit_charges, fit_residue, fit_together
     from openff_chargefit.batch import ChargeFailure, fit_many, fit_series
     from openff_chargefit.core.given_potential import Potential
+    from openff_chargefit.entries import parametrize
     from openff_chargefit.errors import (
         ChargeFitError,
         ChargeFitWarning,
@@ -56,6 +57,7 @@ _HOMES = {
     "fit_series": "batch",
     "fit_together": "api",
     "load_results": "formats.results_json",
+    "parametrize": "entries",
     "read_esp": "formats.quantum",
     "recharge": "topologies",
     "recharge_system": "topologies",
@@ -88,6 +90,7 @@ __all__ = [
     "fit_series",
     "fit_together",
     "load_results",
+    "parametrize",
     "read_esp",
     "recharge",
     "recharge_system",

@@ -13,6 +13,7 @@ from openff_chargefit.cli.assign import assign
 from openff_chargefit.cli.compare import compare
 from openff_chargefit.cli.flags import spread_files
 from openff_chargefit.cli.methods import methods
+from openff_chargefit.cli.parametrize import parametrize
 from openff_chargefit.cli.plain_help import PlainCommand, PlainGroup
 from openff_chargefit.cli.recharge import recharge
 from openff_chargefit.cli.run import run
@@ -43,7 +44,7 @@ def _root(
     """RESP and other partial charges for RDKit, OpenFF and OpenMM."""
 
 
-for _command in (assign, recharge, run, compare, methods):
+for _command in (assign, parametrize, recharge, run, compare, methods):
     app.command(cls=PlainCommand)(guarded(_command))
 app.add_typer(cache.app, name="cache")
 

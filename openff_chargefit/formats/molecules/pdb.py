@@ -57,7 +57,7 @@ def parse(block: Block) -> Evidence:
             else:
                 block.text.notice("atoms have alternate locations; the first of each residue is used.")
     aligned = any(row.text[12] == " " for row in rows)
-    numbers = [_element(row, aligned) for row in rows]
+    numbers = [element_of(row, aligned) for row in rows]
     positions = np.array([[row.numbers(1, row.text[i : i + 8])[0] for i in (30, 38, 46)] for row in rows])
     listed = _listed_bonds(rows, links)
     # Open Babel, RDKit and PyMOL list a double bond twice.
@@ -116,7 +116,7 @@ def in_columns(line: Line) -> Line:
     return Line(text.ljust(80), line.number, line.file)
 
 
-def _element(row: Line, aligned: bool) -> int:
+def element_of(row: Line, aligned: bool) -> int:
     """Where names are `aligned` as the format asks, only a symbol of two letters starts in column 13."""
     symbol, name = row.text[76:78].strip(), row.text[12:16].strip()
     # Some programs write the symbol a column off, which would turn Cl into C.

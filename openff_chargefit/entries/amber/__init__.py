@@ -1,0 +1,1 @@
+"""Atom types and bonded terms, through AmberTools."""
