@@ -85,13 +85,17 @@ def fit_residue(
     *,
     caps: Any = None,
     backbone: Mapping[str, float] | None = None,
+    ends: Any = None,
     **options: Unpack[FitOptions],
 ) -> ResidueResult:
     """Fit a capped residue so that each cap is neutral, and give back the residue alone.
 
     `caps` has a SMARTS pattern or atom indices for each cap; by default they are its ACE and NME groups.
     `backbone` fixes the charges of any of N, H, CA, HA, C and O. Up to three conformers are made by default.
+
+    A molecule with two `*` is a polymer's repeat unit. `ends` are its chains' end groups, such as
+    ["*C", "*OC"], and by default hydrogens.
     """
     request = checked_request(method, options)
     residue_fit.check_request(request)
-    return residue_fit.fit_capped(read_input(molecule, request.settings), request, caps, backbone)
+    return residue_fit.fit(molecule, request, caps, backbone, ends)
