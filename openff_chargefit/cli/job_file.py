@@ -180,7 +180,8 @@ def _value(table: Table, name: str, folder: Path) -> Any:
     if option.paths == "files":
         return [_path(folder, text) for text in _texts(table, name)]
     if option.paths == "force fields":
-        fields = [_force_field(folder, text) for text in _texts(table, name)]
+        texts = _texts(table, name)
+        fields = [text if text.lower() in option.names else _force_field(folder, text) for text in texts]
         return fields if len(fields) > 1 else fields[0]
     if option.paths == "molecule":
         text = _text(table, name)

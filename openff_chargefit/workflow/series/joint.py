@@ -49,9 +49,9 @@ class Solved:
     def result(self) -> ChargeResult:
         """It is judged by its own data, so a ligand that is refused here costs no other its result."""
         result = self._result(self.prepared, self.solution)
-        if self.prepared.without_sites is not None and self.without_sites is not None:
+        if self.without_sites is not None:
             with suppress(InputError, ConvergenceError), recorded([]):
-                plain = self._result(self.prepared.without_sites, self.without_sites)
+                plain = self._result(self.prepared.without_sites or self.prepared, self.without_sites)
                 return with_plain_charges(result, plain.charges)
         return result
 
