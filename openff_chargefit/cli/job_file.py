@@ -120,7 +120,7 @@ def _job(top: Table, folder: Path) -> JobFile:
     if residue is not None:
         if not isinstance(residue, dict):
             raise refusal("residue", residue, "a table, headed [residue]")
-        _within("[residue]", _check_keys, residue, ("caps", "backbone"))
+        _within("[residue]", _check_keys, residue, ("caps", "backbone", "ends"))
     output = _path(folder, _text(top, "output")) if "output" in top else None
     method = _text(top, "method") if "method" in top else "resp"
     geometry = checked_geometry(top.get("geometry"))

@@ -42,7 +42,7 @@ def fit_residues(job: JobFile, options: dict[str, Any], path: Path | None, geome
                 continue
             try:
                 residue = fit_residue(entry.molecule, method, **(job.residue or {}), **options)
-                yield ResidueResult(with_warnings(residue.capped, entry.warnings), residue.caps)
+                yield replace(residue, capped=with_warnings(residue.capped, entry.warnings))
             except Exception as error:
                 yield failure(entry.name, error)
 
