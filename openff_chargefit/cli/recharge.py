@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from openff_chargefit.chemistry.shown import smiles_of
 from openff_chargefit.cli.assign import MethodFlag
 from openff_chargefit.cli.flags import with_fit_flags
 from openff_chargefit.cli.terminal import Progress, plain, show, tell
 
 if TYPE_CHECKING:
-    from openff_chargefit.topologies.fits import Change, Fit
+    from openff_chargefit.topologies.changes import Change
+    from openff_chargefit.topologies.fits import Fit
 
 
 @with_fit_flags(without=("virtual_sites",))
@@ -19,12 +21,13 @@ def recharge(
         Path,
         typer.Argument(
             metavar="TOPOLOGY",
-            help="A GROMACS top or itp, an Amber prmtop, lib or prepi, or an OpenMM force-field XML file.",
+            help="A GROMACS top or itp, an Amber prmtop, lib or prepi, a LAMMPS data file, a PSF, or an "
+            "OpenMM force-field XML file.",
             show_default=False,
         ),
     ],
     output: Annotated[
-        Path,
+        Path | None,
         typer.Option(
             "--output",
             "-o",
@@ -32,14 +35,15 @@ def recharge(
             help="The new file. It may replace TOPOLOGY, or an earlier output of it.",
             show_default=False,
         ),
-    ],
+    ] = None,
     coordinates: Annotated[
         Path | None,
         typer.Option(
             "--coordinates",
             "-c",
             metavar="FILE",
-            help="Of the system (gro, pdb, inpcrd, rst7), or of the molecule alone (also sdf, mol2, xyz).",
+            help="Of the system (gro, pdb, inpcrd, rst7, crd, coor), or of the molecule alone (also sdf, "
+            "mol2, xyz).",
         ),
     ] = None,
     residue: Annotated[
@@ -50,27 +54,38 @@ def recharge(
         ),
     ] = None,
     method: MethodFlag = "resp",
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would be fitted, and write nothing. Needs no -o.")
+    ] = False,
     *,
     options: dict[str, Any],
 ) -> None:
     """Put fitted charges into a topology, and change nothing else."""
     from openff_chargefit.cli.understood import tell_understood
-    from openff_chargefit.topologies.files import recharge_file
+    from openff_chargefit.topologies.files import planned_file
+    from openff_chargefit.topologies.previews import of_rescaled
 
+    if output is None and not dry_run:
+        raise typer.BadParameter("give the new file, or --dry-run.", param_hint="'--output' / '-o'")
     with Progress():
-        changes = recharge_file(topology, output, method, coordinates, residue or None, options, _tell_chosen)
+        job = planned_file(topology, output, method, coordinates, residue or None, options, dry_run=dry_run)
+        previews, changes = (job.previews(), []) if dry_run else ([], job.run(_tell_chosen))
+    if dry_run:
+        for preview in previews:
+            show("\n".join(map(plain, str(preview).split("\n"))))
+        return
     for change in changes:
         tell_understood(change.result)
         show(_table(change))
+    for ions in job.work.rescaled:
+        tell(str(of_rescaled(ions)))
     tell(f"Wrote {output}.")
 
 
 def _tell_chosen(fit: "Fit") -> None:
     """Before the long work, so that a misread residue shows at once."""
-    from openff_chargefit.cli.understood import smiles_of
-
     facts = [
-        f"total charge {fit.understood.total:zg}",
+        f"total charge {fit.total:zg}",
         f"{fit.group.copies:,} cop{'y' if fit.group.copies == 1 else 'ies'}",
     ]
     if (keep := fit.understood.keep) is not None:

@@ -1,6 +1,6 @@
 """New charges for a topology that exists. Nothing else in it changes.
 
-editors → model → selection → groups → molecules → fits → files or systems
+editors → model → selection → scaling → groups → molecules → fits → changes or previews → files or systems
 """
 
 from openff_chargefit.topologies.files import recharge

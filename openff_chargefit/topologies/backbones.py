@@ -31,7 +31,7 @@ _UNLIKE = 0.2
 """e. No residue of a force field is so far from the others: Amber's cations are 0.14 e away."""
 _FEWEST_TO_AGREE = 2
 _DECIMALS = 6
-_BACKBONE = Chem.MolFromSmarts("[#7]-[CX4]-[CX3]=[OX1]")
+BACKBONE = Chem.MolFromSmarts("[#7]-[CX4]-[CX3]=[OX1]")
 
 
 class _End(NamedTuple):
@@ -112,6 +112,6 @@ def _backbones(molecule: Chem.Mol, unit: Unit) -> Iterator[tuple[int, list[_End]
             any(is_metal(numbers[other]) for member in atoms for other in unit.neighbours(member)),
         )
 
-    for nitrogen, alpha, carbon, _ in all_matches(molecule, _BACKBONE):
+    for nitrogen, alpha, carbon, _ in all_matches(molecule, BACKBONE):
         if residue_of[nitrogen] == residue_of[alpha] == residue_of[carbon]:
             yield alpha, [end_at(nitrogen, 1), end_at(carbon, 8)]

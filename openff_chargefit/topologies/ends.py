@@ -12,7 +12,8 @@ from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.formats.molecules import zmatrix
 from openff_chargefit.formats.molecules.amber_residues import is_open_link, lacks_neighbours
 from openff_chargefit.formats.text import FileError, Line
-from openff_chargefit.topologies.model import Residue, Unit, pairs
+from openff_chargefit.topologies.model import FARTHEST, Residue, Unit, pairs
+from openff_chargefit.topologies.strands import share_of, strand_caps, with_strand_cap
 
 
 class _Atom(NamedTuple):
@@ -39,31 +40,52 @@ _NME = (
     _Atom("C", 6, -0.149, (1, 2, 3), 1.449, 122, 180),
     *(_Atom(f"H{i + 1}", 1, 0.0976, (2, 3, 5), 1.09, 109.5, 120 * i) for i in range(3)),
 )
+_USUAL_ENDS = ("N", "C", "P", "O3'", "O3*")
 _IF_COMPLETE = " If the molecule is complete, give its SMILES with --template (template=)."
 
 
 def capped(unit: Unit, total: float | None) -> Unit:
     """The unit, which is one molecule with all its elements known, and then the caps that it needs."""
-    for end in unit.ends or _open_ends(unit, total):
-        if unit.ends.count(end) > 1 or not (_is_amide_nitrogen(unit, end) or _is_acyl_carbon(unit, end)):
+    strand = strand_caps(unit)
+    share = share_of(list(strand.values()))
+    lacking = 0.0 if total is None or not share else round(total - share) - (total - share)
+    for end in unit.ends or list(strand) or _open_ends(unit, total):
+        is_peptide = _is_amide_nitrogen(unit, end) or _is_acyl_carbon(unit, end)
+        if unit.ends.count(end) > 1 or not (is_peptide or end in strand):
             raise _needs_neighbours(unit, end)
-        unit = _with_cap(unit, end)
+        if is_peptide:
+            unit = _with_cap(unit, end)
+        else:
+            unit = with_strand_cap(unit, end, strand[end], lacking * (abs(lacking) <= FARTHEST))
     return unit
+
+
+def is_open(unit: Unit) -> bool:
+    """Whether a template is a residue of a larger molecule, as far as its file shows."""
+    if unit.ends or not unit.amber_types:
+        return bool(unit.ends)
+    total = float(unit.charges.sum())
+    # A scaled ion's sum may round to another charge than its own, so it tells nothing of the electrons.
+    whole = total if abs(total - round(total)) < FARTHEST else None
+    return bool(_open_link(unit) is not None or strand_caps(unit) or _open_ends(unit, whole))
 
 
 def possible_ends(stated: Sequence[int], names: Sequence[str]) -> tuple[int, ...]:
     """Many a library leaves its head and tail for a script to set."""
-    return tuple(dict.fromkeys(stated or [atom for atom, name in enumerate(names) if name in ("N", "C")]))
+    return tuple(dict.fromkeys(stated or [atom for atom, name in enumerate(names) if name in _USUAL_ENDS]))
 
 
 def check_links(unit: Unit) -> None:
     """Refuses the bonds that are still open, where the file's links or atom types show them."""
-    if not unit.amber_types:
-        return
+    if unit.amber_types and (atom := _open_link(unit)) is not None:
+        raise _needs_neighbours(unit, atom)
+
+
+def _open_link(unit: Unit) -> int | None:
     numbers, counts = unit.numbers.tolist(), np.bincount(unit.bonds.ravel(), minlength=len(unit.names))
     for atom in unit.links:
         if is_open_link(numbers[atom], counts[atom]):
-            raise _needs_neighbours(unit, atom)
+            return atom
     short = [
         atom
         for atom, kind in enumerate(unit.amber_types)
@@ -71,7 +93,8 @@ def check_links(unit: Unit) -> None:
     ]
     # An anion may keep the types of its acid.
     if short and not (abs(unit.charges.sum() + len(short)) < 0.01 and 6 not in unit.numbers[short]):
-        raise _needs_neighbours(unit, min(short, key=unit.possible_ends.__contains__))
+        return min(short, key=unit.possible_ends.__contains__)
+    return None
 
 
 def check_ends(unit: Unit, molecule: Chem.Mol, *, spin_is_given: bool) -> None:
@@ -102,8 +125,9 @@ def _needs_neighbours(unit: Unit, end: int, doubt: str = _IF_COMPLETE) -> FileEr
     label = f"{unit.names[end]} of {unit.residues[unit.residue_of[end]].name}"
     return unit.error(
         end,
-        f"{label} is bonded to a residue that the file does not have, and only peptide bonds can "
-        f"be capped. Build a system that holds the residue, and recharge that.{'' if unit.ends else doubt}",
+        f"{label} is bonded to a residue that the file does not have, and only peptide bonds can be capped, "
+        "or a nucleotide's P and O3′. Build a system that holds the residue, and recharge that."
+        + ("" if unit.ends else doubt),
     )
 
 

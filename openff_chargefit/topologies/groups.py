@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,15 +11,10 @@ import numpy as np
 from openff_chargefit.core.units import Indices
 from openff_chargefit.errors import warn
 from openff_chargefit.topologies.copies import copies_among
-from openff_chargefit.topologies.model import IF_OPEN, Piece, Unit
+from openff_chargefit.topologies.model import FARTHEST, IF_OPEN, ROUNDING, Piece, Unit
+from openff_chargefit.topologies.scaling import LEAST_UNSCALED, Factors, Scaling
 from openff_chargefit.topologies.selection import Cluster
-
-ROUNDING = 0.01
-"""e. How far the rounding of printed charges takes their sum from a whole number."""
-FARTHEST = 0.1
-"""e. Past this, a sum does not tell which whole number was meant."""
-_LEAST_UNSCALED = 0.965
-"""An ion with less of its charge than this was scaled on purpose."""
+from openff_chargefit.topologies.strands import share_of, strand_caps
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +25,8 @@ class ChosenRun:
     pieces: list[Piece]
     """The atoms of each are in the order that all of its kind share."""
     total: float | None
-    """`None` if neither the user nor the old charges tell."""
+    """`None` if neither the user nor the old charges tell. It is without any factor."""
+    factors: Factors = Factors()  # noqa: RUF009
 
     @property
     def unit(self) -> Unit:
@@ -66,7 +62,7 @@ class SharedFit:
         return sum(site.kinds.count(self.sites[0].kinds[0]) * max(site.unit.copies, 1) for site in self.sites)
 
 
-def groups_of(clusters: Sequence[Cluster], charge: int | None) -> list[SharedFit]:
+def groups_of(clusters: Sequence[Cluster], charge: int | None, scaling: Scaling) -> list[SharedFit]:
     """`charge` is the user's total for one copy."""
     _check_atoms(clusters)
     copies = iter(copies_among([piece for cluster in clusters for piece in cluster]))
@@ -76,12 +72,29 @@ def groups_of(clusters: Sequence[Cluster], charge: int | None) -> list[SharedFit
         counts = Counter(kinds)
         repeats = math.gcd(*counts.values())
         pieces = [Piece(piece.unit, piece.atoms[order]) for piece, order in zip(cluster, orders, strict=True)]
-        total = _total(ChosenRun(list(kinds), pieces, None), None if charge is None else charge * repeats)
+        site = ChosenRun(list(kinds), pieces, None, scaling.of(pieces[0]))
+        total = _total(site, None if charge is None else charge * repeats)
         formula = frozenset((kind, count // repeats) for kind, count in counts.items())
-        key = formula, None if total is None else round(total / repeats, 4)
-        groups.setdefault(key, SharedFit()).sites.append(ChosenRun(list(kinds), pieces, total))
+        key = formula, None if total is None else round(total / repeats, 4), site.factors.new
+        groups.setdefault(key, SharedFit()).sites.append(replace(site, total=total))
     _warn_of_variants(list(groups.values()))
     return list(groups.values())
+
+
+def check_changeable(unit: Unit, chosen: Indices) -> None:
+    mask = np.zeros(len(unit.names), dtype=bool)
+    mask[chosen] = True
+    for atoms, error, reason in unit.obstacles:
+        if any(0 <= atom < len(mask) and mask[atom] for atom in atoms):
+            raise error(reason)
+    mask[unit.bonds[mask[unit.bonds].any(axis=1)]] = True
+    for site in np.flatnonzero(mask & unit.is_site).tolist():
+        raise unit.error(
+            site,
+            f"{unit.label(site)} is a virtual site, a Drude particle or an atom without a mass, and "
+            "fitted charges do not say what it should carry. Give a real atom its mass. Otherwise "
+            "recharge a topology without it, or fit sites with 'assign --virtual-sites'.",
+        )
 
 
 def _check_atoms(clusters: Sequence[Cluster]) -> None:
@@ -89,19 +102,7 @@ def _check_atoms(clusters: Sequence[Cluster]) -> None:
     for cluster in clusters:
         chosen.setdefault(cluster[0].unit, []).extend(piece.atoms for piece in cluster)
     for unit, parts in chosen.items():
-        mask = np.zeros(len(unit.names), dtype=bool)
-        mask[np.concatenate(parts)] = True
-        for atoms, error, reason in unit.obstacles:
-            if any(0 <= atom < len(mask) and mask[atom] for atom in atoms):
-                raise error(reason)
-        mask[unit.bonds[mask[unit.bonds].any(axis=1)]] = True
-        for site in np.flatnonzero(mask & unit.is_site).tolist():
-            raise unit.error(
-                site,
-                f"{unit.label(site)} is a virtual site, a Drude particle or an atom without a mass, and "
-                "fitted charges do not say what it should carry. Give a real atom its mass. Otherwise "
-                "recharge a topology without it, or fit sites with 'assign --virtual-sites'.",
-            )
+        check_changeable(unit, np.concatenate(parts))
     for first, *others in clusters:
         if not others and len(first.atoms) == 1:
             raise first.error(
@@ -114,10 +115,23 @@ def _check_atoms(clusters: Sequence[Cluster]) -> None:
 def _total(site: ChosenRun, given: int | None) -> float | None:
     unit, piece = site.unit, site.whole
     charges = unit.charges[site.atoms]
+    share = share_of(list(strand_caps(unit).values()))
+    is_end = bool(share) and len(site.atoms) == len(site.molecule.atoms)
+    if is_end and given is not None:
+        return given + share
     if np.isnan(charges).any() or not charges.any():
         return given
-    old, everything = float(charges.sum()), float(unit.molecule_charges[site.part])
+    old = float(charges.sum()) / site.factors.old
+    everything = float(unit.molecule_charges[site.part]) / site.factors.old - share
     miss, whole_miss = abs(old - round(old)), abs(everything - round(everything))
+    if is_end:
+        if whole_miss > FARTHEST:
+            raise piece.error(
+                f"{piece.title} ends a strand, but its charges add up to {old:.4f}, and not to Amber's "
+                "share of a phosphate. For that share, give the formal charge of its atoms with --charge "
+                "(charge=): usually 0 at the 5′ end, and -1 at the 3′ end."
+            )
+        return round(old, 6)
     # As at the ends of a nucleic acid, or around a metal: other residues make the total whole.
     if miss > 1e-4 and whole_miss < min(ROUNDING, miss / 2):
         if given is not None and miss > ROUNDING:
@@ -127,12 +141,13 @@ def _total(site: ChosenRun, given: int | None) -> float | None:
                 "them too."
             )
         return round(old, 6) if given is None else given
-    scaled = abs(old) < _LEAST_UNSCALED * abs(round(old))
+    scaled = abs(old) < LEAST_UNSCALED * abs(round(old))
     if given is None and (miss > FARTHEST or scaled):
         give = f"{IF_OPEN} Otherwise give" if unit.amber_types else " Give"
         raise piece.error(
             f"the charges of {piece.title} add up to {old:.3f}, which is near no whole number.{give} its "
-            "total with --charge (charge=). The new charges will not be scaled."
+            "total with --charge (charge=), and for a scaled ion the factor with --charge-scale "
+            "(charge_scale=)."
         )
     return round(old) if given is None else given
 

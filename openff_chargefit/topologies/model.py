@@ -12,6 +12,10 @@ from openff_chargefit.core.graphs import part_labels
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.formats.text import FileError
 
+ROUNDING = 0.01
+"""e. How far the rounding of printed charges takes their sum from a whole number."""
+FARTHEST = 0.1
+"""e. Past this, a sum does not tell which whole number was meant."""
 IF_OPEN = (
     " If an atom is bonded to a residue that the file does not have, as in a disulfide, build a system that "
     "holds the residue, and recharge that."

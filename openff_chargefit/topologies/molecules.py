@@ -19,8 +19,8 @@ from openff_chargefit.options.settings import Settings
 from openff_chargefit.topologies import ends
 from openff_chargefit.topologies.backbones import backbone_charges
 from openff_chargefit.topologies.elements import UNITED, guessed_elements, stated_elements
-from openff_chargefit.topologies.groups import FARTHEST, ROUNDING, ChosenRun
-from openff_chargefit.topologies.model import IF_OPEN, Piece, Topology, Unit
+from openff_chargefit.topologies.groups import ChosenRun
+from openff_chargefit.topologies.model import FARTHEST, IF_OPEN, ROUNDING, Piece, Topology, Unit
 from openff_chargefit.topologies.placing import bond_fault, matched, placed_copies
 from openff_chargefit.workflow.inputs import template_of
 from openff_chargefit.workflow.rules import applied_to
@@ -41,7 +41,10 @@ class PerceivedMolecule:
     atoms: Indices
     """The unit's index of each of its atoms, which rises. Caps come after them."""
     keep: Array | None
-    """NaN on the chosen atoms, if the molecule has others. The rest leave exactly `total` to them."""
+    """NaN on the chosen atoms, if the molecule has others. The rest leave exactly `total` to them.
+
+    Both are without the factor of a scaled ion.
+    """
     total: float
     backbone: Mapping[int, float] = field(default_factory=dict)
     """The chosen atoms that are held at the force field's charges, by their places in the molecule."""
@@ -66,6 +69,7 @@ def understood(
     if len(real.atoms) > MAX_ATOMS:
         raise FileLimitError(str(site.whole.error(f"its molecule has more than {MAX_ATOMS:,} atoms.")))
     unit = _extracted(topology, molecule, real, frame, settings)
+    unit = replace(unit, charges=unit.charges / site.factors.old)
     template = template_of(settings)
     if unit.ends or template is None or template.GetNumHeavyAtoms() > (unit.numbers > 1).sum():
         unit = ends.capped(unit, site.total)
@@ -76,8 +80,11 @@ def understood(
 
     found = _perceived(unit, site, charges, settings, template)
     formal = np.array([atom.GetFormalCharge() for atom in found.GetAtoms()])
+    # The cap at a strand's end leaves its residue a fraction.
+    share = round((formal - unit.charges)[len(real.atoms) :].sum(), _DECIMALS)
     totals = [
-        formal[own].sum() if o.total is None else o.total for own, o in zip(places, beside, strict=True)
+        formal[own].sum() + share * (len(own) == len(real.atoms)) if other.total is None else other.total
+        for own, other in zip(places, beside, strict=True)
     ]
     own, total = places[beside.index(site)], float(totals[beside.index(site)])
     if len(own) == len(unit.names):

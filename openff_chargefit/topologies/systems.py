@@ -12,9 +12,11 @@ from openff_chargefit.formats.coordinates import frame_of
 from openff_chargefit.methods import BaseMethod
 from openff_chargefit.options.help import shows_options
 from openff_chargefit.options.table import FitOptions
+from openff_chargefit.topologies.changes import run_fits
 from openff_chargefit.topologies.families import family_by_scale
-from openff_chargefit.topologies.fits import plan_fits, request_for_topology, run_fit
+from openff_chargefit.topologies.fits import plan_work, request_for_topology
 from openff_chargefit.topologies.model import Residue, Topology, Unit, pairs
+from openff_chargefit.topologies.previews import checked_dry_run, previews_of
 from openff_chargefit.topologies.selection import checked_choice
 
 _NAME = "The system"
@@ -28,17 +30,20 @@ def recharge_system(
     positions: Any,
     method: str | BaseMethod = "resp",
     residues: str | int | Iterable[str | int] | None = None,
+    *,
+    dry_run: bool = False,
     **options: Unpack[FitOptions],
 ) -> Any:
     """A copy of an OpenMM `System` with fitted charges, also in its 1-4 exceptions and its implicit solvent.
 
     `topology` is the OpenMM or OpenFF `Topology`. `positions` have units or are in Å, and may be `None` if
-    there is a `template`. `residues` are names or ids, as for `recharge`.
+    there is a `template`. `residues` are names or ids. They and `dry_run` are as for `recharge`.
     """
     openmm = require("openmm", "recharge_system")
     from openff_chargefit.forcefields.system_charges import SystemCharges, particles_of
 
     request, choice = request_for_topology(method, options), checked_choice(residues)
+    dry_run = checked_dry_run(dry_run)
     topology = topology.to_openmm() if hasattr(topology, "to_openmm") else topology
     if not isinstance(system, openmm.System) or not hasattr(topology, "getNumAtoms"):
         raise InputError("recharge_system needs an OpenMM System, and the Topology that it was built from.")
@@ -51,13 +56,19 @@ def recharge_system(
     size = len(frame.positions) if frame is not None and len(frame.positions) in sizes else sizes[0]
     charmm = particles.has_charmm_impropers and abs(particles.scale_14 - 1) < 1e-3
     family = "CHARMM" if charmm else family_by_scale(particles.scale_14)
-    fits = plan_fits(Topology(_NAME, [unit], size, family), choice, frame, request)
-    atoms = np.concatenate([site.atoms for fit in fits for site in fit.group.sites]).tolist()
-    setter = SystemCharges(system, topology, atoms, None, _WAY_OUT)
+    work = plan_work(Topology(_NAME, [unit], size, family), choice, frame, request)
     charges: dict[int, float] = {}
-    for fit in fits:
-        for _, own in fit.spread(run_fit(fit, method, options).charges.tolist()):
-            charges |= own
+    for ions in work.rescaled:
+        for own in ions.atoms:
+            charges |= zip(own.tolist(), ions.charges(own).tolist(), strict=True)
+    sites = [site for fit in work.fits for site in fit.group.sites]
+    atoms = [*charges, *(atom for site in sites for atom in site.atoms.tolist())]
+    setter = SystemCharges(system, topology, atoms, None, _WAY_OUT)
+    if dry_run:
+        return previews_of(work, request)
+    for change in run_fits(work.fits, request):
+        for _, spread in change.fit.spread(change.charges.tolist()):
+            charges |= spread
     setter.assign([charges[atom] for atom in atoms])
     return system
 

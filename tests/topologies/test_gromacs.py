@@ -146,7 +146,7 @@ def test_elements_survive_mass_repartitioning(clean):
         ("[ pairs ]", "[ virtual_sites2 ]\n10 2 3 1 0.5\n[ pairs ]", "line 25: H5 of LIG is a virtual site"),
         ("[ pairs ]", "#ifdef V\n[ dummies2 ]\n10 2 3 1 0.5\n#endif\n[ pairs ]", "#ifdef V makes an atom a"),
         ("[ pairs ]", "[ polarization ]\n1 6 1 0.001\n[ pairs ]", "carries a Drude particle"),
-        ("-0.060119", "0.240119", "line 16: the charges of ligand add up to -0.700.*--charge"),
+        ("-0.060119", "0.216119", "line 16: the charges of ligand add up to -0.724.*--charge"),
         ("-0.060119", "0.939881", "add up to 0, but its atoms and bonds suggest a total of -1"),
         ("-0.060119", "-0,060119", "line 16: .* no commas"),
         ("-0.060119", "nan", "line 16"),

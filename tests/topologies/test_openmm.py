@@ -94,8 +94,14 @@ def test_refusals_in_xml_come_before_the_fit(old, new, match, no_long_work):
 
 
 def test_a_bond_to_an_unknown_neighbour_is_refused():
-    Path("dna.xml").write_bytes((OPENMM_DATA / "amber14/DNA.OL15.xml").read_bytes())
-    refused("only peptide bonds can be capped", "dna.xml", method="resp", residues="DA", template="C")
+    Path("protein.xml").write_bytes((OPENMM_DATA / "amber14/protein.ff14SB.xml").read_bytes())
+    refused("only peptide bonds can be capped", "protein.xml", method="resp", residues="CYX", template="C")
+
+
+def test_a_nucleotide_takes_a_template_with_its_caps():
+    capped = "COP(=O)([O-])OC[C@H]1O[C@@H](n2ccc(N)nc2=O)C[C@@H]1O"
+    (plan,) = recharge(OPENMM_DATA / "amber14/DNA.OL15.xml", residues="DC3", template=capped, dry_run=True)
+    assert plan.total_charge == -0.6921 and len(plan.fragments) == 1 and "P" not in plan.fragments[0]
 
 
 @pytest.mark.slow

@@ -177,7 +177,7 @@ def _perceive(found: "list[Source]", charge: int | None, multiplicity: int | Non
             "'assign molecule.mol2 --esp FILE' or fit_charges(molecule, esp=...)."
         )
     if charge is None and isinstance(source, SampledPotential):
-        measured = _total(source, source.numbers, source.coordinates)
+        measured = measured_charge(source, source.numbers, source.coordinates)
         if measured is not None and abs(measured - round(measured)) < 0.2:
             charge = round(measured)
             warn(f"{_name(source)} states no total charge; {charge} is taken from its potential.")
@@ -206,7 +206,7 @@ def _check_state(
         )
 
 
-def _total(source: SampledPotential, numbers: Sequence[int], coordinates: Array) -> float | None:
+def measured_charge(source: SampledPotential, numbers: Sequence[int], coordinates: Array) -> float | None:
     """The total charge that the potential shows, if enough points lie outside the molecule."""
     points, values = thinned(source, 20_000)
     outside = depths(points, coordinates, van_der_waals_radii(numbers) / BOHR) > (1.4 if source.volume else 1)
@@ -216,7 +216,7 @@ def _total(source: SampledPotential, numbers: Sequence[int], coordinates: Array)
 
 
 def _check_total(source: SampledPotential, numbers: list[int], coordinates: Array, charge: int) -> None:
-    measured = _total(source, numbers, coordinates)
+    measured = measured_charge(source, numbers, coordinates)
     if measured is not None and not abs(measured - charge) < 0.5:
         raise InputError(
             f"the potential is that of a total charge of {measured:+.2f}, but the molecule's is {charge}. "
