@@ -104,7 +104,9 @@ def polymer_of(unit: str | Chem.Mol, ends: Any = None) -> Polymer:
 
 
 def _any_between_twins(molecule: Chem.Mol, centres: Sequence[int]) -> bool:
-    classes = equivalence_classes(molecule) if centres else []
+    if not centres:
+        return False
+    classes = equivalence_classes(molecule)
     return any(
         len({classes[other.GetIdx()] for other in atom.GetNeighbors()}) < atom.GetDegree()
         for atom in map(molecule.GetAtomWithIdx, centres)

@@ -8,11 +8,11 @@ from tutorials import Tutorial
 pytestmark = [pytest.mark.slow, pytest.mark.shared_cache]
 
 
-def test_a_shorter_chain_gets_the_polymers_charges(tmp_path):
-    names = Tutorial("tutorial-polymer.md", tmp_path).run("Fit the chain", "Use another length")
-    charges, fitted = system_charges(names["system"]), names["result"].charges
-    assert charges[:20] == pytest.approx(fitted[:20], abs=1e-9)
-    assert charges.sum() == pytest.approx(0, abs=1e-9)
+def test_chains_of_two_lengths_get_the_repeat_units_charges(tmp_path):
+    names = Tutorial("tutorial-polymer.md", tmp_path).run("Fit the repeat unit", "Charge chains of any length")
+    charges = system_charges(names["system"])
+    assert charges[45:48] == pytest.approx(names["unit"].charges[:3], abs=1e-9)
+    assert (charges[:212].sum(), charges[212:].sum()) == pytest.approx((0, 0), abs=1e-9)
 
 
 def test_the_peptide_is_simulated_with_kept_and_fitted_charges(tmp_path):

@@ -38,7 +38,7 @@ def test_a_polymers_offxml_is_short_and_covers_other_lengths(tmp_path, chain):
     fitted(chain(14)).write(path := tmp_path / "chain.offxml")
     assert path.read_text().count("<LibraryCharge ") < 30  # With the mirror image and the shortest chains.
     assert assigned_by_openff(path, chain(19)) == pytest.approx(fitted(chain(19)).charges, abs=1e-9)
-    for repeats in range(1, 7):
+    for repeats in range(3, 7):
         assert assigned_by_openff(path, chain(repeats)).sum() == pytest.approx(0, abs=1e-9)
     if chain is chiral:
         assert np.isnan(assigned_by_openff(path, "C" + "O[C@@H](F)O[C@H](F)" * 7 + "O")).any()

@@ -147,7 +147,7 @@ def test_a_whole_fit_of_half_a_minute_gets_no_notice(no_long_work):
 @pytest.mark.parametrize(
     ("smiles", "options", "error", "text"),
     [
-        ("CCCC" + "c1ccc(cc1)" * 25, {}, LimitError, r"The 251 atoms 4-153, 163-263 cannot be cut"),
+        ("CCCC" + "C=C" * 62 + "F", {}, LimitError, r"The 249 atoms 4-128, 138-261 cannot be cut"),
         *[
             ("CO", {"method": m}, InputError, f"'{m}' cannot take `fragments`")
             for m in ("gdac", "chelmo", "ods", "mame")
