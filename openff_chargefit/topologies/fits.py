@@ -258,7 +258,7 @@ def _warn_of_scale(topology: Topology, work: Work, settings: Settings) -> None:
     if settings.charge_scale is None:
         for fit in scaled:
             warn(
-                f"The ions of {topology.name} are scaled, so the new charges of {fit.site.whole.title} are "
+                f"{topology.name}: its ions are scaled, so the new charges of {fit.site.whole.title} are "
                 f"scaled by {fit.scale:g} too, to a total of {fit.total:+g}. For whole charges on every ion, "
                 "give --charge-scale 1 (charge_scale=1)."
             )

@@ -130,6 +130,8 @@ def scaling_of(topology: Topology, clusters: Sequence[Cluster], settings: Settin
     if (scale := settings.charge_scale) is None:
         factors = _kept_factors(topology, ions)
         return Scaling({(ion.unit, part): own for ion, own in factors.items() for part in ion.parts})
+    if scale == 1 and all(ion.factor == 1 for ion in ions):
+        return Scaling()
     _check_scalable(topology, ions, scale)
     rescaled: list[Rescaled] = []
     for ion in (ion for ion in ions if not ion.is_chosen_whole):

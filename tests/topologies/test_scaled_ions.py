@@ -172,6 +172,7 @@ def test_a_net_charge_is_refused():
     anion = ("ACT", ACETATE, -1, 4)
     refused("different factors.*net charge of \\+0.800", system(anion, ("LI", "[Li+]", 0.8, 5)), **options)
     refused("definition of LI was not found", system(anion, ("LI", None, 1, 4)), **options)
+    assert planned("s.top", charge_scale=1)[0].total_charge == -1
     refused("neither a whole charge nor a scaled", system(anion, ("X", "[Si]", 2.07, 2)), **options)
     peptide = "[NH3+:1][CH2:1][C:1](=[O:1])[NH:2][CH2:2][C:2](=[O:2])[NH:3][CH2:3][C:3](=[O:3])[OH:3]"
     refused("a protein's", system(anion, ("PEP", peptide, 1, 4, by_residue)), **options)
