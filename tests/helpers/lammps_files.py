@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-STYLES = """atom_style full
+STYLES = """units real
+atom_style full
 bond_style harmonic
 angle_style harmonic
 dihedral_style fourier
@@ -45,11 +46,13 @@ def lammps(script):
     return done.stdout
 
 
-def lammps_view(name, settings="units real\npair_style lj/cut/coul/cut 9"):
+def lammps_view(name, *, ewald=False):
     """The molecule IDs and the charges by atom ID, and the terms of the energy."""
     terms = ["ebond", "eangle", "edihed", "eimp", "evdwl", "ecoul", "elong", "etail"]
+    coulomb, kspace = ("long", "ewald 1e-8") if ewald else ("cut", "none")
     said = lammps(
-        f"{settings}\n{STYLES}read_data {name}\nthermo_style custom {' '.join(terms)}\nrun 0\n"
+        f"{STYLES}pair_style lj/cut/coul/{coulomb} 9\npair_modify mix arithmetic {'table 0' * ewald}\n"
+        f"read_data {name}\nkspace_style {kspace}\nthermo_style custom {' '.join(terms)}\nrun 0\n"
         f'print "energies {" ".join(f"$({term})" for term in terms)}"\n'
         "write_dump all custom atoms.dump mol q modify sort id format float %.12g\n"
     )

@@ -244,6 +244,15 @@ def test_charges_that_are_all_zero_may_be_set_by_the_script(expected):
     assert len(notices) == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*scale")
+def test_ions_are_scaled_and_then_keep_their_factor():
+    old, ions = charges(WRITTEN), np.r_[ANIONS, 19, 42]
+    whole, scaled = recharged(WRITTEN, 1), recharged(WRITTEN, 1, charge_scale=0.8)
+    assert scaled[ions] == pytest.approx(0.8 * whole[ions], abs=3e-6)
+    assert np.delete(scaled, ions).tolist() == np.delete(old, ions).tolist()
+    assert recharged("new.data", 1).tolist() == scaled.tolist()
+
+
 def test_opls_gets_its_notice():
     edit(WRITTEN, "# fourier", "# opls")
     with pytest.warns(ChargeFitWarning, match="OPLS"):
