@@ -1,4 +1,4 @@
-"""Biotite, OpenMM and PDBFixer are optional: every route to them starts here."""
+"""Biotite and OpenMM are optional: every route to them starts here."""
 
 from importlib import import_module
 from typing import Any
@@ -11,7 +11,7 @@ def library(module: str) -> Any:
         return import_module(module)
     except ImportError as error:
         raise ChargeFitError(
-            f"`parametrize` needs Biotite, OpenMM and PDBFixer, and one cannot be imported ({error}). "
+            f"`parametrize` needs Biotite and OpenMM, and one cannot be imported ({error}). "
             'Install them: pip install "openff-chargefit[proteins]", or in a conda environment: '
-            "conda install -c conda-forge biotite openmm pdbfixer."
+            "conda install -c conda-forge biotite openmm."
         ) from None

@@ -57,8 +57,8 @@ def terms_of(home: Path, system: System, general: Mapping[Template, list[str]]) 
         for template in system.templates.values()
         for name in general.get(template) or (_GENERAL.get(own, own.lower()) for own in template.types)
     ]
-    needs = list(_needs(system, parent, types))
-    gaff = _from_gaff(home, {(need.section, canonical(need.section, need.general)) for need in needs})
+    needs, main = list(_needs(system, parent, types)), main_parameters(home, "gaff2.dat")
+    gaff = _from_gaff(home, main, {(need.section, canonical(need.section, need.general)) for need in needs})
     files, first = {template: Parameters() for template in general}, Parameters()
     for section, atoms, own in needs:
         key = canonical(section, tuple(system.types[atom] for atom in atoms))
@@ -72,6 +72,12 @@ def terms_of(home: Path, system: System, general: Mapping[Template, list[str]]) 
             raise _refusal(system, atoms, "Another bond has the same atom types but another order than")
         for residue in system.new_among(atoms):
             files[system.templates[residue]].tables[section][key] = shared
+    for atoms in (own for own in system.new_terms if len(own) == 4):
+        key = canonical("DIHE", tuple(system.types[atom] for atom in atoms))
+        term, wildcard = first.exact("DIHE", key) or parent.exact("DIHE", key), ("X", *key[1:3], "X")
+        if term and (padded := _padded(term, parent.exact("DIHE", wildcard) or main.exact("DIHE", wildcard))):
+            for residue in system.new_among(atoms):
+                files[system.templates[residue]].tables["DIHE"][key] = padded
     for template, parameters in files.items():
         for section in ("MASS", "NONBON"):
             for own in {(name,) for name in template.types} & selenium.TERMS.tables[section].keys():
@@ -111,7 +117,7 @@ def _standard_centres() -> set[Types]:
     }
 
 
-def _from_gaff(home: Path, wanted: Collection[tuple[str, Types]]) -> Parameters:
+def _from_gaff(home: Path, main: Parameters, wanted: Collection[tuple[str, Types]]) -> Parameters:
     """parmchk2 is given each term as a small molecule of its own."""
     atoms, bonds = list[tuple[str, str]](), []
     for section, types in sorted(wanted):
@@ -127,7 +133,7 @@ def _from_gaff(home: Path, wanted: Collection[tuple[str, Types]]) -> Parameters:
     with running(home, command, {"in.mol2": mol2_text(atoms, bonds)}, "out.frcmod") as file:
         found = Parameters().read_frcmod(file.read_text())
     # It overlooks some of GAFF2's wildcards, and would give an ester's carbon a tenth of its barrier.
-    main, impropers = main_parameters(home, "gaff2.dat"), found.tables["IMPROPER"]
+    impropers = found.tables["IMPROPER"]
     impropers |= {own: Term(term.rows, "") for own in impropers if (term := main.find("IMPROPER", own))}
     return found
 
@@ -138,6 +144,14 @@ def _term(section: str, types: Types, general: Types, gaff: Parameters) -> Term 
     if "SE" in types or (term := gaff.exact(section, general)) is None:
         return None
     return term._replace(remark=f"GAFF2 {'-'.join(general)} {term.remark}".strip())
+
+
+def _padded(term: Term, wildcard: Term | None) -> Term | None:
+    """tleap may add a wildcard's other periodicities to a torsion, by the order in which it meets the two."""
+    others = {abs(row[3]) for row in wildcard.rows} - {abs(row[3]) for row in term.rows} if wildcard else ()
+    zeros = [(1.0, 0.0, 0.0, -periodicity) for periodicity in sorted(others)]
+    remark = term.remark if term.remark.startswith("GAFF2") else "As in its own force field"
+    return Term((*zeros, *term.rows), f"{remark}. The zero keeps a wildcard out") if zeros else None
 
 
 def _mention_analogies(name: str, parameters: Parameters) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from openff_chargefit.chemistry.elements import symbol
-from openff_chargefit.entries.amber.built import Built
+from openff_chargefit.entries.amber.built import Built, Values
 from openff_chargefit.entries.force_field import standard_templates
 from openff_chargefit.entries.model import Template
 from openff_chargefit.entries.system import System
@@ -64,11 +64,7 @@ def xml_text(system: System, templates: Sequence[Template], built: Built) -> str
     _add(root, "HarmonicBondForce", "Bond", rows(sized[2]))
     _add(root, "HarmonicAngleForce", "Angle", rows(sized[3]))
     torsions = _add(root, "PeriodicTorsionForce", "Proper", rows(sized[4]), ordering="amber")
-    # OpenMM names the centre first.
-    impropers = {
-        (c, a, b, d): own for (a, b, c, d), own in built.impropers.items() if system.new_among((a, b, c, d))
-    }
-    _add_rows(torsions, "Improper", rows(impropers, turn=False))
+    _add_rows(torsions, "Improper", rows(_impropers(system, names, built), turn=False))
     nonbonded = _add(
         root,
         "NonbondedForce",
@@ -84,6 +80,14 @@ def xml_text(system: System, templates: Sequence[Template], built: Built) -> str
         ET.SubElement(root, "InitializationScript").text = script
     ET.indent(root)
     return ET.tostring(root, "unicode") + "\n"
+
+
+def _impropers(system: System, names: list[str], built: Built) -> dict[tuple[int, ...], Values]:
+    """With the centre first. tleap may order one copy's atoms otherwise, and then the rest decide."""
+    found = {(c, a, b, d): own for (a, b, c, d), own in built.impropers.items() if system.new_among((a, b, c, d))}
+    counts = Counter(tuple(names[atom] for atom in atoms) for atoms in found)
+    usual = {(own[0], *sorted(own[1:])): own for own, _ in reversed(counts.most_common())}
+    return {atoms: own for atoms, own in found.items() if tuple(names[a] for a in atoms) in usual.values()}
 
 
 def _add_residue(parent: ET.Element, template: Template) -> None:

@@ -1,0 +1,1 @@
+"""Checks of `parametrize`. Each module is a command, and docs/parametrize.md has their figures."""
