@@ -119,7 +119,7 @@ def request_for_topology(method: Any, options: Mapping[str, Any]) -> Request:
 
 def plan_work(topology: Topology, choice: Sequence[str], frame: Frame | None, request: Request) -> Work:
     settings = request.settings
-    clusters = chosen_clusters(topology, choice)
+    clusters = chosen_clusters(topology, choice, or_nothing=settings.charge_scale is not None)
     scaling = scaling_of(topology, fitted := [own for own in clusters if not is_single_ion(own)], settings)
     # Where ions are scaled, a single one may be chosen, though it has nothing to fit.
     if settings.charge_scale is not None or any(own.new != 1 for own in scaling.factors.values()):

@@ -18,7 +18,7 @@ from openff_chargefit.topologies.elements import guessed_elements, initial
 from openff_chargefit.topologies.locating import check_not_another, rows_by_count, rows_by_name
 from openff_chargefit.topologies.model import Piece, Topology
 
-_SPLIT = 3.5
+SPLIT = 3.5
 """Å. A bond that is longer crosses the box."""
 
 
@@ -105,7 +105,7 @@ def matched(numbers: Indices, bonds: Indices, theirs: Iterable[int] | None, posi
 def whole(positions: Array, bonds: Indices, box: Array | None) -> Array:
     """Each atom at the image that is next to the atom it is bonded to."""
     lengths = bond_lengths(positions, bonds)
-    if box is None or not np.isfinite(lengths).all() or not (lengths > _SPLIT).any():
+    if box is None or not np.isfinite(lengths).all() or not (lengths > SPLIT).any():
         return positions
     graph = coo_array((np.ones(len(bonds)), tuple(bonds.T)), shape=(len(positions),) * 2)
     order, parents = breadth_first_order(graph.tocsr(), 0, directed=False)

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import NUMBERS
+from openff_chargefit.chemistry.matching import bare_graph
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import InputError, first_few, kind_of
 from openff_chargefit.formats.text import FileError
@@ -33,6 +35,11 @@ _VALENCES = {
 }
 _WATER = ("SOL", "WAT", "HOH", "H2O", "TIP", "SPC", "OPC")
 _BACKBONES = ({"N", "CA", "C"}, {"C1'", "C3'", "C4'"})
+_REPEATS = tuple(
+    map(Chem.MolFromSmarts, ("[#7][#6D4][#6D3]([#8D1])[#7]", "[#7][#6D4]1[#8][#6][#6]([#8])[#6]1"))
+)
+"""An amino acid with its peptide bond, and a nucleoside's sugar."""
+_SMALLEST_BIOPOLYMER = 25
 _WHY = "`charge_scale` scales every ion, or the system would be left with a net charge"
 
 
@@ -244,8 +251,16 @@ def _is_whole(ion: _Ion) -> bool:
 
 
 def _is_biopolymer(piece: Piece) -> bool:
+    """By its atoms' names, or by its bonds: a LAMMPS data file has none, and Interchange gives its own."""
     names = Counter(piece.unit.names[atom].replace("*", "'") for atom in piece.atoms.tolist())
-    return any(min(names[name] for name in backbone) > 2 for backbone in _BACKBONES)
+    if any(min(names[name] for name in backbone) > 2 for backbone in _BACKBONES):
+        return True
+    if len(piece.atoms) < _SMALLEST_BIOPOLYMER:
+        return False
+    bonds, _ = piece.unit.bonds_of(piece.atoms)
+    numbers = guessed_elements(piece, stated_elements(piece, bonds)).clip(0)
+    graph = bare_graph([(number, 0) for number in numbers.tolist()], bonds.tolist())
+    return any(len(graph.GetSubstructMatches(repeat, maxMatches=3)) > 2 for repeat in _REPEATS)
 
 
 def _kept_factors(topology: Topology, ions: list[_Ion]) -> dict[_Ion, Factors]:

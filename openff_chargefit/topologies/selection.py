@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from openff_chargefit.errors import first_few
 from openff_chargefit.formats.text import FileError, shown
 from openff_chargefit.topologies.copies import copies_among
 from openff_chargefit.topologies.elements import initial
-from openff_chargefit.topologies.model import Partition, Piece, Topology, Unit
+from openff_chargefit.topologies.model import FARTHEST, Partition, Piece, Residue, Topology, Unit
 
 Cluster = list[Piece]
 """Chosen pieces that are bonded to one another. Each is fitted and copied as a whole."""
@@ -37,9 +37,10 @@ def checked_choice(residues: Any) -> list[str]:
     return [str(word).strip() for word in words]
 
 
-def chosen_clusters(topology: Topology, choice: Sequence[str]) -> list[Cluster]:
+def chosen_clusters(topology: Topology, choice: Sequence[str], *, or_nothing: bool = False) -> list[Cluster]:
+    """With `or_nothing`, a topology of water and single ions needs no choice."""
     labels = {unit: np.full(len(unit.names), _UNCHOSEN) for unit in topology.units}
-    together = [] if choice else _only_kind(topology)
+    together = [] if choice else _only_kind(topology, or_nothing=or_nothing)
     for word in choice:
         if word in topology.damaged:
             raise topology.damaged[word]
@@ -88,6 +89,8 @@ def _numbered(topology: Topology, word: str) -> list[Piece]:
         hits[unit] = np.isin(unit.residue_of, wanted)
     hit = [piece for piece in solutes if hits[piece.unit][piece.atoms].any()]
     if not hit:
+        if ions := _single_ions(topology, lambda r: matches(r.number) and chain in (None, r.chain)):
+            return ions
         raise _not_found(topology, word)
     sizes = {len(piece.atoms) for piece in hit}
     alike = [piece for piece in solutes if len(piece.atoms) in sizes]
@@ -113,6 +116,17 @@ def _numbered(topology: Topology, word: str) -> list[Piece]:
     ]
 
 
+def _single_ions(topology: Topology, is_wanted: Callable[[Residue], bool]) -> list[Piece]:
+    """The first that is wanted in each unit. There is nothing to fit, and a factor reaches all of them."""
+    found = []
+    for unit in (unit for unit in topology.units if unit.copies and len(unit.names)):
+        part_of = unit.molecules.part_of
+        alone = np.flatnonzero((np.bincount(part_of)[part_of] == 1) & ~unit.is_site).tolist()
+        wanted = [atom for atom in alone if is_wanted(unit.residues[unit.residue_of[atom]])]
+        found += [Piece(unit, np.array(wanted[:1]))] if wanted else []
+    return found
+
+
 def _solutes(topology: Topology) -> list[Piece]:
     """The system's molecules, but for water and single ions."""
     solutes = []
@@ -134,7 +148,7 @@ def _solutes(topology: Topology) -> list[Piece]:
 _WATER = ((1, "H"), (8, "O"))
 
 
-def _only_kind(topology: Topology) -> list[Piece]:
+def _only_kind(topology: Topology, *, or_nothing: bool) -> list[Piece]:
     solutes = _solutes(topology)
     if topology.damaged and not solutes:
         raise next(iter(topology.damaged.values()))
@@ -142,6 +156,8 @@ def _only_kind(topology: Topology) -> list[Piece]:
     if one_size and not _unread(topology) and len({copy.kind for copy in copies_among(solutes)}) == 1:
         return solutes
     if not solutes and not _unread(topology):
+        if or_nothing and any((abs(unit.molecule_charges) > FARTHEST).any() for unit in topology.units):
+            return []
         raise FileError(
             f"{topology.name}: it holds no molecule besides water and ions, or lists no bonds. "
             f"Name what to recharge with --residue (residues=). {topology.hint}".strip()
@@ -159,7 +175,7 @@ def _unread(topology: Topology) -> list[str]:
 
 def _not_found(topology: Topology, word: str) -> FileError:
     return FileError(
-        f"{topology.name}: no residue or molecule has the name or number {shown(word)}, water and ions "
+        f"{topology.name}: no residue or molecule has the name or number {shown(word)}, water "
         f"aside. {_candidates(topology)}"
     )
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from lammps_files import charges, lammps, lammps_view, rewrite, rows
+from rdkit import Chem
 from scipy.constants import Avogadro, e, physical_constants
 from topology_files import CHEAP, edit, files, refused  # noqa: F401
 
@@ -251,6 +252,51 @@ def test_ions_are_scaled_and_then_keep_their_factor():
     assert scaled[ions] == pytest.approx(0.8 * whole[ions], abs=3e-6)
     assert np.delete(scaled, ions).tolist() == np.delete(old, ions).tolist()
     assert recharged("new.data", 1).tolist() == scaled.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.*scale")
+@pytest.mark.parametrize("residue", [3, "Na"])
+def test_a_single_ion_is_chosen_to_scale_without_a_fit(residue):
+    expected = charges(PLAIN)
+    expected[np.r_[ANIONS, 19, 42]] *= 0.8
+    assert recharge(PLAIN, "new.data", residues=residue, charge_scale=0.8) == []
+    assert charges("new.data") == pytest.approx(expected, abs=3e-6)
+    refused("nothing to share charge with", PLAIN, residues=residue)
+
+
+def write_molecules(smiles):
+    """With their formal charges, and without names."""
+    molecule = Chem.AddHs(Chem.MolFromSmiles(smiles))
+    atoms, bonds = list(molecule.GetAtoms()), list(molecule.GetBonds())
+    lines = [
+        "title",
+        f"{len(atoms)} atoms",
+        f"{len(bonds)} bonds",
+        f"{len(atoms)} atom types",
+        "",
+        "Masses",
+        "",
+    ]
+    lines += [*(f"{i} {atom.GetMass()}" for i, atom in enumerate(atoms, 1)), "", "Atoms", ""]
+    lines += [f"{i} 0 {i} {atom.GetFormalCharge()} {4 * i} 0 0" for i, atom in enumerate(atoms, 1)]
+    lines += ["", "Bonds", ""]
+    lines += [f"{i} 1 {b.GetBeginAtomIdx() + 1} {b.GetEndAtomIdx() + 1}" for i, b in enumerate(bonds, 1)]
+    Path("made.data").write_text("\n".join(lines) + "\n")
+
+
+@pytest.mark.filterwarnings("ignore:.*scale")
+def test_a_plain_salt_is_scaled_without_a_choice():
+    write_molecules("[Mg+2].[Cl-].[Cl-].O")
+    recharge("made.data", "new.data", charge_scale=0.75)
+    assert charges("new.data").tolist() == [1.5, -0.75, -0.75, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "chain", ["NCC(=O)" * 4 + "[O-]", "OCC1OC(n2cccc2)CC1OP(=O)(O)" * 3 + "[O-]"], ids=["peptide", "strand"]
+)
+def test_a_biopolymer_without_names_is_not_scaled(chain):
+    write_molecules(f"{chain}.[Na+]")
+    refused("backbone must not be scaled", "made.data", residues="Na", charge_scale=0.8)
 
 
 def test_opls_gets_its_notice():

@@ -9,8 +9,7 @@ from openff_chargefit.chemistry.connectivity import bond_lengths, covalent_radii
 from openff_chargefit.chemistry.elements import is_metal, symbol
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.topologies.model import Residue, pairs
-from openff_chargefit.topologies.placing import _SPLIT as SPLIT
-from openff_chargefit.topologies.placing import whole
+from openff_chargefit.topologies.placing import SPLIT, whole
 
 _SLACK = 0.3
 """Å by which a bond of a rigid molecule may exceed the sum of the covalent radii."""

@@ -234,7 +234,7 @@ class DataParser:
         if 0 < heaviest < units.mass / 2:
             raise self._document.error(
                 self._headings["Masses"].start(1),
-                "these are not the masses of atoms in any of LAMMPS's units, so they do not tell the elements.",
+                "these are not the masses of atoms in any of LAMMPS's units, so they tell no elements.",
             )
         return units
 
