@@ -7,9 +7,9 @@ import typer
 from openff_chargefit.batch.items import Entry
 from openff_chargefit.batch.outcomes import ChargeFailure
 from openff_chargefit.chemistry.selections import atom_ranges
+from openff_chargefit.chemistry.shown import smiles_of
 from openff_chargefit.cli.polymers import means_unit
 from openff_chargefit.cli.terminal import plain, show, tell_error
-from openff_chargefit.cli.understood import smiles_of
 from openff_chargefit.errors import ChargeFitError
 from openff_chargefit.workflow.fragments.preview import Preview, preview_of_layout
 from openff_chargefit.workflow.inputs import read_input

@@ -1,9 +1,10 @@
 """What was fitted, in words, so that a misread molecule shows at once."""
 
-from rdkit import Chem, rdBase
+from rdkit import Chem
 from rdkit.Chem.rdMolDescriptors import CalcMolFormula
 
 from openff_chargefit.chemistry.molecule import atoms_of
+from openff_chargefit.chemistry.shown import smiles_of
 from openff_chargefit.cli.terminal import tell
 from openff_chargefit.provenance import Provenance
 from openff_chargefit.residues import ResidueResult, Result
@@ -11,8 +12,6 @@ from openff_chargefit.scoring.recomputed import reference_name
 
 _SOURCES = {"input": "from the input", "esp": "from the quantum data", "given": "as given"}
 _OPTIMISERS = {"xtb": "xTB", "qm": "QM"}
-_LARGEST_SMILES = 500
-"""Atoms. A larger molecule is shown as its formula."""
 
 
 def tell_understood(result: Result) -> None:
@@ -40,16 +39,6 @@ def understood(result: Result) -> str:
         _geometry(provenance, len(record.conformers)),
     ]
     return f"Fitted {', '.join(facts)}"
-
-
-def smiles_of(molecule: Chem.Mol) -> str:
-    if molecule.GetNumAtoms() > _LARGEST_SMILES:
-        return CalcMolFormula(molecule)
-    copy = Chem.Mol(molecule)
-    for atom in atoms_of(copy):
-        atom.SetAtomMapNum(0)
-    with rdBase.BlockLogs():
-        return Chem.MolToSmiles(Chem.RemoveHs(copy))
 
 
 def _level(provenance: Provenance) -> str:

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from chains import CHEAP, molecule_of
-from openff.toolkit import ForceField, Molecule
+from chains import CHEAP
+from openff.toolkit import ForceField
+from polymer_files import assigned
 
 from openff_chargefit import InputError, fit_charges
 
@@ -13,15 +14,6 @@ pytestmark = pytest.mark.shared_cache
 def written(smiles, tmp_path):
     fit_charges(smiles, fragments=True, **CHEAP).write(path := tmp_path / "chain.offxml")
     return ForceField(path)["LibraryCharges"]
-
-
-def assigned(library, smiles):
-    """NaN where no pattern matches."""
-    molecule = Molecule.from_rdkit(molecule_of(smiles), allow_undefined_stereo=True)
-    charges = np.full(molecule.n_atoms, np.nan)
-    for atoms, match in library.find_matches(molecule.to_topology()).items():
-        charges[list(atoms)] = [charge.m for charge in match.parameter_type.charge]
-    return charges
 
 
 @pytest.mark.parametrize(

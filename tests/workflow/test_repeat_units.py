@@ -6,7 +6,8 @@ import random
 import numpy as np
 import pytest
 from chains import CHEAP, molecule_of
-from openff.toolkit import ForceField, Molecule
+from openff.toolkit import ForceField
+from polymer_files import assigned
 from rdkit import Chem
 from typer.testing import CliRunner
 
@@ -28,15 +29,6 @@ pytestmark = pytest.mark.shared_cache
 def library_of(tmp_path, *results):
     write_results(path := tmp_path / "polymer.offxml", results)
     return ForceField(path)["LibraryCharges"]
-
-
-def assigned(library, smiles):
-    """NaN where no pattern matches."""
-    molecule = Molecule.from_rdkit(molecule_of(smiles), allow_undefined_stereo=True)
-    charges = np.full(molecule.n_atoms, np.nan)
-    for atoms, match in library.find_matches(molecule.to_topology()).items():
-        charges[list(atoms)] = [charge.m for charge in match.parameter_type.charge]
-    return charges
 
 
 @pytest.mark.parametrize(
