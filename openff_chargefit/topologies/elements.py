@@ -99,7 +99,7 @@ def weighed_elements(masses: Array, bonds: Indices) -> Indices:
     light = ~is_site & (masses < _HEAVIEST_HYDROGEN) & (degrees <= 2) & ~is_helium
 
     def from_neighbours(given: Array) -> Array:
-        return np.bincount(ends[:, 0], given[ends[:, 1]], count)
+        return np.bincount(ends[:, 0], given[ends[:, 1]], count).astype(float)
 
     own = np.where(light, _HYDROGEN, masses + from_neighbours(np.where(is_site, masses, 0)))
     moved = np.where(light, 0, from_neighbours(np.where(light, masses - _HYDROGEN, 0)))

@@ -51,8 +51,8 @@ def _difference(target: str, source: Document, editor: Editor) -> str | None:
     if len(ours.units) != len(theirs.units) or ours.unread != theirs.unread or not all(map(_alike, *units)):
         return f"holds other molecules than {source.name}"
     # Those of a whole system may be what a long run has led to.
-    places = [own[0].positions for own in (ours.units, theirs.units) if own and not own[0].name]
-    if len(places) == 2 and not np.array_equal(*map(np.asarray, places)):
+    places = [np.asarray(own[0].positions) for own in (ours.units, theirs.units) if own and not own[0].name]
+    if len(places) == 2 and not np.array_equal(places[0], places[1]):
         return f"holds other coordinates than {source.name}"
     return None
 
