@@ -100,7 +100,7 @@ def versions() -> dict[str, str]:
         "python": platform.python_version(),
         "rdkit": rdkit.__version__,
     }
-    for name in ("numpy", "scipy", "pyscf", "tblite", "geometric", "numba"):
+    for name in ("numpy", "scipy", "pyscf", "tblite", "numba"):
         try:
             found[name] = version(name)
         except ImportError:
