@@ -45,6 +45,12 @@ def _residue_table(residue: ResidueResult) -> str:
     """The atoms keep their numbers in the capped molecule."""
     heading, header, *rows = table(residue.capped).splitlines()
     kept = [rows[atom] for atom in residue.atoms] + rows[len(residue.capped.charges) :]
+    if residue.oligomers:
+        total = round(float(residue.charges.sum()), 4) + 0
+        heading = f"{plain(residue.name)}: {plain(residue.method)}, repeat unit, total charge {total:g}"
+        if (record := residue.capped._record).is_scaled:
+            heading += f", ions scaled by {record.provenance.charge_scale:g}"
+        return "\n".join([heading, header, *kept]) + "\n"
     return "\n".join([f"{heading} with its caps, which are neutral and left out", header, *kept]) + "\n"
 
 

@@ -183,3 +183,11 @@ def test_a_file_that_is_cut_anywhere_is_refused(tmp_path):
         (tmp_path / "a.json").write_text(text[:length])
         with pytest.raises(ChargeFitError, match="JSON"):
             ChargeResult.load(tmp_path / "a.json")
+
+
+def test_a_stored_repeat_unit_opens_and_keeps_its_version(tmp_path):
+    [unit] = load_results(STORED / "format-3-repeat-unit.json")
+    assert unit.oligomers
+    assert unit.charges.sum() == pytest.approx(0, abs=1e-9)
+    unit.write(tmp_path / "x.json")
+    assert '"format_version": 3' in (tmp_path / "x.json").read_text()

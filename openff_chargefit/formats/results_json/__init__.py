@@ -15,11 +15,12 @@ from openff_chargefit.core.json_values import indices, typed
 from openff_chargefit.errors import ChargeFitError, InputError
 from openff_chargefit.formats.results_json.record import restored_record
 from openff_chargefit.formats.text import FileError, Text, open_text
-from openff_chargefit.residues import ResidueResult, Result
+from openff_chargefit.residues import ResidueResult, Result, checked_repeat_unit
 from openff_chargefit.result import ChargeResult
 
 FORMAT = "openff-chargefit results"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+"""It adds repeat units. Other files say 2, so that earlier releases read them."""
 MAX_RESULT = 500_000_000
 """Characters in one result."""
 
@@ -138,6 +139,11 @@ def _restored(data: Any) -> Result:
     listed = [
         indices(cap, "a cap", len(result.charges)).tolist() for cap in typed(data["caps"], list, "caps")
     ]
+    if "oligomers" in data:
+        chains = tuple(
+            ChargeResult(restored_record(own)) for own in typed(data["oligomers"], list, "oligomers")
+        )
+        return checked_repeat_unit(ResidueResult(result, tuple(map(tuple, listed)), chains))
     caps = given_caps(record.molecule, listed)
     if any(abs(record.carried_charges()[list(cap)].sum()) > 1e-6 for cap in caps):
         raise InputError("a cap's charges do not add up to zero")

@@ -76,7 +76,10 @@ def _plain_figure(value: float | None) -> float | str | None:
 
 def restored_record(data: Any, *, is_fragment: bool = False) -> Record:
     entries(
-        data, "the result", _REQUIRED + _GEOMETRIES + _EXTRAS, [] if is_fragment else ["caps", "fragments"]
+        data,
+        "the result",
+        _REQUIRED + _GEOMETRIES + _EXTRAS,
+        [] if is_fragment else ["caps", "oligomers", "fragments"],
     )
     molecule = restored_molecule(data["molecule"])
     atoms, frames = molecule.GetNumAtoms(), len(typed(data["conformers"], list, "the conformers"))

@@ -14,7 +14,6 @@ _ROW = 8
 
 
 class JsonWriter(Writer):
-    head = f'{{\n "format": "{FORMAT}",\n "format_version": {FORMAT_VERSION},\n "results": [\n'
     keeps_multipoles = True
 
     def __init__(self) -> None:
@@ -24,6 +23,10 @@ class JsonWriter(Writer):
         data = plain_data(record_of(result))
         if isinstance(result, ResidueResult):
             data["caps"] = [list(cap) for cap in result.caps]
+            if result.oligomers:
+                data["oligomers"] = [plain_data(own._record) for own in result.oligomers]
+        version = FORMAT_VERSION if "oligomers" in data else 2
+        self.head = f'{{\n "format": "{FORMAT}",\n "format_version": {version},\n "results": [\n'
         text, self._separator = f"{self._separator}  {_laid_out(data, '  ')}", ",\n"
         return text
 

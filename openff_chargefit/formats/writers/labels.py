@@ -26,7 +26,7 @@ def atom_labels(result: Result) -> list[Label]:
     if isinstance(result, ResidueResult):
         if molecule.HasProp("_Name") and re.fullmatch("[A-Za-z][A-Za-z0-9]{0,3}", result.name):
             plain = Label("", result.name, "1")
-        for name, found in backbone_atoms(molecule, result.caps).items():
+        for name, found in backbone_atoms(molecule, result.caps).items() if not result.oligomers else ():
             # Amber counts a terminus's hydrogens from 1, and glycine's from 2.
             several = {"O": ["O", "OXT"], "H": ["H1", "H2", "H3"], "HA": ["HA2", "HA3"]}.get(name, [])
             wished |= dict(zip(found, several if len(found) > 1 else [name], strict=False))
