@@ -1,10 +1,12 @@
 """Conformers (Å) made from the graph, by the systematic search in `search`."""
 
 from collections.abc import Iterator
-from itertools import product
+from functools import partial
+from itertools import islice, product
 
 import numpy as np
 from rdkit import Chem
+from rdkit.Chem import rdMolDescriptors
 
 from openff_chargefit.chemistry.backbones import Torsion, backbone_torsions
 from openff_chargefit.chemistry.molecule import atoms_of, bonded_pairs
@@ -14,7 +16,7 @@ from openff_chargefit.chemistry.search.descent import Descent, started
 from openff_chargefit.chemistry.search.embedding import Core, embedded
 from openff_chargefit.chemistry.search.motions import dihedrals, on_own_axes
 from openff_chargefit.chemistry.search.rings import LARGEST, is_bridged
-from openff_chargefit.chemistry.search.space import Shape, Space
+from openff_chargefit.chemistry.search.space import Shape, Space, each_shape
 from openff_chargefit.chemistry.search.strain import Strain
 from openff_chargefit.chemistry.search.variety import is_new, most_open, representative
 from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
@@ -31,8 +33,10 @@ __all__ = [
     "ranked_conformers",
 ]
 
-_SPARE, _FEW, _MANY = 2, 6, 24
+_SPARE, _FEW, _SOME, _MANY = 2, 6, 12, 24
 """Embeddings. One can be faulty, and no move reaches every form of joined rings, or of large ones."""
+_FINALISTS = 3
+"""The forms of a large ring that are worth relaxing, and their side chains' search."""
 
 
 def ranked_conformers(
@@ -85,11 +89,10 @@ def _searched(
     held = backbone_torsions(molecule, starts[0], backbone) if backbone else []
     space = Space(molecule, starts[0], held + _core_torsions(molecule, core or {}), core or ())
     if space.strain.exists:
-        # Only the best few forms of a large ring are worth their side chains' search.
-        forms = _relaxed(space, starts) if count > _FEW else []
-        shapes = _sound(
-            space, [started(space, xyz) for xyz in [form.positions for form in forms[:3]] or starts]
-        )
+        forms = _best_forms(space, starts, _FINALISTS + 4 * (wanted - 1)) if count > _FEW else []
+        chosen = [form.positions for form in forms[:_FINALISTS]] or starts
+        has_chains = any(rotor.period > 120 for rotor in space.rotors) or bool(space.amines)
+        shapes = _sound(space, each_shape(partial(started, space), chosen)) if has_chains or not forms else []
         if shapes and space.rings:
             # A start from the best ring forms leaves nothing of the embedding to decide the way down.
             puckered = Descent(space, shapes[0]).with_best_rings()
@@ -108,13 +111,27 @@ def _searched(
 
 
 def _relaxed(space: Space, starts: list[Array]) -> list[Shape]:
-    return _sound(space, [space.shape(space.strain.relaxed(space.preset(xyz), 300, 1e-2)) for xyz in starts])
+    return _sound(space, each_shape(partial(_after, space, 300), starts))
+
+
+def _best_forms(space: Space, starts: list[Array], count: int) -> list[Shape]:
+    """A few steps already show which forms will end low."""
+    ranked = _ranked(space, each_shape(partial(_after, space, 8), starts))
+    sound = (shape.positions for shape in ranked if space.is_sound(shape.positions))
+    return _relaxed(space, list(islice(sound, count)))
+
+
+def _after(space: Space, steps: int, start: Array) -> Shape:
+    return space.shape(space.strain.relaxed(space.preset(start), steps, 1e-2))
 
 
 def _sound(space: Space, shapes: list[Shape]) -> list[Shape]:
+    return _ranked(space, [shape for shape in shapes if space.is_sound(shape.positions)])
+
+
+def _ranked(space: Space, shapes: list[Shape]) -> list[Shape]:
     """The best first."""
-    sound = [shape for shape in shapes if space.is_sound(shape.positions)]
-    return sorted(sound, key=lambda shape: (not space.is_planar(shape.positions), shape.score))
+    return sorted(shapes, key=lambda shape: (not space.is_planar(shape.positions), shape.score))
 
 
 def _one_isomer(molecule: Chem.Mol, threads: int, core: Core | None) -> Chem.Mol:
@@ -126,14 +143,19 @@ def _one_isomer(molecule: Chem.Mol, threads: int, core: Core | None) -> Chem.Mol
     trials = _starts(molecule, 1 if mirror_only else 12, threads, core)
     strain = Strain(molecule, trials[0], [])
     if strain.exists and len(trials) > 1:
-        trials.sort(key=lambda positions: strain(strain.relaxed(positions, 300, 1e-2)[None])[0])
+
+        def scored(positions: Array) -> Shape:
+            return Shape(positions, 0.0, strain(strain.relaxed(positions, 300, 1e-2)[None])[0])
+
+        trials = [min(each_shape(scored, trials), key=lambda shape: shape.score).positions]
     return settle_stereo(molecule, trials[0])
 
 
 def _embeddings(molecule: Chem.Mol) -> int:
     rings = molecule.GetRingInfo().AtomRings()
     if any(len(ring) > LARGEST for ring in rings):
-        return _MANY
+        # Side chains take so long to search that more forms add little to the time.
+        return _MANY if rdMolDescriptors.CalcNumRotatableBonds(Chem.RemoveAllHs(molecule)) > 2 else _SOME
     soft = [set(ring) for ring in rings if not all(molecule.GetAtomWithIdx(i).GetIsAromatic() for i in ring)]
     fused = any(one is not other and len(one & other) > 1 for one, other in product(soft, soft))
     return _FEW if fused or any(is_bridged(molecule, ring) for ring in soft) else _SPARE

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 RECIPE = 1
 """Part of the cache's key. Raise it with any change that gives other geometries."""
-SEARCH = 4
+SEARCH = 5
 """Part of the key of a conformer that is made. Raise it if only the search gives other geometries."""
 _SPARE_TRIES = 2
 

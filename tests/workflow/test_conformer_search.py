@@ -10,6 +10,7 @@ from scipy.spatial.distance import pdist
 
 from openff_chargefit import fit_charges
 from openff_chargefit.cache.store import Cache
+from openff_chargefit.chemistry.canonical import canonical_form
 from openff_chargefit.chemistry.conformers import diverse_conformers, hydrogen_bonds, ranked_conformers
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.chemistry.search import embedding
@@ -65,6 +66,7 @@ def test_the_shape_depends_on_neither_the_embedding_nor_the_numbering(smiles, mo
     [
         ("CNC[C@H](O)COc1ccc({})cc1", "CN([#1])CC(O[#1])COc"),
         ("OC[C@@H]1CCCN1C(=O)c1ccc({})nc1", "[#1]OCC1CCCN1C(=O)c"),
+        ("CN(C)CCNC(=O)c1ccc({})cc1", "[NX3H0]CCNC(=O)c"),
     ],
 )
 def test_a_side_chain_has_one_shape_whatever_lies_far_from_it(template, chain):
@@ -72,6 +74,21 @@ def test_a_side_chain_has_one_shape_whatever_lies_far_from_it(template, chain):
     first, *others = (pdist(best(ligand)[atoms(ligand, chain)]) for ligand in ligands)
     for other in others:
         assert other == pytest.approx(first, abs=0.05)
+
+
+def test_a_bond_to_an_amide_is_not_left_on_the_broad_ridge_near_anti():
+    """A relaxed scan of MMFF94s has its minima near ±85°, and its maximum near 165°."""
+    molecule = canonical_form(built("CN(C)CCNC(=O)c1ccc(OC)cc1")).molecule()
+    assert abs(angles(molecule, best(molecule), "[CH2][CH2][NH]C")[0]) < 110
+
+
+@pytest.mark.parametrize("smiles", ["CC[C@H](C)OC1CCC=CC1", "O=C1CCCCCCCCN1"])
+def test_threads_change_no_coordinate(smiles, monkeypatch):
+    found = []
+    for threads in (1, 3):
+        monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
+        found.append(best(built(smiles), threads=threads))
+    assert np.array_equal(*found)
 
 
 def test_enantiomers_get_mirror_images():

@@ -1,12 +1,14 @@
 """The way down to the shape with the lowest score, one bond, amine or ring at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 
 from openff_chargefit.chemistry.search.rings import Ring
 from openff_chargefit.chemistry.search.rotors import Amine, Rotor
-from openff_chargefit.chemistry.search.space import Shape, Space
+from openff_chargefit.chemistry.search.space import Shape, Space, each_shape
+from openff_chargefit.core.threads import thread_count
 from openff_chargefit.core.units import Array
 
 _GAIN = 0.01
@@ -40,10 +42,13 @@ def turned_rigidly(space: Space, shape: Shape, sites: Sequence[Rotor | Amine]) -
 
 
 class Descent:
-    def __init__(self, space: Space, start: Shape) -> None:
-        self._space, self._best = space, start
+    """If it is `wary`, it makes sure of every shape's well before it takes it."""
+
+    def __init__(self, space: Space, start: Shape, *, wary: bool = False) -> None:
+        self._space, self._start, self._best, self._wary = space, start, start, wary
         self._seen = [space.torsions(start.positions)]
         self._left = _RELAXATIONS
+        self._ahead: dict[bytes, Shape] = {}
 
     def with_best_rings(self) -> Shape:
         for ring in self._space.rings:
@@ -69,7 +74,12 @@ class Descent:
             before = self._best
             self._offer(space.shape(-before.positions))
             waiting |= set() if self._best is before else set(sites)
-        tight = space.relaxed(self._best.positions, tight=True)
+        tight, stayed = space.settled(self._best.positions)
+        if not stayed and not self._wary:
+            start = space.settled(self._start.positions)[0]
+            return Descent(
+                space, start if space.is_sound(start.positions) else self._start, wary=True
+            ).lowest()
         return tight if space.is_sound(tight.positions) else self._best
 
     def _turn(self, site: Rotor | Amine) -> None:
@@ -86,17 +96,20 @@ class Descent:
             )
             estimates = space.estimates(origin, moves)
             trials += [(estimates[index], moves[index]) for index in sorted({0, *np.argsort(estimates)[:2]})]
-        for estimate, positions in sorted(trials, key=lambda trial: trial[0]):
-            if origin.score + estimate < self._best.score + _PROMISING and (
-                shape := self._relaxed(positions)
-            ):
+        trials.sort(key=lambda trial: trial[0])
+        for index in range(len(trials)):
+            limit = self._best.score + _PROMISING - origin.score
+            if not (starts := [positions for estimate, positions in trials[index:] if estimate < limit]):
+                break
+            if shape := self._relaxed(starts[0], starts[1:]):
                 self._offer(shape)
 
     def _pucker(self, ring: Ring) -> None:
         space = self._space
-        for form in space.forms(ring, self._best.positions, usual_only=True):
+        forms = list(space.forms(ring, self._best.positions, usual_only=True))
+        for index, form in enumerate(forms):
             known = len(self._seen)
-            if not (shape := self._relaxed(form)):
+            if not (shape := self._relaxed(form, forms[index + 1 :])):
                 continue
             self._offer(shape)
             is_new = not space.is_among(self._seen[-1], self._seen[:known])
@@ -105,18 +118,28 @@ class Descent:
                 if turned is not shape and (shape := self._relaxed(turned.positions)):
                     self._offer(shape)
 
-    def _relaxed(self, positions: Array) -> Shape | None:
-        """`None` if the start lies in a well that is known, or the search has had its time."""
+    def _relaxed(self, positions: Array, later: Iterable[Array] = ()) -> Shape | None:
+        """`None` if the start lies in a well that is known, or the search has had its time.
+
+        Spare threads relax the starts that may come `later`, which changes no result.
+        """
         torsions = self._space.torsions(positions)
         if not self._left or self._space.is_among(torsions, self._seen):
             return None
         self._left -= 1
-        shape = self._space.relaxed(positions)
+        if positions.tobytes() not in self._ahead:
+            new = (xyz for xyz in later if not self._space.is_among(self._space.torsions(xyz), self._seen))
+            starts = [positions, *islice(new, thread_count() - 1)]
+            shapes = each_shape(self._space.relaxed, starts)
+            self._ahead = {xyz.tobytes(): shape for xyz, shape in zip(starts, shapes, strict=True)}
+        shape = self._ahead[positions.tobytes()]
         self._seen += [torsions, self._space.torsions(shape.positions)]
         return shape
 
     def _offer(self, shape: Shape) -> None:
         space = self._space
+        if self._wary and shape.score < self._best.score - _GAIN:
+            shape = space.settled(shape.positions)[0]
         if (
             shape.score < self._best.score - _GAIN
             and space.is_planar(shape.positions)

@@ -15,6 +15,7 @@ Core = Mapping[int, Array]
 """Some atoms of a molecule, and their positions in a shape that they are to keep."""
 
 _SEED = 1993
+_TRIALS = 2
 _NARROW_CAGE = Chem.MolFromSmarts("[r3,r4;!R1]")
 _BICYCLOPENTANE = Chem.MolFromSmarts("*12~*~*(~*~1)~*~2")
 
@@ -44,11 +45,11 @@ def _embedded(
     work = with_conformers(molecule, [])
     # Only from random coordinates do fixed atoms stay where they are.
     ways = () if molecule.HasSubstructMatch(_BICYCLOPENTANE) else (True,) if fixed else (False, True)
-    # One trial first, since a molecule that cannot be embedded is slow to fail.
+    # Many come after one trial, since a molecule that cannot be embedded is slow to fail.
     for parameters.useRandomCoords in ways:
-        if rdDistGeom.EmbedMolecule(work, parameters) == 0:
-            first = list(conformers_of(work))
-            if count > 1:
+        rdDistGeom.EmbedMultipleConfs(work, count if count <= _TRIALS else 1, parameters)
+        if first := list(conformers_of(work)):
+            if count > _TRIALS:
                 rdDistGeom.EmbedMultipleConfs(work, count, parameters)
             return list(conformers_of(work)) or first
     if not molecule.HasSubstructMatch(_NARROW_CAGE):

@@ -1,10 +1,10 @@
 """The shapes that one molecule can take: the moves between them, and their scores."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from rdkit import Chem
+from rdkit import Chem, rdBase
 
 from openff_chargefit.chemistry.arrangement import all_opposite_pairs
 from openff_chargefit.chemistry.backbones import Torsion
@@ -24,12 +24,14 @@ from openff_chargefit.chemistry.search.rotors import (
 )
 from openff_chargefit.chemistry.search.strain import Strain
 from openff_chargefit.chemistry.stereo import contradicted_stereo
+from openff_chargefit.core.threads import in_threads
 from openff_chargefit.core.units import Array
 
 _STEP = 15
 """Degrees between the points of a rigid scan."""
 _SAME = 25.0
 """Degrees: conformers whose torsions all differ by less lie in one well."""
+_NEAR_ANTI, _NUDGE = 140.0, 10.0
 _GIVE = 1.5
 """kcal/mol: the strain of a rigid move past which relaxing takes most of it away."""
 
@@ -40,6 +42,13 @@ class Shape:
     strain: float
     score: float
     """The strain, with the penalties for contacts and those of the local rules."""
+
+
+def each_shape(find: Callable[[Array], Shape], starts: Sequence[Array]) -> list[Shape]:
+    """In threads, since RDKit's minimiser lets go of the interpreter."""
+    # Each thread puts RDKit's log back as it found it, so all must find it blocked.
+    with rdBase.BlockLogs():
+        return list((in_threads if len(starts) > 1 else map)(find, starts))
 
 
 class Space:
@@ -81,8 +90,22 @@ class Space:
         rise = np.where(rise > 0, _GIVE * np.log1p(np.abs(rise) / _GIVE), rise)
         return rise + self.penalties(conformers) - (origin.score - origin.strain) if open_only else rise
 
-    def relaxed(self, positions: Array, *, tight: bool = False) -> Shape:
-        return self.shape(self.strain.relaxed(positions, *((2000, 1e-5) if tight else (500, 1e-3))))
+    def relaxed(self, positions: Array) -> Shape:
+        return self.shape(self.strain.relaxed(positions, 500, 1e-3))
+
+    def settled(self, positions: Array) -> tuple[Shape, bool]:
+        """Tightly relaxed, and whether it stayed in its well.
+
+        Near anti, a bond to a flat end can lie on a ridge so broad that relaxing may stop there or not, as
+        on an amide's nitrogen. So these bonds are nudged first.
+        """
+        before = self.torsions(positions)
+        for rotor, angle in zip(self.rotors, before.tolist(), strict=False):
+            if rotor.heavy and not rotor.staggered and abs(angle) > _NEAR_ANTI:
+                positions = rotor.turned(positions, [-np.copysign(_NUDGE, angle)])[0]
+        shape = self.shape(self.strain.relaxed(positions, 2000, 1e-5))
+        turns = self.differences(self.torsions(shape.positions), before)[: len(self.rotors)]
+        return shape, bool((turns < 2 * _SAME).all())
 
     def is_sound(self, positions: Array) -> bool:
         return bool(

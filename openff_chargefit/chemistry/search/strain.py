@@ -1,7 +1,8 @@
 """A force field without electrostatics, so that no conformer folds up as it relaxes."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -19,34 +20,49 @@ _ALL = 1e4
 
 
 class Strain:
-    """In kcal/mol. It is zero for a molecule that no force field covers."""
+    """In kcal/mol. It is zero for a molecule that no force field covers. Threads may share it."""
 
     def __init__(
         self, molecule: Chem.Mol, positions: Array, held: Sequence[Torsion], reach: float = _ALL
     ) -> None:
-        self._holder = with_conformers(molecule, [positions])
-        with rdBase.BlockLogs():
-            self._field = force_field(self._holder, held, reach)
-        self.exists = self._field is not None
-        if self.exists:
-            self._field.Initialize()
+        self._recipe = molecule, positions, held, reach
+        self._idle: SimpleQueue[tuple[Chem.Mol, Any]] = SimpleQueue()
+        with self._borrowed() as (_, field):
+            self.exists = field is not None
 
     def __call__(self, conformers: Array) -> Array:
         if not self.exists:
             return np.zeros(len(conformers))
-        return np.array(
-            [self._field.CalcEnergy(row) for row in conformers.reshape(len(conformers), -1).tolist()]
-        )
+        with self._borrowed() as (_, field):
+            return np.array(
+                [field.CalcEnergy(row) for row in conformers.reshape(len(conformers), -1).tolist()]
+            )
 
     def relaxed(self, positions: Array, steps: int, force: float) -> Array:
-        # The force field points into the conformer, so the conformer is changed in place.
-        conformer = self._holder.GetConformer()
-        for index, position in enumerate(positions.tolist()):
-            conformer.SetAtomPosition(index, position)
-        # RDKit raises where no direction leads down, as at a diatomic's exact minimum.
-        with rdBase.BlockLogs(), suppress(RuntimeError):
-            self._field.Minimize(maxIts=steps, forceTol=force)
-        return conformer.GetPositions()
+        with self._borrowed() as (holder, field):
+            # The force field points into the conformer, so the conformer is changed in place.
+            conformer = holder.GetConformer()
+            for index, position in enumerate(positions.tolist()):
+                conformer.SetAtomPosition(index, position)
+            # RDKit raises where no direction leads down, as at a diatomic's exact minimum.
+            with rdBase.BlockLogs(), suppress(RuntimeError):
+                field.Minimize(maxIts=steps, forceTol=force)
+            return conformer.GetPositions()
+
+    @contextmanager
+    def _borrowed(self) -> Iterator[tuple[Chem.Mol, Any]]:
+        """A force field that no other thread is using, and the molecule that holds its coordinates."""
+        try:
+            holder, field = self._idle.get_nowait()
+        except Empty:
+            molecule, positions, held, reach = self._recipe
+            holder = with_conformers(molecule, [positions])
+            with rdBase.BlockLogs():
+                field = force_field(holder, held, reach)
+            if field is not None:
+                field.Initialize()
+        yield holder, field
+        self._idle.put((holder, field))
 
 
 def force_field(molecule: Chem.Mol, held: Sequence[Torsion] = (), reach: float = _ALL) -> Any:
