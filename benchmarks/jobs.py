@@ -96,9 +96,7 @@ def _run(
     pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with (
         tempfile.TemporaryDirectory() as folder,
-        subprocess.Popen(
-            command, **pipes, text=True, env=environment, cwd=folder, start_new_session=True
-        ) as run,
+        subprocess.Popen(command, **pipes, text=True, env=environment, cwd=folder, process_group=0) as run,
     ):
         try:
             output, errors = run.communicate(json.dumps(request), timeout)
