@@ -22,7 +22,7 @@ def complete(residues: Sequence[Residue], forms: Mapping[Residue, Form]) -> None
     from scipy.spatial import KDTree
 
     lacking = {own: names for own, form in forms.items() if (names := form.numbers.keys() - own.numbers.keys())}
-    if told := [str(own) for own, names in lacking.items() if names - _AT_ENDS]:
+    if told := [str(own) for own in residues if lacking.get(own, set()) - _AT_ENDS]:
         warn(f"Heavy atoms are missing from {first_few(told, 8)}. They are built, in a shape that is a guess.")
     owners = [own for own in residues for _ in own.positions]
     tree = KDTree([position for own in residues for position in own.positions.values()])

@@ -36,7 +36,9 @@ class Plan:
     def system(self, templates: Mapping[Kind, Template]) -> System:
         """`templates` are the kinds' own, with any types and charges."""
         found = self.kept | {copy: templates[kind] for kind in self.kinds for copy in kind.copies}
-        return System({own: found[own] for own in self.contents.residues}, frozenset(self.forms))
+        # tleap moves water to the end, and both programs should have one order.
+        order = sorted(self.contents.residues, key=lambda own: found[own].name == "HOH")
+        return System({own: found[own] for own in order}, frozenset(self.forms))
 
 
 def plan_entry(

@@ -76,6 +76,8 @@ class Parameters:
             lines.append(section)
             for types, term in sorted(table.items()):
                 start = "  " * (section == "NONBON") + "-".join(f"{own:2}" for own in types)
+                # tleap passes over the columns where a proper torsion has its divisor.
+                start += "    " * (section == "IMPROPER")
                 for row in term.rows:
                     words = [f"{value:10.6f}" for value in row]
                     words[0] = f"{row[0]:3.0f}" if section == "DIHE" else words[0]
