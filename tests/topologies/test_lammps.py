@@ -142,6 +142,16 @@ def test_rigid_molecules_need_no_bonds(name, expected):
     assert recharged(name) == expected
 
 
+def test_a_rigid_copy_that_the_box_splits_follows_without_image_flags(expected):
+    text = Path(PLAIN).read_text().partition("\nBonds")[0]
+    Path(PLAIN).write_text(re.sub(r"\d+ (bonds|angles|dihedrals|impropers)\n", "", text))
+    low, high = np.array(re.findall(r"(\S+)\s+(\S+)\s+[xyz]lo", text), dtype=float).T
+    # The second ethanol's middle goes to a corner.
+    corner = np.array([row[4:] for row in rows(PLAIN)[33:42]], dtype=float).mean(axis=0)
+    change_atoms(lambda row: [*row[:4], *(low + (np.array(row[4:], dtype=float) - corner) % (high - low))])
+    assert recharged(PLAIN) == expected
+
+
 @pytest.mark.parametrize(
     ("hydrogen", "taken"), [(3.024, 2.016), (4.0, 2.992), (2.014, 0), (3.024, 0), (2.016, 1.008)]
 )

@@ -63,7 +63,8 @@ class LammpsEditor:
         data = self._data
         bonds, is_site = data.bonds, data.masses < HEAVIEST_SITE
         found = self._elements(bonds)
-        if len(more := unlisted_bonds(found.clip(0), is_site, data.molecule_ids, bonds, data.positions)):
+        more = unlisted_bonds(found.clip(0), is_site, data.molecule_ids, bonds, data.positions, data.box)
+        if len(more):
             found = self._elements(bonds := np.vstack([bonds, more]))
         numbers, part_of = found.clip(0), part_labels(len(found), bonds)
         self._check_charges(numbers, bonds)

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from openff_chargefit.chemistry.connectivity import bond_lengths, covalent_radii
 from openff_chargefit.chemistry.elements import is_metal, symbol
+from openff_chargefit.core.graphs import part_labels
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.topologies.model import Residue, pairs
 from openff_chargefit.topologies.placing import SPLIT, whole
@@ -21,32 +22,68 @@ _UNKNOWN = "X"
 
 
 def unlisted_bonds(
-    numbers: Indices, is_site: np.ndarray, ids: Indices, bonds: Indices, positions: Array
+    numbers: Indices, is_site: np.ndarray, ids: Indices, bonds: Indices, positions: Array, box: Array | None
 ) -> Indices:
     """For the atoms that have none, as in a rigid body: to their neighbours of the same molecule ID.
 
-    A site is tied to the nearest atom. `fix rigid` needs true image flags, so the box plays no part.
+    A site is tied to the nearest atom.
     """
+    loose = np.bincount(bonds.ravel(), minlength=len(ids)) == 0
+    found = _near_pairs(numbers, is_site, ids, loose, positions, None)
+    if box is None or not loose.any():
+        return found
+    # The file does not say whether the box is periodic, so only an ID that is in pieces looks across it.
+    firsts = np.unique(part_labels(len(ids), np.vstack([bonds, found])), return_index=True)[1]
+    labels, pieces = np.unique(ids[firsts], return_counts=True)
+    across = _near_pairs(numbers, is_site, ids, loose & np.isin(ids, labels[pieces > 1]), positions, box)
+    return np.unique(np.vstack([found, across]), axis=0) if len(across) else found
+
+
+def _near_pairs(
+    numbers: Indices,
+    is_site: np.ndarray,
+    ids: Indices,
+    asked: np.ndarray,
+    positions: Array,
+    box: Array | None,
+) -> Indices:
     # An atom of no known element is taken for a carbon. It keeps its molecule from being recharged.
     radii = np.array(
         [np.nan if is_metal(n) or n in _NOBLE else covalent_radii([n or 6])[0] for n in range(100)]
     )
     radii = np.where(is_site, np.nan, radii[numbers])
-    loose = np.bincount(bonds.ravel(), minlength=len(ids)) == 0
-    loose = np.flatnonzero(loose & (is_site | np.isfinite(radii)))
+    loose = np.flatnonzero(asked & (is_site | np.isfinite(radii)))
     near = np.flatnonzero(np.isin(ids, ids[loose]) & ~is_site)
     if not len(loose) or not len(near):
         return pairs([])
+    places = positions[near]
+    if box is not None:
+        # A file that states no box has one of 1 Å.
+        wide = _FARTHEST * np.linalg.norm(inverse := np.linalg.inv(box), axis=0) < 0.5
+        positions = positions - np.floor(positions @ inverse[:, wide]) @ box[wide]
+        imaged, places = _images(positions[near], box[wide], inverse.T[wide])
+        near = near[imaged]
     # A fourth dimension keeps the IDs apart. A tree cannot split atoms that share one place.
-    points = np.column_stack([positions, 2 * _FARTHEST * ids + np.linspace(0, 1e-3, len(ids))])
-    lengths, found = KDTree(points[near]).query(
-        points[loose], _MOST_NEIGHBOURS + 1, distance_upper_bound=_FARTHEST
+    apart = 2 * _FARTHEST * ids + np.linspace(0, 1e-3, len(ids))
+    lengths, found = KDTree(np.column_stack([places, apart[near]])).query(
+        np.column_stack([positions, apart])[loose], _MOST_NEIGHBOURS + 1, distance_upper_bound=_FARTHEST
     )
     others = near[found.clip(max=len(near) - 1)]
     bonded = (lengths < radii[loose, None] + radii[others] + _SLACK) & (others != loose[:, None])
     bonded[:, 0] |= is_site[loose] & np.isfinite(lengths[:, 0])
     ends = np.sort(np.column_stack([loose[bonded.nonzero()[0]], others[bonded]]), axis=1)
     return pairs(np.column_stack(np.divmod(np.unique(ends @ [len(ids), 1]), len(ids))))
+
+
+def _images(positions: Array, edges: Array, normals: Array) -> tuple[Indices, Array]:
+    """Atoms in the box, and their images within a bond's length of it: whose each is, and where."""
+    atoms = np.arange(len(positions))
+    for edge, normal in zip(edges, normals, strict=True):
+        heights, margin = positions @ normal, _FARTHEST * np.linalg.norm(normal)
+        low, high = heights < margin, heights > 1 - margin
+        atoms = np.concatenate([atoms, atoms[low], atoms[high]])
+        positions = np.vstack([positions, positions[low] + edge, positions[high] - edge])
+    return atoms, positions
 
 
 def joined(positions: Array, bonds: Indices, part_of: Indices, box: Array | None) -> tuple[Array, Indices]:
