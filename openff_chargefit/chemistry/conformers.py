@@ -1,7 +1,6 @@
 """Conformers (Å) made from the graph, by the systematic search in `search`."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import islice, product
 
 import numpy as np
@@ -16,7 +15,7 @@ from openff_chargefit.chemistry.search.descent import Descent, started
 from openff_chargefit.chemistry.search.embedding import Core, embedded
 from openff_chargefit.chemistry.search.motions import dihedrals, on_own_axes
 from openff_chargefit.chemistry.search.rings import LARGEST, is_bridged
-from openff_chargefit.chemistry.search.space import Shape, Space, each_shape
+from openff_chargefit.chemistry.search.space import Shape, Space
 from openff_chargefit.chemistry.search.strain import Strain
 from openff_chargefit.chemistry.search.variety import is_new, most_open, representative
 from openff_chargefit.chemistry.stereo import settle_stereo, undefined_stereo
@@ -92,11 +91,11 @@ def _searched(
         forms = _best_forms(space, starts, _FINALISTS + 4 * (wanted - 1)) if count > _FEW else []
         chosen = [form.positions for form in forms[:_FINALISTS]] or starts
         has_chains = any(rotor.period > 120 for rotor in space.rotors) or bool(space.amines)
-        shapes = _sound(space, each_shape(partial(started, space), chosen)) if has_chains or not forms else []
+        shapes = _sound(space, started(space, chosen)) if has_chains or not forms else []
         if shapes and space.rings:
             # A start from the best ring forms leaves nothing of the embedding to decide the way down.
             puckered = Descent(space, shapes[0]).with_best_rings()
-            shapes = _sound(space, [started(space, puckered.positions)]) + shapes
+            shapes = _sound(space, started(space, [puckered.positions])) + shapes
         shapes = _sound(space, forms + shapes) if forms else shapes or _relaxed(space, starts)
         if shapes:
             return molecule, space, [Descent(space, shapes[0]).lowest(), *(shapes if count > _SPARE else ())]
@@ -111,18 +110,14 @@ def _searched(
 
 
 def _relaxed(space: Space, starts: list[Array]) -> list[Shape]:
-    return _sound(space, each_shape(partial(_after, space, 300), starts))
+    return _sound(space, space.all_relaxed([space.preset(xyz) for xyz in starts], 300))
 
 
 def _best_forms(space: Space, starts: list[Array], count: int) -> list[Shape]:
     """A few steps already show which forms will end low."""
-    ranked = _ranked(space, each_shape(partial(_after, space, 8), starts))
+    ranked = _ranked(space, space.all_relaxed([space.preset(xyz) for xyz in starts], 8))
     sound = (shape.positions for shape in ranked if space.is_sound(shape.positions))
     return _relaxed(space, list(islice(sound, count)))
-
-
-def _after(space: Space, steps: int, start: Array) -> Shape:
-    return space.shape(space.strain.relaxed(space.preset(start), steps, 1e-2))
 
 
 def _sound(space: Space, shapes: list[Shape]) -> list[Shape]:
@@ -143,11 +138,7 @@ def _one_isomer(molecule: Chem.Mol, threads: int, core: Core | None) -> Chem.Mol
     trials = _starts(molecule, 1 if mirror_only else 12, threads, core)
     strain = Strain(molecule, trials[0], [])
     if strain.exists and len(trials) > 1:
-
-        def scored(positions: Array) -> Shape:
-            return Shape(positions, 0.0, strain(strain.relaxed(positions, 300, 1e-2)[None])[0])
-
-        trials = [min(each_shape(scored, trials), key=lambda shape: shape.score).positions]
+        trials = [trials[np.argmin(strain(np.array(strain.all_relaxed(trials, 300))))]]
     return settle_stereo(molecule, trials[0])
 
 

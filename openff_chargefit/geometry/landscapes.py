@@ -71,11 +71,11 @@ class Landscape(ABC):
             for _ in range(_DESCENTS):
                 progress.report("checking that the geometry is a minimum")
                 probed = self._probed(surface, positions, gradient)
-                model = self._chart(positions).model()
-                motion = way_down(probed, positions, gradient, model, masses, self._effort())
+                chart = self._chart(positions)
+                motion = way_down(probed, positions, gradient, chart.model(), masses, self._effort())
                 if motion is None:
                     return found
-                positions = self._descend(surface, positions + _PUSH * motion)
+                positions = self._descend(surface, chart.moved(positions, _PUSH * motion))
                 before, (energy, gradient) = energy, surface(positions)
                 if energy > before - _LOWER:
                     return found

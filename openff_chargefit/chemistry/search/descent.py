@@ -7,8 +7,7 @@ import numpy as np
 
 from openff_chargefit.chemistry.search.rings import Ring
 from openff_chargefit.chemistry.search.rotors import Amine, Rotor
-from openff_chargefit.chemistry.search.space import Shape, Space, each_shape
-from openff_chargefit.core.threads import thread_count
+from openff_chargefit.chemistry.search.space import Shape, Space
 from openff_chargefit.core.units import Array
 
 _GAIN = 0.01
@@ -21,10 +20,10 @@ _SWEEPS = 4
 _RELAXATIONS = 80
 
 
-def started(space: Space, positions: Array) -> Shape:
-    """The extended shape, turned out of its clashes and relaxed. Only its rings recall `positions`."""
-    shape = space.shape(space.extended(positions))
-    return space.relaxed(turned_rigidly(space, shape, space.rotors).positions)
+def started(space: Space, starts: Sequence[Array]) -> list[Shape]:
+    """The extended shapes, turned out of their clashes and relaxed. Only their rings recall the starts."""
+    shapes = [turned_rigidly(space, space.shape(xyz), space.rotors) for xyz in space.extended(starts)]
+    return space.all_relaxed([shape.positions for shape in shapes])
 
 
 def turned_rigidly(space: Space, shape: Shape, sites: Sequence[Rotor | Amine]) -> Shape:
@@ -129,8 +128,8 @@ class Descent:
         self._left -= 1
         if positions.tobytes() not in self._ahead:
             new = (xyz for xyz in later if not self._space.is_among(self._space.torsions(xyz), self._seen))
-            starts = [positions, *islice(new, thread_count() - 1)]
-            shapes = each_shape(self._space.relaxed, starts)
+            starts = [positions, *islice(new, self._space.strain.threads - 1)]
+            shapes = self._space.all_relaxed(starts)
             self._ahead = {xyz.tobytes(): shape for xyz, shape in zip(starts, shapes, strict=True)}
         shape = self._ahead[positions.tobytes()]
         self._seen += [torsions, self._space.torsions(shape.positions)]

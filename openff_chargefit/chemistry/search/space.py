@@ -1,10 +1,10 @@
 """The shapes that one molecule can take: the moves between them, and their scores."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from rdkit import Chem, rdBase
+from rdkit import Chem
 
 from openff_chargefit.chemistry.arrangement import all_opposite_pairs
 from openff_chargefit.chemistry.backbones import Torsion
@@ -24,7 +24,6 @@ from openff_chargefit.chemistry.search.rotors import (
 )
 from openff_chargefit.chemistry.search.strain import Strain
 from openff_chargefit.chemistry.stereo import contradicted_stereo
-from openff_chargefit.core.threads import in_threads
 from openff_chargefit.core.units import Array
 
 _STEP = 15
@@ -42,13 +41,6 @@ class Shape:
     strain: float
     score: float
     """The strain, with the penalties for contacts and those of the local rules."""
-
-
-def each_shape(find: Callable[[Array], Shape], starts: Sequence[Array]) -> list[Shape]:
-    """In threads, since RDKit's minimiser lets go of the interpreter."""
-    # Each thread puts RDKit's log back as it found it, so all must find it blocked.
-    with rdBase.BlockLogs():
-        return list((in_threads if len(starts) > 1 else map)(find, starts))
 
 
 class Space:
@@ -91,7 +83,10 @@ class Space:
         return rise + self.penalties(conformers) - (origin.score - origin.strain) if open_only else rise
 
     def relaxed(self, positions: Array) -> Shape:
-        return self.shape(self.strain.relaxed(positions, 500, 1e-3))
+        return self.all_relaxed([positions])[0]
+
+    def all_relaxed(self, starts: Sequence[Array], steps: int = 500) -> list[Shape]:
+        return [self.shape(positions) for positions in self.strain.all_relaxed(starts, steps)]
 
     def settled(self, positions: Array) -> tuple[Shape, bool]:
         """Tightly relaxed, and whether it stayed in its well.
@@ -134,10 +129,10 @@ class Space:
             positions = with_torsion(positions, self.order, atoms, angle)
         return positions
 
-    def extended(self, positions: Array) -> Array:
+    def extended(self, starts: Sequence[Array]) -> list[Array]:
         """With every bond anti, and every amine as the rules would have it. Rings keep their forms."""
         # Without van der Waals terms, the bond angles forget the conformer that they came from.
-        return self._anti(self._bonded.relaxed(self._anti(positions), 300, 1e-3))
+        return [self._anti(xyz) for xyz in self._bonded.all_relaxed([self._anti(xyz) for xyz in starts], 300)]
 
     def _anti(self, positions: Array) -> Array:
         positions = self.preset(self._upright(positions, self.amines))

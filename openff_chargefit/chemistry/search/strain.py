@@ -1,8 +1,7 @@
 """A force field without electrostatics, so that no conformer folds up as it relaxes."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from queue import Empty, SimpleQueue
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,56 +12,55 @@ from rdkit.Chem import rdForceFieldHelpers
 from rdkit.ForceField import rdForceField  # noqa: F401
 
 from openff_chargefit.chemistry.backbones import Torsion
-from openff_chargefit.chemistry.molecule import with_conformers
+from openff_chargefit.chemistry.molecule import conformers_of, with_conformers
+from openff_chargefit.core.threads import thread_count
 from openff_chargefit.core.units import Array
 
 _ALL = 1e4
+_FORCE = 1e-4
+"""RDKit's default, which its threads always use."""
+_SMALL = 20
+"""Atoms. A smaller molecule gains nothing from threads, and can start at a minimum, where one would crash."""
 
 
 class Strain:
-    """In kcal/mol. It is zero for a molecule that no force field covers. Threads may share it."""
+    """In kcal/mol. It is zero for a molecule that no force field covers."""
 
     def __init__(
         self, molecule: Chem.Mol, positions: Array, held: Sequence[Torsion], reach: float = _ALL
     ) -> None:
-        self._recipe = molecule, positions, held, reach
-        self._idle: SimpleQueue[tuple[Chem.Mol, Any]] = SimpleQueue()
-        with self._borrowed() as (_, field):
-            self.exists = field is not None
+        self._holder = with_conformers(molecule, [positions])
+        with rdBase.BlockLogs():
+            self._field = force_field(self._holder, held, reach)
+        self.threads = thread_count() if len(positions) >= _SMALL else 1
+        self.exists = self._field is not None
+        if self.exists:
+            self._field.Initialize()
 
     def __call__(self, conformers: Array) -> Array:
         if not self.exists:
             return np.zeros(len(conformers))
-        with self._borrowed() as (_, field):
-            return np.array(
-                [field.CalcEnergy(row) for row in conformers.reshape(len(conformers), -1).tolist()]
-            )
+        return np.array(
+            [self._field.CalcEnergy(row) for row in conformers.reshape(len(conformers), -1).tolist()]
+        )
 
-    def relaxed(self, positions: Array, steps: int, force: float) -> Array:
-        with self._borrowed() as (holder, field):
-            # The force field points into the conformer, so the conformer is changed in place.
-            conformer = holder.GetConformer()
-            for index, position in enumerate(positions.tolist()):
-                conformer.SetAtomPosition(index, position)
-            # RDKit raises where no direction leads down, as at a diatomic's exact minimum.
-            with rdBase.BlockLogs(), suppress(RuntimeError):
-                field.Minimize(maxIts=steps, forceTol=force)
-            return conformer.GetPositions()
+    def relaxed(self, positions: Array, steps: int, force: float = _FORCE) -> Array:
+        # The force field points into the conformer, so the conformer is changed in place.
+        conformer = self._holder.GetConformer()
+        for index, position in enumerate(positions.tolist()):
+            conformer.SetAtomPosition(index, position)
+        # RDKit raises where no direction leads down, as at a diatomic's exact minimum.
+        with rdBase.BlockLogs(), suppress(RuntimeError):
+            self._field.Minimize(maxIts=steps, forceTol=force)
+        return conformer.GetPositions()
 
-    @contextmanager
-    def _borrowed(self) -> Iterator[tuple[Chem.Mol, Any]]:
-        """A force field that no other thread is using, and the molecule that holds its coordinates."""
-        try:
-            holder, field = self._idle.get_nowait()
-        except Empty:
-            molecule, positions, held, reach = self._recipe
-            holder = with_conformers(molecule, [positions])
-            with rdBase.BlockLogs():
-                field = force_field(holder, held, reach)
-            if field is not None:
-                field.Initialize()
-        yield holder, field
-        self._idle.put((holder, field))
+    def all_relaxed(self, starts: Sequence[Array], steps: int) -> list[Array]:
+        """The same whatever the threads. They are RDKit's own, since `Minimize` holds the interpreter."""
+        if min(self.threads, len(starts)) < 2:
+            return [self.relaxed(positions, steps) for positions in starts]
+        work = with_conformers(self._holder, starts)
+        rdForceFieldHelpers.OptimizeMoleculeConfs(work, self._field, min(self.threads, len(starts)), steps)
+        return list(conformers_of(work))
 
 
 def force_field(molecule: Chem.Mol, held: Sequence[Torsion] = (), reach: float = _ALL) -> Any:
