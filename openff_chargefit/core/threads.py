@@ -8,7 +8,7 @@ Do not give BLAS more threads for a large factorisation: SciPy 1.15's OpenBLAS h
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
@@ -39,7 +39,7 @@ def native_threads(openmp: int) -> Iterator[None]:
 @contextmanager
 def kept_threads() -> Iterator[None]:
     """Each `in_threads` of the block uses the same threads. Starting them can take longer than their work."""
-    with ThreadPoolExecutor(thread_count()) as pool:
+    with _helpers() as pool:
         token = _pool.set(pool)
         try:
             yield
@@ -47,25 +47,31 @@ def kept_threads() -> Iterator[None]:
             _pool.reset(token)
 
 
-def in_threads(
-    work: Callable[[Item], Outcome], items: Iterable[Item], prepare: Callable[[], object] | None = None
-) -> Iterator[Outcome]:
-    """`map` over threads, in order, for work that releases the GIL. `prepare` is called before each."""
+def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """`map` over threads, in order, for work that releases the GIL.
+
+    The caller is one of the threads, so that short work does not wait for another to wake.
+    """
     if thread_count() == 1:
         yield from map(work, items)
         return
-
-    def prepared(item: Item) -> Outcome:
-        if prepare:
-            prepare()
-        return work(item)
-
     kept = _pool.get()
-    with nullcontext(kept) if kept else ThreadPoolExecutor(thread_count()) as pool:
-        waiting = deque(pool.submit(prepared, item) for item in items)
+    with nullcontext(kept) if kept else _helpers() as pool:
+        waiting = deque((pool.submit(work, item), item) for item in items)
+        own: dict[Future[Outcome], Outcome] = {}
         try:
             while waiting:
-                yield waiting[0].result()
+                first = waiting[0][0]
+                for future, item in waiting:
+                    if first.done():
+                        break
+                    if future not in own and future.cancel():
+                        own[future] = work(item)
+                yield own.pop(first) if first in own else first.result()
                 waiting.popleft()
         finally:
-            wait([future for future in waiting if not future.cancel()])
+            wait([future for future, _ in waiting if not future.cancel()])
+
+
+def _helpers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(thread_count() - 1, 1))

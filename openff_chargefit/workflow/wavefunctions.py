@@ -10,6 +10,7 @@ import numpy as np
 
 from openff_chargefit import migrations
 from openff_chargefit.cache.store import Cache, Entry, release, standard_order
+from openff_chargefit.chemistry.elements import is_transition_metal
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.errors import recorded, warn
 from openff_chargefit.qm.engine import scf
@@ -18,8 +19,10 @@ from openff_chargefit.qm.wavefunction import Wavefunction
 
 RECIPE = 1
 """Part of the cache's key. Raise it with any change that moves charges past the fast SCF's bound."""
-_OPEN_SHELL_RECIPE = 2
-"""An open shell of recipe 1 may be a saddle point that no test of stability has seen."""
+_OPEN_SHELL_RECIPE = 3
+"""An open shell can have several stable states, and the way that the SCF takes decides among them."""
+_METAL_RECIPE = 2
+"""So can a transition metal's closed shell, where the first guess decides."""
 _RUNNERS: dict[str, Callable[[ScfJob, float, scf.Shared, Array | None], Wavefunction]] = {
     "fast": lambda job, budget, shared, guess: scf.run_scf(job, budget, shared, guess),
     "exact": lambda job, budget, shared, guess: scf.run_exact_scf(job, budget),
@@ -68,6 +71,7 @@ def _key(job: ScfJob, kind: str) -> dict[str, Any]:
     key: dict[str, Any] = {"numbers": job.numbers, "coordinates": (job.coordinates.round(9) + 0).tolist()}
     key |= {**job.describe(), "recipe": RECIPE, "pyscf": release("pyscf")}
     key |= {"open_shell": _OPEN_SHELL_RECIPE} if job.multiplicity > 1 else {}
+    key |= {"metal": _METAL_RECIPE} if kind == "fast" and any(map(is_transition_metal, job.numbers)) else {}
     return key | ({} if kind == "fast" else {"scf": kind})
 
 

@@ -16,6 +16,7 @@ import scipy.linalg
 from numpy.typing import NDArray
 from pyscf import df, gto
 
+from openff_chargefit.chemistry.elements import is_transition_metal
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.qm.basis_tables import shells_in
 from openff_chargefit.qm.engine.hermite import LANES
@@ -209,6 +210,9 @@ def _natural(element: str, bases: str) -> tuple[list[Any], dict[int, Indices]]:
         weights = scipy.linalg.block_diag(*map(fitting.bas_ctr_coeff, shells)) @ vectors
         exponents = np.concatenate([fitting.bas_exp(shell) for shell in shells])
         tiers[momentum] = (-values[:, None] <= _IMPORTANCE).sum(axis=1)
+        if is_transition_metal(gto.charge(element)):
+            # Turning a d shell costs so little energy that the first tier's error would hide it.
+            tiers[momentum][tiers[momentum] == 1] = 0
         basis.append([momentum, *np.column_stack([exponents, weights]).tolist()])
     return basis, tiers
 

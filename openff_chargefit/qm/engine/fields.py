@@ -7,10 +7,14 @@ from pyscf import gto, scf
 
 from openff_chargefit.core import progress
 from openff_chargefit.qm.checkpoints import without_checkpoint
+from openff_chargefit.qm.engine.builds import Builds, Solution
+from openff_chargefit.qm.engine.descent import Descent
 from openff_chargefit.qm.engine.fock import FockBuilder
 from openff_chargefit.qm.engine.guess import first_density
+from openff_chargefit.qm.engine.hessian import Hessian
 from openff_chargefit.qm.engine.integrals import check_memory, working_memory
 from openff_chargefit.qm.engine.iteration import iterate
+from openff_chargefit.qm.engine.stability import downhill
 from openff_chargefit.qm.engine.storage import Storage
 from openff_chargefit.qm.engine.three_centre import Pairs
 from openff_chargefit.qm.level import Level
@@ -83,13 +87,41 @@ class FastFields:
             for field in fields:
                 field.with_solvent.kernel = reaction
         density = first_density(self.mol) if start is None else start
-        iterate(fields, density, start is not None, tolerance, self.builder.sharpen, str(self._level))
-        return fields[-1]
+        self._builds, name = Builds(fields), str(self._level)
+        found, earlier = iterate(
+            self._builds, density, start is not None, tolerance, self.builder.sharpen, name
+        )
+        if not found.converged:
+            self._descent = Descent(self._builds, earlier, self.builder, name)
+            found = self._descent.minimum(found.orbitals, tolerance)
+        return self._adopt(found)
 
-    def coarsen(self, field: Any) -> None:
-        """Put a solved field on the middle grid, with PySCF's own sums, which give the whole matrix."""
-        if self.functionals:
-            field.grids, field._numint = self.functionals[1].grids, type(field._numint)()
+    def lower(self, field: Any, tolerance: float, least: float) -> Any:
+        """Moves the open shell that was last solved off a saddle point, and gives it, `converged` or not.
+
+        `None` if it is at a minimum, or would gain less than the `least` energy.
+        """
+        saddle = self._orbitals
+        for direction in downhill(self.hessian, len(saddle.gaps)):
+            found = self._descent.beyond(saddle, direction, tolerance)
+            if found.energy < field.e_tot - least:
+                return self._adopt(found)
+        return None
+
+    def _adopt(self, found: Solution) -> Any:
+        self._orbitals, field = found.orbitals, self._builds.field
+        density = found.orbitals.expanded(self._builds.basis).density
+        field.mo_energy, field.mo_coeff, field.mo_occ = density.mo_energy, density.mo_coeff, density.mo_occ
+        field.e_tot, field.converged = found.energy, found.converged
+        return field
+
+    def hessian(self, tiers: int) -> Hessian:
+        """At the last solution. A functional's is on the middle grid."""
+        field, orbitals = self._builds.field, self._orbitals.expanded(self._builds.basis)
+        local = self.functionals and field._numint._xc_type(field.xc) != "HF"
+        return Hessian(
+            field, self.pairs, self.builder, self.functionals[1] if local else None, orbitals, tiers
+        )
 
     def close(self) -> None:
         """The integrals go now, not when the collector gets round to PySCF's reference cycles."""
@@ -99,4 +131,5 @@ class FastFields:
             # Asked for an attribute that it lacks, PySCF imports all its modules, which takes seconds.
             if "with_solvent" in vars(field):
                 vars(field.with_solvent).pop("kernel", None)
-        vars(self).pop("builder", None)
+        for name in "builder", "_builds", "_descent":
+            vars(self).pop(name, None)

@@ -1,7 +1,8 @@
 """Coulomb and exchange matrices from the fitted integrals, in the form of PySCF's `get_jk`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -18,6 +19,9 @@ from openff_chargefit.qm.engine.three_centre import Pairs
 
 Factors = list[list[tuple[int, Array]]]
 """Each density as a signed sum of CCᵀ."""
+
+_TOGETHER = 160
+"""Up to so many orbitals, both spins share a pass over B: with few, reading it is much of the time."""
 
 
 class FockBuilder:
@@ -78,7 +82,7 @@ class FockBuilder:
             exchange = first.exchange(factors, self._precision)
         else:
             # Core orbitals hardly change, so the roughest matrix keeps their part from the first cycle.
-            count = self._core[0] if self._core else _core_orbitals(dm.mo_energy)
+            count = self._core[0] if self._core else core_orbitals(dm.mo_energy)
             core = [[(1, orbitals[:, :count])] for ((_, orbitals),) in factors]
             valence = [[(1, orbitals[:, count:])] for ((_, orbitals),) in factors]
             self._core = self._core or (count, self._inner.exchange(core, self._precision))
@@ -86,10 +90,29 @@ class FockBuilder:
             exchange = exchange + first.exchange(valence, self._precision)
         return sum((part.exchange(factors, self._precision) for part in self._tiers[1:tiers]), exchange)
 
+    def coulomb_response(self, packed: Array, tiers: int) -> Array:
+        """For each pair, the Coulomb potential of a change in their weights."""
+        weights = rounded(packed[None], self._pairs.precision)
+        return np.sum([part.potential(weights)[0] for part in self._tiers[: max(tiers, 2)]], axis=0)
+
+    def exchange_response(self, orbitals: Array, tiers: int, omega: float = 0.0) -> Callable[[Array], Array]:
+        """From a change Y in the `orbitals` C to K[CYᵀ + YCᵀ] C. With `omega`, of the long range alone."""
+        parts = [self._long_range(omega)] if omega else self._tiers[:tiers]
+        still = rounded(orbitals, self._pairs.precision)
+        # There are two spins and two ranges, and each keeps less than two arrays of this size.
+        keep = 8 * still.nbytes * sum(part.width for part in parts) < self._storage.left
+        responses = [part.response(still, keep) for part in parts]
+        return lambda moved: np.sum([one(rounded(moved, self._pairs.precision)) for one in responses], axis=0)
+
     def between(self, orbitals: Array) -> Array:
         """[i, j, P]: B between the orbitals. With one region, P is in the order of `Auxiliary`."""
         assert len(self._pairs.near) == 1
         return np.concatenate([some for part in self._tiers for some in part.between(orbitals)], axis=2)
+
+    @property
+    def core(self) -> int:
+        """How many orbitals the roughest exchange holds still."""
+        return self._core[0] if self._core else 0
 
     def forget(self) -> None:
         """Before another SCF, so that its rounding errors do not depend on the last."""
@@ -134,6 +157,7 @@ class _Part:
         self._blocks, self._spaces, self._for_changes = blocks, spaces, pairs.precision
         # The first guess has more orbitals than `working_memory` allows for at once.
         self._size, self._most = mol.nao, max(32, *mol.nelec)
+        self.width = sum(block.values.shape[1] for block in blocks)
         shared = {id(block.pairs): block.pairs for block in blocks}
         layouts = {key: _Layout(mol, pairs, own) for key, own in shared.items()}
         self._layouts = {block: layouts[id(block.pairs)] for block in blocks}
@@ -149,17 +173,22 @@ class _Part:
         precision: type[np.floating] = np.float64
         if last and last[0].shape == packed.shape and np.abs(packed - last[0]).sum() < np.abs(packed).sum():
             change, coulomb, precision = packed - last[0], last[1].copy(), self._for_changes
-        weights = rounded(change, precision)
+        coulomb += self.potential(rounded(change, precision))
+        self._last_coulomb = packed, coulomb
+        return coulomb
+
+    def potential(self, weights: NDArray[Any]) -> Array:
+        """BBᵀ times each row of (densities, pairs), in their precision."""
 
         def through(block: IntegralBlock) -> Array:
             values, own = block.values, weights.take(block.pairs, axis=1)
             return np.array([times_columns(values, times_rows(values, row)) for row in own], dtype=float)
 
+        total = np.zeros(weights.shape)
         if weights.any():
             for block, part in zip(self._blocks, in_threads(through, self._blocks), strict=True):
-                coulomb[:, block.pairs] += part
-        self._last_coulomb = packed, coulomb
-        return coulomb
+                total[:, block.pairs] += part
+        return total
 
     def exchange(self, factors: Factors, precision: type[np.floating]) -> Array:
         asked = [
@@ -168,46 +197,83 @@ class _Part:
         if self._last_exchange and self._last_exchange[0] == asked:
             return self._last_exchange[1]
         exchange = np.zeros((len(factors), self._size, self._size))
-        for total, parts in zip(exchange, factors, strict=True):
-            for sign, orbitals in parts:
-                for start in range(0, orbitals.shape[1], self._most):
-                    some = rounded(orbitals[:, start : start + self._most], precision)
-                    total += sign * self._exchange_of(some)
+        terms = [
+            (total, sign, rounded(orbitals[:, start : start + self._most], precision))
+            for total, parts in zip(exchange, factors, strict=True)
+            for sign, orbitals in parts
+            for start in range(0, orbitals.shape[1], self._most)
+        ]
+        together = 2 if 2 * self._most <= _TOGETHER else 1
+        for start in range(0, len(terms), together):
+            self._add_exchange(terms[start : start + together])
         self._last_exchange = asked, exchange
         return exchange
 
+    def response(self, orbitals: NDArray[Any], keep: bool) -> Callable[[NDArray[Any]], Array]:
+        """Σ (μ j|j' i) + (μ j'|j i) over the orbitals j, whose changes are j'. No square matrix is made.
+
+        What does not depend on the changes is made only once, if there is room to `keep` it.
+        """
+
+        def unmoved(block: IntegralBlock) -> tuple[NDArray[Any], ...]:
+            own = orbitals[self._layouts[block].functions].T
+            with self._halves([orbitals], block) as (half,):
+                return own, half.copy(), own @ half
+
+        known = cache(unmoved) if keep else unmoved
+
+        def through(moved: NDArray[Any], block: IntegralBlock) -> NDArray[Any]:
+            own, still, both = known(block)
+            with self._halves([moved], block) as (turned,):
+                return still @ (own @ turned).T + turned @ both.T
+
+        def respond(moved: NDArray[Any]) -> Array:
+            total = np.zeros(orbitals.shape)
+            for block, part in zip(
+                self._blocks, in_threads(partial(through, moved), self._blocks), strict=True
+            ):
+                total[self._layouts[block].functions] += part
+            return total
+
+        return respond
+
     def between(self, orbitals: Array) -> Iterator[Array]:
         def through(block: IntegralBlock) -> Array:
-            with self._half(orbitals, block) as half:
-                return np.tensordot(orbitals[self._layouts[block].functions], half, (0, 0))
+            with self._halves([orbitals], block) as (half,):
+                both = orbitals[self._layouts[block].functions].T @ half
+                return both.reshape(len(both), len(both), block.values.shape[1])
 
         return in_threads(through, self._blocks)
 
-    def _exchange_of(self, orbitals: NDArray[Any]) -> Array:
-        """K = XXᵀ, where the density is CCᵀ."""
+    def _add_exchange(self, terms: list[tuple[Array, int, NDArray[Any]]]) -> None:
+        """Each is a total, a sign and orbitals C. The exchange of the density CCᵀ is XXᵀ."""
 
-        def through(block: IntegralBlock) -> NDArray[Any]:
-            with self._half(orbitals, block) as half:
-                flat = half.reshape(len(half), -1)
-                return flat @ flat.T
+        def through(block: IntegralBlock) -> list[NDArray[Any]]:
+            with self._halves([orbitals for *_, orbitals in terms], block) as halves:
+                return [half @ half.T for half in halves]
 
-        exchange = np.zeros((self._size, self._size))
-        for block, part in zip(self._blocks, in_threads(through, self._blocks), strict=True):
+        for block, parts in zip(self._blocks, in_threads(through, self._blocks), strict=True):
             functions = self._layouts[block].functions
-            exchange[np.ix_(functions, functions) if len(functions) < self._size else ...] += part
-        return exchange
+            places = np.ix_(functions, functions) if len(functions) < self._size else ...
+            for (total, sign, _), part in zip(terms, parts, strict=True):
+                total[places] += sign * part
 
     @contextmanager
-    def _half(self, orbitals: NDArray[Any], block: IntegralBlock) -> Iterator[NDArray[Any]]:
-        """X[μ, i, P] = Σ_ν C[ν, i] B[μν, P], for the functions μ that the block reaches."""
+    def _halves(self, sets: list[NDArray[Any]], block: IntegralBlock) -> Iterator[list[NDArray[Any]]]:
+        """X[μ, iP] = Σ_ν C[ν, i] B[μν, P] for each set of orbitals, and each μ that the block reaches."""
         from openff_chargefit.qm.engine.kernels import half_transform
 
-        layout = self._layouts[block]
-        shape = len(layout.functions), orbitals.shape[1], block.values.shape[1]
-        with self._spaces.array(shape, orbitals.dtype) as half:
-            half_transform(block.values, *layout.pairs, np.ascontiguousarray(orbitals), half)
+        layout, orbitals, width = (
+            self._layouts[block],
+            np.ascontiguousarray(np.hstack(sets)),
+            block.values.shape[1],
+        )
+        with self._spaces.array((len(layout.functions), orbitals.shape[1], width), orbitals.dtype) as half:
+            half_transform(block.values, *layout.pairs, orbitals, half)
             release(block.values)
-            yield half
+            yield np.hsplit(
+                half.reshape(len(half), -1), np.cumsum([width * own.shape[1] for own in sets[:-1]], dtype=int)
+            )
 
 
 class _Spaces:
@@ -228,7 +294,7 @@ class _Spaces:
         self._free.put(space)
 
 
-def _core_orbitals(energies: Array) -> int:
+def core_orbitals(energies: Array) -> int:
     """How many of the lowest orbitals, of both spins, are deep and set apart from the next by a gap."""
     levels = np.atleast_2d(energies)
     apart = ((levels[:, :-1] < -4) & (np.diff(levels) > 1)).all(axis=0)

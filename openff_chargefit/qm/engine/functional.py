@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pyscf import dft, gto, lib
 from scipy.spatial import KDTree
 
-from openff_chargefit.core.threads import in_threads
+from openff_chargefit.core.threads import Outcome, in_threads
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.qm.engine.basis_values import SECOND, BasisValues
 from openff_chargefit.qm.engine.fock import density_factors, rounded
@@ -62,6 +62,48 @@ class Functional:
         ends = mol.aoslice_by_atom(mol.ao_loc_nr(cart=True))[:, 2:]
         return np.array([moved[low:high].sum(axis=0) for low, high in ends])
 
+    def response(self, mol: gto.Mole, xc: str, dm: Any) -> Callable[[list[Array]], list[Array]]:
+        """From a change in an open shell's occupied orbitals to that in the potential's product with them.
+
+        The coarser matrix's product with the change is taken off: the orbitals' energies hold it already.
+        """
+        assert self._coarser
+        kind, back = self._numint._xc_type(xc), self._basis.from_cartesian
+        matrices = self._coarser(mol, None, xc, dm)[2]
+        still = [rounded(own, self._precision) for own in self._cartesian(_orbitals(dm))]
+        derivatives: dict[int, tuple[Array, Array]] = {}
+
+        def integrate(moved: list[Block], start: int) -> tuple[Indices, list[Block]]:
+            some = slice(start, start + _POINTS)
+            active, values = self._basis.at(self.grids.coords[some], int(kind != "LDA"), self._precision)
+            spins = [(c[active].T @ values, y[active].T @ values) for c, y in zip(still, moved, strict=True)]
+            if start not in derivatives:
+                densities = np.array([_density(c, kind) for c, _ in spins], dtype=float)
+                found = self._numint.eval_xc_eff(xc, densities, deriv=2, xctype=kind, spin=1)
+                shape = densities.shape
+                derivatives[start] = found[1].reshape(shape), found[2].reshape(shape[:2] + shape)
+            first, second = derivatives[start]
+            changes = np.array([_density(c + y, kind) - _density(c - y, kind) for c, y in spins]) / 2
+            potentials = np.array([np.einsum("akblp,blp->akp", second, changes), first])
+            weighted = rounded(potentials * self.grids.weights[some], self._precision)
+            return active, [
+                _product(values, c, change) + _product(values, y, potential)
+                for (c, y), change, potential in zip(spins, *weighted, strict=True)
+            ]
+
+        def respond(moved: list[Array]) -> list[Array]:
+            sums = [np.zeros(own.shape) for own in still]
+            cartesian = [rounded(own, self._precision) for own in self._cartesian(moved)]
+            for active, parts in self._over_grid(partial(integrate, cartesian)):
+                for total, part in zip(sums, parts, strict=True):
+                    total[active] += part
+            return [
+                (total if back is None else back.T @ total) - matrix @ own
+                for total, matrix, own in zip(sums, matrices, moved, strict=True)
+            ]
+
+        return respond
+
     def _potential(self, mol: gto.Mole, xc: str, dm: Any) -> tuple[Array, float, Array]:
         spins, size, back = _orbitals(dm), self._basis.size, self._basis.from_cartesian
         sums = [np.zeros((size, orbitals.shape[1] if self._coarser else size)) for orbitals in spins]
@@ -109,8 +151,14 @@ class Functional:
             parts = [integrand(values, *spin) for spin in zip(orbitals, weighted, strict=True)]
             return electrons.sum(axis=1), float(electrons.sum(axis=0) @ energy), active, parts
 
-        blocks = range(0, len(self.grids.weights), _POINTS)
-        return in_threads(integrate, blocks, prepare=partial(lib.num_threads, 1))
+        return self._over_grid(integrate)
+
+    def _over_grid(self, integrate: Callable[[int], Outcome]) -> Iterator[Outcome]:
+        def alone(start: int) -> Outcome:
+            with lib.with_omp_threads(1):
+                return integrate(start)
+
+        return in_threads(alone, range(0, len(self.grids.weights), _POINTS))
 
 
 def _grids(mol: gto.Mole, level: int) -> Any:

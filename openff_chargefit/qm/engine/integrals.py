@@ -32,7 +32,8 @@ def working_memory(mol: gto.Mole) -> float:
     count = df.make_auxmol(mol, auxiliary_basis(mol)).nao_nr(cart=False)
     building = 24 * count**2 + thread_count() * 24 * count * (PAIRS_AT_ONCE + 500)
     cycling = 4 * thread_count() * mol.nao * mol.nelectron * WIDTH + 8 * 60 * mol.nao**2
-    return 3e8 + max(building, cycling)
+    # An open shell has two of each matrix, and its solver remembers more cycles.
+    return 3e8 + max(building, cycling + bool(mol.spin) * 8 * 110 * mol.nao**2)
 
 
 def check_memory(mol: gto.Mole, budget: float, solvent: float = 0.0) -> None:

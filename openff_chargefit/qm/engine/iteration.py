@@ -1,35 +1,33 @@
-"""SCF cycles on a rough Fock matrix, which a few better builds correct.
+"""SCF cycles with DIIS, on the corrected rough Fock matrices of `builds`.
 
-There are three grades of Fock matrix. With the last middle build at D₁ and the last full one at D₂,
-
-    F(D) = F_rough(D) + [F_middle - F_rough](D₁) + [F_full - F_middle](D₂)
-
-The error of a correction is in proportion to how far the density has moved since. So each may serve only
-until the gradient has fallen by a set factor.
+Each correction may serve only until the gradient has fallen by a set factor.
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
-from pyscf import lib
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.units import Array
+from openff_chargefit.qm.engine.builds import FIRST, NOTES, Builds, Solution
+from openff_chargefit.qm.engine.orbitals import Orbitals
 
 _HISTORY = 10
-_FIRST = (0.3, 0.035)
-"""The gradients at which the first middle build and the first full one are due."""
 _GAIN = (10, 100)
 """How far the gradient may fall on one correction of each grade."""
 _PATIENCE = 12
 """Cycles after which a full build is due in any case."""
 _STALL, _NOISE = 3, 3e-3
 """A gradient below `_NOISE` that has not halved in `_STALL` cycles may be rounding error."""
+_LOST = 6
+"""DIIS gives up when the least gradient has not halved in so many cycles."""
 _SMALLEST_GAP = 0.2
-_NOTES = "", ", after a middle build", ", after a full build"
+_HANDED_OVER = 0.3
+"""The gradient at which an open shell's occupations are settled, and it is left to `descent`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,91 +53,63 @@ class _Step:
         return self.orbitals @ self.orbitals.mT
 
 
-@dataclass(frozen=True, eq=False)
-class _Anchor:
-    """The last full build."""
-
-    energy: float
-    fock: Array
-    density: Array
-
-    def energy_at(self, fock: Array, density: Array) -> float:
-        """The Fock matrix is the energy's slope, and Hartree-Fock's is linear in the density."""
-        return self.energy + float(np.vdot(self.fock + fock, density - self.density)) / 2
-
-
 def iterate(
-    fields: Sequence[Any], start: Any, near: bool, tolerance: float, sharpen: Callable[[], bool], name: str
-) -> None:
-    """Like PySCF's `kernel(start)`, until the orbital gradient's norm is below `tolerance`.
+    builds: Builds, start: Any, near: bool, tolerance: float, sharpen: Callable[[], bool], name: str
+) -> tuple[Solution, Iterator[tuple[Array, Array]]]:
+    """From the density `start`, until the orbital gradient's norm is below `tolerance`, or DIIS is lost.
 
-    `fields` are the rough, middle and full mean fields of one molecule. The last gets the results, if it
-    gets `converged`. `sharpen` is called when the gradient stalls, and says whether it made the Fock builds
-    more precise. A start that is `near` the solution gets a correction at once.
+    `sharpen` is called when the gradient stalls, and says whether it made the Fock builds more precise.
+    A start that is `near` the solution gets a correction at once. Also gives the last cycles' densities and
+    rough Fock matrices.
     """
-    field = fields[-1]
-    core, overlap = field.get_hcore(), field.get_ovlp()
-    basis = field.check_linear_dependency(overlap)
-
-    def build(grade: int, density: Any) -> tuple[Array, Any]:
-        potential = fields[grade].get_veff(field.mol, density)
-        return basis.T @ (
-            core + np.asarray(potential) + getattr(potential, "v_solvent", 0)
-        ) @ basis, potential
-
-    fock = build(0, start)[0]
+    mol = builds.field.mol
+    fock, due = builds.rough(start), list(FIRST)
+    if near:
+        fock, due[0] = builds.correct(0, fock, start), 0
     steps: deque[_Step] = deque(maxlen=_HISTORY)
     pulls: deque[Array] = deque(maxlen=_HISTORY)
     gradients: list[float] = []
-    corrections, due = np.zeros((2, *fock.shape)), list(_FIRST)
-    if near:
-        corrections[0], due[0] = build(1, start)[0] - fock, 0
-        fock = fock + corrections[0]
-    anchor, corrected = None, 0
-    for cycle in range(field.max_cycle + 1):
+    energy, corrected = np.inf, 0
+    for cycle in count():
         energies, vectors = np.linalg.eigh(fock)
-        orbitals = basis @ vectors
-        occupations = field.get_occ(energies, orbitals)
-        if field.converged:
+        spins = np.atleast_2d(energies)
+        orbitals = Orbitals(vectors.reshape(len(spins), *fock.shape[-2:]), spins, mol.nelec[: len(spins)])
+        settled = mol.spin and (near or min(gradients, default=np.inf) < _HANDED_OVER)
+        if energy < np.inf or settled or cycle == builds.field.max_cycle or _lost(gradients):
             # This last step costs no Fock build.
-            field.mo_energy, field.mo_coeff, field.mo_occ = energies, orbitals, occupations
-        if field.converged or cycle == field.max_cycle:
-            return
+            break
         progress.report(f"{name}: SCF cycle {cycle + 1}")
-        density = lib.tag_array(field.make_rdm1(orbitals, occupations), mo_energy=energies)
+        density = orbitals.expanded(builds.basis).density
         if _stalled(gradients) and sharpen():
             steps.clear()
             pulls.clear()
-        built = build(0, density)[0]
-        step = _Step(built, _occupied(vectors, occupations))
+        built = builds.rough(density)
+        step = _Step(built, _occupied(vectors, density.mo_occ))
         steps.append(step)
-        pulls.append(step.pull(corrections.sum(axis=0)))
+        pulls.append(step.pull(builds.correction))
         gradient = step.gradient(pulls[-1])
         overdue = cycle - corrected >= _PATIENCE
         renewed = 0
         for grade in (0, 1):
-            if not overdue and gradient >= max(due[grade:]):
+            if mol.spin or (not overdue and gradient >= max(due[grade:])):
                 break
-            rougher, (built, potential) = built, build(grade + 1, density)
-            corrections[grade], renewed = built - rougher, grade + 1
-            gradient = step.gradient(step.pull(corrections.sum(axis=0)))
+            built, renewed = builds.correct(grade, built, density, step.density), grade + 1
+            gradient = step.gradient(step.pull(builds.correction))
         if renewed:
-            pulls = deque((each.pull(corrections.sum(axis=0)) for each in steps), maxlen=_HISTORY)
+            pulls = deque((each.pull(builds.correction) for each in steps), maxlen=_HISTORY)
             # A correction that lasts down to the tolerance needs no successor.
             due[:renewed] = [gradient / gain * (gradient > gain * tolerance) for gain in _GAIN[:renewed]]
-        if renewed == 2:
-            energy = field.energy_elec(density, core, potential)[0] + field.energy_nuc()
-            anchor, corrected = _Anchor(energy, built, step.density), cycle
-        if anchor and gradient < tolerance:
-            field.converged = True
-            field.e_tot = anchor.energy_at(step.rough_fock + corrections.sum(axis=0), step.density)
-        progress.log.info("%s: SCF cycle %d, gradient %.1e%s", name, cycle + 1, gradient, _NOTES[renewed])
+        corrected = cycle if renewed == 2 else corrected
+        if gradient < tolerance:
+            energy = builds.energy_at(step.rough_fock + builds.correction, step.density)
+        progress.log.info("%s: SCF cycle %d, gradient %.1e%s", name, cycle + 1, gradient, NOTES[renewed])
         gradients.append(gradient)
-        weights = _pulay_weights(_errors(steps, pulls, energies, vectors, occupations))
+        weights = _pulay_weights(_errors(steps, pulls, energies, vectors, density.mo_occ))
         fock = sum(
-            (weight * each.rough_fock for weight, each in zip(weights, steps, strict=True)),
-            corrections.sum(axis=0),
+            (weight * each.rough_fock for weight, each in zip(weights, steps, strict=True)), builds.correction
         )
+    earlier = (steps.popleft() for _ in range(len(steps)))
+    return Solution(orbitals, energy, energy < np.inf), ((step.density, step.rough_fock) for step in earlier)
 
 
 def _occupied(vectors: Array, occupations: Array) -> Array:
@@ -149,6 +119,10 @@ def _occupied(vectors: Array, occupations: Array) -> Array:
 
 def _stalled(gradients: Sequence[float]) -> bool:
     return len(gradients) > _STALL and gradients[-1 - _STALL] / 2 < gradients[-1] < _NOISE
+
+
+def _lost(gradients: Sequence[float]) -> bool:
+    return len(gradients) > _LOST and min(gradients[-_LOST:]) > min(gradients[:-_LOST]) / 2
 
 
 def _errors(

@@ -78,14 +78,26 @@ class ReactionField:
     def __call__(self, dm: Any) -> tuple[float, Array]:
         """The energy of solvation and its matrix."""
         density = self._pairs.pack(np.reshape(dm, (-1, *np.shape(dm)[-2:]))).sum(axis=0)
-        if (change := (density - self._density).astype(self._pairs.precision)).any():
-            electronic = in_threads(partial(times_rows, weights=change), self._blocks)
-            self._potential = self._potential - np.concatenate(list(electronic))
-            charges = -self._scale * scipy.linalg.cho_solve(
-                (self._factor, True), self._potential, check_finite=False
-            )
-            added = (charges - self._charges).astype(self._pairs.precision)
-            parts = zip(self._blocks, [added[some] for some in self._columns], strict=True)
-            self._matrix = self._matrix + sum(in_threads(lambda part: times_columns(*part), parts))
+        if (change := density - self._density).any():
+            self._potential = self._potential + self._on_surface(change)
+            charges = self._induced(self._potential)
+            self._matrix = self._matrix + self._on_pairs(charges - self._charges)
             self._density, self._charges = density, charges
-        return float(self._charges @ self._potential / 2), -self._pairs.unpack(self._matrix)
+        return float(self._charges @ self._potential / 2), self._pairs.unpack(self._matrix)
+
+    def response(self, change: Array) -> Array:
+        """For each pair, how the matrix changes with the pairs' weights."""
+        return self._on_pairs(self._induced(self._on_surface(change)))
+
+    def _on_surface(self, density: Array) -> Array:
+        weights = density.astype(self._pairs.precision)
+        return -np.concatenate(list(in_threads(partial(times_rows, weights=weights), self._blocks)))
+
+    def _induced(self, potential: Array) -> Array:
+        return -self._scale * scipy.linalg.cho_solve((self._factor, True), potential, check_finite=False)
+
+    def _on_pairs(self, charges: Array) -> Array:
+        parts = zip(
+            self._blocks, [charges[some].astype(self._pairs.precision) for some in self._columns], strict=True
+        )
+        return -np.sum(list(in_threads(lambda part: times_columns(*part), parts)), axis=0, dtype=float)

@@ -1,18 +1,17 @@
-"""The self-consistent field: PySCF's mean fields on our integrals, and its own solvers as a fall-back."""
+"""The self-consistent field: the fast one on our integrals, and the exact one of PySCF alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pyscf import gto
-from pyscf.scf import stability
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import kept_threads, native_threads, thread_count
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ConvergenceError, LimitError, warn
-from openff_chargefit.qm.engine.auxiliary import auxiliary_basis
 from openff_chargefit.qm.engine.fields import FastFields, mean_field
 from openff_chargefit.qm.level import ScfJob
 from openff_chargefit.qm.solvent import solvated
@@ -26,6 +25,8 @@ _LOOSEST, _PER_ORBITAL = 1e-3, 2e-5
 _CYCLES = 50
 _STABILITY_ROUNDS = 8
 _CURVATURES = 3
+_FLAT = 1e-5
+"""Hartree. A degenerate state is flat along its rotation, so a smaller fall is no sign of an instability."""
 
 
 class Shared:
@@ -53,18 +54,18 @@ def run_scf(
     # That density does not keep the two spins apart.
     start = near if job.multiplicity == 1 else None
     with running(job, budget) as mol, closing(own):
-        return _wavefunction(_solve(mol, job, budget, shared or own, start))
+        return _wavefunction(_solve((shared or own).fields(mol, job, budget), job, start))
 
 
 def run_exact_scf(job: ScfJob, budget: float) -> Wavefunction:
     """PySCF alone, from its own first guess: exact integrals and a tight convergence."""
     with running(job, budget) as mol:
         progress.report(f"{job.level}: SCF with exact integrals")
-        field = _reference(mol, job, exact=True)
+        field = _reference(mol, job)
         field.kernel()
         if not field.converged:
-            field = _second_try(mol, job, None, exact=True)
-        return _wavefunction(_stable(field, job, exact=True))
+            field = _second_try(mol, job, None)
+        return _wavefunction(_stable(field, job, partial(_exact_lower, job)))
 
 
 @contextmanager
@@ -109,60 +110,54 @@ def solved(fields: FastFields, job: ScfJob, tolerance: float, start: Any) -> Any
     return field if field.converged or start is None else fields.solve(job.dielectric, tolerance, _CYCLES)
 
 
-def _solve(mol: gto.Mole, job: ScfJob, budget: float, shared: Shared, start: Any) -> Any:
-    fields = shared.fields(mol, job, budget)
-    field = solved(fields, job, tolerance_for(mol), start)
-    if field.converged:
-        # Only the sign of a curvature is wanted from here on, and the coarse grid gives that.
-        fields.coarsen(field)
-        return _stable(field, job)
-    del field, fields
-    shared.close()
-    progress.log.info("%s: the fast SCF did not converge, so a second-order one is run", job.level)
-    return _stable(_second_try(mol, job, None), job)
+def _solve(fields: FastFields, job: ScfJob, start: Any) -> Any:
+    tolerance = tolerance_for(fields.mol)
+    field = solved(fields, job, tolerance, start)
+    if not field.converged:
+        raise _not_converged(job)
+    return _stable(field, job, partial(fields.lower, tolerance=tolerance, least=_FLAT))
 
 
-def _stable(field: Any, job: ScfJob, exact: bool = False) -> Any:
-    if not field.mol.spin or field.mol.nelec[0] == field.mol.nao:
+def _stable(field: Any, job: ScfJob, lower: Callable[[Any], Any]) -> Any:
+    """An open shell often converges to a saddle point: an excited state, with other charges.
+
+    `lower` gives the solution that lies downhill from one, or `None`.
+    """
+    if not field.mol.spin or not any(0 < count < field.mo_occ.shape[1] for count in field.mol.nelec):
         return field
-    # An open shell often converges to a saddle point: an excited state, with other charges.
     for _ in range(_STABILITY_ROUNDS):
         progress.report(f"{job.level}: stability")
-        if (orbitals := _downhill(field)) is None:
+        if (found := lower(field)) is None:
             return field
-        lower = _second_try(field.mol, job, field.make_rdm1(orbitals, field.mo_occ), exact)
-        # A degenerate state is flat along its rotation, which the test takes for an instability.
-        if lower.e_tot > field.e_tot - 1e-4:
-            return field
-        field = lower
+        if not found.converged:
+            raise _not_converged(job)
+        field = found
     raise ConvergenceError(
         f"The open-shell SCF at {job.level} kept finding lower states, and reached no stable one. Check the "
         "geometry and `multiplicity`, try another `level`, or pass a wavefunction of your own as `esp`."
     )
 
 
-def _downhill(field: Any) -> Any:
-    """Orbitals of a lower energy, if the open shell's are at a saddle point."""
+def _exact_lower(job: ScfJob, field: Any) -> Any:
     rotations = sum(count * (field.mo_occ.shape[1] - count) for count in field.mol.nelec)
     # A search for one curvature can settle on the second lowest, as the orbitals' signs happen to fall.
-    roots = min(_CURVATURES, rotations)
-    orbitals, stable = stability.uhf_internal(field, return_status=True, nroots=roots, tol=1e-4)
-    return None if stable else orbitals
+    orbitals, _, stable, _ = field.stability(return_status=True, nroots=min(_CURVATURES, rotations), tol=1e-4)
+    if stable:
+        return None
+    lower = _second_try(field.mol, job, field.make_rdm1(orbitals, field.mo_occ))
+    return lower if lower.e_tot < field.e_tot - _FLAT else None
 
 
-def _reference(mol: gto.Mole, job: ScfJob, exact: bool) -> Any:
+def _reference(mol: gto.Mole, job: ScfJob) -> Any:
     """A mean field with none of our integrals."""
-    field = mean_field(mol, job.level)
-    field = solvated(field if exact else field.density_fit(auxiliary_basis(mol)), job.dielectric)
-    field.conv_tol, field.conv_tol_grad = (1e-9, GRADIENT / 30) if exact else (1e-8, GRADIENT / 10)
-    field.max_cycle, field.direct_scf = _CYCLES, exact
-    return field
+    field = solvated(mean_field(mol, job.level), job.dielectric)
+    return field.set(conv_tol=1e-9, conv_tol_grad=GRADIENT / 30, max_cycle=_CYCLES, direct_scf=True)
 
 
-def _second_try(mol: gto.Mole, job: ScfJob, density: Any, exact: bool = False) -> Any:
-    """Double precision throughout: shifted levels to get near a solution, then second-order steps."""
+def _second_try(mol: gto.Mole, job: ScfJob, density: Any) -> Any:
+    """Shifted levels to get near a solution, then PySCF's second-order steps."""
     progress.report(f"{job.level}: second-order SCF")
-    field = _reference(mol, job, exact)
+    field = _reference(mol, job)
     if density is None:
         field.level_shift, field.max_cycle = 0.3, _CYCLES // 2
         field.kernel()
@@ -171,8 +166,12 @@ def _second_try(mol: gto.Mole, job: ScfJob, density: Any, exact: bool = False) -
     field.max_cycle = _CYCLES
     field.kernel(dm0=density)
     if not field.converged:
-        raise ConvergenceError(
-            f"The SCF at {job.level} did not converge, also not with level shifts and second-order steps. "
-            "Check the geometry, the charge and `multiplicity`; a `solvent` or another `level` may help."
-        )
+        raise _not_converged(job)
     return field
+
+
+def _not_converged(job: ScfJob) -> ConvergenceError:
+    return ConvergenceError(
+        f"The SCF at {job.level} did not converge, also not with second-order steps. "
+        "Check the geometry, the charge and `multiplicity`; a `solvent` or another `level` may help."
+    )

@@ -20,13 +20,14 @@ _ROWS = 4096
 
 class Storage:
     def __init__(self, budget: float) -> None:
-        self._left = budget
+        self.left = budget
+        """Bytes."""
 
     def allocate(self, rows: int, widths: Sequence[int]) -> list[Single]:
         """The first blocks are the last to go to disk."""
         sizes = 4 * rows * np.array(widths, dtype=np.int64)
-        in_memory = np.cumsum(sizes) <= self._left
-        self._left -= sizes[in_memory].sum()
+        in_memory = np.cumsum(sizes) <= self.left
+        self.left -= sizes[in_memory].sum()
         spill = int(sizes[~in_memory].sum())
         if spill and spill > 0.9 * shutil.disk_usage(tempfile.gettempdir()).free:
             raise _no_room(spill)
