@@ -1,9 +1,11 @@
 """Choose the places of the built-in virtual sites: python -m training.sites
 
 Each molecule has one SCF at HF/6-31G*. Its potential is fitted by `resp` with the site at each place of a
-grid. A site has no Lennard-Jones terms, so it must lie well inside its atom. A σ-hole takes the best place
-within 80% of the van der Waals radius. A lone pair attracts hydrogens, so it takes the deepest place that is
-about as good as the best.
+grid. A site has no Lennard-Jones terms, so the best fit is not the only aim:
+
+- A σ-hole takes the best place within 80% of the van der Waals radius.
+- Nitrogen's lone pair attracts hydrogens, so it takes the deepest place that is about as good as the best.
+- Sulfur's take the best place at which dimethyl sulfide binds water no more strongly than pyridine does.
 
 Set OPENFF_CHARGEFIT_CACHE to keep the wavefunctions.
 """
@@ -16,6 +18,7 @@ import numpy as np
 from openff_chargefit import fit_charges
 from openff_chargefit.forcefields.built_in_sites import SITES
 from openff_chargefit.forcefields.site_parameters import sites_offxml
+from training.water import bond_and_barrier
 
 _HALIDES = ("C{}", "CC{}", "C=C{}", "C#C{}", "FC(F)(F){}", "c1ccccc1{}")
 MOLECULES = {
@@ -28,27 +31,29 @@ DISTANCES = {
     "Br": np.arange(0.9, 1.45, 0.1),
     "I": np.arange(1.0, 1.55, 0.1),
     "N": np.arange(0.2, 0.85, 0.1),
-    "S": np.arange(0.5, 1.25, 0.1),
+    "S": np.arange(0.4, 0.95, 0.1),
 }
 """Å."""
-ANGLES = {"S": (50.0, 60.0, 70.0, 80.0)}
+ANGLES = {"N": (0.0,), "S": (50.0, 60.0, 70.0, 80.0)}
 """Degrees out of the plane."""
-AS_GOOD = {"N": 0.03, "S": 0.03}
+AS_GOOD = 0.03
 """A share of the error without sites."""
 
 Place = tuple[float, float | None]
 
 
+def offxml_of(element: str, place: Place) -> str:
+    site = next(own[element] for own in SITES.values() if element in own)
+    return sites_offxml([replace(site, distance=place[0], out_of_plane_angle=place[1])])
+
+
 def scan(element: str) -> dict[Place, tuple[float, float]]:
     """By distance and angle: the mean of RRMS with the site over RRMS without, and its largest charge."""
-    site = next(own[element] for own in SITES.values() if element in own)
     plain = [fit_charges(smiles) for smiles in MOLECULES[element]]
     data = [(result.to_rdkit(), result.esp(), result.rrms) for result in plain]
     found = {}
-    for distance, angle in product(
-        DISTANCES[element].round(2).tolist(), ANGLES.get(element, [site.out_of_plane_angle])
-    ):
-        text = sites_offxml([replace(site, distance=distance, out_of_plane_angle=angle)])
+    for distance, angle in product(DISTANCES[element].round(2).tolist(), ANGLES.get(element, [None])):
+        text = offxml_of(element, (distance, angle))
         fits = [(fit_charges(molecule, esp=esp, virtual_sites=text), rrms) for molecule, esp, rrms in data]
         ratio = float(np.mean([fit.rrms / rrms for fit, rrms in fits]))
         found[distance, angle] = ratio, float(max((q for fit, _ in fits for q in fit.site_charges), key=abs))
@@ -56,15 +61,21 @@ def scan(element: str) -> dict[Place, tuple[float, float]]:
 
 
 def chosen(element: str, places: dict[Place, tuple[float, float]]) -> Place:
-    least = min(ratio for ratio, _ in places.values())
-    good = [place for place, (ratio, _) in places.items() if ratio <= least + AS_GOOD.get(element, 0)]
-    return min(good, key=lambda place: (place[0], places[place][0]))
+    ranked = sorted(places, key=lambda place: places[place][0])
+    if element == "N":
+        return min(place for place in ranked if places[place][0] <= places[ranked[0]][0] + AS_GOOD)
+    if element == "S":
+        limit = bond_and_barrier(fit_charges("c1ccncc1", virtual_sites="lone-pairs"))[0]
+        fits = ((place, fit_charges("CSC", virtual_sites=offxml_of("S", place))) for place in ranked)
+        return next(place for place, fit in fits if bond_and_barrier(fit)[0] >= limit)
+    return ranked[0]
 
 
 if __name__ == "__main__":
     for element in MOLECULES:
         places = scan(element)
+        best = chosen(element, places)
         for (distance, angle), (ratio, charge) in places.items():
             where = f"{distance:.1f} Å" + (f", {angle:g}°" if angle else "")
-            mark = "  chosen" * ((distance, angle) == chosen(element, places))
+            mark = "  chosen" * ((distance, angle) == best)
             print(f"{element:2} {where:11} error x {ratio:.3f}, largest charge {charge:+.2f}{mark}")

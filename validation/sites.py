@@ -14,10 +14,10 @@ from openmm import unit
 from scipy.spatial.distance import cdist
 
 from openff_chargefit import ChargeResult, compare, create_interchange, fit_charges
+from training.water import SAGE, WATER, bond_and_barrier, water_at
 from validation.comparison import markdown
 
 BOTH = ["halogens", "lone-pairs"]
-SAGE = "openff-2.2.1.offxml"
 MOLECULES = {
     "Aryl halides": ["OCc1ccc(Cl)cc1", "OCc1cccc(Br)c1", "OCc1cccc(I)c1"],
     "Alkyl halides": ["ClCCCl", "CC(=O)CCl", "CCCBr", "OCCBr", "C=CCBr", "CCCI", "N#CCCI", "COCCI"],
@@ -36,10 +36,8 @@ IN_WATER = [
     "Ic1ccccc1",
 ]
 """The anions have the most negative sites, which pull hardest on a hydrogen."""
-STEPS, EVERY = 50_000, 10
+STEPS, EVERY = 15_000, 10
 """Of 2 fs."""
-_WATER = np.array([[0.9572, 0, 0], [0, 0, 0], [1.1972, 0.9266, 0]])
-"""TIP3P's O, H and H in Å, with the first H at the origin and pointing along -x."""
 _SIDE, _SPACING = 22.0, 22.0 / 7
 
 
@@ -65,41 +63,21 @@ def gain() -> str:
     )
 
 
-def _water(positions: np.ndarray) -> Any:
-    water = Molecule.from_mapped_smiles("[O:1]([H:2])[H:3]")
-    water.add_conformer(Quantity(positions, "angstrom"))
-    return water
-
-
-def barrier(result: ChargeResult) -> float:
-    """kJ/mol: the rise in energy as a hydrogen of water is pushed to 0.1 Å from the most negative site."""
-    solute, site = result.conformers[0], int(np.argmin(result.site_charges))
-    target = result.site_positions[site]
-    outward = target - solute[result.provenance["fit"]["virtual_sites"][site]["atoms"][0]]
-    across = np.cross(outward, [0.3, 0.5, 0.8])
-    frame = np.array([outward, across, np.cross(outward, across)])
-    water = _WATER @ (frame / np.linalg.norm(frame, axis=1)[:, None])
-    system = create_interchange(SAGE, [result.to_openff(), _water(water + 9)], [result]).to_openmm()
-    context = openmm.Context(
-        system, openmm.VerletIntegrator(1), openmm.Platform.getPlatformByName("Reference")
-    )
-    energies = []
-    for gap in np.arange(3, 0.09, -0.02):
-        placed = water + target + gap * outward / np.linalg.norm(outward)
-        context.setPositions(np.vstack([solute, placed, result.site_positions]) / 10)
-        energies.append(
-            context.getState(getEnergy=True).getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole)
-        )
-    return float((energies - np.minimum.accumulate(energies)).max())
-
-
 def barriers() -> str:
     rows = []
     for smiles in IN_WATER:
-        results = [fit_charges(smiles, method, virtual_sites=BOTH) for method in ("resp", "mk")]
-        cells = [(f"{own.site_charges.min():+.2f}", f"{barrier(own):,.0f}") for own in results]
-        rows.append([f"`{smiles}`", *cells[0], *cells[1]])
-    return markdown(["Molecule", "Site, `resp`", "Barrier", "Site, `mk`", "Barrier"], rows)
+        resp, free = (fit_charges(smiles, method, virtual_sites=BOTH) for method in ("resp", "mk"))
+        (bond, barrier), (_, unrestrained) = map(bond_and_barrier, (resp, free))
+        rows.append(
+            [
+                f"`{smiles}`",
+                f"{resp.site_charges.min():+.2f}",
+                f"{bond:.0f}",
+                f"{barrier:,.0f}",
+                f"{unrestrained:,.0f}",
+            ]
+        )
+    return markdown(["Molecule", "Site, e", "Hydrogen bond", "Barrier", "Barrier with `mk`"], rows)
 
 
 def solvated(results: Sequence[ChargeResult]) -> Any:
@@ -121,7 +99,7 @@ def solvated(results: Sequence[ChargeResult]) -> Any:
         molecules.append(Molecule.from_smiles("[Na+]"))
         molecules[-1].add_conformer(Quantity(node[None], "angstrom"))
     topology = Topology.from_molecules(
-        molecules + [_water(_WATER - _WATER[0] + node) for node in nodes[ions:]]
+        molecules + [water_at(WATER - WATER[0] + node) for node in nodes[ions:]]
     )
     topology.box_vectors = Quantity(_SIDE * np.eye(3), "angstrom")
     return create_interchange(SAGE, topology, results)
@@ -141,7 +119,10 @@ def dynamics() -> str:
     hydrogens = [
         index for index in range(len(atoms) - 3 * len(waters), len(atoms)) if atoms[index].symbol == "H"
     ]
-    parents = [key.orientation_atom_indices[0] for key in system["VirtualSites"].key_map]
+    parents = [
+        simulation.system.getVirtualSite(index).getParticle(0)
+        for index in range(len(atoms), simulation.system.getNumParticles())
+    ]
     closest, kinetic = np.full(len(parents), np.inf), []
     for _ in range(STEPS // EVERY):
         simulation.step(EVERY)

@@ -27,7 +27,7 @@ SITES = {
     # Neither bond orders nor nitrogen's charge are asked for, so every resonance form gets the same sites.
     "lone-pairs": {
         "N": _lone_pair("#7X2;r5,r6", "EPN", 0.4, 0.0),
-        "S": _lone_pair("#16X2+0", "EPS", 0.8, 70.0),
+        "S": _lone_pair("#16X2+0", "EPS", 0.6, 70.0),
     },
 }
 """Each site stands for a parameter, so its `atoms` only count the pattern's tags."""
