@@ -1,5 +1,6 @@
 """Internal coordinates, in which a molecule's energy is nearly quadratic. Bohr and radians."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from itertools import combinations, product
 
@@ -31,16 +32,17 @@ class Internals:
     pyramids: Indices
     """An atom and its three neighbours."""
     torsions: Indices
+    """The middle two are bonded, or joined by a line of atoms."""
 
     @classmethod
     def of(cls, molecule: Chem.Mol, positions: Array) -> "Internals":
         """They serve near `positions`."""
         around, bonds = neighbour_lists(molecule), bonded_pairs(molecule)
         bends = _rows([(i, j, k) for j, ends in enumerate(around) for i, k in combinations(ends, 2)], 3)
-        chains = [(i, j, k, m) for j, k in bonds for i, m in product(around[j], around[k])]
-        torsions = _rows([four for four in chains if len(set(four)) == 4], 4)
-        bent = np.minimum(_cosines(positions, torsions[:, :3]), _cosines(positions, torsions[:, 1:]))
         straight = _cosines(positions, bends) < _STRAIGHT
+        passed = {centre for centre in bends[straight, 1].tolist() if len(around[centre]) == 2}
+        torsions = _rows([four for four in _chains(around, passed) if len(set(four)) == 4], 4)
+        bent = np.minimum(_cosines(positions, torsions[:, :3]), _cosines(positions, torsions[:, 1:]))
         pairs = np.argwhere(np.triu(Chem.GetDistanceMatrix(molecule) > 2))
         return cls(
             _rows(bonds, 2),
@@ -85,6 +87,18 @@ def gaps(molecule: Chem.Mol, positions: Array, pairs: Indices) -> Array:
     """Between the van der Waals spheres of each pair of atoms."""
     radii = np.array([Chem.GetPeriodicTable().GetRvdw(number) for number in atomic_numbers(molecule)]) / BOHR
     return _distances(positions[pairs])[0] - radii[pairs].sum(axis=1)
+
+
+def _chains(around: Sequence[Sequence[int]], passed: set[int]) -> Iterator[tuple[int, int, int, int]]:
+    """The atoms of each dihedral angle. Its axis goes on through the atoms `passed`."""
+    for start, seconds in enumerate(around):
+        for second in seconds if start not in passed else ():
+            before, end = start, second
+            while end in passed:
+                before, end = end, sum(around[end]) - before
+            if start < end:
+                ends = product(seconds, around[end])
+                yield from ((i, start, end, m) for i, m in ends if i != second and m != before)
 
 
 def _rows(atoms: object, width: int) -> Indices:

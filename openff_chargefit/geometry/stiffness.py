@@ -32,8 +32,7 @@ def force_constants(molecule: Chem.Mol, positions: Array, internals: Internals, 
     stretches = np.where((numbers[bonds] == 1).any(axis=1), 1.4, 2.1) / radii[bonds].sum(axis=1) ** 2
     bends = np.where((numbers[angles] == 1).any(axis=1), 0.138, 0.217)
     twists = [
-        _twist(molecule.GetBondBetweenAtoms(*pair), ratio)
-        for pair, ratio in zip(axes.tolist(), shortening(axes), strict=True)
+        _twist(molecule, pair, ratio) for pair, ratio in zip(axes.tolist(), shortening(axes), strict=True)
     ]
     held = [springs.get(four, springs.get(four[::-1], 0)) for four in map(tuple, internals.torsions.tolist())]
     return np.concatenate(
@@ -48,8 +47,12 @@ def force_constants(molecule: Chem.Mol, positions: Array, internals: Internals, 
     )
 
 
-def _twist(bond: Chem.Bond, shortening: float) -> float:
-    """Shared among all the dihedral angles about the bond."""
+def _twist(molecule: Chem.Mol, axis: list[int], shortening: float) -> float:
+    """Shared among all the dihedral angles about the axis."""
+    if (bond := molecule.GetBondBetweenAtoms(*axis)) is None:
+        # An allene is stiff, and the ends of a triple bond turn almost freely.
+        first = molecule.GetBondBetweenAtoms(*Chem.GetShortestPath(molecule, *axis)[:2])
+        return 0.03 if first.GetBondTypeAsDouble() > 1 else 5e-4
     if bond.GetBondTypeAsDouble() > 1:
         return 0.05
     if bond.GetIsConjugated():

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 from rdkit import Chem
-from rdkit.Chem.rdMolTransforms import GetDihedralDeg
+from rdkit.Chem.rdMolTransforms import GetAngleDeg, GetDihedralDeg
 from scipy.spatial.distance import pdist
 
 from openff_chargefit import fit_charges
@@ -89,6 +89,13 @@ def test_threads_change_no_coordinate(smiles, monkeypatch):
         monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
         found.append(best(built(smiles), threads=threads))
     assert np.array_equal(*found)
+
+
+def test_cyclooctyne_gets_its_bent_triple_bond():
+    molecule = built("C1CCCC#CCC1")
+    [positions], _ = optimisation.Optimiser("xtb", None, 1e9, Cache()).made(molecule, 1, 1)
+    angle = GetAngleDeg(with_conformers(molecule, [positions]).GetConformer(), *atoms(molecule, "CC#C"))
+    assert 150 < angle < 165
 
 
 def test_enantiomers_get_mirror_images():

@@ -69,6 +69,7 @@ def test_a_step_that_turns_a_group_leaves_its_bonds_alone():
         pytest.param("O=C=O", [(0, 1, 2, 150)], id="a linear molecule"),
         pytest.param("O", [(1, 0, 2, 176)], id="a line that bends"),
         pytest.param("[CH2-]C#N", [(0, 1, 2, 170), (1, 0, 3, 110)], id="a line that stays slightly bent"),
+        pytest.param("CC=C=CC#CC#N", [], id="a twist about a line"),
         pytest.param("Cl", [], id="two atoms"),
     ],
 )

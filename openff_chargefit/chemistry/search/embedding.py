@@ -17,6 +17,7 @@ Core = Mapping[int, Array]
 _SEED = 1993
 _TRIALS = 2
 _NARROW_CAGE = Chem.MolFromSmarts("[r3,r4;!R1]")
+_RING_LINE = Chem.MolFromSmarts("[CX2;R]")
 _BICYCLOPENTANE = Chem.MolFromSmarts("*12~*~*(~*~1)~*~2")
 
 
@@ -26,7 +27,13 @@ def embedded(molecule: Chem.Mol, count: int, threads: int, core: Core | None = N
     parameters.randomSeed, parameters.numThreads, parameters.maxIterations = _SEED, threads, 100
     if not core:
         with rdBase.BlockLogs():
-            return _embedded(molecule, count, parameters, fixed=False)
+            if not (
+                found := _embedded(molecule, count, parameters, fixed=False)
+            ) and molecule.HasSubstructMatch(_RING_LINE):
+                # RDKit's knowledge wants a straight triple bond, which cyclooctyne cannot have.
+                parameters.useExpTorsionAnglePrefs = parameters.useBasicKnowledge = False
+                return _embedded(molecule, count, parameters, fixed=False)
+            return found
     parameters.SetCoordMap({int(atom): Point3D(*map(float, xyz)) for atom, xyz in core.items()})
     # An optimised core can lie slightly outside RDKit's bounds.
     parameters.ignoreSmoothingFailures = True
