@@ -56,10 +56,13 @@ class Bench:
     """For the programs that are not in this one."""
     threads: int
 
-    def measure(self, kind: str, molecule: Chem.Mol, timeout: float | None) -> dict[str, Any]:
+    def measure(
+        self, kind: str, molecule: Chem.Mol, timeout: float | None, enough: float | None = None
+    ) -> dict[str, Any]:
         """Gives `seconds` of wall time once the libraries are imported, and `process` for the whole process.
 
-        Also `memory` at the peak in GB, and the `energy` of a peer's SCF.
+        Also `memory` at the peak in GB, and the `energy` of a peer's SCF. A job that has run for
+        `enough` seconds ends there, and is marked as `stopped`.
         """
         multiplicity = molecule.GetIntProp("multiplicity") if molecule.HasProp("multiplicity") else 1
         program, mol = program_of(kind), pyscf_molecule(molecule, spin=multiplicity - 1)
@@ -75,6 +78,7 @@ class Bench:
             "charge": mol.charge,
             "functions": int(mol.nao),
             "gradient": tolerance_for(mol),
+            "enough": enough,
             "threads": self.threads,
             "memory": _PEERS_MEMORY,
         }

@@ -32,6 +32,8 @@ SLOW = [
 METHOD_KINDS = [kind for kind in OPTIONS if kind.startswith("method-")]
 _REPEATS = dict.fromkeys(("geometry", "smiles"), 3)
 """These jobs are so short that one run's noise would show in the ratios."""
+_ENOUGH = 10.5
+"""AM1-BCC can take many minutes, so it is stopped at this multiple of our time."""
 
 
 def planned(full: bool) -> Iterator[tuple[str, str]]:
@@ -52,6 +54,8 @@ def planned(full: bool) -> Iterator[tuple[str, str]]:
 
 def record(name: str, kind: str, found: dict) -> None:
     saved = load("times").get(name, {})
+    for kinds in saved.values():
+        kinds.pop(kind, None)
     for quantity, value in found.items():
         if value is not None:
             saved.setdefault(quantity, {})[kind] = value
@@ -65,9 +69,11 @@ def run(bench: Bench, jobs: list[tuple[str, str]], deadline: float) -> None:
     for kind in dict.fromkeys(kind for _, kind in jobs):
         bench.measure(kind, water, None)
     for done, (name, kind) in enumerate(jobs):
+        ours = load("times").get(name, {}).get("seconds", {}).get("smiles")
+        enough = _ENOUGH * ours if ours and kind == "am1bcc" else None
         try:
             runs = [
-                bench.measure(kind, molecules[name], min(deadline - time.monotonic(), 86400))
+                bench.measure(kind, molecules[name], min(deadline - time.monotonic(), 86400), enough)
                 for _ in range(_REPEATS.get(kind, 1))
             ]
         except subprocess.TimeoutExpired:

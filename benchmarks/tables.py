@@ -16,7 +16,7 @@ from benchmarks.jobs import ROOT
 from benchmarks.speed import FILES, LARGE, METHOD_KINDS, SLOW
 
 PAGE = ROOT / "docs" / "speed.md"
-_NOT_RUN = "not run"
+_NOT_RUN, _MORE = "not run", "over "
 _SLOW_TITLES = {
     "resp2": "`resp2`",
     "optimise-hf": '`optimize="qm"`, HF/6-31G*',
@@ -42,17 +42,25 @@ class Tables:
 
     def ratios(self) -> str:
         everything, rows = [*self._small, *LARGE], []
+        small = [name for name in everything if self._atoms(name) < 50]
         for title, names, theirs, ours in [
             ("Psi4, at a given geometry, from 49 atoms", LARGE, "psi4", "geometry"),
             ("Tuned PySCF, the same", LARGE, "pyscf", "geometry"),
-            ("AM1-BCC, from SMILES", everything, "am1bcc", "smiles"),
+            ("AM1-BCC, from SMILES, under 50 atoms", small, "am1bcc", "smiles"),
+            (
+                "AM1-BCC, from 50 atoms",
+                [name for name in everything if name not in small],
+                "am1bcc",
+                "smiles",
+            ),
         ]:
             both = [name for name in names if self._saved(name, theirs) and self._saved(name, ours)]
             ratios = (
                 [self._saved(name, theirs, clock) / self._saved(name, ours, clock) for name in both]
                 for clock in ("seconds", "process")
             )
-            rows.append([title, len(both), *(_spread(some, 1) for some in ratios)])
+            stopped = [bool(self._saved(name, theirs, "stopped")) for name in both]
+            rows.append([title, len(both), *(_spread(some, 1, stopped) for some in ratios)])
         return table(
             ["Its time over ours: median (range)", "Molecules", "The job", "The whole process"], rows
         )
@@ -115,8 +123,11 @@ class Tables:
     def _atoms(self, name: str) -> int:
         return self._molecules[name].GetNumAtoms()
 
+    def _time(self, name: str, kind: str) -> str:
+        return _MORE * bool(self._saved(name, kind, "stopped")) + _cell(self._saved(name, kind), 1)
+
     def _seconds(self, names: Sequence[str], kinds: Sequence[str], titles: Sequence[str]) -> str:
-        rows = [[name, self._atoms(name), *(_cell(self._saved(name, k), 1) for k in kinds)] for name in names]
+        rows = [[name, self._atoms(name), *(self._time(name, kind) for kind in kinds)] for name in names]
         return table(["Molecule", "Atoms", *(f"{title}, s" for title in titles)], rows)
 
 
@@ -124,10 +135,16 @@ def _cell(value: float | None, digits: int) -> str:
     return _NOT_RUN if value is None else f"{value:.{digits}f}"
 
 
-def _spread(values: Any, digits: int) -> str:
+def _spread(values: Any, digits: int, stopped: Sequence[bool] = ()) -> str:
+    """The values of `stopped` jobs are lower bounds, and so is each figure that depends on them."""
     if not len(values):
         return _NOT_RUN
-    return "{} ({} to {})".format(*(_cell(pick(values), digits) for pick in (np.median, min, max)))
+    most = np.where(stopped or False, np.inf, values)
+    cells = (
+        _MORE * bool(pick(most) > pick(values)) + _cell(pick(values), digits)
+        for pick in (np.median, min, max)
+    )
+    return "{} ({} to {})".format(*cells)
 
 
 def main() -> None:

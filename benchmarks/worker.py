@@ -5,7 +5,9 @@ So it imports nothing of this project until it must.
 
 import importlib
 import json
+import os
 import resource
+import signal
 import sys
 import time
 from collections.abc import Callable
@@ -93,16 +95,31 @@ def _peak_memory() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
+class _Enough(BaseException):
+    """No library takes it for an error of its own."""
+
+
+def _stop(*_: object) -> None:
+    # This process leads a group, which holds only what the job started, such as AmberTools' sqm.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    os.killpg(os.getpid(), signal.SIGTERM)
+    raise _Enough
+
+
 def main() -> None:
     request = json.load(sys.stdin)
     programs = {"ours": ours, "pyscf": pyscf, "psi4": psi4, "am1bcc": am1bcc}
     job = programs[request["program"]](request)
+    signal.signal(signal.SIGALRM, _stop)
     start = time.perf_counter()
-    energy = job()
+    signal.setitimer(signal.ITIMER_REAL, request["enough"] or 0)
+    try:
+        found: dict[str, Any] = {"energy": job()}
+    except _Enough:
+        found = {"stopped": True}
+    signal.setitimer(signal.ITIMER_REAL, 0)
     seconds = time.perf_counter() - start
-    print(
-        json.dumps({"seconds": round(seconds, 3), "memory": round(_peak_memory() / 1e9, 3), "energy": energy})
-    )
+    print(json.dumps({"seconds": round(seconds, 3), "memory": round(_peak_memory() / 1e9, 3), **found}))
 
 
 if __name__ == "__main__":
