@@ -1,10 +1,10 @@
-"""An open shell's saddle points are found and left. PySCF's own analysis is the judge."""
+"""Saddle points are found and left. PySCF's own analysis is the judge."""
 
 from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
-from pyscf.soscf.newton_ah import gen_g_hop_uhf
+from pyscf.soscf.newton_ah import gen_g_hop_rhf, gen_g_hop_uhf
 
 from benchmarks.drugs import drugs
 from openff_chargefit.core.threads import native_threads
@@ -43,28 +43,30 @@ def is_stable(job, field):
 
 
 @pytest.mark.parametrize(
-    ("level", "dielectric", "room"),
+    ("level", "dielectric", "room", "charge"),
     [
-        ("hf/6-31g*", None, True),
-        ("hf/6-31g*", None, False),
-        ("hf/6-31g", 78.4, True),
-        ("svwn/6-31g", None, True),
-        ("wb97x/6-31g", None, True),
-        ("tpssh/cc-pvdz", None, True),
+        ("hf/6-31g*", None, True, 0),
+        ("hf/6-31g*", None, False, 0),
+        ("hf/6-31g", 78.4, True, 0),
+        ("svwn/6-31g", None, True, 0),
+        ("wb97x/6-31g", None, True, 0),
+        ("tpssh/cc-pvdz", None, True, 0),
+        ("pbe0/6-31g", 4.0, True, -1),
     ],
 )
-def test_the_hessian_is_pyscfs(level, dielectric, room):
-    job = job_of(*AMIDOGEN, 2, level, dielectric=dielectric)
+def test_the_hessian_is_pyscfs(level, dielectric, room, charge):
+    job = job_of(*AMIDOGEN, 2 + charge, level, charge, dielectric)
     with fields_of(job) as fields:
         field = fields.solve(dielectric, 1e-5, 50)
         exact = pyscfs(job, field)
         if dielectric:
             exact.with_solvent.equilibrium_solvation = True
-        _, times, gaps = gen_g_hop_uhf(exact, exact.mo_coeff, exact.mo_occ)
+        _, times, gaps = (gen_g_hop_rhf if charge else gen_g_hop_uhf)(exact, exact.mo_coeff, exact.mo_occ)
+        weight = fields._orbitals.weight
         fields._storage.left *= room
-        scale, valence = fields._orbitals.scale, gaps < 10
+        scale, valence = fields._orbitals.scale, gaps < 10 * weight
         scaled = valence * np.random.default_rng(0).normal(size=len(gaps)) / len(gaps) ** 0.5
-        expected = scale * times(scale * scaled)
+        expected = scale * times(scale * scaled) / weight
         assert np.abs(expected - scaled).max() > 0.02
         assert fields.hessian(3)(scaled)[valence] == pytest.approx(expected[valence], abs=1e-3)
 
@@ -125,6 +127,17 @@ def test_a_metal_ends_in_a_stable_state_no_higher_than_pyscfs(renewals, monkeypa
         assert is_stable(job, field)
         assert field.e_tot == pytest.approx(exact.energy_tot(), abs=2e-3)
         assert exact.energy_tot() < mean_field(fields.mol, job.level).run().e_tot + 1e-5
+
+
+def test_a_closed_shell_that_diis_gives_up_on_is_tested_too(monkeypatch):
+    """The symmetric state of C₂ is a saddle point."""
+    monkeypatch.setattr(scf, "_CYCLES", 1)
+    monkeypatch.setattr(descent, "_PATIENCE", 100)
+    job = job_of((6, 6), [(0, 0, 0), (0, 0, 1.25)], 1, "hf/6-31g")
+    with fields_of(job) as fields:
+        assert not is_stable(job, fields.solve(None, 1e-4, 1))
+        lowest = scf._solve(fields, job, None)
+        assert pyscfs(job, lowest).energy_tot() < mean_field(fields.mol, job.level).run().e_tot - 5e-3
 
 
 def test_a_degenerate_state_is_no_saddle_point():

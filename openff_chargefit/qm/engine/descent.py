@@ -18,6 +18,9 @@ from openff_chargefit.qm.engine.builds import FIRST, NOTES, Builds, Solution
 from openff_chargefit.qm.engine.fock import FockBuilder
 from openff_chargefit.qm.engine.orbitals import Orbitals
 
+SOFT = 7.5e-5
+"""The loosest tolerance. What needs a descent has soft modes, along which a gradient moves charges far."""
+
 _PATIENCE = 5
 """It may take so many times the cycles that DIIS may."""
 _HISTORY = 30
@@ -73,7 +76,7 @@ class Descent:
         return self._descend(min(sides, key=lambda side: self._rise(centre, side)), tolerance)
 
     def _descend(self, point: _Point, tolerance: float) -> Solution:
-        builds, radius = self._builds, _RADIUS
+        builds, radius, tolerance = self._builds, _RADIUS, min(tolerance, SOFT)
         gradients: list[float] = []
         renewals = refusals = 0
         for cycle in count():

@@ -50,6 +50,7 @@ class FastFields:
         progress.report(f"{level}: integrals")
         self.mol, self._level = mol, level
         self._lent: list[Any] = []
+        self._descent: Descent | None = None
         self._surface, beside = None, 0.0
         if solvent:
             from openff_chargefit.qm.engine.reaction_field import Cavity
@@ -74,6 +75,7 @@ class FastFields:
         fields = [solvated(mean_field(self.mol, self._level), dielectric) for _ in range(3)]
         self._lent += fields
         self.builder.forget()
+        self._descent = None
         for tiers, field in enumerate(fields, 1):
             field.get_jk = partial(self.builder.get_jk, tiers=tiers, summed=True)
             field.get_hcore, field.max_cycle = lambda *_, core=self.core: core, cycles
@@ -96,11 +98,17 @@ class FastFields:
             found = self._descent.minimum(found.orbitals, tolerance)
         return self._adopt(found)
 
+    @property
+    def descended(self) -> bool:
+        """Whether the last SCF was of an open shell, or of a closed one that DIIS lost its way in."""
+        return self._descent is not None
+
     def lower(self, field: Any, tolerance: float, least: float) -> Any:
-        """Moves the open shell that was last solved off a saddle point, and gives it, `converged` or not.
+        """Moves the field that has just `descended` off a saddle point, and gives it, `converged` or not.
 
         `None` if it is at a minimum, or would gain less than the `least` energy.
         """
+        assert self._descent
         saddle = self._orbitals
         for direction in downhill(self.hessian, len(saddle.gaps)):
             found = self._descent.beyond(saddle, direction, tolerance)

@@ -63,13 +63,13 @@ class Functional:
         return np.array([moved[low:high].sum(axis=0) for low, high in ends])
 
     def response(self, mol: gto.Mole, xc: str, dm: Any) -> Callable[[list[Array]], list[Array]]:
-        """From a change in an open shell's occupied orbitals to that in the potential's product with them.
+        """From a change in each spin's occupied orbitals to that in the potential's product with them.
 
         The coarser matrix's product with the change is taken off: the orbitals' energies hold it already.
         """
         assert self._coarser
-        kind, back = self._numint._xc_type(xc), self._basis.from_cartesian
-        matrices = self._coarser(mol, None, xc, dm)[2]
+        kind, back, spin = self._numint._xc_type(xc), self._basis.from_cartesian, int(bool(mol.spin))
+        matrices, root = self._coarser(mol, None, xc, dm)[2].reshape(-1, mol.nao, mol.nao), np.sqrt(2 - spin)
         still = [rounded(own, self._precision) for own in self._cartesian(_orbitals(dm))]
         derivatives: dict[int, tuple[Array, Array]] = {}
 
@@ -79,7 +79,9 @@ class Functional:
             spins = [(c[active].T @ values, y[active].T @ values) for c, y in zip(still, moved, strict=True)]
             if start not in derivatives:
                 densities = np.array([_density(c, kind) for c, _ in spins], dtype=float)
-                found = self._numint.eval_xc_eff(xc, densities, deriv=2, xctype=kind, spin=1)
+                found = self._numint.eval_xc_eff(
+                    xc, densities if spin else densities[0], deriv=2, xctype=kind, spin=spin
+                )
                 shape = densities.shape
                 derivatives[start] = found[1].reshape(shape), found[2].reshape(shape[:2] + shape)
             first, second = derivatives[start]
@@ -93,10 +95,10 @@ class Functional:
 
         def respond(moved: list[Array]) -> list[Array]:
             sums = [np.zeros(own.shape) for own in still]
-            cartesian = [rounded(own, self._precision) for own in self._cartesian(moved)]
+            cartesian = [rounded(root * own, self._precision) for own in self._cartesian(moved)]
             for active, parts in self._over_grid(partial(integrate, cartesian)):
                 for total, part in zip(sums, parts, strict=True):
-                    total[active] += part
+                    total[active] += part / root
             return [
                 (total if back is None else back.T @ total) - matrix @ own
                 for total, matrix, own in zip(sums, matrices, moved, strict=True)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Hessian:
-    """That of an open shell on our integrals, from some `tiers` of auxiliary functions.
+    """That of a mean field on our integrals, from some `tiers` of auxiliary functions.
 
     The core's gaps are so wide that they alone stand for its curvature.
     """
@@ -47,7 +47,7 @@ class Hessian:
         """The product with a scaled rotation, in the same scale."""
         orbitals, core = self._orbitals, self._core
         moved = [v @ x[:, core:] for v, x in zip(orbitals.empty, orbitals.matrices(scaled), strict=True)]
-        change = np.hstack(moved) @ np.hstack(self._valence).T
+        change = orbitals.weight * np.hstack(moved) @ np.hstack(self._valence).T
         potential = self._potential(change + change.T)
         pulls = [potential @ own for own in self._valence]
         for spin, share, exchange in self._exchanges:

@@ -6,12 +6,14 @@ Each correction may serve only until the gradient has fallen by a set factor.
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Any
 
 import numpy as np
 
 from openff_chargefit.core import progress
+from openff_chargefit.core.threads import in_threads
 from openff_chargefit.core.units import Array
 from openff_chargefit.qm.engine.builds import FIRST, NOTES, Builds, Solution
 from openff_chargefit.qm.engine.orbitals import Orbitals
@@ -96,7 +98,9 @@ def iterate(
             built, renewed = builds.correct(grade, built, density, step.density), grade + 1
             gradient = step.gradient(step.pull(builds.correction))
         if renewed:
-            pulls = deque((each.pull(builds.correction) for each in steps), maxlen=_HISTORY)
+            pulls = deque(
+                in_threads(partial(_Step.pull, correction=builds.correction), steps), maxlen=_HISTORY
+            )
             # A correction that lasts down to the tolerance needs no successor.
             due[:renewed] = [gradient / gain * (gradient > gain * tolerance) for gain in _GAIN[:renewed]]
         corrected = cycle if renewed == 2 else corrected
@@ -136,13 +140,12 @@ def _errors(
     gaps = energies[..., :, None] - energies[..., None, used]
     wanted = (occupations[..., :, None] == 0) & (occupations[..., None, used] > 0)
     weights, occupied = wanted / np.maximum(gaps, _SMALLEST_GAP), vectors[..., used]
-    return [
-        (
-            weights
-            * (vectors.mT @ (pull @ (step.orbitals.mT @ occupied) - step.orbitals @ (pull.mT @ occupied)))
-        ).ravel()
-        for step, pull in zip(steps, pulls, strict=True)
-    ]
+
+    def error(step: _Step, pull: Array) -> Array:
+        turned = pull @ (step.orbitals.mT @ occupied) - step.orbitals @ (pull.mT @ occupied)
+        return (weights * (vectors.mT @ turned)).ravel()
+
+    return list(in_threads(lambda both: error(*both), zip(steps, pulls, strict=True)))
 
 
 def _pulay_weights(errors: Sequence[Array]) -> Array:

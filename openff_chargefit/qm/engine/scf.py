@@ -12,6 +12,7 @@ from openff_chargefit.core import progress
 from openff_chargefit.core.threads import kept_threads, native_threads, thread_count
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ConvergenceError, LimitError, warn
+from openff_chargefit.qm.engine.descent import SOFT
 from openff_chargefit.qm.engine.fields import FastFields, mean_field
 from openff_chargefit.qm.level import ScfJob
 from openff_chargefit.qm.solvent import solvated
@@ -65,7 +66,7 @@ def run_exact_scf(job: ScfJob, budget: float) -> Wavefunction:
         field.kernel()
         if not field.converged:
             field = _second_try(mol, job, None)
-        return _wavefunction(_stable(field, job, partial(_exact_lower, job)))
+        return _wavefunction(_stable(field, job, partial(_exact_lower, job)) if mol.spin else field)
 
 
 @contextmanager
@@ -100,8 +101,7 @@ def warn_of_spin(wavefunction: Wavefunction) -> None:
 
 
 def tolerance_for(mol: gto.Mole) -> float:
-    """Open shells have softer modes, along which a small gradient moves the charges further."""
-    return GRADIENT / 4 if mol.spin else max(GRADIENT, min(_PER_ORBITAL * mol.nelec[0], _LOOSEST))
+    return SOFT if mol.spin else max(GRADIENT, min(_PER_ORBITAL * mol.nelec[0], _LOOSEST))
 
 
 def solved(fields: FastFields, job: ScfJob, tolerance: float, start: Any) -> Any:
@@ -115,15 +115,19 @@ def _solve(fields: FastFields, job: ScfJob, start: Any) -> Any:
     field = solved(fields, job, tolerance, start)
     if not field.converged:
         raise _not_converged(job)
-    return _stable(field, job, partial(fields.lower, tolerance=tolerance, least=_FLAT))
+    return (
+        _stable(field, job, partial(fields.lower, tolerance=tolerance, least=_FLAT))
+        if fields.descended
+        else field
+    )
 
 
 def _stable(field: Any, job: ScfJob, lower: Callable[[Any], Any]) -> Any:
-    """An open shell often converges to a saddle point: an excited state, with other charges.
+    """A hard case often converges to a saddle point: an excited state, with other charges.
 
     `lower` gives the solution that lies downhill from one, or `None`.
     """
-    if not field.mol.spin or not any(0 < count < field.mo_occ.shape[1] for count in field.mol.nelec):
+    if not any(0 < count < field.mo_occ.shape[-1] for count in field.mol.nelec):
         return field
     for _ in range(_STABILITY_ROUNDS):
         progress.report(f"{job.level}: stability")
@@ -133,7 +137,7 @@ def _stable(field: Any, job: ScfJob, lower: Callable[[Any], Any]) -> Any:
             raise _not_converged(job)
         field = found
     raise ConvergenceError(
-        f"The open-shell SCF at {job.level} kept finding lower states, and reached no stable one. Check the "
+        f"The SCF at {job.level} kept finding lower states, and reached no stable one. Check the "
         "geometry and `multiplicity`, try another `level`, or pass a wavefunction of your own as `esp`."
     )
 

@@ -61,6 +61,6 @@ def below(
         if len(vectors) == size or bound < np.log(_MISS / np.sqrt(size)):
             return None if values[0] > margin else lowest
     raise ConvergenceError(
-        "The test of the open shell's stability did not converge. Check the geometry and `multiplicity`, "
+        "The test of the SCF's stability did not converge. Check the geometry and `multiplicity`, "
         "or try another `level`."
     )
