@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from openff_chargefit.api import assign_charges, fit_charges, fit_residue, fit_together
     from openff_chargefit.batch import ChargeFailure, fit_many, fit_series
     from openff_chargefit.core.given_potential import Potential
-    from openff_chargefit.entries import parametrize
+    from openff_chargefit.entries.run import parametrize
     from openff_chargefit.errors import (
         ChargeFitError,
         ChargeFitWarning,
@@ -57,7 +57,7 @@ _HOMES = {
     "fit_series": "batch",
     "fit_together": "api",
     "load_results": "formats.results_json",
-    "parametrize": "entries",
+    "parametrize": "entries.run",
     "read_esp": "formats.quantum",
     "recharge": "topologies",
     "recharge_system": "topologies",

@@ -8,16 +8,13 @@ import typer
 from openff_chargefit.cli.assign import MethodFlag
 from openff_chargefit.cli.flags import with_fit_flags
 from openff_chargefit.cli.terminal import Progress, plain, show, tell
+from openff_chargefit.entries import NOT_TAKEN
 from openff_chargefit.errors import InputError
 
-_NOT_TAKEN = (
-    *("charge", "multiplicity", "template", "constraints", "conformer_weights", "esp", "solvated_esp"),
-    *("keep", "virtual_sites", "charge_scale"),
-)
 _RESIDUES = "A residue's name, or its chain and number, such as A:481. May be repeated."
 
 
-@with_fit_flags(without=_NOT_TAKEN)
+@with_fit_flags(without=NOT_TAKEN)
 def parametrize(
     entry: Annotated[Path, typer.Argument(metavar="ENTRY", help="A PDB or mmCIF file.", show_default=False)],
     output: Annotated[

@@ -1,6 +1,7 @@
-"""From a PDB entry to the files of a simulation."""
+"""From a PDB entry to the files of a simulation. `run.py` calls the steps."""
 
-from openff_chargefit.entries.outcome import Parametrization
-from openff_chargefit.entries.run import parametrize
-
-__all__ = ["Parametrization", "parametrize"]
+NOT_TAKEN = (
+    *("charge", "multiplicity", "template", "constraints", "conformer_weights", "esp", "solvated_esp"),
+    *("keep", "virtual_sites", "charge_scale"),
+)
+"""Options that describe one molecule, or that Amber's force field settles."""

@@ -20,6 +20,8 @@ from openff_chargefit.errors import ChargeFitError, InputError, about, first_few
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.workflow.inputs import template_of
 
+_UNKNOWN = {"UNK", "N", "DN"}
+"""The dictionary draws a placeholder for these."""
 _OWN_STATES = {"HID", "HIE", "HIP", "ASH", "GLH", "LYN", "CYM"}
 
 
@@ -49,7 +51,7 @@ def free_form(residue: Residue, given: Form | None, component: str | None, state
         known = dictionary_form(residue.name)
         form.hydrogen_names = known.hydrogen_names if known else {}
     else:
-        known = dictionary_form(component or residue.name)
+        known = None if residue.name in _UNKNOWN else dictionary_form(component or residue.name)
         if (form := (known and laid_on(residue, known, whole=True)) or _perceived(residue)) is None:
             fault = (
                 "has other atoms or bonds than the PDB's" if known else "is not in the PDB's dictionary of"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from openff_chargefit.entries import NOT_TAKEN
 from openff_chargefit.entries.kinds import Kind
 from openff_chargefit.entries.molecules import Model
 from openff_chargefit.errors import InputError
@@ -12,12 +13,6 @@ from openff_chargefit.workflow.fragments.preview import Preview
 from openff_chargefit.workflow.inputs import Input, read_input
 from openff_chargefit.workflow.pipeline import preview, run
 from openff_chargefit.workflow.request import Request, checked_request
-
-NOT_TAKEN = (
-    *("charge", "multiplicity", "template", "constraints", "conformer_weights", "esp", "solvated_esp"),
-    *("keep", "virtual_sites", "charge_scale"),
-)
-"""Options that describe one molecule, or that Amber's force field settles."""
 
 
 def check_options(method: str | BaseMethod, options: Mapping[str, Any]) -> None:

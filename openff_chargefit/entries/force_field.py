@@ -17,14 +17,26 @@ _LEAP_NAMES["NME"] = _LEAP_NAMES["ACE"] | {"CH3": "C"}
 
 @cache
 def standard_templates() -> dict[str, Template]:
-    folder, found = Path(library("openmm.app").__file__).parent / "data" / "amber14", {}
-    for family, file in _FILES.items():
-        root = ET.parse(folder / f"{file}.xml").getroot()
+    found = {}
+    for family in _FILES:
+        root = _parsed(family)
         types = {own.attrib["name"]: own.attrib for own in root.iter("Type")}
         for residue in root.iter("Residue"):
             found[residue.attrib["name"]] = _template(residue, types, family)
     del found["OHE"]  # Only RNA has this cap, and the PDB has no such residue.
     return found
+
+
+def ion_size(ion: Template) -> tuple[float, float]:
+    """Lennard-Jones σ in nm and ε in kJ/mol."""
+    rows = _parsed("").iterfind("NonbondedForce/Atom")
+    row = next(own.attrib for own in rows if ion.types[0] in own.attrib.values())
+    return float(row["sigma"]), float(row["epsilon"])
+
+
+def _parsed(family: str) -> ET.Element:
+    folder = Path(library("openmm.app").__file__).parent / "data" / "amber14"
+    return ET.parse(folder / f"{_FILES[family]}.xml").getroot()
 
 
 def _template(residue: ET.Element, types: dict[str, dict[str, str]], family: str) -> Template:

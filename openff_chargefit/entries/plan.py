@@ -80,10 +80,13 @@ def plan_entry(
 def _states(contents: Contents, trusted: bool) -> dict[Residue, str]:
     histidines = [own for own, name in contents.standard.items() if name == "HIS"]
     acceptors = dict(zip(histidines, standard.nearest_oxygens(contents.residues, histidines), strict=True))
-    return {
+    states = {
         residue: standard.state_of(residue, name, acceptors.get(residue, ()), trusted)
         for residue, name in contents.standard.items()
     }
+    if bare := [str(own) for own, state in states.items() if state == "CYM" != own.name and not own.on_metal]:
+        warn(f"The file has hydrogens, but none on the sulfur of {first_few(bare, 6)}. That is a thiolate.")
+    return states
 
 
 def _standard_templates(

@@ -115,7 +115,8 @@ def _follow_file(residue: Residue, form: Form, anions: set[str], trusted: bool) 
             form.protonate(other, -1)
             steps[other] += 1
     form.cancel_charges()
-    for atom in (own for own in steps if form.charges[own] > (form.numbers[own] == 7)):
+    amides = {link.atom for link in residue.links if link.backbone}
+    for atom in (own for own in steps if form.charges[own] > (form.numbers[own] == 7 and own not in amides)):
         raise InputError(
             f"{atom} of {residue} has more hydrogens than it can bear. Correct them, or give its chemistry "
             f"with --template {residue.name}=SMILES (templates=)."

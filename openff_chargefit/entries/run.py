@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 from openff_chargefit.core import progress
 from openff_chargefit.core.checks import refusal
+from openff_chargefit.core.destination import check_not_read
 from openff_chargefit.entries import fits
 from openff_chargefit.entries.amber.atom_types import check_elements
 from openff_chargefit.entries.amber.programs import amber_home
@@ -74,7 +75,9 @@ def parametrize_entry(
             f"{own.name} {own.number}" for own in plan.contents.residues if own not in plan.contents.solvent
         }
     if output is not None:
-        check_folder(Path(output), names_of(plan, home is not None), residues)
+        check_folder(Path(output), names := names_of(plan, home is not None), residues)
+        for name in names:
+            check_not_read(Path(output) / name, {"path": path})
     members = fits.members_of(plan.kinds, method, options)
     previews = fits.previews_of(members)
     with about(os.fspath(path), []), progress.timed("finding the terms"):

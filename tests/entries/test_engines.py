@@ -56,9 +56,7 @@ def test_phosphoserine_and_selenomethionine_keep_the_backbone(tmp_path):
     assert {name: alanine[name] for name in ALANINE} == pytest.approx(ALANINE)
     types = by_name(structure.residues[1], "type")
     assert [types[name] for name in ("N", "CA", "CB", "OG", "P", "O1P")] == ["N", "CX", "2C", "OS", "p5", "o"]
-
-    (tmp_path / "dry").mkdir()
-    assert_openff_agrees(*built(tmp_path / "dry", entry("ACE SEP ALA MSE NME")))
+    assert_openff_agrees(done, structure, folder)
 
 
 def test_selenium_s_terms_are_amber_s():
@@ -136,10 +134,10 @@ def test_any_name_is_only_a_name(tmp_path, name):
 
 
 def test_a_term_that_gaff2_lacks_is_refused_before_any_fit(tmp_path, no_long_work):
-    places = ("N1", (0, 0, 0), "N"), ("P1", (1.6, 0, 0), "P"), ("I1", (-1.0, 1.8, 0), "I"), ("C1", (2.3, 1.6, 0), "C")
+    places = ("C1", (2.1, 0, 0), "C"), ("I1", (0, 0, 0), "I"), ("C2", (0, 2.1, 0), "C")
     text = "".join(atom_line(name, "XYZ", 1, place, element) for name, place, element in places)
     with pytest.raises(InputError, match=r"nor GAFF2 has a term for.*of XYZ A:1.*--leave-out XYZ"):
-        run(tmp_path, text, tmp_path / "out", templates={"XYZ": "IN=PC"})
+        run(tmp_path, text, tmp_path / "out", templates={"XYZ": "C[I+]C"})
 
 
 def test_files_that_an_earlier_run_needed_go(tmp_path):

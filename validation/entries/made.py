@@ -48,7 +48,8 @@ def made_entry(names: Sequence[str], links: Sequence[tuple[End, End]] = (), chai
             atom.SetProp("component", name)
     ends = ("O3'", "P") if (1, "O3'") in index else ("C", "N")
     along = [((a, ends[0]), (b, ends[1])) for a, b in pairwise(range(1, 1 + (chain or len(names))))]
-    gone = _branch(whole, index[1, "O5'"], index[1, "P"]) if along and ends[1] == "P" else set()
+    starts_with_phosphate = {(1, "O5'"), (1, "P")} <= index.keys()
+    gone = _branch(whole, index[1, "O5'"], index[1, "P"]) if along and starts_with_phosphate else set()
     for count, link in enumerate((*along, *links), 1):
         for end in link:
             branches = [_branch(whole, index[end], o.GetIdx()) for o in whole.GetAtomWithIdx(index[end]).GetNeighbors()]

@@ -34,7 +34,7 @@ def _unit(library: Path, name: str) -> tuple[Chem.Mol, np.ndarray]:
     """Its graph and its charges."""
     unit, graph = parmed.amber.AmberOFFLibrary.parse(str(library))[name], Chem.RWMol()
     for atom in unit.atoms:
-        graph.AddAtom(Chem.Atom(atom.name[0]))
+        graph.AddAtom(Chem.Atom(atom.name.lstrip("123")[0]))
     for bond in unit.bonds:
         graph.AddBond(bond.atom1.idx, bond.atom2.idx, Chem.BondType.SINGLE)
     return graph, np.array([atom.charge for atom in unit.atoms])
@@ -53,7 +53,8 @@ def differences(name: str, library: str, unit: str, level: str) -> np.ndarray:
 
 
 def main(level: str = "hf/6-31g*") -> None:
-    warnings.simplefilter("ignore", ChargeFitWarning)
+    for category in (ChargeFitWarning, parmed.exceptions.AmberWarning):
+        warnings.simplefilter("ignore", category)
     print("| Residue | Library | rms, e | Largest, e |\n|---|---|--:|--:|")
     for title, (name, library, unit) in RESIDUES.items():
         found = differences(name, library, unit, level)

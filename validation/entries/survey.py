@@ -38,13 +38,16 @@ def components(count: int) -> dict[str, str]:
 
 
 def entry_of(name: str, neighbour: str) -> str:
-    """A component that lacks a usual link's atom ends the chain, or stands alone."""
+    """A component that cannot make the usual links ends the chain, or stands alone."""
     atoms = {atom.GetProp("name"): atom for atom in component(name).GetAtoms()}
     head, tail = (
         own in atoms and any(o.GetSymbol() == "H" or o.GetBoolProp("leaving") for o in atoms[own].GetNeighbors())
         for own in (("N", "C") if neighbour == "ALA" else ("P", "O3'"))
     )
-    return mmcif_text(made_entry([*[neighbour] * head, name, *[neighbour] * tail]))
+    try:
+        return mmcif_text(made_entry([*[neighbour] * head, name, *[neighbour] * tail]))
+    except ValueError:
+        return mmcif_text(made_entry([name]))
 
 
 def outcome_of(entry: Path, dry_run: bool) -> str:

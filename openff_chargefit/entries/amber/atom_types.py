@@ -25,8 +25,10 @@ _HYDROGENS = {"hx": "HP", "hn": "H", "hp": "H"}
 
 
 def check_elements(kind: Kind) -> None:
-    """Refuses those that neither Amber nor OpenFF has terms for."""
+    """Refuses the atoms that neither Amber nor OpenFF has terms for."""
     others = [atom for atom, number in enumerate(kind.template.numbers) if number not in _ELEMENTS]
+    for atom in (own for own, around in enumerate(kind.template.neighbours) if len(around) > 4):
+        raise _no_type(kind, atom, "an atom with more than four bonds, whose angles differ")
     known = _selenium_types(kind, *_parent(kind)) if others else {}
     for atom in (own for own in others if own not in known):
         number = kind.template.numbers[atom]

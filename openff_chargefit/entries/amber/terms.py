@@ -32,8 +32,9 @@ _NEAR_LINKS = {
 }
 _GENERAL = {own: general for general, types in _NEAR_LINKS.items() for own in types.split()}
 """GAFF2's type for the standard residues' atoms within three bonds of a link. The rest are in lower case."""
+_PLANAR = set("c cs c2 ca cc cd ce cf cp cq cu cv cz n ns nt ni nj na nh nu nv nm nn no".split())
 _SECTIONS = {2: "BOND", 3: "ANGLE", 4: "DIHE"}
-_PENALTY = re.compile(r"penalty score=\s*([\d.]+)")
+_PENALTY = re.compile(r"penalty score=\s*(\d+\.\d+)")
 
 
 class _Need(NamedTuple):
@@ -118,24 +119,26 @@ def _standard_centres() -> set[Types]:
 
 
 def _from_gaff(home: Path, main: Parameters, wanted: Collection[tuple[str, Types]]) -> Parameters:
-    """parmchk2 is given each term as a small molecule of its own."""
-    atoms, bonds = list[tuple[str, str]](), []
+    """parmchk2 is asked only for what GAFF2 lacks, and is given each term as a small molecule of its own.
+
+    It is not asked for improper torsions. It takes minutes over some, and overlooks GAFF2's wildcards.
+    """
+    found, atoms, bonds = Parameters(), list[tuple[str, str]](), []
     for section, types in sorted(wanted):
-        pairs = (
-            ((0, 2), (1, 2), (2, 3)) if section == "IMPROPER" else [(i, i + 1) for i in range(len(types) - 1)]
-        )
-        bonds += [(len(atoms) + first, len(atoms) + second, "1") for first, second in pairs]
-        atoms += [(own.title() if own in ("cl", "br") else own[0].upper(), own) for own in types]
+        if term := main.find(section, types):
+            found.tables[section][types] = Term(term.rows, "")
+        elif section != "IMPROPER":
+            bonds += [(len(atoms) + place, len(atoms) + place + 1, "1") for place in range(len(types) - 1)]
+            atoms += [(own.title() if own in ("cl", "br") else own[0].upper(), own) for own in types]
+        elif types[2] in _PLANAR:
+            found.tables[section][types] = Term(((1.1, 180.0, 2.0),), "has no such term. This is its default")
     if not atoms:
-        return Parameters()
+        return found
     # In some releases, `-s gaff2` gives the first GAFF's terms.
     command = "parmchk2 -i in.mol2 -f mol2 -o out.frcmod -s 2 -a Y"
     with running(home, command, {"in.mol2": mol2_text(atoms, bonds)}, "out.frcmod") as file:
-        found = Parameters().read_frcmod(file.read_text())
-    # It overlooks some of GAFF2's wildcards, and would give an ester's carbon a tenth of its barrier.
-    impropers = found.tables["IMPROPER"]
-    impropers |= {own: Term(term.rows, "") for own in impropers if (term := main.find("IMPROPER", own))}
-    return found
+        similar = Parameters().read_frcmod(file.read_text())
+    return Parameters({name: similar.tables[name] | table for name, table in found.tables.items()})
 
 
 def _term(section: str, types: Types, general: Types, gaff: Parameters) -> Term | None:

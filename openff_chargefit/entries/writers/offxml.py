@@ -8,6 +8,7 @@ import numpy as np
 from openff_chargefit.chemistry.molecule import with_conformers
 from openff_chargefit.entries.amber import selenium
 from openff_chargefit.entries.chemistry import standard_form
+from openff_chargefit.entries.force_field import ion_size
 from openff_chargefit.entries.model import Residue, Template
 from openff_chargefit.entries.molecules import Model, model_of
 from openff_chargefit.entries.plan import Plan
@@ -44,8 +45,18 @@ def offxml_text(plan: Plan, system: System) -> str:
         for smirks, values in pattern.entries(charges):
             own = {f"charge{tag}": f"{value!r} * elementary_charge" for tag, value in enumerate(values, 1)}
             ET.SubElement(library, "LibraryCharge", name=name, smirks=smirks, **own)
+    waals = ET.SubElement(root, "vdW", version="0.4")
+    for ion in dict.fromkeys(plan.contents.solvent.values()):
+        # Sage has the singly charged ones.
+        if abs(charge := round(ion.charges[0])) > 1:
+            smirks, (sigma, depth) = f"[#{ion.numbers[0]}X0{charge:+}:1]", ion_size(ion)
+            ET.SubElement(library, "LibraryCharge", smirks=smirks, charge1=f"{charge} * elementary_charge")
+            size = {"sigma": f"{sigma} * nanometer", "epsilon": f"{depth} * kilojoule / mole"}
+            ET.SubElement(waals, "Atom", size, smirks=smirks)
     if any(selenium.SELENIUM in kind.template.numbers for kind in plan.kinds):
-        _add_selenium(root)
+        _add_selenium(root, waals)
+    if not len(waals):
+        root.remove(waals)
     ET.indent(root)
     return ET.tostring(root, "unicode", xml_declaration=True) + "\n"
 
@@ -84,13 +95,11 @@ def _charges(model: Model, templates: Mapping[Residue, Template]) -> np.ndarray:
     return charges
 
 
-def _add_selenium(root: ET.Element) -> None:
+def _add_selenium(root: ET.Element, waals: ET.Element) -> None:
     tables = selenium.TERMS
     ((radius, depth),) = tables.tables["NONBON"]["SE",].rows
-    waals = ET.SubElement(root, "vdW", version="0.4")
-    ET.SubElement(
-        waals, "Atom", smirks="[#34X2:1]", rmin_half=f"{radius} * angstrom", epsilon=f"{depth} * {_ENERGY}"
-    )
+    size = {"rmin_half": f"{radius} * angstrom", "epsilon": f"{depth} * {_ENERGY}"}
+    ET.SubElement(waals, "Atom", size, smirks="[#34X2:1]")
     for (section, patterns), table in zip(_SELENIUM_PATTERNS.items(), ("BOND", "ANGLE", "DIHE"), strict=True):
         element = ET.SubElement(root, section, version="0.3" if table == "ANGLE" else "0.4")
         for types, smirks in patterns.items():
