@@ -8,6 +8,7 @@ from openff_chargefit.entries.forms import Form
 from openff_chargefit.entries.model import Link, Residue
 from openff_chargefit.errors import InputError, warn
 
+_VALENCES = {6: 4, 7: 3, 8: 2}
 _IMINE, _SINGLE = 1.40, 1.42
 """Å. A shorter C–N link is double, and a longer C=C bond has opened."""
 _PYRAMIDAL, _BENT = 345, 150
@@ -39,6 +40,10 @@ def _make_room(residue: Residue, form: Form, link: Link, partner: Form | None) -
     atom = link.atom
     if form.charges[atom] < 0 or (form.charges[atom] > 0 and form.hydrogens[atom]):
         form.protonate(atom, -form.charges[atom])
+    used = sum(form.bonds[atom].values()) + form.hydrogens[atom] - form.charges[atom]
+    used += sum(own.atom == atom for own in residue.links[: residue.links.index(link)])
+    if used < _VALENCES.get(form.numbers[atom], 0):
+        return False  # The dictionary draws a few caps, such as NH2, with their link left open.
     if atom in form.double_links:
         form.hydrogens[atom] -= 2
     elif (start := _leaving(residue, form, atom)) is not None:

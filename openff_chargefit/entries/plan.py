@@ -7,7 +7,14 @@ from itertools import pairwise
 from typing import Any
 
 from openff_chargefit.entries import standard
-from openff_chargefit.entries.chemistry import clusters_of, free_form, settle, standard_form, template_from, user_form
+from openff_chargefit.entries.chemistry import (
+    clusters_of,
+    free_form,
+    settle,
+    standard_form,
+    template_from,
+    user_form,
+)
 from openff_chargefit.entries.contents import Contents, selected, sort_out
 from openff_chargefit.entries.dictionary import lineage_of
 from openff_chargefit.entries.forms import Form
@@ -71,7 +78,9 @@ def plan_entry(
     both = kept | own
     check_size(sum(len(template.atoms) for template in both.values()))
     lacking = {r: template for r, template in kept.items() if len(r.numbers) < len(template.hydrogens)}
-    complete(contents.residues, {r: standard_form(r, contents.standard[r], t) for r, t in lacking.items()} | forms)
+    complete(
+        contents.residues, {r: standard_form(r, contents.standard[r], t) for r, t in lacking.items()} | forms
+    )
     add_hydrogens(both)
     kinds, models = kinds_of(clusters, forms, own, family, wanted)
     return Plan(contents, kept, forms, with_names(kinds), models, unchanged)

@@ -22,6 +22,7 @@ _ON_METAL = ("[SX2H1]", "[NX3;!H0][SX4](=O)=O", "[OX2H1]NC=O")
 _AMINE = "[NX3+0;!$(N~[!#1;!$([CX4])]);!$(N[CX4][CX4](F)F);!$(N[CX4]C#N);!$(N([CX4][O,S]));!$(N[CX4]N)]"
 _PLAIN_N = "!$(N~[!#1;!#6]);!$(N[#6]=[O,S]);!$(NC#N)"
 _AMIDINE = f"[NX2+0;{_PLAIN_N}]=[CX3;!$(C[N;$(N~[!#1;!#6]),$(N[#6]=[O,S]),$(NC#N)]);!$(CC=O)]-[NX3]"
+_SCHIFF_BASE = "[NX2+0;!R]([CX4])=[CX3;!$(C-[!#1;!#6])]"
 _POSSIBLE_ANIONS = (
     "[OX2H1][!#1;!$([CX4])]",
     "[SX2H1]",
@@ -60,9 +61,8 @@ def protonate(residue: Residue, form: Form, model: Model, trusted: bool) -> bool
         del acids[-1]  # Free phosphate keeps a proton.
     for atom in dict.fromkeys(acids):
         form.protonate(atom, -1)
-    imines = [atom for atom in form.double_links - form.settled if form.numbers[atom] == 7]
     amines = sorted(sites(_AMINE), key=lambda atom: sum(form.numbers[o] != 6 for o in form.near(atom, 3)))
-    for atom in (*imines, *sites(_AMIDINE), *amines):
+    for atom in (*sites(_AMIDINE, _SCHIFF_BASE), *amines):
         # The second nitrogen of a piperazine or a biguanide is a weak base.
         near = form.near(atom, 3 if atom in amines else 4)
         if atom not in residue.on_metal and not any(

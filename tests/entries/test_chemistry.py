@@ -43,10 +43,19 @@ def test_a_ligand_has_its_charge_at_ph_7(tmp_path, name, charge):
         ("GLY SEP GLY", (), {"SEP": "*NC(COP(=O)([O-])[O-])C(*)=O"}),
         ("GLY MLY GLY", (), {"MLY": "*NC(CCCC[NH+](C)C)C(*)=O"}),
         ("GLY HIC GLY", (), {"HIC": "*NC(Cc1cn(C)cn1)C(*)=O"}),
+        ("GLY LCK GLY", (), {"LCK": "*NC(CCCC[NH+]=C(C)CC(=O)[O-])C(*)=O"}),
         ("ACE SAR NH2", (), {"SAR": "*N(C)CC(*)=O"}),
-        ("AIB AIB AIB", (), {"NAIB": "[NH3+]C(C)(C)C(*)=O", "AIB": "*NC(C)(C)C(*)=O", "CAIB": "*NC(C)(C)C([O-])=O"}),
+        (
+            "AIB AIB AIB",
+            (),
+            {"NAIB": "[NH3+]C(C)(C)C(*)=O", "AIB": "*NC(C)(C)C(*)=O", "CAIB": "*NC(C)(C)C([O-])=O"},
+        ),
         ("GLY CYS GLY BME", ("2:SG-4:S2",), {"CY1": "*NC(CS*)C(*)=O", "BME": "*SCCO"}),
-        ("GLY ASN GLY NAG", ("2:ND2-4:C1",), {"AS1": "*NC(CC(=O)N*)C(*)=O", "NAG": "*C1OC(CO)C(O)C(O)C1NC(C)=O"}),
+        (
+            "GLY ASN GLY NAG",
+            ("2:ND2-4:C1",),
+            {"AS1": "*NC(CC(=O)N*)C(*)=O", "NAG": "*C1OC(CO)C(O)C(O)C1NC(C)=O"},
+        ),
         ("GLY LYS GLY ACE", ("2:NZ-4:C",), {"LY1": "*NC(CCCCN*)C(*)=O"}),
     ],
 )
@@ -64,7 +73,9 @@ def _adduct(smiles, names, ligand):
     rows += [("GLY", 3, n) for n in ("N", "CA", "C", "O", "OXT")] + [(host, 2, n) for n in side.split()]
     rows += [(ligand, 4, f"X{index}") for index in range(own)]
     atoms = zip(rows, molecule.GetAtoms(), molecule.GetConformer().GetPositions(), strict=False)
-    lines = [(row[1], atom_line(row[2], row[0], row[1], place, atom.GetSymbol())) for row, atom, place in atoms]
+    lines = [
+        (row[1], atom_line(row[2], row[0], row[1], place, atom.GetSymbol())) for row, atom, place in atoms
+    ]
     return "".join(line for _, line in sorted(lines, key=lambda own: own[0]))
 
 
@@ -81,7 +92,9 @@ def _adduct(smiles, names, ligand):
         ("CCCCNCC=C", ("LYS", "CB CG CD CE NZ", 3), "O=CC=C", "*CC=C"),
     ],
 )
-def test_an_inhibitor_may_be_given_as_it_was_before_it_reacted(tmp_path, side_chain, names, template, expected):
+def test_an_inhibitor_may_be_given_as_it_was_before_it_reacted(
+    tmp_path, side_chain, names, template, expected
+):
     done, _ = run(tmp_path, _adduct(side_chain, names, "INH"), templates={"INH": template})
     assert chemistry(done)["INH"] == flat(expected)
     assert done.residues[0].charge == (names[0] == "LYS")
@@ -89,7 +102,10 @@ def test_an_inhibitor_may_be_given_as_it_was_before_it_reacted(tmp_path, side_ch
 
 def test_a_template_overrides_the_ph_but_leaves_the_termini_to_it(tmp_path):
     done, _ = run(tmp_path, entry("SEP SEP GLY"), templates={"SEP": "N[C@@H](COP(=O)(O)[O-])C(=O)O"})
-    assert chemistry(done) == {"NSEP": flat("[NH3+]C(COP(=O)(O)[O-])C(*)=O"), "SEP": flat("*NC(COP(=O)(O)[O-])C(*)=O")}
+    assert chemistry(done) == {
+        "NSEP": flat("[NH3+]C(COP(=O)(O)[O-])C(*)=O"),
+        "SEP": flat("*NC(COP(=O)(O)[O-])C(*)=O"),
+    }
 
 
 def _with_hydrogens(smiles, name, keep=lambda atom: True):
@@ -115,7 +131,9 @@ def _with_hydrogens(smiles, name, keep=lambda atom: True):
 )
 def test_hydrogens_in_the_file_decide(tmp_path, name, smiles):
     done, notices = run(tmp_path, _with_hydrogens(smiles, name))
-    assert Chem.MolToInchi(done.to_rdkit()[0], "-FixedH") == Chem.MolToInchi(Chem.MolFromSmiles(smiles), "-FixedH")
+    assert Chem.MolToInchi(done.to_rdkit()[0], "-FixedH") == Chem.MolToInchi(
+        Chem.MolFromSmiles(smiles), "-FixedH"
+    )
     assert "pH 7" not in notices
 
 
@@ -146,14 +164,21 @@ def test_bond_lengths_say_which_atom_of_a_template_is_which(tmp_path):
 
 def test_the_coordinates_give_the_stereochemistry(tmp_path):
     text = entry("GLY ABA GLY")
-    mirrored = "".join(line[:30] + f"{-float(line[30:38]):8.3f}" + line[38:] for line in text.splitlines(True)[:-1])
+    mirrored = "".join(
+        line[:30] + f"{-float(line[30:38]):8.3f}" + line[38:] for line in text.splitlines(True)[:-1]
+    )
     smiles = [Chem.CanonSmiles(run(tmp_path, own)[0].residues[0].smiles) for own in (text, mirrored)]
     assert smiles == [Chem.CanonSmiles(f"*N[C{hand}H](CC)C(*)=O") for hand in ("@@", "@")]
 
 
 def test_missing_atoms_are_built_with_the_right_hands(tmp_path):
     text = entry("ILE TPO THR")
-    cut = without(without(without(text, 1, "CB", "CG1", "CG2", "CD1"), 2, "O", "P", "O1P", "O2P", "O3P"), 3, "OG1", "OXT")
+    cut = without(
+        without(without(text, 1, "CB", "CG1", "CG2", "CD1"), 2, "O", "P", "O1P", "O2P", "O3P"),
+        3,
+        "OG1",
+        "OXT",
+    )
     done, notices = run(tmp_path, cut)
     (built,), (whole,) = done.to_rdkit(), run(tmp_path, text)[0].to_rdkit()
     assert Chem.MolToSmiles(built) == Chem.MolToSmiles(whole)
@@ -168,7 +193,9 @@ def test_a_metal_ionises_its_ligands(tmp_path):
 
     def zinc(number, atom, *behind):
         arm = sum(position(text, number, atom) - position(text, number, own) for own in behind)
-        return atom_line("ZN", "ZN", 10 + number, position(text, number, atom) + 2.2 * arm / np.linalg.norm(arm), "ZN")
+        return atom_line(
+            "ZN", "ZN", 10 + number, position(text, number, atom) + 2.2 * arm / np.linalg.norm(arm), "ZN"
+        )
 
     done, notices = run(tmp_path, with_lines(text, zinc(2, "SG", "CB"), zinc(4, "NE2", "CD2", "CE1")))
     assert labels(done) == "GLY CYM GLY HID GLY ZN ZN"

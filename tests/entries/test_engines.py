@@ -14,7 +14,11 @@ from openff_chargefit.entries.amber.programs import amber_home
 from validation.entries import engines
 from validation.entries.made import made_entry, mmcif_text
 
-pytestmark = [pytest.mark.slow, pytest.mark.shared_cache, pytest.mark.programs("tleap", "antechamber", "parmchk2")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.shared_cache,
+    pytest.mark.programs("tleap", "antechamber", "parmchk2"),
+]
 
 ALANINE = {"N": -0.4157, "H": 0.2719, "CA": 0.0337, "CB": -0.1825, "C": 0.5973, "O": -0.5679}
 
@@ -62,14 +66,18 @@ def test_phosphoserine_and_selenomethionine_keep_the_backbone(tmp_path):
 def test_selenium_s_terms_are_amber_s():
     theirs = Parameters().read_frcmod((amber_home() / "dat/leap/parm/frcmod.ff14SBmodAA").read_text())
     for section, table in selenium.TERMS.tables.items():
-        assert {key: term.rows for key, term in table.items()} == {key: theirs.exact(section, key).rows for key in table}
+        assert {key: term.rows for key, term in table.items()} == {
+            key: theirs.exact(section, key).rows for key in table
+        }
 
 
 def test_an_adduct_and_its_host_are_whole_and_have_gaff2_s_terms(tmp_path):
     done, structure, folder = built(tmp_path, entry("GLY SER SER GLY PPI", "2:OG-5:C1", chain=4))
     host, serine, adduct = (structure.residues[index] for index in (1, 2, 4))
     assert [sum(by_name(own, "charge").values()) for own in (host, adduct)] == pytest.approx([0, 0], abs=1e-6)
-    assert (by_name(host, "charge")["N"], by_name(serine, "charge")["OG"]) == pytest.approx((-0.4157, -0.6546))
+    assert (by_name(host, "charge")["N"], by_name(serine, "charge")["OG"]) == pytest.approx(
+        (-0.4157, -0.6546)
+    )
     gaff = main_parameters(amber_home(), "gaff2.dat")
     for bond in (own for own in structure.bonds if own.atom1.residue is own.atom2.residue is adduct):
         (row,) = gaff.exact("BOND", (bond.atom1.type, bond.atom2.type)).rows
@@ -104,6 +112,10 @@ def test_one_component_in_every_place_and_a_gap(tmp_path):
     assert [own.name for own in structure.residues] == ["SAR", "SAR", "SAR", "GLY", "GLY", "SA1"]
     totals = [sum(by_name(own, "charge").values()) for own in structure.residues]
     assert totals == pytest.approx([1, 0, -1, 1, -1, 0], abs=1e-6)
+
+
+def test_openff_gets_the_standard_residues_that_its_port_lacks(tmp_path):
+    assert_openff_agrees(*built(tmp_path, entry("ASN HYP GLN NH2")))
 
 
 def test_a_refitted_residue_leaves_the_others_of_its_name_alone(tmp_path):

@@ -14,7 +14,9 @@ pytestmark = pytest.mark.usefixtures("no_amber", "no_long_work")
 
 def test_the_dry_run_shows_the_plan_and_writes_nothing(tmp_path):
     solvent = [atom_line("O", "HOH", 8, (30, 0, 0), "O"), atom_line("NA", "NA", 9, (40, 0, 0), "NA")]
-    text = with_lines(entry("GLY SEP GLY GOL", chain=3), *solvent, atom_line("XE", "XE", 10, (50, 0, 0), "XE"))
+    text = with_lines(
+        entry("GLY SEP GLY GOL", chain=3), *solvent, atom_line("XE", "XE", 10, (50, 0, 0), "XE")
+    )
     (tmp_path / "entry.pdb").write_text(text)
     status, out, _ = cli("parametrize", tmp_path / "entry.pdb", "-o", tmp_path / "out", "--dry-run")
     assert (status, [file.name for file in tmp_path.iterdir()]) == (0, ["entry.pdb"])
@@ -38,11 +40,17 @@ def test_refit_adds_a_standard_residue_or_an_additive(tmp_path):
 
 def test_mmcif_gzip_and_further_models_change_nothing(tmp_path):
     text = entry("GLY SEP GLY")
-    (tmp_path / "entry.cif.gz").write_bytes(gzip.compress(mmcif_text(made_entry(["GLY", "SEP", "GLY"])).encode()))
+    (tmp_path / "entry.cif.gz").write_bytes(
+        gzip.compress(mmcif_text(made_entry(["GLY", "SEP", "GLY"])).encode())
+    )
     models = f"MODEL        1\n{text[:-4]}ENDMDL\nMODEL        2\n{without(text, 1)[:-4]}ENDMDL\n"
     done, notices = run(tmp_path, models.replace("\n", "\r\n"))
     assert "2 models" in notices
-    assert cli("parametrize", tmp_path / "entry.cif.gz", "--dry-run")[1] == f"{done}\n" == f"{run(tmp_path, text)[0]}\n"
+    assert (
+        cli("parametrize", tmp_path / "entry.cif.gz", "--dry-run")[1]
+        == f"{done}\n"
+        == f"{run(tmp_path, text)[0]}\n"
+    )
 
 
 def test_copies_share_a_fit_and_insertion_codes_keep_them_apart(tmp_path):
@@ -77,7 +85,9 @@ def test_a_stated_link_may_be_longer_than_one_that_is_found(tmp_path):
     text = entry("GLY CYS GLY")
     arm = position(text, 2, "SG") - position(text, 2, "CB")
     places = [position(text, 2, "SG") + arm * step for step in (1.3, 2.3)]
-    text = with_lines(text, atom_line("C1", "MEE", 4, places[0], "C"), atom_line("S", "MEE", 4, places[1], "S"))
+    text = with_lines(
+        text, atom_line("C1", "MEE", 4, places[0], "C"), atom_line("S", "MEE", 4, places[1], "S")
+    )
     link = "LINK         SG  CYS A   2                 C1  MEE A   4     1555   1555  2.35\n"
     assert [len(run(tmp_path, own + text)[0].to_rdkit()) for own in ("", link)] == [2, 1]
 
@@ -115,7 +125,11 @@ def test_too_many_atoms_are_refused(tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"charge": 1}, "takes no `charge`"), ({"method": "mame"}, "Amber residue"), ({"conformers": "input"}, "caps")],
+    [
+        ({"charge": 1}, "takes no `charge`"),
+        ({"method": "mame"}, "Amber residue"),
+        ({"conformers": "input"}, "caps"),
+    ],
 )
 def test_options_that_cannot_apply_are_refused(tmp_path, options, words):
     with pytest.raises(InputError, match=words):

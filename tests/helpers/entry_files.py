@@ -31,7 +31,11 @@ def with_lines(text, *lines):
 
 
 def is_atom(line, number, *names):
-    return line.startswith(("ATOM", "HETATM")) and int(line[22:26]) == number and (not names or line[12:16].strip() in names)
+    return (
+        line.startswith(("ATOM", "HETATM"))
+        and int(line[22:26]) == number
+        and (not names or line[12:16].strip() in names)
+    )
 
 
 def without(text, number, *names):
@@ -63,4 +67,6 @@ def chemistry(done):
 def labels(done):
     """The residues' names, as prepared.pdb has them."""
     infos = (atom.GetPDBResidueInfo() for molecule in done.to_rdkit() for atom in molecule.GetAtoms())
-    return " ".join(name for _, name in sorted({(own.GetResidueNumber(), own.GetResidueName()) for own in infos}))
+    return " ".join(
+        name for _, name in sorted({(own.GetResidueNumber(), own.GetResidueName()) for own in infos})
+    )

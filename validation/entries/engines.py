@@ -26,7 +26,9 @@ def leap(folder: Path, script: str = "leap.in") -> None:
 
 def energy(system: openmm.System, positions: unit.Quantity) -> float:
     """kJ/mol."""
-    context = openmm.Context(system, openmm.VerletIntegrator(1), openmm.Platform.getPlatformByName("Reference"))
+    context = openmm.Context(
+        system, openmm.VerletIntegrator(1), openmm.Platform.getPlatformByName("Reference")
+    )
     context.setPositions(positions)
     return context.getState(getEnergy=True).getPotentialEnergy()._value
 
@@ -46,7 +48,9 @@ def energies(folder: Path) -> tuple[float, float]:
 def solvate(folder: Path, margin: float = 10) -> None:
     """Writes solvated.prmtop and solvated.inpcrd, by the lines that leap.in has as comments."""
     script = re.sub("^# (solvate|addIons)", r"\1", (folder / "leap.in").read_text(), flags=re.M)
-    (folder / "solvated.in").write_text(script.replace("system.", "solvated.").replace("BOX 10", f"BOX {margin}"))
+    (folder / "solvated.in").write_text(
+        script.replace("system.", "solvated.").replace("BOX 10", f"BOX {margin}")
+    )
     leap(folder, "solvated.in")
 
 

@@ -18,7 +18,9 @@ def component(name: str) -> Chem.Mol:
     """With its hydrogens, and the properties `name` and `leaving` on each atom."""
     atoms, bonds = (info.get_from_ccd(f"chem_comp_{table}", name) for table in ("atom", "bond"))
     molecule, index = Chem.RWMol(), {}
-    columns = (atoms[own].as_array(str) for own in ("atom_id", "type_symbol", "charge", "pdbx_leaving_atom_flag"))
+    columns = (
+        atoms[own].as_array(str) for own in ("atom_id", "type_symbol", "charge", "pdbx_leaving_atom_flag")
+    )
     for label, element, charge, leaving in zip(*columns, strict=True):
         atom = Chem.Atom("H" if element == "D" else str(element).title())
         atom.SetFormalCharge(int(charge) if charge not in "?." else 0)
@@ -27,7 +29,9 @@ def component(name: str) -> Chem.Mol:
         index[label] = molecule.AddAtom(atom)
     columns = (bonds[own].as_array(str) for own in ("atom_id_1", "atom_id_2", "value_order")) if bonds else ()
     for first, second, order in zip(*columns, strict=True):
-        molecule.AddBond(index[first], index[second], Chem.BondType.values[1 + ["SING", "DOUB", "TRIP"].index(order)])
+        molecule.AddBond(
+            index[first], index[second], Chem.BondType.values[1 + ["SING", "DOUB", "TRIP"].index(order)]
+        )
     Chem.SanitizeMol(molecule)
     shape = Chem.Conformer(len(index))
     shape.SetPositions(np.nan_to_num(info.residue(name, allow_missing_coord=True).coord.astype(float)))
@@ -36,7 +40,9 @@ def component(name: str) -> Chem.Mol:
     return molecule.GetMol()
 
 
-def made_entry(names: Sequence[str], links: Sequence[tuple[End, End]] = (), chain: int | None = None) -> Chem.Mol:
+def made_entry(
+    names: Sequence[str], links: Sequence[tuple[End, End]] = (), chain: int | None = None
+) -> Chem.Mol:
     """The first `chain` residues, by default all, are a peptide or a strand. `links` are further bonds."""
     whole, index = Chem.RWMol(), {}
     for number, name in enumerate(names, 1):
@@ -52,8 +58,13 @@ def made_entry(names: Sequence[str], links: Sequence[tuple[End, End]] = (), chai
     gone = _branch(whole, index[1, "O5'"], index[1, "P"]) if along and starts_with_phosphate else set()
     for count, link in enumerate((*along, *links), 1):
         for end in link:
-            branches = [_branch(whole, index[end], o.GetIdx()) for o in whole.GetAtomWithIdx(index[end]).GetNeighbors()]
-            start, *rest = max((own for own in branches if own[0] not in gone), key=lambda own: _leaves(whole, own))
+            branches = [
+                _branch(whole, index[end], o.GetIdx())
+                for o in whole.GetAtomWithIdx(index[end]).GetNeighbors()
+            ]
+            start, *rest = max(
+                (own for own in branches if own[0] not in gone), key=lambda own: _leaves(whole, own)
+            )
             # The first atom stays as a numbered dummy, so that the link takes its place about a stereocentre.
             whole.GetAtomWithIdx(start).SetAtomicNum(0)
             whole.GetAtomWithIdx(start).SetFormalCharge(0)
@@ -69,7 +80,11 @@ def made_entry(names: Sequence[str], links: Sequence[tuple[End, End]] = (), chai
 def _branch(molecule: Chem.Mol, atom: int, start: int) -> list[int]:
     found = [start]
     for own in found:
-        found += [o.GetIdx() for o in molecule.GetAtomWithIdx(own).GetNeighbors() if o.GetIdx() not in (atom, *found)]
+        found += [
+            o.GetIdx()
+            for o in molecule.GetAtomWithIdx(own).GetNeighbors()
+            if o.GetIdx() not in (atom, *found)
+        ]
     return found
 
 
@@ -98,7 +113,9 @@ def _embedded(heavy: Chem.Mol) -> Chem.Mol:
 
 def mmcif_text(molecule: Chem.Mol) -> str:
     """Without hydrogens or links."""
-    columns = "type_symbol label_atom_id label_comp_id auth_asym_id auth_seq_id Cartn_x Cartn_y Cartn_z".split()
+    columns = (
+        "type_symbol label_atom_id label_comp_id auth_asym_id auth_seq_id Cartn_x Cartn_y Cartn_z".split()
+    )
     lines = ["data_made", "loop_", *(f"_atom_site.{own}" for own in columns)]
     for atom, name, residue, number, position in _rows(molecule):
         quoted = f'"{name}"' if '"' not in name else f"'{name}'"
@@ -118,7 +135,13 @@ def pdb_text(molecule: Chem.Mol) -> str:
 
 def _rows(molecule: Chem.Mol) -> list[tuple]:
     rows = [
-        (atom.GetSymbol().upper(), atom.GetProp("name"), atom.GetProp("component"), atom.GetIntProp("residue"), place)
+        (
+            atom.GetSymbol().upper(),
+            atom.GetProp("name"),
+            atom.GetProp("component"),
+            atom.GetIntProp("residue"),
+            place,
+        )
         for atom, place in zip(molecule.GetAtoms(), molecule.GetConformer().GetPositions(), strict=True)
     ]
     return sorted(rows, key=lambda row: row[3])

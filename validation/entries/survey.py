@@ -41,7 +41,8 @@ def entry_of(name: str, neighbour: str) -> str:
     """A component that cannot make the usual links ends the chain, or stands alone."""
     atoms = {atom.GetProp("name"): atom for atom in component(name).GetAtoms()}
     head, tail = (
-        own in atoms and any(o.GetSymbol() == "H" or o.GetBoolProp("leaving") for o in atoms[own].GetNeighbors())
+        own in atoms
+        and any(o.GetSymbol() == "H" or o.GetBoolProp("leaving") for o in atoms[own].GetNeighbors())
         for own in (("N", "C") if neighbour == "ALA" else ("P", "O3'"))
     )
     try:
@@ -86,7 +87,9 @@ def main() -> None:
             print(name, *outcomes[name], sep=": ", flush=True)
     print(dict(Counter(kind for kind, _ in outcomes.values())))
     if found := [float(rest.split()[0]) for kind, rest in outcomes.values() if kind == "loaded"]:
-        print(f"tleap and OpenMM agree within 0.01% for {sum(own < 1e-4 for own in found)}. The worst is {max(found):.4%}.")
+        print(
+            f"tleap and OpenMM agree within 0.01% for {sum(own < 1e-4 for own in found)}. The worst is {max(found):.4%}."
+        )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """`residues.offxml`: library charges, to load after Sage and the SMIRNOFF port of ff14SB."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -30,27 +30,32 @@ _SELENIUM_PATTERNS = {
         "H1-SC-SE-CT": "[#1:1]-[#6X4:2]-[#34X2:3]-[#6X4:4]",
     },
 }
+_TERMINAL_AMIDE = (
+    "[#7X3:1]([#1:2])([#1:3])[#6X3;$(*=O);$(*~[#6]~[#7]),$(*~[#6]~[#6]~[#7]);!$(*[#6H2][#6H1]([#7])[#6]=O)]"
+)
+"""On an α- or β-amino acid, and not asparagine's side chain. ff14SB's port lacks this cap."""
 _ENERGY = "kilocalorie / mole"
 
 
 def offxml_text(plan: Plan, system: System) -> str:
     root = ET.Element("SMIRNOFF", version="0.3", aromaticity_model="OEAroModel_MDL")
     library = ET.SubElement(root, "LibraryCharges", version="0.3")
+    if amide := next((own for own in plan.kept.values() if own.name == "NHE"), None):
+        _add_charges(library, amide.name, _TERMINAL_AMIDE, amide.charges)
     # A later entry overrides an earlier one, and a small pattern may match within a large one.
     models = sorted(_distinct(plan), key=lambda own: len(own.own_atoms))
-    for model in (*_standard_nucleotides(plan), *models):
+    for model in (*_standard_models(plan), *models):
         name = " ".join(system.templates[own].name for own in model.atoms)
         pattern = Pattern(fitted_isomer(with_conformers(model.molecule, []), []), model.own_atoms)
         charges = _charges(model, system.templates)
         for smirks, values in pattern.entries(charges):
-            own = {f"charge{tag}": f"{value!r} * elementary_charge" for tag, value in enumerate(values, 1)}
-            ET.SubElement(library, "LibraryCharge", name=name, smirks=smirks, **own)
+            _add_charges(library, name, smirks, values)
     waals = ET.SubElement(root, "vdW", version="0.4")
     for ion in dict.fromkeys(plan.contents.solvent.values()):
         # Sage has the singly charged ones.
         if abs(charge := round(ion.charges[0])) > 1:
             smirks, (sigma, depth) = f"[#{ion.numbers[0]}X0{charge:+}:1]", ion_size(ion)
-            ET.SubElement(library, "LibraryCharge", smirks=smirks, charge1=f"{charge} * elementary_charge")
+            _add_charges(library, ion.name, smirks, ion.charges)
             size = {"sigma": f"{sigma} * nanometer", "epsilon": f"{depth} * kilojoule / mole"}
             ET.SubElement(waals, "Atom", size, smirks=smirks)
     if any(selenium.SELENIUM in kind.template.numbers for kind in plan.kinds):
@@ -59,6 +64,11 @@ def offxml_text(plan: Plan, system: System) -> str:
         root.remove(waals)
     ET.indent(root)
     return ET.tostring(root, "unicode", xml_declaration=True) + "\n"
+
+
+def _add_charges(library: ET.Element, name: str, smirks: str, charges: Sequence[float]) -> None:
+    own = {f"charge{tag}": f"{value!r} * elementary_charge" for tag, value in enumerate(charges, 1)}
+    ET.SubElement(library, "LibraryCharge", {"name": name, "smirks": smirks, **own})
 
 
 def _distinct(plan: Plan) -> list[Model]:
@@ -77,9 +87,13 @@ def _distinct(plan: Plan) -> list[Model]:
     return [model for model in plan.models if model not in alike]
 
 
-def _standard_nucleotides(plan: Plan) -> Iterator[Model]:
-    """OpenFF has no library for these, and uses none for a strand unless every atom has a charge."""
-    examples = {own: residue for residue, own in plan.kept.items() if own.family in ("DNA", "RNA")}
+def _standard_models(plan: Plan) -> Iterator[Model]:
+    """OpenFF's libraries lack these, and it uses none for a molecule unless every atom has a charge."""
+    examples = {
+        own: residue
+        for residue, own in plan.kept.items()
+        if own.family in ("DNA", "RNA") or own.label == "HYP"
+    }
     for template, residue in examples.items():
         form = standard_form(residue, plan.contents.standard[residue], template)
         yield model_of([residue], {residue: form}, {residue: template.family}.__getitem__).with_stereo()

@@ -84,7 +84,9 @@ def xml_text(system: System, templates: Sequence[Template], built: Built) -> str
 
 def _impropers(system: System, names: list[str], built: Built) -> dict[tuple[int, ...], Values]:
     """With the centre first. tleap may order one copy's atoms otherwise, and then the rest decide."""
-    found = {(c, a, b, d): own for (a, b, c, d), own in built.impropers.items() if system.new_among((a, b, c, d))}
+    found = {
+        (c, a, b, d): own for (a, b, c, d), own in built.impropers.items() if system.new_among((a, b, c, d))
+    }
     counts = Counter(tuple(names[atom] for atom in atoms) for atoms in found)
     usual = {(own[0], *sorted(own[1:])): own for own, _ in reversed(counts.most_common())}
     return {atoms: own for atoms, own in found.items() if tuple(names[a] for a in atoms) in usual.values()}
