@@ -19,6 +19,8 @@ from openff_chargefit.chemistry.repeat_units import polymer_of
 from openff_chargefit.core.units import BOHR, HARTREE, Array
 
 DATA = Path(__file__).parent / "data" / "polymers"
+_EVERY = 10
+"""Of the whole fit's points, some 3,000 are kept."""
 OLIGOMERS = {
     "PPS": ("*Sc1ccc(*)cc1", 8),
     "Kevlar": ("*Nc1ccc(NC(=O)c2ccc(C(*)=O)cc2)cc1", 3),
@@ -46,8 +48,8 @@ def reference(name: str, molecule: Chem.Mol) -> dict[str, Any]:
         data = {
             "whole": whole.charges.round(5).tolist(),
             "conformer": positions.tolist(),
-            "points": potential.points.round(3).tolist(),
-            "potential_kj_mol_e": (HARTREE * potential.values).round(2).tolist(),
+            "points": potential.points[::_EVERY].round(3).tolist(),
+            "potential_kj_mol_e": (HARTREE * potential.values[::_EVERY]).round(2).tolist(),
         }
         path.write_text(json.dumps(data, separators=(",", ":")) + "\n", encoding="utf-8")
     return json.loads(path.read_text(encoding="utf-8"))
