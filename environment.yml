@@ -15,7 +15,6 @@ dependencies:
   - biotite
   - charset-normalizer
   - gemmi
-  - geometric
   - ijson
   - numba
   - numpy
