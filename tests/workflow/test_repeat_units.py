@@ -6,10 +6,10 @@ import random
 import numpy as np
 import pytest
 from chains import CHEAP, molecule_of
+from command_line import cli
 from openff.toolkit import ForceField
 from polymer_files import assigned
 from rdkit import Chem
-from typer.testing import CliRunner
 
 from openff_chargefit import (
     ChargeFitWarning,
@@ -21,7 +21,6 @@ from openff_chargefit import (
     write_results,
 )
 from openff_chargefit.chemistry.repeat_units import polymer_of
-from openff_chargefit.cli import app
 
 pytestmark = pytest.mark.shared_cache
 
@@ -136,11 +135,11 @@ def test_a_constraint_reaches_every_repeat():
 
 def test_the_command_takes_a_unit(tmp_path):
     words = ["assign", "*COC* PEO", "--level", CHEAP["level"], "--optimize", "none"]
-    heading, _, *rows = CliRunner().invoke(app, words).stdout.strip().splitlines()
+    heading, _, *rows = cli(*words)[1].strip().splitlines()
     assert heading == "PEO: resp, repeat unit, total charge 0"
     assert [row.split()[1] for row in rows] == list("COCHHHH")
-    CliRunner().invoke(app, [*words, "-o", str(path := tmp_path / "peo.mol2")])
+    cli(*words, "-o", path := tmp_path / "peo.mol2")
     atoms = path.read_text().split("@<TRIPOS>")[2].splitlines()[1:]
     assert sum(float(line.split()[8]) for line in atoms) == pytest.approx(0, abs=1e-12)
     assert len(atoms) == 7
-    assert "OCOCCOCCOC" in CliRunner().invoke(app, [*words, "--ends", "*O", "--dry-run"]).stdout
+    assert "OCOCCOCCOC" in cli(*words, "--ends", "*O", "--dry-run")[1]
