@@ -25,6 +25,7 @@ SECTIONS = (
     "mame",
     "gdac",
     "fragments",
+    "polymers",
     "resp2",
     "minima",
     "transfer",

@@ -1,11 +1,10 @@
-"""Conjugated polymers in fragments, against whole fits of oligomers: python -m validation.polymers [NAME...]
+"""Conjugated polymers in fragments, against whole fits of oligomers.
 
 data/polymers keeps each oligomer's conformer, its HF/6-31G* potential and the charges of its whole fit. Only
 what is missing is computed, so delete a file to make it again.
 """
 
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from scipy.spatial.distance import cdist, pdist
 from openff_chargefit import fit_charges
 from openff_chargefit.chemistry.repeat_units import polymer_of
 from openff_chargefit.core.units import BOHR, HARTREE, Array
+from validation.comparison import markdown
 
 DATA = Path(__file__).parent / "data" / "polymers"
 _EVERY = 10
@@ -28,6 +28,23 @@ OLIGOMERS = {
     "polysulfone": ("*c1ccc(Oc2ccc(S(=O)(=O)c3ccc(Oc4ccc(C(*)(C)C)cc4)cc3)cc2)cc1", 2),
     "P3HT": ("*c1sc(*)cc1CCCCCC", 5),
 }
+HEADER = (
+    "Polymer",
+    "Repeats",
+    "Atoms",
+    "Fragments",
+    "Atoms in the largest",
+    "Whole fit",
+    "In fragments",
+    "Ratio",
+)
+INTRODUCTION = """## Conjugated polymers
+
+Oligomers with hydrogen ends were fitted with `resp`, whole and [in fragments](fragments.md#conjugated-chains).
+Each figure is the rms error of the oligomer's HF/6-31G* potential in kJ/mol/e, on one open MMFF94s conformer
+and a tenth of the whole fit's points. The whole fit was made on that conformer. The fragments have their own
+conformers and never saw it, so the ratio favours the whole fit. The aim is a ratio of at most 1.3.
+"""
 
 
 def _most_open(molecule: Chem.Mol) -> Array:
@@ -55,7 +72,7 @@ def reference(name: str, molecule: Chem.Mol) -> dict[str, Any]:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def row(name: str) -> str:
+def row(name: str) -> list[object]:
     unit, repeats = OLIGOMERS[name]
     molecule = polymer_of(unit).chain(repeats).molecule
     data = reference(name, molecule)
@@ -66,16 +83,11 @@ def row(name: str) -> str:
         for charges in (data["whole"], result.charges)
     )
     sizes = [len(fragment.charges) for fragment in result.fragments]
-    return (
-        f"| {name} | {repeats} | {len(result.charges)} | {len(sizes)} | {max(sizes)} | "
-        f"{whole:.1f} | {cut:.1f} | {cut / whole:.2f} |"
-    )
+    counts = repeats, len(result.charges), len(sizes), max(sizes)
+    return [name, *counts, f"{whole:.1f}", f"{cut:.1f}", f"{cut / whole:.2f}"]
 
 
-if __name__ == "__main__":
-    print(
-        "| Polymer | Repeats | Atoms | Fragments | Atoms in the largest | Whole fit | In fragments | Ratio |"
-    )
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    for chosen in sys.argv[1:] or OLIGOMERS:
-        print(row(chosen), flush=True)
+def page() -> str:
+    return f"""{INTRODUCTION}
+{markdown(HEADER, map(row, OLIGOMERS))}
+"""
