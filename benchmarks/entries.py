@@ -1,6 +1,6 @@
 """The work of `parametrize` besides the fits, against the size of the entry: python -m benchmarks.entries
 
-The entry is copies of a peptide in which one residue in ten is new, with no hydrogens and a missing side chain.
+The entry is copies of a peptide in which one residue in ten is new. It lacks hydrogens and a side chain.
 Its fits come from the cache. The times are CPU seconds, AmberTools' included. The peer is OpenMM, reading
 `prepared.pdb` and building its system.
 """
@@ -16,12 +16,12 @@ from openmm import app
 from openff_chargefit import ChargeFitWarning, parametrize
 from validation.entries.made import made_entry, pdb_text
 
-PEPTIDE = "ALA LYS GLY SER AIB LEU ASP PHE THR VAL".split()
+PEPTIDE = "ALA LYS GLY SER AIB LEU ASP PHE THR VAL"
 COPIES = (17, 68, 204)
 
 
 def entry_of(copies: int) -> str:
-    lines = pdb_text(made_entry(PEPTIDE)).splitlines()[:-1]
+    lines = pdb_text(made_entry(PEPTIDE.split())).splitlines()[:-1]
     lines = [line for line in lines if line[17:20] != "LYS" or line[13:15] not in ("CD", "CE", "NZ")]
     text = []
     for copy in range(copies):

@@ -53,11 +53,9 @@ def free_form(residue: Residue, given: Form | None, component: str | None, state
     else:
         known = None if residue.name in _UNKNOWN else dictionary_form(component or residue.name)
         if (form := (known and laid_on(residue, known, whole=True)) or _perceived(residue)) is None:
-            fault = (
-                "has other atoms or bonds than the PDB's" if known else "is not in the PDB's dictionary of"
-            )
+            fault = "has other atoms or bonds than the component of that name" if known else "is not"
             raise InputError(
-                f"{residue} {fault} {'component of that name' if known else 'components'}. Give its chemistry "
+                f"{residue} {fault} in the PDB's dictionary. Give its chemistry "
                 f"with --template {residue.name}=SMILES (templates=), or pass --leave-out {residue.name}."
             )
         if state in _OWN_STATES:
@@ -82,8 +80,9 @@ def settle(
         model = model_of(cluster, forms, family)
         by_ph += [own.name for own in cluster if protonate(own, forms[own], model, trusted)]
     if by_ph:
+        names = first_few(list(dict.fromkeys(by_ph)), 8)
         warn(
-            f"No hydrogens in the file decide the protonation of {first_few(list(dict.fromkeys(by_ph)), 8)}, so "
+            f"No hydrogens in the file decide the protonation of {names}, so "
             "it is that at pH 7. For another, pass --template NAME=SMILES (templates=)."
         )
 

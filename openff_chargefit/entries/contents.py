@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 from openff_chargefit.chemistry.elements import is_metal, symbol
 from openff_chargefit.entries.force_field import standard_templates
-from openff_chargefit.entries.links import close_atoms, find_links, mention_lost_links
+from openff_chargefit.entries.links import check_links, close_atoms, find_links
 from openff_chargefit.entries.model import Residue, Template
 from openff_chargefit.entries.reading import Entry
 from openff_chargefit.entries.standard import has_backbone, recognise
 from openff_chargefit.errors import InputError, first_few, unknown, warn
 
-ADDITIVES = frozenset(
+_ADDITIVES = (
     "SO4 PO4 NO3 NH4 SCN AZI CAC ACT ACY FMT CIT FLC TLA TAR MLI MLA "  # salts
     "TRS EPE MES MPO BTB B3P NHE CXS BCN IMD BME DTT DTU DTV "  # buffers and reductants
     "GOL EDO PGO PGR PDO BU1 BU3 MPD MRD HEZ DMS DMF EOH MOH IPA TBU ACN CCN DIO "  # solvents
-    "PEG PGE PG4 1PE P6G P33 PE4 PE8 2PE 12P 15P PG0 PG5 PG6 7PE P4G".split()  # polyethylene glycols
+    "PEG PGE PG4 1PE P6G P33 PE4 PE8 2PE 12P 15P PG0 PG5 PG6 7PE P4G"  # polyethylene glycols
 )
 _WATERS = {"HOH", "DOD", "WAT", "SOL", "H2O", "TIP", "TIP3", "TP3", "SPC"}
 _ION_NAMES = {"NA+": "NA", "SOD": "NA", "K+": "K", "POT": "K", "CL-": "CL", "CLA": "CL", "CAL": "CA"}
@@ -70,7 +70,7 @@ def sort_out(entry: Entry, wanted: Collection[Residue], unwanted: Collection[Res
     def staying() -> list[Residue]:
         return [own for own in entry.residues if own not in left_out]
 
-    additives = {own for own in staying() if own.name in ADDITIVES}.difference(wanted, standard)
+    additives = {own for own in staying() if own.name in _ADDITIVES.split()}.difference(wanted, standard)
     left_out |= _overlapping(staying(), solvent.keys() | additives)
     # A halide or a water near another atom is never bonded to it.
     bare = {own for own, template in solvent.items() if not is_metal(template.numbers[0])}
@@ -84,7 +84,7 @@ def sort_out(entry: Entry, wanted: Collection[Residue], unwanted: Collection[Res
     _mention(left_out)
     if all(residue in solvent for residue in residues):
         raise InputError("Nothing but water and ions is left to simulate.")
-    mention_lost_links(residues, entry.links)
+    check_links(residues, entry.links)
     _check_metals(residues, solvent)
     solvent = {own: template for own, template in solvent.items() if own not in left_out}
     return Contents(

@@ -50,10 +50,10 @@ def _make_room(residue: Residue, form: Form, link: Link, partner: Form | None) -
         order = form.bonds[atom][start]
         form.remove(form.branch(atom, start))
         if order == 2 and not _restore_double_bond(form, atom):
-            is_amine = link.other.numbers[link.other_atom] == 7 and partner is not None
-            if is_amine and partner and partner.hydrogens[link.other_atom] >= 2:
-                if residue.length(link) < _IMINE:
-                    return True
+            end = link.other_atom
+            is_amine = partner is not None and partner.numbers[end] == 7 and partner.hydrogens[end] >= 2
+            if is_amine and residue.length(link) < _IMINE:
+                return True
             form.hydrogens[atom] += 1
     elif (opened := _opened(residue, form, atom)) is not None:
         form.change_order(atom, opened, -1)
@@ -71,8 +71,8 @@ def _make_room(residue: Residue, form: Form, link: Link, partner: Form | None) -
                 break
     else:
         raise InputError(
-            f"{atom} of {residue} is {residue.length(link):.2f} Å from {link.other_atom} of {link.other}, but "
-            f"has no room for that bond. Correct the coordinates, or give the form that has reacted with "
+            f"{atom} of {residue} is {residue.length(link):.2f} Å from {link.other_atom} of {link.other}, "
+            f"but has no room for that bond. Correct the coordinates, or give the form that has reacted with "
             f"--template {residue.name}=SMILES (templates=)."
         )
     return False

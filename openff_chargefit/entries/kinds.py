@@ -12,11 +12,11 @@ from openff_chargefit.entries.model import Residue, Template, unused_name
 from openff_chargefit.entries.molecules import Model, has_own_total, model_of
 from openff_chargefit.entries.standard import STANDARD_NAMES, STATES
 
-_MIRRORED = dict(
-    pair.split(":")
-    for pair in "DAL:ALA DAR:ARG DSG:ASN DAS:ASP DCY:CYS DGN:GLN DGL:GLU DHI:HIS DIL:ILE DLE:LEU DLY:LYS "
-    "MED:MET DPN:PHE DPR:PRO DSN:SER DTH:THR DTR:TRP DTY:TYR DVA:VAL".split()
+_PAIRS = (
+    "DAL:ALA DAR:ARG DSG:ASN DAS:ASP DCY:CYS DGN:GLN DGL:GLU DHI:HIS DIL:ILE DLE:LEU DLY:LYS MED:MET DPN:PHE "
+    "DPR:PRO DSN:SER DTH:THR DTR:TRP DTY:TYR DVA:VAL"
 )
+_MIRRORED = dict(pair.split(":") for pair in _PAIRS.split())
 _RESERVED = {
     *STANDARD_NAMES,
     "UNK",

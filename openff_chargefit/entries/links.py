@@ -10,7 +10,7 @@ from openff_chargefit.entries.dictionary import dictionary_form
 from openff_chargefit.entries.model import Link, Residue
 from openff_chargefit.entries.reading import StatedLink
 from openff_chargefit.entries.standard import STANDARD_NAMES
-from openff_chargefit.errors import warn
+from openff_chargefit.errors import InputError, warn
 
 _SLACK, _USUAL_SLACK, _STATED_SLACK, _INNER_SLACK = 0.25, 0.5, 0.8, 0.4
 """Å past the covalent radii: for any two atoms, the usual links, a stated link, and within a residue."""
@@ -51,7 +51,8 @@ def find_links(residues: Sequence[Residue], stated: Sequence[StatedLink]) -> Non
     listed = {frozenset(link[:2]) for link in stated if not link.to_image}
     for residue in residues:
         residue.links, residue.on_metal = [], set()
-    for *atoms, distance in close_atoms(residues, 3.0):
+    for first, second, distance in close_atoms(residues, 3.0):
+        atoms = first, second
         numbers = [residue.numbers[name] for residue, name in atoms]
         if any(map(is_metal, numbers)):
             for residue, name in atoms if distance < _METAL_REACH else ():
@@ -65,21 +66,38 @@ def find_links(residues: Sequence[Residue], stated: Sequence[StatedLink]) -> Non
         residue.links.sort(key=lambda link: link.atom)
 
 
-def mention_lost_links(residues: Sequence[Residue], stated: Sequence[StatedLink]) -> None:
+def check_links(residues: Sequence[Residue], stated: Sequence[StatedLink]) -> None:
+    """Says where the links that were made are not those that the file states."""
     atoms = {
         (residue.chain, residue.number, name): residue
         for residue in residues
         for name, number in residue.numbers.items()
         if len(residue.numbers) > 1 and not is_metal(number)
     }
+    made = {
+        frozenset(
+            {(own.chain, own.number, link.atom), (link.other.chain, link.other.number, link.other_atom)}
+        ): (own, link)
+        for own in residues
+        for link in own.links
+    }
     for first, second, to_image in dict.fromkeys(stated):
-        if first in atoms and second in atoms:
-            if not any(own.atom == first[2] and own.other is atoms[second] for own in atoms[first].links):
-                why = "joins a symmetry mate" if to_image else "is too long for a bond"
-                warn(
-                    f"The link from {first[2]} of {atoms[first]} to {second[2]} of {atoms[second]} {why}, "
-                    "so it is not made."
-                )
+        if first in atoms and second in atoms and frozenset({first, second}) not in made:
+            why = "joins a symmetry mate" if to_image else "is too long for a bond"
+            warn(
+                f"The link from {first[2]} of {atoms[first]} to {second[2]} of {atoms[second]} {why}, so it "
+                "is not made."
+            )
+    listed = {frozenset(link[:2]) for link in stated}
+    for residue, link in (own for ends, own in made.items() if ends not in listed):
+        if not link.backbone and {link.atom, link.other_atom} != {"SG"}:
+            far = f"{residue.length(link):.2f} Å"
+            near = f"{link.atom} of {residue} is {far} from {link.other_atom} of {link.other}"
+            ends = ((residue, link.atom), link[1:3])
+            # Of the standard residues' carbons, only those of these rings are known to join.
+            if all(r.name in STANDARD_NAMES.keys() - {"TYR", "TRP"} and r.numbers[a] == 6 for r, a in ends):
+                raise InputError(f"{near}. Correct the clash, or state the bond in a LINK record.")
+            warn(f"{near}. The file states no link there, but it is taken for one.")
 
 
 def _join_within(first: Atom, second: Atom, distance: float) -> None:

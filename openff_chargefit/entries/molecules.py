@@ -55,7 +55,7 @@ class Model:
 
 
 def has_own_total(forms: Mapping[Residue, Form], residue: Residue, link: Link) -> bool:
-    """Whether a fit lets no charge cross the link. A double bond or a charged atom spreads over both sides."""
+    """Whether a fit lets no charge cross the link. A double bond or a charge belongs to both sides."""
     ends = ((forms[residue], link.atom), (forms[link.other], link.other_atom))
     return not any(form.charges[atom] or atom in form.double_links for form, atom in ends)
 
@@ -116,7 +116,7 @@ def _sanitize(model: Model) -> None:
         for name, index in heavy.items():
             if index in wrong or model.molecule.GetAtomWithIdx(index).GetNumRadicalElectrons():
                 raise InputError(
-                    f"{name} of {residue} has {'too many' if wrong else 'too few'} bonds for its charge. Give "
+                    f"{name} of {residue} has too {'many' if wrong else 'few'} bonds for its charge. Give "
                     f"its chemistry with --template {residue.name}=SMILES (templates=). Neither GAFF2 nor "
                     "OpenFF has radicals."
                 )

@@ -185,7 +185,7 @@ def _one_location(rows: list[_Row]) -> list[_Row]:
         own = places[place]
         return {row.location for row in own} if any(row.atom in _BACKBONE for row in own) else place
 
-    chosen = {}
+    chosen: dict[tuple[str, str], str] = {}
     for _, together in groupby(places, run_of):
         run, shares = list(together), dict[str, list[float]]()
         for row in (row for place in run for row in places[place]):

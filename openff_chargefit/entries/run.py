@@ -84,9 +84,9 @@ def parametrize_entry(
         amber = prepare_amber(home, plan, build=output is not None) if home else None
     if amber is None:
         warn(
-            "AmberTools cannot be found, so only prepared.pdb and residues.offxml can be written. For the files "
-            "of tleap and OpenMM, install it (conda install -c conda-forge ambertools) and run this again: with "
-            "the cache, no fit is repeated."
+            "AmberTools cannot be found, so only prepared.pdb and residues.offxml can be written. For the "
+            "files of tleap and OpenMM, install it (conda install -c conda-forge ambertools) and run this "
+            "again: with the cache, no fit is repeated."
         )
     typed = amber.templates if amber else {kind: kind.template for kind in plan.kinds}
     outcome = Parametrization(

@@ -95,7 +95,7 @@ def state_of(residue: Residue, name: str, acceptors: Sequence[float], trusted: b
     if name == "LYS" and residue.count_on("NZ") < 3:
         return "LYN" if stated == "LYN" or _lost(residue, "LYS", True) == "NZ" else "LYS"
     if name in ("ASP", "GLU") and (stated != name or residue.count_on("OD2") or residue.count_on("OE2")):
-        return states[1]
+        return states[-1]
     return states[0]
 
 

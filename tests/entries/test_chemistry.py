@@ -65,7 +65,7 @@ def test_a_link_takes_the_place_of_what_leaves(tmp_path, names, links, expected)
 
 
 def _adduct(smiles, names, ligand):
-    """Gly-X-Gly with a ligand on its side chain. `names` has those of the side chain and then the ligand's."""
+    """Gly-X-Gly with a ligand on its side chain. `names`: the host, its atoms, and the ligand's count."""
     molecule = Chem.AddHs(Chem.MolFromSmiles(f"NCC(=O)N[C@H](C(=O)NCC(=O)O){smiles}"))
     rdDistGeom.EmbedMolecule(molecule, randomSeed=1)
     host, side, own = names

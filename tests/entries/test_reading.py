@@ -92,6 +92,20 @@ def test_a_stated_link_may_be_longer_than_one_that_is_found(tmp_path):
     assert [len(run(tmp_path, own + text)[0].to_rdkit()) for own in ("", link)] == [2, 1]
 
 
+def test_a_clash_of_two_side_chains_is_no_link(tmp_path):
+    text = entry("ALA GLY")
+    tip, root = position(text, 1, "CB"), position(text, 1, "CA")
+    # The image through a point just beyond the methyl group.
+    image = [
+        atom_line(line[12:16].strip(), line[17:20], number + 10, 3 * tip - root - place, line[76:78].strip())
+        for line in text.splitlines()[:-1]
+        for number in [int(line[22:26])]
+        for place in [position(text, number, line[12:16].strip())]
+    ]
+    with pytest.raises(InputError, match=r"CB of ALA A:11 is 1\.5. Å from CB of ALA A:1\. Correct the clash"):
+        run(tmp_path, with_lines(text, *image))
+
+
 def test_amber_s_names_keep_their_protonation(tmp_path):
     text = entry("GLY HIS ASP LYS GLY").replace("HIS", "HIP").replace("ASP", "ASH").replace("LYS", "LYN")
     assert labels(run(tmp_path, text)[0]) == "GLY HIP ASH LYN GLY"

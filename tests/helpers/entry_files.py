@@ -23,7 +23,8 @@ def entry(names, *links, chain=None):
 
 def atom_line(name, residue, number, position, element, location=" ", occupancy=1.0):
     place = "".join(f"{x:8.3f}" for x in position)
-    return f"HETATM    1 {name:^4}{location}{residue:>3} A{number:4}    {place}{occupancy:6.2f}  0.00{element:>12}\n"
+    start = f"HETATM    1 {name:^4}{location}{residue:>3} A{number:4}"
+    return f"{start}    {place}{occupancy:6.2f}  0.00{element:>12}\n"
 
 
 def with_lines(text, *lines):

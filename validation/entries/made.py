@@ -113,10 +113,8 @@ def _embedded(heavy: Chem.Mol) -> Chem.Mol:
 
 def mmcif_text(molecule: Chem.Mol) -> str:
     """Without hydrogens or links."""
-    columns = (
-        "type_symbol label_atom_id label_comp_id auth_asym_id auth_seq_id Cartn_x Cartn_y Cartn_z".split()
-    )
-    lines = ["data_made", "loop_", *(f"_atom_site.{own}" for own in columns)]
+    columns = "type_symbol label_atom_id label_comp_id auth_asym_id auth_seq_id Cartn_x Cartn_y Cartn_z"
+    lines = ["data_made", "loop_", *(f"_atom_site.{own}" for own in columns.split())]
     for atom, name, residue, number, position in _rows(molecule):
         quoted = f'"{name}"' if '"' not in name else f"'{name}'"
         lines.append(f"{atom} {quoted} {residue} A {number} {' '.join(f'{x:.3f}' for x in position)}")
@@ -126,8 +124,8 @@ def mmcif_text(molecule: Chem.Mol) -> str:
 def pdb_text(molecule: Chem.Mol) -> str:
     """The same as a PDB file."""
     lines = [
-        f"ATOM  {serial:5} {name if len(name) > 3 or len(atom) > 1 else ' ' + name:4} {residue:>3} A{number:4}    "
-        f"{''.join(f'{x:8.3f}' for x in position)}  1.00  0.00{atom:>12}"
+        f"ATOM  {serial:5} {' ' * (len(name) < 4 and len(atom) < 2) + name:4} {residue:>3} "
+        f"A{number:4}    {''.join(f'{x:8.3f}' for x in position)}  1.00  0.00{atom:>12}"
         for serial, (atom, name, residue, number, position) in enumerate(_rows(molecule), 1)
     ]
     return "\n".join([*lines, "END"]) + "\n"

@@ -19,9 +19,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=500)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ChargeFitWarning)
-    print(
-        "| Entry | New residues | tleap, kJ/mol | OpenMM differs by | Temperature | Most stretched bond | grompp |"
-    )
+    print("| Entry | New residues | tleap, kJ/mol | OpenMM differs by | Temperature | Worst bond | grompp |")
     print("|---|---|--:|--:|--:|--:|---|")
     for entry in arguments.entries:
         with tempfile.TemporaryDirectory() as name:

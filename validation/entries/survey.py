@@ -1,8 +1,8 @@
 """Random components of the PDB's dictionary: python -m validation.entries.survey FOLDER [COUNT] [--dry-run]
 
 Each amino acid stands between two alanines, and each nucleotide between two uridines or thymidines. It is
-fitted at HF/STO-3G on one conformer as it is made, and loaded in tleap and OpenMM. FOLDER keeps the entries and
-the outcomes, so the same command carries on. Delete a component's outcome to try it again.
+fitted at HF/STO-3G on one conformer as it is made, and loaded in tleap and OpenMM. FOLDER keeps the entries
+and the outcomes, so the same command carries on. Delete a component's outcome to try it again.
 """
 
 import argparse
@@ -88,7 +88,7 @@ def main() -> None:
     print(dict(Counter(kind for kind, _ in outcomes.values())))
     if found := [float(rest.split()[0]) for kind, rest in outcomes.values() if kind == "loaded"]:
         print(
-            f"tleap and OpenMM agree within 0.01% for {sum(own < 1e-4 for own in found)}. The worst is {max(found):.4%}."
+            f"{sum(own < 1e-4 for own in found)} agree within 0.01% in energy. The worst is {max(found):.4%}."
         )
 
 

@@ -103,7 +103,7 @@ def _selenium_types(kind: Kind, parent: Template | None, common: dict[int, int])
 def _no_type(kind: Kind, atom: int, what: str) -> InputError:
     residue = kind.copies[0]
     return InputError(
-        f"{kind.template.atoms[atom]} of {residue}: neither Amber's force fields nor GAFF2 has terms for {what}. "
+        f"{kind.template.atoms[atom]} of {residue}: neither Amber nor GAFF2 has terms for {what}. "
         f"Pass --leave-out {residue.name} (leave_out=), change it to a residue that has them, or derive "
         "them, and fit its charges with `recharge`."
     )

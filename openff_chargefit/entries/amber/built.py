@@ -47,7 +47,7 @@ def built_by_leap(home: Path, system: System, files: Mapping[str, str]) -> Built
         if all(second in system.neighbours[first] for first, second in pairwise(atoms)):
             own = terms.setdefault(tuple(min(atoms, atoms[::-1])), {})
         else:
-            # A file cannot have the first atom in the third or fourth place, so tleap then turns the four round.
+            # The system's first atom cannot stand third or fourth, so tleap then turns the four round.
             own = impropers.setdefault(
                 tuple(atoms if atoms[0] in system.neighbours[atoms[2]] else atoms[::-1]), {}
             )

@@ -46,7 +46,7 @@ def running(home: Path, command: str, files: Mapping[str, str], output: str) -> 
 
 
 def mol2_text(atoms: list[tuple[str, str]], bonds: list[tuple[int, int, str]]) -> str:
-    """Of atoms' symbols and types, and bonds' atoms and orders. Neither program that reads it needs places."""
+    """Of atoms' symbols and types, and bonds' atoms and orders. Its coordinates mean nothing."""
     lines = [
         "@<TRIPOS>MOLECULE",
         "MOL",

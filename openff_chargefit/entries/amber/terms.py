@@ -32,7 +32,7 @@ _NEAR_LINKS = {
 }
 _GENERAL = {own: general for general, types in _NEAR_LINKS.items() for own in types.split()}
 """GAFF2's type for the standard residues' atoms within three bonds of a link. The rest are in lower case."""
-_PLANAR = set("c cs c2 ca cc cd ce cf cp cq cu cv cz n ns nt ni nj na nh nu nv nm nn no".split())
+_PLANAR = "c cs c2 ca cc cd ce cf cp cq cu cv cz n ns nt ni nj na nh nu nv nm nn no"
 _SECTIONS = {2: "BOND", 3: "ANGLE", 4: "DIHE"}
 _PENALTY = re.compile(r"penalty score=\s*(\d+\.\d+)")
 
@@ -92,7 +92,7 @@ def terms_of(home: Path, system: System, general: Mapping[Template, list[str]]) 
 def _needs(system: System, parent: Parameters, general: list[str]) -> Iterator[_Need]:
     for atoms in system.new_terms:
         section, types = _SECTIONS[len(atoms)], tuple(system.types[atom] for atom in atoms)
-        # The parent's wildcard keeps its rings and amides flat. For other bonds, GAFF2 knows the new atom better.
+        # The parent's wildcards keep its rings and amides flat. Elsewhere GAFF2 knows a new atom better.
         flat = all(len(system.neighbours[atom]) == 3 for atom in atoms[1:3])
         if not parent.find(section, types) or (any(map(str.islower, types)) and not flat):
             yield _Need(section, atoms, tuple(general[atom] for atom in atoms))
@@ -130,7 +130,7 @@ def _from_gaff(home: Path, main: Parameters, wanted: Collection[tuple[str, Types
         elif section != "IMPROPER":
             bonds += [(len(atoms) + place, len(atoms) + place + 1, "1") for place in range(len(types) - 1)]
             atoms += [(own.title() if own in ("cl", "br") else own[0].upper(), own) for own in types]
-        elif types[2] in _PLANAR:
+        elif types[2] in _PLANAR.split():
             found.tables[section][types] = Term(((1.1, 180.0, 2.0),), "has no such term. This is its default")
     if not atoms:
         return found
@@ -168,8 +168,8 @@ def _mention_analogies(name: str, parameters: Parameters) -> None:
     if scores:
         penalty, worst = max(scores)
         warn(
-            f"GAFF2 lacks {len(scores)} of {name}'s bonded terms, so parmchk2 takes them from similar ones. The "
-            f"least similar is {worst}, with a penalty of {penalty:g}. {name}.frcmod marks each."
+            f"GAFF2 lacks {len(scores)} of {name}'s bonded terms, so parmchk2 takes them from similar ones. "
+            f"The least similar is {worst}, with a penalty of {penalty:g}. {name}.frcmod marks each."
         )
 
 

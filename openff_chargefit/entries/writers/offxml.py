@@ -120,18 +120,15 @@ def _add_selenium(root: ET.Element, waals: ET.Element) -> None:
             term = tables.exact(table, tuple(types.split("-")))
             assert term is not None
             tag = "Proper" if table == "DIHE" else section[:-1]
-            ET.SubElement(element, tag, smirks=smirks, **_in_smirnoff(table, term.rows))
+            ET.SubElement(element, tag, {"smirks": smirks, **_in_smirnoff(table, term.rows)})
 
 
 def _in_smirnoff(table: str, rows: tuple[tuple[float, ...], ...]) -> dict[str, str]:
-    if table != "DIHE":
-        ((constant, rest),), name, unit = (
-            rows,
-            *(("length", "angstrom") if table == "BOND" else ("angle", "degree")),
-        )
-        per = "angstrom" if table == "BOND" else "radian"
-        return {name: f"{rest} * {unit}", "k": f"{2 * constant} * {_ENERGY} / {per} ** 2"}
-    found = {}
+    if table == "BOND":
+        return {"length": f"{rows[0][1]} * angstrom", "k": f"{2 * rows[0][0]} * {_ENERGY} / angstrom ** 2"}
+    if table == "ANGLE":
+        return {"angle": f"{rows[0][1]} * degree", "k": f"{2 * rows[0][0]} * {_ENERGY} / radian ** 2"}
+    found: dict[str, str] = {}
     for count, (divisor, barrier, phase, periodicity) in enumerate(rows, 1):
         found |= {f"periodicity{count}": f"{abs(periodicity):.0f}", f"phase{count}": f"{phase} * degree"}
         found |= {f"k{count}": f"{barrier} * {_ENERGY}", f"idivf{count}": f"{divisor}"}

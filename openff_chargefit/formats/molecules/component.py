@@ -41,7 +41,7 @@ def parse(block: Block) -> Evidence:
     if any(line.lstrip().startswith("_atom_site") for line in block.lines):
         raise InputError(
             "this is a crystal structure, not a chemical component. Give the component's own file, or the "
-            "ligand as a PDB file with its SMILES as --template (template=). `parametrize` takes a whole entry."
+            "ligand as a PDB file with its SMILES as --template (template=). `parametrize` takes an entry."
         )
     atoms, bonds, about = _tables(block, "_chem_comp_atom", "_chem_comp_bond", "_chem_comp")
     if not {"atom_id", "type_symbol"} <= atoms.keys():
