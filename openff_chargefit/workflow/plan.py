@@ -28,7 +28,7 @@ from openff_chargefit.workflow.esp.checks import check_external
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.posing import posed
 from openff_chargefit.workflow.request import Request
-from openff_chargefit.workflow.scaling import check_scalable
+from openff_chargefit.workflow.scalable import check_scalable
 from openff_chargefit.workflow.theory import Theory
 
 

@@ -18,7 +18,7 @@ from openff_chargefit.options.constraints import Constraint, EqualCharges, Fixed
 from openff_chargefit.provenance import AppliedConstraint
 from openff_chargefit.workflow.plan import Plan
 from openff_chargefit.workflow.quality import check_moments
-from openff_chargefit.workflow.scaling import check_single
+from openff_chargefit.workflow.scalable import check_single
 
 Group = list[tuple[int, int]]
 """Atoms, each as (its molecule, its index)."""

@@ -185,7 +185,7 @@ def test_a_file_that_is_cut_anywhere_is_refused(tmp_path):
             ChargeResult.load(tmp_path / "a.json")
 
 
-def test_a_stored_repeat_unit_opens_and_keeps_its_version(tmp_path):
+def test_a_stored_repeat_unit_opens_and_is_written_again(tmp_path):
     [unit] = load_results(STORED / "format-3-repeat-unit.json")
     assert unit.oligomers
     assert unit.charges.sum() == pytest.approx(0, abs=1e-9)

@@ -20,7 +20,6 @@ from openff_chargefit.result import ChargeResult
 
 FORMAT = "openff-chargefit results"
 FORMAT_VERSION = 3
-"""It adds repeat units. Other files say 2, so that earlier releases read them."""
 MAX_RESULT = 500_000_000
 """Characters in one result."""
 

@@ -17,8 +17,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uf
 class Writer(Protocol):
     """The text of one file, piece by piece. A result that is refused leaves the writer as it was."""
 
-    head: str = ""
-    """It is read after the first result was added."""
+    head: ClassVar[str] = ""
     keeps_multipoles: ClassVar[bool] = False
     """Whether it can take a result that has multipoles."""
     needs_fitted_potential: ClassVar[bool] = False

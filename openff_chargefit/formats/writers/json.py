@@ -14,6 +14,7 @@ _ROW = 8
 
 
 class JsonWriter(Writer):
+    head = f'{{\n "format": "{FORMAT}",\n "format_version": {FORMAT_VERSION},\n "results": [\n'
     keeps_multipoles = True
 
     def __init__(self) -> None:
@@ -25,8 +26,6 @@ class JsonWriter(Writer):
             data["caps"] = [list(cap) for cap in result.caps]
             if result.oligomers:
                 data["oligomers"] = [plain_data(own._record) for own in result.oligomers]
-        version = FORMAT_VERSION if "oligomers" in data else 2
-        self.head = f'{{\n "format": "{FORMAT}",\n "format_version": {version},\n "results": [\n'
         text, self._separator = f"{self._separator}  {_laid_out(data, '  ')}", ",\n"
         return text
 

@@ -7,7 +7,7 @@ from openff_chargefit.errors import InputError, about, named, warn
 from openff_chargefit.workflow.components import chosen_conformers, is_made
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.request import Request, obstacle_to_fragments
-from openff_chargefit.workflow.scaling import check_scalable
+from openff_chargefit.workflow.scalable import check_scalable
 
 _SLOW_FUNCTIONS = 1300
 """Two minutes on two cores, extrapolated from docs/speed.md: 617 functions take 6.7 s, and 869 take 25 s."""

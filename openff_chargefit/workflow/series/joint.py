@@ -18,7 +18,7 @@ from openff_chargefit.provenance import SeriesCore
 from openff_chargefit.result import ChargeResult
 from openff_chargefit.workflow.fit import result_of, with_plain_charges
 from openff_chargefit.workflow.plan import Plan
-from openff_chargefit.workflow.scaling import scales
+from openff_chargefit.workflow.scalable import scales
 from openff_chargefit.workflow.series.ligands import Ligand, Prepared
 
 Shares = list[tuple[int, Hashable]]
