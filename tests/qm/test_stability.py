@@ -7,9 +7,10 @@ import pytest
 from pyscf.soscf.newton_ah import gen_g_hop_rhf, gen_g_hop_uhf
 
 from benchmarks.drugs import drugs
+from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads
 from openff_chargefit.core.units import BOHR
-from openff_chargefit.qm.engine import descent, scf
+from openff_chargefit.qm.engine import descent, scf, stability
 from openff_chargefit.qm.engine.fields import FastFields, mean_field
 from openff_chargefit.qm.engine.stability import below
 from openff_chargefit.qm.level import ScfJob, parse_level
@@ -138,6 +139,38 @@ def test_a_closed_shell_that_diis_gives_up_on_is_tested_too(monkeypatch):
         assert not is_stable(job, fields.solve(None, 1e-4, 1))
         lowest = scf._solve(fields, job, None)
         assert pyscfs(job, lowest).energy_tot() < mean_field(fields.mol, job.level).run().e_tot - 5e-3
+
+
+def test_electrons_that_swing_between_a_metal_and_its_ligands_settle_in_the_right_ion():
+    """Nickel(II) has eight d electrons, five of them of one spin."""
+    job, steps = job_of((28, 9, 9), np.outer([0, 1.72, -1.72], [0, 0, 1]), 3), []
+    with fields_of(job) as fields, progress.listening(steps.append):
+        populations = np.einsum("sij,ji->si", scf._solve(fields, job, None).make_rdm1(), fields.pairs.overlap)
+    assert any("damped" in step for step in steps)
+    assert populations[:, fields.mol.search_ao_label("Ni .d")].sum(axis=1) == pytest.approx([5, 3], abs=0.25)
+
+
+def test_a_minimal_basis_gets_enough_auxiliary_functions(monkeypatch):
+    """With the first tier alone, this lowest curvature comes out 0.135 too high."""
+    job, searches = job_of((16, 16), [(0, 0, 0), (0, 0, 2.0)], 2, "hf/sto-3g", 1), []
+    with fields_of(job) as fields:
+        fields.solve(None, 7.5e-5, 50)
+        whole = np.array([fields.hessian(3)(one) for one in np.eye(len(fields._orbitals.gaps))])
+        monkeypatch.setattr(stability, "below", lambda *given: searches.append(below(*given)))
+        assert not list(stability.downhill(fields.mol, fields.hessian, len(whole)))
+    assert searches[0][0] == pytest.approx(np.linalg.eigvalsh(whole)[0], abs=0.01)
+
+
+def test_a_shallow_instability_does_not_hide_a_deep_one():
+    """The deep one is all but missing from the first vector, so the shallow one is found first."""
+    values = np.linspace(0.3, 2, 5000)
+    share = np.abs(np.random.default_rng(0).normal(size=len(values)))
+    deep, shallow = np.argsort(share)[[5, -1]]
+    values[[deep, shallow]] = -0.009, -0.002
+    mol = job_of(*AMIDOGEN, 2).molecule()
+    directions = stability.downhill(mol, lambda _: lambda vector: values * vector, len(values))
+    found = [np.abs(direction).argmax() for direction in directions]
+    assert (found[0], found[-1]) == (shallow, deep)
 
 
 def test_a_degenerate_state_is_no_saddle_point():

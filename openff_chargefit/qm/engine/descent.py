@@ -32,7 +32,7 @@ _REFUSALS = 3
 """After so many steps in a row that rose, the older changes are forgotten: a functional's go stale."""
 _DRIFT = (0.02, 0.003)
 """The error that each correction leaves in the gradient, over the distance that the density has moved."""
-_RENEWALS = 9
+_RENEWALS, _LEVEL = 9, 3e-3
 """More corrections mean a valley too flat for the rough builds. Every cycle then gets a better one."""
 _STALL, _NOISE = 16, 3e-4
 """A gradient below `_NOISE` that has not halved in `_STALL` cycles may be rounding error."""
@@ -78,14 +78,13 @@ class Descent:
     def _descend(self, point: _Point, tolerance: float) -> Solution:
         builds, radius, tolerance = self._builds, _RADIUS, min(tolerance, SOFT)
         gradients: list[float] = []
-        renewals = refusals = 0
+        renewals, refusals = 0.0, 0
         for cycle in count():
             progress.report(f"{self._name}: SCF descent {cycle + 1}")
             if renewals > _RENEWALS and self._grade < 2:
                 self._grade, self._known, renewals = self._grade + 1, 0, 0
                 point, radius = self._point(point.orbitals), _RADIUS / 4
             renewed = self._correct(point, tolerance)
-            renewals += renewed > 0
             fock = point.rough + self._correction
             # If the core mixed with the rest, the rough matrix would not follow from the density alone.
             orbitals = point.orbitals.canonical(fock, self._builder.core)
@@ -94,6 +93,8 @@ class Descent:
             progress.log.info(
                 "%s: SCF descent %d, gradient %.1e%s", self._name, cycle + 1, gradients[-1], NOTES[renewed]
             )
+            # A long way down needs corrections too, however well the rough builds serve.
+            renewals += (renewed > 0) * (1 if gradients[-1] < _LEVEL else 0.25)
             if gradients[-1] < tolerance or cycle == _PATIENCE * builds.field.max_cycle:
                 break
             if len(gradients) > _STALL and gradients[-1 - _STALL] / 2 < min(gradients[-_STALL:]) < _NOISE:

@@ -110,7 +110,7 @@ class FastFields:
         """
         assert self._descent
         saddle = self._orbitals
-        for direction in downhill(self.hessian, len(saddle.gaps)):
+        for direction in downhill(self.mol, self.hessian, len(saddle.gaps)):
             found = self._descent.beyond(saddle, direction, tolerance)
             if found.energy < field.e_tot - least:
                 return self._adopt(found)

@@ -25,6 +25,8 @@ _PATIENCE = 12
 """Cycles after which a full build is due in any case."""
 _STALL, _NOISE = 3, 3e-3
 """A gradient below `_NOISE` that has not halved in `_STALL` cycles may be rounding error."""
+_SWINGING, _DAMPED = 1.0, 30
+"""A second gradient over this and over the first calls for damped cycles: at most so many."""
 _LOST = 6
 """DIIS gives up when the least gradient has not halved in so many cycles."""
 _SMALLEST_GAP = 0.2
@@ -71,13 +73,15 @@ def iterate(
     steps: deque[_Step] = deque(maxlen=_HISTORY)
     pulls: deque[Array] = deque(maxlen=_HISTORY)
     gradients: list[float] = []
-    energy, corrected = np.inf, 0
+    energy, corrected, settled = np.inf, 0, near
     for cycle in count():
-        energies, vectors = np.linalg.eigh(fock)
-        spins = np.atleast_2d(energies)
-        orbitals = Orbitals(vectors.reshape(len(spins), *fock.shape[-2:]), spins, mol.nelec[: len(spins)])
-        settled = mol.spin and (near or min(gradients, default=np.inf) < _HANDED_OVER)
-        if energy < np.inf or settled or cycle == builds.field.max_cycle or _lost(gradients):
+        orbitals = _lowest(builds, fock)
+        energies, vectors = (
+            orbitals.energies.reshape(fock.shape[:-1]),
+            orbitals.coefficients.reshape(fock.shape),
+        )
+        settled |= min(gradients, default=np.inf) < _HANDED_OVER
+        if energy < np.inf or (mol.spin and settled) or cycle == builds.field.max_cycle:
             # This last step costs no Fock build.
             break
         progress.report(f"{name}: SCF cycle {cycle + 1}")
@@ -90,6 +94,12 @@ def iterate(
         steps.append(step)
         pulls.append(step.pull(builds.correction))
         gradient = step.gradient(pulls[-1])
+        if cycle == 1 and gradient > max(gradients[0], _SWINGING):
+            fock, settled = _damped(builds, steps, name), True
+            steps.clear()
+            pulls.clear()
+            gradients.clear()
+            continue
         overdue = cycle - corrected >= _PATIENCE
         renewed = 0
         for grade in (0, 1):
@@ -107,13 +117,49 @@ def iterate(
         if gradient < tolerance:
             energy = builds.energy_at(step.rough_fock + builds.correction, step.density)
         progress.log.info("%s: SCF cycle %d, gradient %.1e%s", name, cycle + 1, gradient, NOTES[renewed])
+        if gradient < min(gradients, default=np.inf):
+            best = orbitals
         gradients.append(gradient)
+        if energy == np.inf and _lost(gradients):
+            orbitals = best
+            break
         weights = _pulay_weights(_errors(steps, pulls, energies, vectors, density.mo_occ))
         fock = sum(
             (weight * each.rough_fock for weight, each in zip(weights, steps, strict=True)), builds.correction
         )
     earlier = (steps.popleft() for _ in range(len(steps)))
     return Solution(orbitals, energy, energy < np.inf), ((step.density, step.rough_fock) for step in earlier)
+
+
+def _damped(builds: Builds, steps: Sequence[_Step], name: str) -> Array:
+    """A Fock matrix to start again from, where electrons swing between a metal and its ligands.
+
+    DIIS would end at any of the ions. This is optimal damping (Cancès and Le Bris, 2000): each new
+    density is mixed in as far as that lowers the energy.
+    """
+    first, step = steps
+    density, fock = first.density, first.rough_fock + builds.correction
+    for cycle in range(_DAMPED):
+        progress.report(f"{name}: damped SCF cycle {cycle + 1}")
+        change, response = step.density - density, step.rough_fock + builds.correction - fock
+        slope, bend = np.vdot(fock, change), np.vdot(response, change)
+        share = 1.0 if bend <= -slope else -slope / bend
+        density, fock = density + share * change, fock + share * response
+        gradient = step.gradient(step.pull(builds.correction))
+        progress.log.info("%s: damped SCF cycle %d, gradient %.1e", name, cycle + 1, gradient)
+        if share == 1 and gradient < _SWINGING / 2:
+            break
+        orbitals = _lowest(builds, fock)
+        tagged = orbitals.expanded(builds.basis).density
+        step = _Step(
+            builds.rough(tagged), _occupied(orbitals.coefficients.reshape(fock.shape), tagged.mo_occ)
+        )
+    return fock
+
+
+def _lowest(builds: Builds, fock: Array) -> Orbitals:
+    energies, vectors = np.linalg.eigh(fock.reshape(-1, *fock.shape[-2:]))
+    return Orbitals(vectors, energies, builds.field.mol.nelec[: len(energies)])
 
 
 def _occupied(vectors: Array, occupations: Array) -> Array:

@@ -3,29 +3,46 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from pyscf import gto
 
+from openff_chargefit.chemistry.elements import period
 from openff_chargefit.core.units import Array
 from openff_chargefit.errors import ConvergenceError
 
 _ROUGH, _FINE = 0.03, 1e-3
-"""Several times what one tier of auxiliary functions, and two, overrate a soft scaled curvature by."""
+"""Over what one tier of auxiliary functions, and two, overrate a soft scaled curvature by."""
 _MISS = 1e-4
 """The chance that the search overlooks a curvature which is just below the margin."""
 _RESIDUAL = 0.02
 _PRODUCTS = 300
 
 
-def downhill(hessian: Callable[[int], Callable[[Array], Array]], size: int) -> Iterator[Array]:
+def downhill(mol: gto.Mole, hessian: Callable[[int], Callable[[Array], Array]], size: int) -> Iterator[Array]:
     """Scaled rotations along which the energy may fall. If it does along none of them, this is a minimum.
 
     `hessian` takes a number of tiers.
     """
-    if not (found := below(hessian(1), size, _ROUGH, _ROUGH)):
+    tiers = 1 + any(_has_poor_tiers(mol, atom) for atom in range(mol.natm))
+    if not (found := below(hessian(tiers), size, _ROUGH, _ROUGH)):
         return
     if found[0] < -_ROUGH / 3:
         yield found[1]
-    if found := below(hessian(2), size, _FINE, -_FINE):
+    fine, margin, floor = hessian(tiers + 1), _FINE, -_FINE
+    while found := below(fine, size, margin, floor):
         yield found[1]
+        if found[0] > floor:
+            return
+        # That one was too shallow to matter, but it ended the search early.
+        margin = floor = 2 * found[0]
+
+
+def _has_poor_tiers(mol: gto.Mole, atom: int) -> bool:
+    """A minimal basis has so few products that its tiers are half the size. An f shell's need the last."""
+    element = mol.atom_pure_symbol(atom)
+    number, shells = gto.charge(element), mol.atom_shell_ids(atom)
+    filled = period(number) - gto.ecp.core_configuration(mol.atom_nelec_core(atom), element)[0]
+    minimal = sum(mol.bas_nctr(shell) for shell in shells if not mol.bas_angular(shell)) <= filled
+    return minimal or 57 < number < 72 or number > 89
 
 
 def below(
