@@ -40,7 +40,7 @@ HEADER = (
 )
 INTRODUCTION = """## Conjugated polymers
 
-Oligomers with hydrogen ends were fitted with `resp`, whole and [in fragments](fragments.md#conjugated-chains).
+Oligomers with hydrogen ends got `resp` charges, whole and [in fragments](fragments.md#conjugated-chains).
 Each figure is the rms error of the oligomer's HF/6-31G* potential in kJ/mol/e, on one open MMFF94s conformer
 and a tenth of the whole fit's points. The whole fit was made on that conformer. The fragments have their own
 conformers and never saw it, so the ratio favours the whole fit. The aim is a ratio of at most 1.3.
