@@ -30,8 +30,6 @@ SLOW = [
     ("paracetamol", "optimise-hf"),
 ]
 METHOD_KINDS = [kind for kind in OPTIONS if kind.startswith("method-")]
-_REPEATS = dict.fromkeys(("geometry", "smiles"), 3)
-"""These jobs are so short that one run's noise would show in the ratios."""
 _ENOUGH = 10.5
 """AM1-BCC can take many minutes, so it is stopped at this multiple of our time."""
 
@@ -50,6 +48,11 @@ def planned(full: bool) -> Iterator[tuple[str, str]]:
         yield from SLOW
         yield "atazanavir", "little-memory"
         yield from product(LARGE, from_smiles)
+
+
+def _repeats(kind: str, molecule: Chem.Mol) -> int:
+    """The short jobs, in which one run's noise would show in the ratios, get three."""
+    return 3 if kind == "geometry" or (kind == "smiles" and molecule.GetNumAtoms() < 50) else 1
 
 
 def record(name: str, kind: str, found: dict) -> None:
@@ -74,7 +77,7 @@ def run(bench: Bench, jobs: list[tuple[str, str]], deadline: float) -> None:
         try:
             runs = [
                 bench.measure(kind, molecules[name], min(deadline - time.monotonic(), 86400), enough)
-                for _ in range(_REPEATS.get(kind, 1))
+                for _ in range(_repeats(kind, molecules[name]))
             ]
         except subprocess.TimeoutExpired:
             print(f"The time is up, with {len(jobs) - done} jobs left. The same command carries on.")

@@ -102,7 +102,7 @@ class Tables:
         rows = [
             [
                 name,
-                _NOT_RUN if np.isnan(time := np.median(values[:, 0])) else f"{time:.2g}",
+                _NOT_RUN if np.isnan(time := np.median(values[:, 0])) else f"{time:#.2g}",
                 _spread(values[:, 1], 1),
                 _spread(values[:, 2], 2),
                 f"{(best == index).sum()} of {len(best)}",
