@@ -2,7 +2,6 @@
 
 import string
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from rdkit import Chem
 
 from openff_chargefit.chemistry.molecule import atoms_of
-from openff_chargefit.entries.chemistry import clusters_of, standard_form
+from openff_chargefit.entries.chemistry import standard_form
 from openff_chargefit.entries.forms import Form
 from openff_chargefit.entries.kinds import Kind
 from openff_chargefit.entries.model import Residue, Template
@@ -80,7 +79,7 @@ class Parametrization:
 
     def to_rdkit(self) -> list[Chem.Mol]:
         """The molecules of `prepared.pdb`, with bond orders, coordinates, and its names."""
-        return [_molecule(own, self._plan, self._system) for own in _molecules(self._system.templates)]
+        return [_molecule(own, self._plan, self._system) for own in self._plan.molecules]
 
     def to_openff(self) -> Any:
         """The same as an OpenFF `Topology`."""
@@ -130,11 +129,6 @@ def _smiles(kind: Kind) -> str:
             molecule.RemoveAtom(atom.GetIdx())
     molecule.CommitBatchEdit()
     return Chem.MolToSmiles(Chem.RemoveHs(molecule))
-
-
-def _molecules(residues: Iterable[Residue]) -> list[list[Residue]]:
-    order = {residue: place for place, residue in enumerate(residues)}
-    return [sorted(own, key=order.__getitem__) for own in clusters_of(order, whole=True)]
 
 
 def _molecule(residues: list[Residue], plan: Plan, system: System) -> Chem.Mol:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -40,12 +41,19 @@ class Plan:
     unchanged: frozenset[Residue]
     """Standard residues that are fitted only because the user asks."""
 
+    @cached_property
+    def molecules(self) -> list[list[Residue]]:
+        """Amber and GROMACS need each molecule's atoms in a row, and tleap moves water to the end."""
+        order = {residue: place for place, residue in enumerate(self.contents.residues)}
+        found = [sorted(own, key=order.__getitem__) for own in clusters_of(order, whole=True)]
+        return sorted(found, key=lambda own: own[0] in self.kept and self.kept[own[0]].name == "HOH")
+
     def system(self, templates: Mapping[Kind, Template]) -> System:
         """`templates` are the kinds' own, with any types and charges."""
         found = self.kept | {copy: templates[kind] for kind in self.kinds for copy in kind.copies}
-        # tleap moves water to the end, and both programs should have one order.
-        order = sorted(self.contents.residues, key=lambda own: found[own].name == "HOH")
-        return System({own: found[own] for own in order}, frozenset(self.forms))
+        return System(
+            {own: found[own] for molecule in self.molecules for own in molecule}, frozenset(self.forms)
+        )
 
 
 def plan_entry(

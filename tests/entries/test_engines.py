@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pytest
 from entry_files import atom_line, entry, run, with_lines, without
 from openmm import app
@@ -42,7 +41,7 @@ def by_name(residue, field):
 
 def assert_openff_agrees(done, structure, folder):
     charges = engines.openff_charges(done, folder)
-    assert np.sort(charges) == pytest.approx(np.sort([atom.charge for atom in structure.atoms]), abs=2e-4)
+    assert charges == pytest.approx([atom.charge for atom in structure.atoms], abs=2e-4)
 
 
 def test_phosphoserine_and_selenomethionine_keep_the_backbone(tmp_path):
@@ -72,7 +71,8 @@ def test_selenium_s_terms_are_amber_s():
 
 
 def test_an_adduct_and_its_host_are_whole_and_have_gaff2_s_terms(tmp_path):
-    done, structure, folder = built(tmp_path, entry("GLY SER SER GLY PPI", "2:OG-5:C1", chain=4))
+    # The ion lies between the two in the file, and each molecule must come out in one piece.
+    done, structure, folder = built(tmp_path, entry("GLY SER SER GLY NA PPI", "2:OG-6:C1", chain=4))
     host, serine, adduct = (structure.residues[index] for index in (1, 2, 4))
     assert [sum(by_name(own, "charge").values()) for own in (host, adduct)] == pytest.approx([0, 0], abs=1e-6)
     assert (by_name(host, "charge")["N"], by_name(serine, "charge")["OG"]) == pytest.approx(
