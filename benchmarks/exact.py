@@ -23,28 +23,37 @@ from openff_chargefit.qm.wavefunction import Wavefunction
 
 _GRADIENT = 1e-4
 _BUILDS = 6
+_FALL = 1e-6
+"""Hartree: the least for which a saddle point is left."""
 
 
 def exact_density(mol: gto.Mole) -> Array:
-    """A closed shell's, in about two exact Fock builds.
+    """Of both spins together, in about two exact Fock builds.
 
     Our SCF only proposes densities, with its own error at the last one taken out. PySCF's exact Fock matrix
     alone says when one is converged.
     """
-    exact = scf.RHF(mol).set(direct_scf_tol=1e-9, max_memory=0)
+    gradient = _GRADIENT / 4 if mol.spin else _GRADIENT
+    exact = scf.HF(mol).set(direct_scf_tol=1e-9, max_memory=1500)
     core, potential, last, start = exact.get_hcore(), 0, 0, None
     with (
         native_threads(thread_count()),
         closing(FastFields(mol, parse_level("hf/6-31g*"), 6e9, solvent=False, care=0.1)) as fields,
     ):
+        if mol.spin:
+            # Single precision's rounding errors would exceed its gradient.
+            fields.pairs.precision = np.float64
         for _ in range(_BUILDS):
-            field = fields.solve(None, _GRADIENT / 4, 60, start)
+            field = fields.solve(None, gradient / 4, 60, start)
+            while mol.spin and start is None and fields.lower(field, gradient / 4, _FALL):
+                pass
             start = field.make_rdm1()
             potential, last = potential + exact.get_veff(mol, start - last), np.asarray(start)
-            if np.linalg.norm(exact.get_grad(field.mo_coeff, field.mo_occ, core + potential)) < _GRADIENT:
-                return last
+            if np.linalg.norm(exact.get_grad(field.mo_coeff, field.mo_occ, core + potential)) < gradient:
+                return last.sum(axis=0) if mol.spin else last
             # What is left to build is small, so that most integrals can be screened away.
-            exact.reset(mol).direct_scf_tol = 1e-8
+            if exact._eri is None:
+                exact.reset(mol).direct_scf_tol = 1e-8
             fields.core = core + potential - field.get_veff(mol, start)
     raise SystemExit("The exact SCF did not converge.")
 
