@@ -22,7 +22,7 @@ def means_unit(given: Any) -> bool:
 
 
 def fit_with_units(
-    inputs: Sequence[str],
+    inputs: Sequence[str | Path],
     method: str,
     options: dict[str, Any],
     ends: Sequence[str] | None,
@@ -36,7 +36,7 @@ def fit_with_units(
     def outcomes() -> Iterator[Result | ChargeFailure]:
         for given in inputs:
             try:
-                if means_unit(given):
+                if isinstance(given, str) and means_unit(given):
                     yield fit_repeat_unit(given, ends, request)
                 else:
                     yield from fit_many([given], method, **options)

@@ -27,11 +27,13 @@ def run(
     from openff_chargefit.cli.job_file import read_job
     from openff_chargefit.cli.jobs import fit_joint, fit_residues
     from openff_chargefit.cli.library import fit_library
+    from openff_chargefit.cli.polymers import fit_with_units, means_unit
 
     job = read_job(file)
     options, output = {"cache": default_cache(), **job.options, **options}, output or job.output
     geometry = job.geometry if geometry is None else geometry
-    if not job.members and job.residue is None:
+    is_plain = not job.members and job.residue is None
+    if is_plain and (job.series or not any(map(means_unit, job.inputs))):
         fit_library(
             job.inputs, job.method, options, output, geometry, jobs, timeout, scheduler, job.series, job.core
         )
@@ -40,5 +42,7 @@ def run(
             "A joint fit or a residue runs in this process, on all cores. "
             "Leave out --jobs, --timeout and --scheduler."
         )
+    elif is_plain:
+        fit_with_units(job.inputs, job.method, options, None, output, geometry)
     else:
         (fit_joint if job.members else fit_residues)(job, options, output, geometry)
