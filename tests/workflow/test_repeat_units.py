@@ -110,6 +110,24 @@ def test_an_atactic_unit_covers_any_sequence_and_its_monomer_has_its_own_fit(tmp
     assert assigned(library, "CCF") == pytest.approx(fit_charges("CCF", **CHEAP).charges, abs=1e-6)
 
 
+def test_a_chain_is_covered_in_each_resonance_form(tmp_path):
+    library = library_of(tmp_path, fit_residue("*COCNC=[NH+]C*", **CHEAP))
+    drawn, other = (assigned(library, unit * 6) for unit in ("COCNC=[NH+]C", "COC[NH+]=CNC"))
+    assert drawn.sum() == pytest.approx(6, abs=1e-9)
+    assert other == pytest.approx(drawn, abs=1e-12)
+
+
+def test_a_job_file_takes_a_unit_beside_its_salt(tmp_path):
+    (job := tmp_path / "job.toml").write_text(
+        'format_version = 1\nsmiles = ["*COC*", "[O-]C=O"]\nlevel = "hf/sto-3g"\noptimize = "none"\n'
+        'charge_scale = 0.8\noutput = "all.offxml"\n'
+    )
+    cli("run", job)
+    library = ForceField(tmp_path / "all.offxml")["LibraryCharges"]
+    totals = [assigned(library, smiles).sum() for smiles in ("COC" * 9, "[O-]C=O", "[Li+]")]
+    assert totals == pytest.approx([0, -0.8, 0.8], abs=1e-9)
+
+
 def test_a_cis_unit_leaves_the_trans_chain_alone(tmp_path):
     library = library_of(tmp_path, fit_residue("*C/N=N\\C*", **CHEAP))
     assert assigned(library, "C/N=N\\C" * 9).sum() == pytest.approx(0, abs=1e-9)

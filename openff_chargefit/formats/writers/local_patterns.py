@@ -6,7 +6,7 @@ Such a short chain gets a pattern of its own, if its charges are known.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -20,6 +20,7 @@ from openff_chargefit.chemistry.fragments.conjugated import with_seams
 from openff_chargefit.chemistry.fragments.cores import REACH, cores_of
 from openff_chargefit.chemistry.fragments.graph import Graph, Pair, graph_of
 from openff_chargefit.chemistry.fragments.repeats import longer_chains, repeats
+from openff_chargefit.chemistry.mobile_charges import mobile_charges
 from openff_chargefit.chemistry.molecule import atoms_of
 from openff_chargefit.chemistry.oligomers import Surroundings, shorter_chains
 from openff_chargefit.chemistry.symmetry import equivalence_classes
@@ -165,14 +166,20 @@ def _whole_entries(chain: Chem.Mol, charges: Array) -> list[Entry]:
 
 def _entries(molecule: Chem.Mol, graph: Graph, charges: Array, cores: list[list[int]]) -> list[Entry] | None:
     seen, cutter = as_smirnoff_sees_it(molecule), Cutter(molecule, graph)
+    mobile = {atom: charge for charge, holders in mobile_charges(molecule) for atom in holders}
+    classes, rings = equivalence_classes(molecule), molecule.GetRingInfo().AtomRings()
+    flipping = {ring[0] for ring in rings if len(set(classes[list(ring)])) < len(ring)}
 
     def attempt(radius: int) -> list[Entry] | None:
         entries, covered = list[Entry](), set[int]()
         for core in cores:
-            for tagged in _tagged_groups(graph, core):
+            if covered.issuperset(core):
+                continue
+            around = _around(graph, core, radius)
+            for tagged in _tagged_groups(graph, core, len(around & flipping)):
                 if covered.issuperset(tagged):
                     continue
-                smirks = _smirks(graph, cutter, _around(graph, core, radius), tagged)
+                smirks = _smirks(graph, cutter, around, tagged, mobile)
                 matches = np.array(sorted(tagged_matches(seen, smirks)))
                 if not len(matches) or np.abs(charges[matches] - charges[tagged]).max() > _SAME:
                     return None
@@ -183,14 +190,17 @@ def _entries(molecule: Chem.Mol, graph: Graph, charges: Array, cores: list[list[
         return entries
 
     # A fragment holds its neighbours' rings whole, so an end is felt that much farther.
-    farthest = _FARTHEST * (2 if molecule.GetRingInfo().NumRings() else 1)
+    farthest = _FARTHEST * (2 if rings else 1)
     return next((found for r in range(REACH + 1, farthest + 1) if (found := attempt(r)) is not None), None)
 
 
-def _tagged_groups(graph: Graph, core: list[int]) -> list[list[int]]:
-    """The whole core, unless its hydrogens can be matched in too many ways."""
+def _tagged_groups(graph: Graph, core: list[int], flips: int) -> list[list[int]]:
+    """The whole core, unless its hydrogens can be matched in too many ways.
+
+    `flips` counts the pattern's rings that match both ways round, as a phenylene does.
+    """
     geminal = [own for atom in core if len(own := [h for h in _hydrogens(graph, atom) if h in core]) > 1]
-    if math.prod(math.factorial(len(own)) for own in geminal) <= MOST_MATCHES:
+    if 2**flips * math.prod(math.factorial(len(own)) for own in geminal) <= MOST_MATCHES:
         return [core]
     return [sorted(set(core).difference(*geminal)), *(own[:1] for own in geminal)]
 
@@ -203,7 +213,9 @@ def _around(graph: Graph, core: list[int], radius: int) -> set[int]:
     return near.union(*(_hydrogens(graph, atom) for atom in near))
 
 
-def _smirks(graph: Graph, cutter: Cutter, atoms: Collection[int], tagged: Sequence[int]) -> str:
+def _smirks(
+    graph: Graph, cutter: Cutter, atoms: Collection[int], tagged: Sequence[int], mobile: Mapping[int, int]
+) -> str:
     """As in `smirks.Pattern`, the atoms settle the bonds. Hydrogens are only counted, where that will do."""
     capped = cutter.capped(atoms)
     indices, query = list(capped.places), capped.shape.bare_molecule()
@@ -233,15 +245,17 @@ def _smirks(graph: Graph, cutter: Cutter, atoms: Collection[int], tagged: Sequen
 
     def described(place: int, hand: str) -> str:
         atom = indices[place]
-        ends = "".join(f"(~[{_element(graph, twin)}])" for twin in twins.get(atom, ()))
-        return f"[{_element(graph, atom)}{f';$(*{ends})' * bool(ends)}{hand}{tags.get(atom, '')}]"
+        ends = "".join(f"(~[{_element(graph, twin, mobile)}])" for twin in twins.get(atom, ()))
+        return f"[{_element(graph, atom, mobile)}{f';$(*{ends})' * bool(ends)}{hand}{tags.get(atom, '')}]"
 
     return smirks_of(ready_to_write(query), described)
 
 
-def _element(graph: Graph, atom: int) -> str:
+def _element(graph: Graph, atom: int, mobile: Mapping[int, int]) -> str:
+    """`mobile` has the charge that an atom holds in some resonance forms only."""
     count = f"H{len(_hydrogens(graph, atom))}" * (graph.numbers[atom] > 1)
-    return f"#{graph.numbers[atom]}X{len(graph.neighbours[atom])}{count}{graph.formal_charges[atom]:+}"
+    charge = f";+0,{mobile[atom]:+}" if atom in mobile else f"{graph.formal_charges[atom]:+}"
+    return f"#{graph.numbers[atom]}X{len(graph.neighbours[atom])}{count}{charge}"
 
 
 def _twins(graph: Graph, atom: int, among: Collection[int]) -> list[int]:
