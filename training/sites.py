@@ -1,15 +1,17 @@
-"""Choose the places of the built-in virtual sites: python -m training.sites
+"""Choose the places of the built-in virtual sites: python -m training.sites [ELEMENT...]
 
 Each molecule has one SCF at HF/6-31G*. Its potential is fitted by `resp` with the site at each place of a
 grid. A site has no Lennard-Jones terms, so the best fit is not the only aim:
 
 - A σ-hole takes the best place within 80% of the van der Waals radius.
 - Nitrogen's lone pair attracts hydrogens, so it takes the deepest place that is about as good as the best.
-- Sulfur's take the best place at which dimethyl sulfide binds water no more strongly than pyridine does.
+- Sulfur's take the best place at which dimethyl sulfide's bond to water exceeds that at HF/6-31G* by no
+  larger a factor than pyridine's does.
 
 Set OPENFF_CHARGEFIT_CACHE to keep the wavefunctions.
 """
 
+import sys
 from dataclasses import replace
 from itertools import product
 
@@ -18,7 +20,7 @@ import numpy as np
 from openff_chargefit import fit_charges
 from openff_chargefit.forcefields.built_in_sites import SITES
 from openff_chargefit.forcefields.site_parameters import sites_offxml
-from training.water import bond_and_barrier
+from training.water import bond_and_barrier, quantum_bond
 
 _HALIDES = ("C{}", "CC{}", "C=C{}", "C#C{}", "FC(F)(F){}", "c1ccccc1{}")
 MOLECULES = {
@@ -65,14 +67,21 @@ def chosen(element: str, places: dict[Place, tuple[float, float]]) -> Place:
     if element == "N":
         return min(place for place in ranked if places[place][0] <= places[ranked[0]][0] + AS_GOOD)
     if element == "S":
-        limit = bond_and_barrier(fit_charges("c1ccncc1", virtual_sites="lone-pairs"))[0]
+        pyridine, sulfide = (fit_charges(own, virtual_sites="lone-pairs") for own in ("c1ccncc1", "CSC"))
+        references = quantum_bond(pyridine), quantum_bond(sulfide)
+        limit = bond_and_barrier(pyridine)[0] / references[0] * references[1]
+        print(
+            "Pyridine and the sulfide bind water by {:.1f} and {:.1f} kJ/mol at HF/6-31G*.".format(
+                *references
+            )
+        )
         fits = ((place, fit_charges("CSC", virtual_sites=offxml_of("S", place))) for place in ranked)
         return next(place for place, fit in fits if bond_and_barrier(fit)[0] >= limit)
     return ranked[0]
 
 
 if __name__ == "__main__":
-    for element in MOLECULES:
+    for element in sys.argv[1:] or MOLECULES:
         places = scan(element)
         best = chosen(element, places)
         for (distance, angle), (ratio, charge) in places.items():

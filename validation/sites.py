@@ -43,7 +43,9 @@ _SIDE, _SPACING = 22.0, 22.0 / 7
 
 def errors_of(smiles: str) -> list[float]:
     """RRMS without and with sites: on the fitted conformer, on another, and on that one for an ensemble."""
-    single = [compare(smiles, ["resp"], other_conformers=1, virtual_sites=own) for own in (None, BOTH)]
+    single = [
+        compare(smiles, ["resp"], conformers=1, other_conformers=1, virtual_sites=own) for own in (None, BOTH)
+    ]
     options: dict[str, Any] = {"conformers": "ensemble", "other_conformers": single[0].other_conformers}
     ensemble = [compare(smiles, ["resp"], virtual_sites=own, **options) for own in (None, BOTH)]
     return [own.scores["resp"].rrms for own in single] + [

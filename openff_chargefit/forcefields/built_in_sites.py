@@ -27,10 +27,11 @@ SITES = {
     # Neither bond orders nor nitrogen's charge are asked for, so every resonance form gets the same sites.
     "lone-pairs": {
         "N": _lone_pair("#7X2;r5,r6", "EPN", 0.4, 0.0),
-        "S": _lone_pair("#16X2+0", "EPS", 0.6, 70.0),
+        "S": _lone_pair("#16X2+0", "EPS", 0.4, 80.0),
     },
 }
 """Each site stands for a parameter, so its `atoms` only count the pattern's tags."""
+_ALKYL_HALIDE = Chem.MolFromSmarts("[Cl,Br,I;X1][CX4]")
 _NAMES = {site.name for sites in SITES.values() for site in sites.values()}
 
 
@@ -41,6 +42,11 @@ def is_built_in(site: VirtualSite) -> bool:
 
 def built_in_offxml(name: str) -> str:
     return sites_offxml(SITES[name].values())
+
+
+def has_alkyl_site(molecule: Chem.Mol, names: Iterable[str]) -> bool:
+    """Whether a σ-hole lies on a saturated carbon's halogen."""
+    return "halogens" in names and molecule.HasSubstructMatch(_ALKYL_HALIDE)
 
 
 def any_site_on(molecule: Chem.Mol, names: Iterable[str]) -> bool:

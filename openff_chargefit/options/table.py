@@ -62,7 +62,8 @@ class FitOptions(TypedDict, total=False):
             "a list of (atoms, 3) arrays, in Å or with units.",
             Flag("N|ensemble|input|backbones", parse=words.number_or_word),
             checks.conformers,
-            default_text="1, but the GDAC methods and transition-metal complexes use the input's coordinates",
+            default_text="1, but the GDAC methods and transition-metal complexes use the input's "
+            "coordinates, and an alkyl halide with built-in σ-holes gets an ensemble",
         ),
     ]
     optimize: Annotated[

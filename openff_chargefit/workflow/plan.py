@@ -14,6 +14,7 @@ from openff_chargefit.chemistry.spin import check_pairing
 from openff_chargefit.chemistry.symmetry import charge_classes, equivalence_classes
 from openff_chargefit.core.units import BOHR, Array, Indices
 from openff_chargefit.errors import InputError, about
+from openff_chargefit.forcefields.built_in_sites import has_alkyl_site
 from openff_chargefit.forcefields.lennard_jones import find_probe
 from openff_chargefit.forcefields.sites import Sites, find_sites
 from openff_chargefit.geometry.optimisation import Optimiser
@@ -21,13 +22,14 @@ from openff_chargefit.methods import Method
 from openff_chargefit.methods.base import BaseMethod
 from openff_chargefit.models.basis import Basis
 from openff_chargefit.models.charges import Model, Skeleton, Terms
+from openff_chargefit.options.checks import is_site_name, site_sources
 from openff_chargefit.options.settings import Settings
 from openff_chargefit.sampling.base import Probe
 from openff_chargefit.workflow.components import Component, chosen_conformers, components_of, is_made
 from openff_chargefit.workflow.esp.checks import check_external
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.posing import posed
-from openff_chargefit.workflow.request import Request
+from openff_chargefit.workflow.request import Request, obstacle_to_ensemble
 from openff_chargefit.workflow.scalable import check_scalable
 from openff_chargefit.workflow.theory import Theory
 
@@ -96,6 +98,7 @@ def plan_fit(
         check_scalable(molecule, settings)
         if like is None:
             conformers = chosen_conformers(given, settings, own_by_default=method.uses_own_coordinates)
+            conformers = "ensemble" if conformers == 1 and _needs_rotamers(molecule, request) else conformers
             default = "xtb" if is_made(conformers) else None
             optimize = default if settings.optimize == "auto" else settings.optimize
             components = components_of(given, conformers, settings, sample_isomers=sample_isomers)
@@ -128,6 +131,14 @@ def plan_fit(
     return Plan(
         given, request, conformers, optimize, components, classes, terms, probe, sites, tuple(notes), found
     )
+
+
+def _needs_rotamers(molecule: Chem.Mol, request: Request) -> bool:
+    """An alkyl halide's σ-hole that is fitted on one rotamer makes the others worse than no site would."""
+    settings = request.settings
+    if settings.conformers is not None or settings.virtual_sites is None or obstacle_to_ensemble(request):
+        return False
+    return has_alkyl_site(molecule, filter(is_site_name, site_sources(settings.virtual_sites)))
 
 
 def optimiser_for(kind: str | None, request: Request, cache: Cache) -> Optimiser:

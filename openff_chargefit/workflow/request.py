@@ -34,7 +34,8 @@ def checked_request(method: str | BaseMethod, options: Mapping[str, Any]) -> Req
     request = Request(configured(found, settings), settings)
     _check_values(settings)
     _check_fragments(request)
-    _check_ensemble(request)
+    if request.settings.conformers == "ensemble" and (obstacle := obstacle_to_ensemble(request)):
+        raise InputError(obstacle)
     _check_loss(request)
     if settings.esp is None:
         request.theory.check()
@@ -83,27 +84,26 @@ def _check_fragments(request: Request) -> None:
         raise InputError("Only xTB holds the angles of conformers='backbones'. Leave optimize='qm' out.")
 
 
-def _check_ensemble(request: Request) -> None:
+def obstacle_to_ensemble(request: Request) -> str | None:
     method, settings = request.method, request.settings
-    if settings.conformers != "ensemble":
-        return
     way_out = "Give `conformers` a count"
     if not method.takes_estimates:
         takers = ", ".join(name for name, other in METHODS.items() if other.takes_estimates)
-        raise InputError(
+        return (
             f"The method {method.name!r} cannot take conformers='ensemble', which serves the point charges "
             f"that need only a potential outside the molecule: {takers}. {way_out}."
         )
     if settings.conformer_weights is not None:
-        raise InputError(
+        return (
             "An ensemble has its own weights, and only one SCF energy. "
             f"{way_out}, or leave `conformer_weights` out."
         )
     if isinstance(method, Method) and method.exact_moments in MOMENTS[1:]:
-        raise InputError(
+        return (
             f"No charges have the exact {method.exact_moments} on every conformer of an ensemble. "
             "Use exact_moments='auto-dipole' or 'auto-quadrupole', or leave conformers='ensemble' out."
         )
+    return None
 
 
 def _check_loss(request: Request) -> None:

@@ -15,6 +15,7 @@ from openff_chargefit import ChargeResult, InputError, create_interchange, fit_c
 from openff_chargefit.forcefields.built_in_sites import SITES
 from openff_chargefit.forcefields.sites import find_sites
 from openff_chargefit.options.checks import SITE_NAMES
+from training.water import bond_and_barrier, quantum_bond
 
 pytestmark = pytest.mark.shared_cache
 
@@ -53,7 +54,9 @@ def test_which_atoms_get_a_site(smiles, parents):
 
 def test_each_name_brings_only_its_own_sites():
     assert tuple(SITES) == SITE_NAMES
-    results = [fit_charges("ClCS", virtual_sites=own) for own in (None, "halogens", "lone-pairs", BOTH)]
+    results = [
+        fit_charges("ClCS", conformers=1, virtual_sites=own) for own in (None, "halogens", "lone-pairs", BOTH)
+    ]
     assert [len(own.site_charges) for own in results] == [0, 1, 2, 3]
     assert results[3].provenance["settings"]["virtual_sites"] == "halogens + lone-pairs"
     assert results[3].rrms < min(own.rrms for own in results[:3])
@@ -71,10 +74,20 @@ def test_sites_are_not_dropped_from_fragments():
         fitted("CCl", fragments=True)
 
 
-def test_an_ensemble_takes_sites():
-    result = fitted("ClCCCl", conformers="ensemble")
+def test_an_alkyl_halide_is_fitted_on_its_rotamers_unless_told_otherwise():
+    result = fitted("ClCCCl")
+    assert result.provenance["settings"]["conformers"] == "ensemble"
     assert len(result.conformers) > 1
     assert result.site_charges[0] == result.site_charges[1] != 0
+    for single in (fitted("ClCCCl", conformers=1), fitted("ClCCCl", "lone-pairs"), fitted("C=C(Cl)CO")):
+        assert len(single.conformers) == 1
+
+
+@pytest.mark.slow
+def test_sulfurs_sites_do_not_overbind_water():
+    """Force fields aim a little above HF/6-31G*, which lacks dispersion. Sites further out double it."""
+    sulfide = fit_charges("CSC", virtual_sites="lone-pairs")
+    assert 1 < bond_and_barrier(sulfide)[0] / quantum_bond(sulfide) < 1.4
 
 
 def test_a_name_is_never_taken_for_a_file(tmp_path, monkeypatch):
