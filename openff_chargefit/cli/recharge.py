@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from openff_chargefit.chemistry.shown import smiles_of
 from openff_chargefit.cli.assign import MethodFlag
 from openff_chargefit.cli.flags import with_fit_flags
 from openff_chargefit.cli.terminal import Progress, plain, show, tell
@@ -84,6 +83,8 @@ def recharge(
 
 def _tell_chosen(fit: "Fit") -> None:
     """Before the long work, so that a misread residue shows at once."""
+    from openff_chargefit.chemistry.shown import smiles_of
+
     facts = [
         f"total charge {fit.total:zg}",
         f"{fit.group.copies:,} cop{'y' if fit.group.copies == 1 else 'ies'}",

@@ -9,7 +9,7 @@ from distributed import Client
 from openff_chargefit import ChargeFailure, ChargeFitWarning, LimitError, fit_charges, fit_many
 from openff_chargefit.core import progress
 
-SERIES = [glyme(8), "not SMILES", glyme(9), "CCCC" + "c1ccc(cc1)" * 25, glyme(8) + "C"]
+SERIES = [glyme(8), "not SMILES", glyme(9), "CCCC" + "C#C" * 110, glyme(8) + "C"]
 
 
 def check(outcomes):
