@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from openff_chargefit.entries.amber.atom_types import general_types, typed
+from openff_chargefit.entries.amber.atom_types import general_types, iminium_atoms, typed
 from openff_chargefit.entries.amber.built import Built, built_by_leap, check_openmm
 from openff_chargefit.entries.amber.terms import terms_of
 from openff_chargefit.entries.kinds import Kind
@@ -54,7 +54,7 @@ def prepare_amber(home: Path, plan: Plan, *, build: bool) -> AmberFiles:
         templates[kind] = replace(typed(kind, own), charges=(count / 1000,) * len(own))
         general[templates[kind]] = own
     system = plan.system(templates)
-    terms = terms_of(home, system, general)
+    terms = terms_of(home, system, general, {own: iminium_atoms(kind) for kind, own in templates.items()})
     title = "The terms of {} that its parent force field lacks. Load it after leaprc.gaff2."
     files = AmberFiles(
         templates, {kind: terms[own].frcmod_text(title.format(own.name)) for kind, own in templates.items()}

@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Collection, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 from openff_chargefit.core.destination import check_destination, would_be_lost, writing
@@ -14,6 +14,7 @@ from openff_chargefit.errors import InputError, warn
 
 RECORD = ".parametrize.json"
 """The checksums of the files that were written, and the entry's residues."""
+_VERSION = 1
 _BUILT = ("system.prmtop", "system.inpcrd")
 
 
@@ -51,7 +52,7 @@ def write_folder(folder: Path, files: Mapping[str, str], residues: Collection[st
     stale, before = check_folder(folder, files, residues), _record(folder)[0]
     contents = {name: text.encode() for name, text in files.items()}
     sums = {name: _sum(data) for name, data in contents.items()}
-    contents[RECORD] = json.dumps({"version": 1, "files": sums, "residues": sorted(residues)}).encode()
+    contents[RECORD] = json.dumps({"version": _VERSION, "files": sums, "residues": sorted(residues)}).encode()
     with writing(str(folder)), ExitStack() as cleanup, ExitStack() as undo:
         for missing in reversed([own for own in (folder, *folder.parents) if not own.exists()]):
             missing.mkdir()
@@ -73,12 +74,15 @@ def write_folder(folder: Path, files: Mapping[str, str], residues: Collection[st
 
 
 def _record(folder: Path) -> tuple[dict[str, str], set[str]]:
-    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+    """One that is damaged vouches for no file."""
+    try:
         record = json.loads((folder / RECORD).read_bytes())
-        return {name: own for name, own in record["files"].items() if Path(name).name == name}, set(
-            record["residues"]
-        )
-    return {}, set()
+        if record["version"] == _VERSION:
+            sums = {name: own for name, own in record["files"].items() if Path(name).name == name}
+            return sums, set(record["residues"])
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}, set()
+    raise InputError(f"{folder} was written by a newer openff-chargefit. Upgrade, or choose another folder.")
 
 
 def _sum(data: bytes) -> str:

@@ -34,6 +34,8 @@ _RESERVED = {
 }
 _RESERVED |= {"ADE", "GUA", "CYT", "THY", "URA", "DAD", "DGU", "DCY"}
 """Beside the force field's names, those that tleap or OpenMM's reader takes for a standard residue."""
+# tleap keys a chain's ends by a digit before the name, and so would take 0G for a strand's first G.
+_RESERVED |= {f"{end}{name}" for end in "01" for name in STANDARD_NAMES}
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,8 @@ import re
 import pytest
 from entry_files import atom_line, entry, run, with_lines, without
 from openmm import app
+from rdkit import Chem
+from rdkit.Chem import rdDistGeom
 
 from openff_chargefit import InputError
 from openff_chargefit.entries.amber import selenium
@@ -159,3 +161,24 @@ def test_files_that_an_earlier_run_needed_go(tmp_path):
     assert [file.name for file in folder.glob("*.lib")] == ["SAR.lib"]
     assert re.search(r"system\.prmtop was built from the earlier files", notices)
     assert app.PDBFile(str(folder / "prepared.pdb")).topology.getNumResidues() == 3
+
+
+def test_an_iminium_and_a_biaryl_s_ring_keep_their_stiff_terms(tmp_path):
+
+    molecule = Chem.AddHs(Chem.MolFromSmiles(smiles := "C/[NH+]=C/c1cccc(n1)-c1ccccc1"))
+    rdDistGeom.EmbedMolecule(molecule, randomSeed=1)
+    atoms = zip(molecule.GetAtoms(), molecule.GetConformer().GetPositions(), strict=True)
+    text = "".join(atom_line(f"X{a.GetIdx()}", "XYZ", 1, place, a.GetSymbol()) for a, place in atoms)
+    _, structure, _ = built(tmp_path, text, templates={"XYZ": smiles})
+    (bond,) = (own for own in structure.bonds if {own.atom1.name, own.atom2.name} == {"X1", "X2"})
+    assert bond.type.req < 1.32
+    # GAFF2's X-c2-n2-X and X-ca-nb-X.
+    for middle, barrier in (({"X1", "X2"}, 8.3 / 2), ({"X7", "X8"}, 9.6 / 2)):
+        about = [own for own in structure.dihedrals if {own.atom2.name, own.atom3.name} == middle]
+        assert {round(own.type.phi_k, 3) for own in about if not own.improper} - {0} == {barrier}
+
+
+def test_a_name_that_tleap_takes_for_a_strand_s_end_is_changed(tmp_path):
+    text = entry("U 5MU U").replace("5MU", " 0U")
+    _, structure, _ = built(tmp_path, text, templates={"0U": "Cc1cn(C2OC(COP(=O)(O)O)C(O)C2O)c(=O)[nH]c1=O"})
+    assert structure.residues[1].name == "0U1"

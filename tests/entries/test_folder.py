@@ -1,7 +1,10 @@
 """The output folder loses nothing."""
 
+import shutil
+from pathlib import Path
+
 import pytest
-from entry_files import entry, run
+from entry_files import CHEAP, entry, run
 
 from openff_chargefit import ConvergenceError, InputError
 from openff_chargefit.cache.store import Cache
@@ -76,3 +79,20 @@ def test_a_failure_while_the_files_are_moved_is_undone(tmp_path, folder, monkeyp
 def test_a_file_is_no_folder(tmp_path, no_long_work):
     with pytest.raises(InputError, match="not a folder"):
         run(tmp_path, entry("URE"), tmp_path / "entry.pdb")
+
+
+def test_a_folder_of_version_1_is_taken_up_and_a_newer_one_is_not(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "data" / "parametrize_format_1", tmp_path / "system")
+    run(tmp_path, entry("GLY GLY ALA"), folder)
+    assert "ALA" in (folder / "prepared.pdb").read_text()
+    record = folder / ".parametrize.json"
+    record.write_text(record.read_text().replace('"version": 1', '"version": 2'))
+    with pytest.raises(InputError, match="newer"):
+        run(tmp_path, entry("GLY GLY ALA"), folder)
+
+
+def test_a_residue_that_no_pattern_picks_out_stops_no_other_file(tmp_path):
+    text = entry("AMH")  # trans across its ring
+    done, notices = run(tmp_path, text, tmp_path / "out", method="gdac-extended", **dict.fromkeys(CHEAP))
+    assert "residues.offxml has no charges for it" in notices
+    assert [file.name for file in done.files] == ["prepared.pdb", "residues.offxml"]

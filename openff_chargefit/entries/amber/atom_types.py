@@ -6,7 +6,7 @@ from pathlib import Path
 from rdkit import Chem
 
 from openff_chargefit.chemistry.elements import symbol
-from openff_chargefit.chemistry.molecule import atomic_numbers, bonds_of
+from openff_chargefit.chemistry.molecule import all_matches, atomic_numbers, bonds_of
 from openff_chargefit.entries.amber import selenium
 from openff_chargefit.entries.amber.parents import parent_of
 from openff_chargefit.entries.amber.programs import mol2_text, running
@@ -29,6 +29,8 @@ def check_elements(kind: Kind) -> None:
     others = [atom for atom, number in enumerate(kind.template.numbers) if number not in _ELEMENTS]
     for atom in (own for own, around in enumerate(kind.template.neighbours) if len(around) > 4):
         raise _no_type(kind, atom, "an atom with more than four bonds, whose angles differ")
+    if kind.template.numbers == (8, 8) and not kind.formal_charge:
+        raise _no_type(kind, 0, "dioxygen, which would get a peroxide's bond")
     known = _selenium_types(kind, *_parent(kind)) if others else {}
     for atom in (own for own in others if own not in known):
         number = kind.template.numbers[atom]
@@ -52,6 +54,12 @@ def general_types(home: Path, model: Model) -> list[str]:
     ) as file:
         rows = file.read_text().partition("@<TRIPOS>ATOM\n")[2].splitlines()
     return [row.split()[5] for row in rows[: len(symbols)]]
+
+
+def iminium_atoms(kind: Kind) -> set[int]:
+    """Those of a C=N⁺ outside a ring that shares its charge with no other heteroatom, as in a Schiff base."""
+    found = all_matches(kind.model.molecule, Chem.MolFromSmarts("[NX3+]=!@[CX3;!$(C-[!#1;!#6])]"))
+    return {atom - kind.atoms.start for match in found for atom in match if atom in kind.atoms}
 
 
 def typed(kind: Kind, general: list[str]) -> Template:

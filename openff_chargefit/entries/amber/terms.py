@@ -33,6 +33,10 @@ _NEAR_LINKS = {
 _GENERAL = {own: general for general, types in _NEAR_LINKS.items() for own in types.split()}
 """GAFF2's type for the standard residues' atoms within three bonds of a link. The rest are in lower case."""
 _PLANAR = "c cs c2 ca cc cd ce cf cp cq cu cv cz n ns nt ni nj na nh nu nv nm nn no"
+_BIARYL_RING = {("cp", "nb"): "nb", ("cq", "nb"): "nb", ("cp", "cq"): "ca"}
+"""Bonds within a ring at the root of a biaryl, and the type beside `ca` that has their torsion."""
+_BATCH = 15
+"""Terms for one call of parmchk2. It takes 0.04 s for 10, and minutes for 250."""
 _SECTIONS = {2: "BOND", 3: "ANGLE", 4: "DIHE"}
 _PENALTY = re.compile(r"penalty score=\s*(\d+\.\d+)")
 
@@ -50,15 +54,19 @@ def families_of(system: System) -> list[str]:
     return [family for family in ("RNA", "DNA", "protein") if family in used]
 
 
-def terms_of(home: Path, system: System, general: Mapping[Template, list[str]]) -> dict[Template, Parameters]:
-    """`general` has GAFF2's types for the atoms of each new residue."""
+def terms_of(
+    home: Path, system: System, general: Mapping[Template, list[str]], iminium: Mapping[Template, set[int]]
+) -> dict[Template, Parameters]:
+    """`general` has GAFF2's types for the atoms of each new residue, and `iminium` its atoms in a C=N⁺."""
     parent = parent_parameters(home, families_of(system))
     types = [
         name
         for template in system.templates.values()
         for name in general.get(template) or (_GENERAL.get(own, own.lower()) for own in template.types)
     ]
-    needs, main = list(_needs(system, parent, types)), main_parameters(home, "gaff2.dat")
+    main = main_parameters(home, "gaff2.dat")
+    double = {system.starts[r] + a for r, own in system.templates.items() for a in iminium.get(own, ())}
+    needs = [_kept_stiff(need, double, main) for need in _needs(system, parent, types)]
     gaff = _from_gaff(home, main, {(need.section, canonical(need.section, need.general)) for need in needs})
     files, first = {template: Parameters() for template in general}, Parameters()
     for section, atoms, own in needs:
@@ -107,6 +115,20 @@ def _needs(system: System, parent: Parameters, general: list[str]) -> Iterator[_
             )
 
 
+def _kept_stiff(need: _Need, iminium: set[int], main: Parameters) -> _Need:
+    """Where antechamber and parmchk2 would give a double or an aromatic bond the terms of a single one."""
+    if need.section not in ("BOND", "DIHE"):
+        return need
+    middle = slice(1, 3) if need.section == "DIHE" else slice(2)
+    types = need.general[middle]
+    if iminium.issuperset(need.atoms[middle]) and {own[0] for own in types} == {"c", "n"}:
+        return need._replace(general=("X", "c2", "n2", "X") if need.section == "DIHE" else ("c2", "n2"))
+    other = _BIARYL_RING.get((min(types), max(types)))
+    if need.section == "DIHE" and other and not main.find("DIHE", need.general):
+        return need._replace(general=("X", "ca", other, "X"))
+    return need
+
+
 @cache
 def _standard_centres() -> set[Types]:
     """A new improper torsion for one of these would change the force field's own residues."""
@@ -123,21 +145,23 @@ def _from_gaff(home: Path, main: Parameters, wanted: Collection[tuple[str, Types
 
     It is not asked for improper torsions. It takes minutes over some, and overlooks GAFF2's wildcards.
     """
-    found, atoms, bonds = Parameters(), list[tuple[str, str]](), []
+    found, similar, lacking = Parameters(), Parameters(), list[Types]()
     for section, types in sorted(wanted):
         if term := main.find(section, types):
             found.tables[section][types] = Term(term.rows, "")
         elif section != "IMPROPER":
-            bonds += [(len(atoms) + place, len(atoms) + place + 1, "1") for place in range(len(types) - 1)]
-            atoms += [(own.title() if own in ("cl", "br") else own[0].upper(), own) for own in types]
+            lacking.append(types)
         elif types[2] in _PLANAR.split():
             found.tables[section][types] = Term(((1.1, 180.0, 2.0),), "has no such term. This is its default")
-    if not atoms:
-        return found
     # In some releases, `-s gaff2` gives the first GAFF's terms.
     command = "parmchk2 -i in.mol2 -f mol2 -o out.frcmod -s 2 -a Y"
-    with running(home, command, {"in.mol2": mol2_text(atoms, bonds)}, "out.frcmod") as file:
-        similar = Parameters().read_frcmod(file.read_text())
+    for start in range(0, len(lacking), _BATCH):
+        atoms, bonds = list[tuple[str, str]](), []
+        for types in lacking[start : start + _BATCH]:
+            bonds += [(len(atoms) + place, len(atoms) + place + 1, "1") for place in range(len(types) - 1)]
+            atoms += [(own.title() if own in ("cl", "br") else own[0].upper(), own) for own in types]
+        with running(home, command, {"in.mol2": mol2_text(atoms, bonds)}, "out.frcmod") as file:
+            similar.read_frcmod(file.read_text())
     return Parameters({name: similar.tables[name] | table for name, table in found.tables.items()})
 
 

@@ -13,7 +13,7 @@ from openff_chargefit.entries.model import Residue, Template
 from openff_chargefit.entries.molecules import Model, model_of
 from openff_chargefit.entries.plan import Plan
 from openff_chargefit.entries.system import System
-from openff_chargefit.errors import first_few, warn
+from openff_chargefit.errors import InputError, first_few, warn
 from openff_chargefit.formats.writers.smirks import Pattern, fitted_isomer
 
 _SELENIUM_PATTERNS = {
@@ -46,9 +46,16 @@ def offxml_text(plan: Plan, system: System) -> str:
     models = sorted(_distinct(plan), key=lambda own: len(own.own_atoms))
     for model in (*_standard_models(plan), *models):
         name = " ".join(system.templates[own].name for own in model.atoms)
-        pattern = Pattern(fitted_isomer(with_conformers(model.molecule, []), []), model.own_atoms)
-        charges = _charges(model, system.templates)
-        for smirks, values in pattern.entries(charges):
+        try:
+            pattern = Pattern(fitted_isomer(with_conformers(model.molecule, []), []), model.own_atoms)
+            entries = list(pattern.entries(_charges(model, system.templates)))
+        except InputError:
+            warn(
+                f"No SMIRKS pattern picks out {name} alone, so residues.offxml has no charges for it. The "
+                "other files have them. For OpenFF, pass the charged molecule to create_interchange."
+            )
+            continue
+        for smirks, values in entries:
             _add_charges(library, name, smirks, values)
     waals = ET.SubElement(root, "vdW", version="0.4")
     for ion in dict.fromkeys(plan.contents.solvent.values()):
