@@ -22,6 +22,8 @@ from openff_chargefit.workflow.inputs import template_of
 
 _UNKNOWN = {"UNK", "N", "DN"}
 """The dictionary draws a placeholder for these."""
+_METHYLGUANINES = {"7MG", "MGT"}
+"""Those of tRNA and of mRNA's cap. The dictionary draws them with a second hydrogen on C8, and no charge."""
 _OWN_STATES = {"HID", "HIE", "HIP", "ASH", "GLH", "LYN", "CYM"}
 
 
@@ -52,7 +54,11 @@ def free_form(residue: Residue, given: Form | None, component: str | None, state
         form.hydrogen_names = known.hydrogen_names if known else {}
     else:
         known = None if residue.name in _UNKNOWN else dictionary_form(component or residue.name)
-        if (form := (known and laid_on(residue, known, whole=True)) or _perceived(residue)) is None:
+        if known and residue.name in _METHYLGUANINES and residue.count_on("C8") < 2:
+            known = _as_cation(known, residue.name)
+        form = laid_on(residue, known, whole=True) if known else None
+        form = _perceived(residue) if form is None else _other_tautomer(residue, form) or form
+        if form is None:
             fault = "has other atoms or bonds than the component of that name" if known else "is not"
             raise InputError(
                 f"{residue} {fault} in the PDB's dictionary. Give its chemistry "
@@ -146,6 +152,30 @@ def _take_hydrogens(form: Form, template: Template, atoms: Collection[str]) -> N
     for atom in atoms:
         form.protonate(atom, len(template.hydrogens[atom]) - form.hydrogens[atom])
     form.cancel_charges()
+
+
+def _as_cation(known: Form, name: str) -> Form:
+    form = known.renamed({})
+    if form.hydrogens["C8"] == 2:
+        warn(f"The base of {name} is read as the cation of 7-methylguanine. The dictionary has it reduced.")
+        form.hydrogens["C8"], form.charges["N7"] = 1, 1
+        form.change_order("N7", "C8", 1)
+    return form
+
+
+def _other_tautomer(residue: Residue, form: Form) -> Form | None:
+    """A free ligand whose carbons have other hydrogens than the dictionary's, as in an enol or an enolate."""
+    if form.numbers.keys() != residue.numbers.keys():
+        return None
+    steps = {
+        abs(residue.count_on(a) - form.hydrogens[a]) for a, number in form.numbers.items() if number == 6
+    }
+    if steps != {0, 1} or (seen := _perceived(residue)) is None:
+        return None
+    if any(charge and seen.numbers[atom] == 6 for atom, charge in seen.charges.items()):
+        return None  # The file has only omitted a hydrogen.
+    warn(f"The hydrogens on the carbons of {residue.name} are not the dictionary's. The file's are followed.")
+    return seen
 
 
 def _perceived(residue: Residue) -> Form | None:

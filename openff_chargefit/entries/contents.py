@@ -5,12 +5,14 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from openff_chargefit.chemistry.elements import is_metal, symbol
+from openff_chargefit.entries.dictionary import dictionary_form
 from openff_chargefit.entries.force_field import standard_templates
 from openff_chargefit.entries.links import check_links, close_atoms, find_links
 from openff_chargefit.entries.model import Residue, Template
 from openff_chargefit.entries.reading import Entry
 from openff_chargefit.entries.standard import has_backbone, recognise
 from openff_chargefit.errors import InputError, first_few, unknown, warn
+from openff_chargefit.formats.blocks import ION_NAMES
 
 _ADDITIVES = (
     "SO4 PO4 NO3 NH4 SCN AZI CAC ACT ACY FMT CIT FLC TLA TAR MLI MLA "  # salts
@@ -18,8 +20,7 @@ _ADDITIVES = (
     "GOL EDO PGO PGR PDO BU1 BU3 MPD MRD HEZ DMS DMF EOH MOH IPA TBU ACN CCN DIO "  # solvents
     "PEG PGE PG4 1PE P6G P33 PE4 PE8 2PE 12P 15P PG0 PG5 PG6 7PE P4G"  # polyethylene glycols
 )
-_WATERS = {"HOH", "DOD", "WAT", "SOL", "H2O", "TIP", "TIP3", "TP3", "SPC"}
-_ION_NAMES = {"NA+": "NA", "SOD": "NA", "K+": "K", "POT": "K", "CL-": "CL", "CLA": "CL", "CAL": "CA"}
+_WATERS = {"HOH", "DOD", "WAT", "SOL", "H2O", "TIP", "TIP3", "TP3", "T3P", "SPC"}
 _OVERLAP, _SOLVENT_OVERLAP, _ALTERNATE_OVERLAP = 1.0, 1.6, 2.2
 """Å."""
 
@@ -93,10 +94,30 @@ def sort_out(entry: Entry, wanted: Collection[Residue], unwanted: Collection[Res
 
 
 def _solvent_template(residue: Residue) -> Template | None:
-    name = "HOH" if residue.name in _WATERS else _ION_NAMES.get(residue.name.upper(), residue.name)
-    template = standard_templates().get(name)
-    fits = template and not template.family and list(residue.numbers.values()) == [template.numbers[0]]
-    return template if fits else None
+    name, numbers = "HOH" if residue.name in _WATERS else residue.name, list(residue.numbers.values())
+    if len(numbers) != 1:
+        return None
+    alike = {
+        own.name: own for own in standard_templates().values() if not own.family and own.numbers[0] in numbers
+    }
+    if name in alike or not _is_ion(residue):
+        return alike.get(name)
+    charge = _ion_charge(name.upper(), numbers[0])
+    return next((own for own in alike.values() if round(own.charges[0]) == charge), None)
+
+
+def _ion_charge(name: str, number: int) -> int | None:
+    """By the PDB's name for it, or another program's, such as ZN2, Cl- or SOD."""
+    if (known := dictionary_form(name)) and list(known.numbers.values()) == [number]:
+        return sum(known.charges.values())
+    stem, element = name.rstrip("0123456789+-"), symbol(number).upper()
+    if stem != element and ION_NAMES.get(stem.lower()) != number:
+        return None
+    if not is_metal(number):
+        return -1
+    if ending := name[len(stem) :]:
+        return int(re.sub(r"\D", "", ending) or ending.count("+"))
+    return _ion_charge(element, number) if name != element else None
 
 
 def _is_ion(residue: Residue) -> bool:
@@ -115,7 +136,9 @@ def _overlapping(residues: Sequence[Residue], minor: Collection[Residue]) -> dic
         alternate = "" != first.location != second.location != ""
         limit = _SOLVENT_OVERLAP if weaker in minor and len(weaker.numbers) == 1 else _OVERLAP
         # Neighbours in a chain may have chosen different labels.
-        if distance < (limit if not alternate or weaker not in minor else _ALTERNATE_OVERLAP):
+        in_chain = all(own.numbers.keys() & {"CA", "O3'"} for own in (first, second))
+        exclusive = weaker in minor or (not in_chain and weaker.occupancy + other.occupancy <= 1.05)
+        if distance < (_ALTERNATE_OVERLAP if alternate and exclusive else limit):
             if weaker not in minor and not alternate and weaker.occupancy + other.occupancy > 1.05:
                 raise InputError(
                     f"{first} and {second} overlap: two of their atoms are {distance:.2f} Å apart. Correct "

@@ -99,6 +99,12 @@ class Form:
         self.charges[path[0]] -= 1
         self.charges[path[-1]] += 1
 
+    def move_proton(self, path: list[str]) -> None:
+        """From the end of such a path to its start, which gives the other tautomer."""
+        self.protonate(path[0], 1)
+        self.protonate(path[-1], -1)
+        self.shift(path)
+
     def cancel_charges(self) -> None:
         """Moved hydrogens leave a pair of charges, where the tautomer has its double bonds elsewhere."""
         for cation in [atom for atom, charge in self.charges.items() if charge > 0]:

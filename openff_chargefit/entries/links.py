@@ -15,7 +15,7 @@ from openff_chargefit.errors import InputError, warn
 _SLACK, _USUAL_SLACK, _STATED_SLACK, _INNER_SLACK = 0.25, 0.5, 0.8, 0.4
 """Å past the covalent radii: for any two atoms, the usual links, a stated link, and within a residue."""
 _USUAL = ({"C", "N"}, {"O3'", "P"}, {"SG"})
-_CLASHES_ONLY = {7, 8}
+_POLAR, _POLAR_SLACK = {7, 8}, 0.12
 _CARBONYL = 1.33
 _METAL_REACH = 2.8
 
@@ -59,8 +59,11 @@ def find_links(residues: Sequence[Residue], stated: Sequence[StatedLink]) -> Non
                 residue.on_metal.add(name)
         elif frozenset((own.chain, own.number, name) for own, name in atoms) in listed:
             _join_within(*atoms, distance - _STATED_SLACK)
-        elif not _CLASHES_ONLY.issuperset(numbers):
+        elif not _POLAR.issuperset(numbers):
             _join_within(*atoms, distance - (_USUAL_SLACK if {n for _, n in atoms} in _USUAL else _SLACK))
+        elif 7 in numbers and any(own.name not in STANDARD_NAMES for own, _ in atoms):
+            # An oxime or a hydrazone. Any longer, it is a hydrogen bond that was modelled too short.
+            _join_within(*atoms, distance - _POLAR_SLACK)
     for residue in residues:
         residue.links = [link._replace(backbone=_is_backbone(residue, link)) for link in residue.links]
         residue.links.sort(key=lambda link: link.atom)

@@ -89,6 +89,7 @@ def plan_entry(
     complete(
         contents.residues, {r: standard_form(r, contents.standard[r], t) for r, t in lacking.items()} | forms
     )
+    _mention_displaced(both)
     add_hydrogens(both)
     kinds, models = kinds_of(clusters, forms, own, family, wanted)
     return Plan(contents, kept, forms, with_names(kinds), models, unchanged)
@@ -139,6 +140,18 @@ def _families(contents: Contents, kept: Mapping[Residue, Template]) -> dict[Resi
                 strand, families[0] if families else lineage_of(start.name).family or "RNA"
             )
     return found
+
+
+def _mention_displaced(templates: Mapping[Residue, Template]) -> None:
+    """A program that adds hydrogens may not have known of a link."""
+    atoms = [
+        f"{atom} of {residue}"
+        for residue, template in templates.items()
+        for atom in template.linked
+        if residue.count_on(atom) > len(template.hydrogens[atom])
+    ]
+    if atoms:
+        warn(f"The file has hydrogens where a link is, on {first_few(atoms, 6)}. They make way for it.")
 
 
 def _mention_gaps(residues: Sequence[Residue]) -> None:

@@ -11,13 +11,29 @@ from openff_chargefit.entries.molecules import Model
 from openff_chargefit.errors import InputError, warn
 
 _ACIDS = (
-    "[OX2H1,SX2H1][CX3]=[O,S]",
+    "[OX2H1,SX2H1][CX3;!$(C[O-])]=[O,S]",
     "[OX2H1,SX2H1][PX4]=[O,S]",
     "[OX2H1][S,Se;X3,X4]=O",
     "[nH1;$(n1nnnc1),$(n1nncn1)]",  # tetrazoles
     "[NX3H1](C=O)[SX4](=O)=O",
     "[OX2H1][#6;R]=,:[#6;R][#6](=O)[#8;R]",  # ascorbic acid and 4-hydroxycoumarins
+    "[OX2H1;$(OC1=CC(=O)[#6]~[#6]1),$(OC1=CC(=O)[#6]~[#6]~[#6]1)]",  # the enols of cyclic 1,3-diketones
+    "[OX2H1]c1c([N+](=O)[O-])c[c;$(c[N+](=O)[O-]),$(ccc[N+](=O)[O-])]cc1",  # 2,4- and 2,6-dinitrophenols
+    "[OX2H1]c1c([CH3])ncc([CH2]O)c1[$(C=O),$(C~N)]",  # pyridoxal and pyridoxamine
 )
+_END = "[PX4;$(P(~[OX1,OX2H1])(~[OX1,OX2H1])~[OX1,OX2H1])]"
+_DIPHOSPHATE = f"[OX2H1]{_END}*{_END}"
+"""Pyrophosphate and the bisphosphonates, whose fourth pKa is above 9."""
+_PLAIN_C = "!$(c[#6]=O);!$(cC#N);!$(cCF)"
+_ORTHO, _META = f"[$(c(c)[#1,#6]);{_PLAIN_C}]", f"[$(c(c)(c)[#1,#6]);{_PLAIN_C}]"
+_RING_BASES = (
+    f"[nX2+0]1{_ORTHO}{_META}c(N([#1,CX4])[#1,CX4]){_META}{_ORTHO}1",  # 4-aminopyridines and -quinolines
+    "[nX2+0]1c([CH3])c([OX2H1])c([$(C=O),$(C~N)])c([CH2]O)c1",  # pyridoxal and pyridoxamine
+    "[NX2H1+0]=c[nX3][CX4]",  # 1-methyladenine and 3-methylcytosine
+)
+_RARE_TAUTOMER = "[nH1]1c([NX3])[nX2+0]c(=O)cc1"
+"""The dictionary draws some pterins and guanines so, such as folic acid."""
+_FLAVIN = "[#7X2]1~c2ccccc2~[#7]~[#6]2~[#7]~[#6](=O)~[#7]~[#6](=O)~[#6]~1~2"
 _ON_METAL = ("[SX2H1]", "[NX3;!H0][SX4](=O)=O", "[OX2H1]NC=O")
 _AMINE = "[NX3+0;!$(N~[!#1;!$([CX4])]);!$(N[CX4][CX4](F)F);!$(N[CX4]C#N);!$(N([CX4][O,S]));!$(N[CX4]N)]"
 _PLAIN_N = "!$(N~[!#1;!#6]);!$(N[#6]=[O,S]);!$(NC#N)"
@@ -41,9 +57,7 @@ def neutralise(form: Form, residue: Residue) -> None:
         for bare in [own for own in form.near(atom, 2) if form.numbers[own] == 7 and not form.hydrogens[own]]:
             path = next((p for p in form.conjugated_with(bare) if p[2:] == [atom]), None)
             if path and form.hydrogens[atom] and len(form.bonds[atom]) == 2 and bare not in residue.on_metal:
-                form.protonate(bare, 1)
-                form.protonate(atom, -1)
-                form.shift(path)
+                form.move_proton(path)
 
 
 def protonate(residue: Residue, form: Form, model: Model, trusted: bool) -> bool:
@@ -59,9 +73,15 @@ def protonate(residue: Residue, form: Form, model: Model, trusted: bool) -> bool
     acids = sites(*_ACIDS) + [atom for atom in sites(*_ON_METAL) if atom in residue.on_metal]
     if len(form.numbers) == 5 and len(acids) == 3:
         del acids[-1]  # Free phosphate keeps a proton.
+    elif not residue.on_metal and (last := sites(_DIPHOSPHATE)[-1:]):
+        acids = [atom for atom in acids if atom not in last]
     for atom in dict.fromkeys(acids):
         form.protonate(atom, -1)
-    amines = sorted(sites(_AMINE), key=lambda atom: sum(form.numbers[o] != 6 for o in form.near(atom, 3)))
+    for atom in (own for own in sites(*_RING_BASES) if own not in residue.on_metal):
+        form.protonate(atom, 1)
+    for atom in (own for own in sites(_RARE_TAUTOMER) if not residue.count_on(own)):
+        _move_proton(form, atom)
+    amines = sorted(sites(_AMINE), key=lambda atom: _weakness(form, atom))
     for atom in (*sites(_AMIDINE, _SCHIFF_BASE), *amines):
         # The second nitrogen of a piperazine or a biguanide is a weak base.
         near = form.near(atom, 3 if atom in amines else 4)
@@ -72,12 +92,36 @@ def protonate(residue: Residue, form: Form, model: Model, trusted: bool) -> bool
     ionised = before != form.hydrogens
     if not residue.hydrogens:
         return ionised
+    for atom in filter(residue.count_on, sites(_FLAVIN)):
+        raise InputError(
+            f"{atom} of {residue} has a hydrogen, so it is reduced, and the dictionary's flavin is not. "
+            f"Give its chemistry with --template {residue.name}=SMILES (templates=)."
+        )
+    anions = {*sites(*_POSSIBLE_ANIONS), *residue.on_metal}
+    return not _follow_file(residue, form, anions, amines, trusted) and ionised
+
+
+def _weakness(form: Form, amine: str) -> tuple[int, int, int]:
+    """Heteroatoms and multiple bonds nearby weaken a base, and a tertiary amine is the weaker."""
     return (
-        not _follow_file(residue, form, {*sites(*_POSSIBLE_ANIONS), *residue.on_metal}, trusted) and ionised
+        sum(form.numbers[own] != 6 for own in form.near(amine, 3)),
+        sum(max(form.bonds[own].values(), default=1) > 1 for own in form.near(amine, 2)),
+        -form.hydrogens[amine],
     )
 
 
-def _follow_file(residue: Residue, form: Form, anions: set[str], trusted: bool) -> bool:
+def _move_proton(form: Form, atom: str) -> None:
+    """To the other ring nitrogen of its amidine."""
+    for bare in sorted(
+        own for own in form.near(atom, 2) if form.numbers[own] == 7 and len(form.bonds[own]) == 2
+    ):
+        path = next((own for own in form.conjugated_with(bare) if own[2:] == [atom]), None)
+        if path and any(form.numbers[own] == 8 for own in form.near(bare, 2)):
+            form.move_proton(path)
+            return
+
+
+def _follow_file(residue: Residue, form: Form, anions: set[str], amines: list[str], trusted: bool) -> bool:
     """Whether its hydrogens are all there. Those that it has always count, but a lack may be an omission."""
     steps = {atom: residue.count_on(atom) - form.hydrogens[atom] for atom in residue.numbers}
     for atom in (own for own, step in steps.items() if step > 0 and form.numbers[own] == 6):
@@ -86,6 +130,10 @@ def _follow_file(residue: Residue, form: Form, anions: set[str], trusted: bool) 
                 f"{atom} of {residue} has more hydrogens than the dictionary's {residue.name}. Give its "
                 f"chemistry with --template {residue.name}=SMILES (templates=)."
             )
+    for atom in (link.atom for link in residue.links if steps.get(link.atom, 0) > 0):
+        # What added the hydrogens did not know of the link.
+        if atom not in amines or form.charges[atom] + steps[atom] > 1:
+            steps[atom] = 0
     if any(steps[atom] for atom in form.settled.intersection(steps) if form.numbers[atom] != 6):
         warn(f"The hydrogens of {residue.name} are not those of its template, which is followed.")
     steps = {a: step for a, step in steps.items() if step and form.numbers[a] != 6 and a not in form.settled}
@@ -115,8 +163,7 @@ def _follow_file(residue: Residue, form: Form, anions: set[str], trusted: bool) 
             form.protonate(other, -1)
             steps[other] += 1
     form.cancel_charges()
-    amides = {link.atom for link in residue.links if link.backbone}
-    for atom in (own for own in steps if form.charges[own] > (form.numbers[own] == 7 and own not in amides)):
+    for atom in (own for own in steps if form.charges[own] > (form.numbers[own] == 7)):
         raise InputError(
             f"{atom} of {residue} has more hydrogens than it can bear. Correct them, or give its chemistry "
             f"with --template {residue.name}=SMILES (templates=)."

@@ -5,14 +5,16 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby
+from math import dist
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from openff_chargefit.chemistry.elements import covalent_radius, is_metal, symbol
+from openff_chargefit.entries.locations import Row, one_location
 from openff_chargefit.entries.model import Residue, unused_name
-from openff_chargefit.errors import InputError, LimitError, first_few, warn
+from openff_chargefit.errors import InputError, LimitError, warn
 from openff_chargefit.formats import blocks
 from openff_chargefit.formats.molecules import component, pdb
 from openff_chargefit.formats.text import Line, Text, is_filler, open_text
@@ -21,21 +23,11 @@ MAX_ATOMS = 99_999
 """With hydrogens. A PDB file's bonds can name no more."""
 _NAME = re.compile(r"[!#-~]{1,4}")
 """What a PDB file and tleap's quotes can hold."""
-_BACKBONE = {"N", "C", "P", "O3'"}
+_SAME_PLACE = 0.4
+"""Å."""
 
 End = tuple[str, str, str]
 """A chain, a residue's number and an atom's name."""
-
-
-class _Row(NamedTuple):
-    chain: str
-    number: str
-    residue: str
-    atom: str
-    location: str
-    element: int
-    position: list[float]
-    occupancy: float
 
 
 class StatedLink(NamedTuple):
@@ -58,7 +50,7 @@ def read_entry(path: str | os.PathLike[str]) -> Entry:
         raise InputError("It has no atoms of a structure. Give a PDB or mmCIF entry.")
     if models > 1:
         warn(f"It has {models:,} models. The first is used.")
-    rows = _one_location(rows)
+    rows = one_location(rows)
     if not np.abs([row.position for row in rows]).max() < 1e4:
         raise InputError("A coordinate is too large for a PDB file. Move the structure to the origin.")
     return Entry([_residue(own) for own in _grouped(rows)], links)
@@ -72,24 +64,33 @@ def check_size(count: int) -> None:
         )
 
 
-def _pdb(text: Text) -> tuple[list[_Row], list[StatedLink], int]:
-    lines, links, models, ended = list[Line](), [], 0, False
-    for line in text.content():
-        record = line.text.lstrip().ljust(80)
-        models += record.startswith("MODEL ")
-        ended = ended or (bool(lines) and record.startswith(("END", "MODEL ")))
-        if pdb.ATOM.match(line.text) and not ended:
-            lines.append(pdb.in_columns(line))
-            check_size(len(lines) // 2)  # Some may be alternate locations.
-        elif record.startswith(("LINK ", "LINKR", "SSBOND")):
-            links.append(_pdb_link(record))
+def _pdb(text: Text) -> tuple[list[Row], list[StatedLink], int]:
+    lines, links, seen, models = list[Line](), [], set[str](), 1
+    for is_end, part in groupby(
+        text.content(), lambda line: line.text.lstrip().startswith(("END", "MODEL "))
+    ):
+        block = []
+        for line in () if is_end else part:
+            if pdb.ATOM.match(line.text):
+                block.append(pdb.in_columns(line))
+                check_size(len(block) // 2)  # Some may be alternate locations.
+            elif (record := line.text.lstrip().ljust(80)).startswith(("LINK ", "LINKR", "SSBOND")):
+                links.append(_pdb_link(record))
+        # A further model has the same atoms again. Others were appended, such as a ligand's file.
+        atoms = [line.text[12:27] for line in block]
+        if 2 * sum(own in seen for own in atoms) > len(atoms):
+            models += 1
+        else:
+            lines += block
+            seen.update(atoms)
+            check_size(len(lines) // 2)
     aligned = any(line.text[12] == " " for line in lines)
     return [_pdb_row(line, aligned) for line in lines], links, models
 
 
-def _pdb_row(line: Line, aligned: bool) -> _Row:
+def _pdb_row(line: Line, aligned: bool) -> Row:
     text = line.text
-    return _Row(
+    return Row(
         text[21].strip(),
         text[22:27].replace(" ", ""),
         text[17:21].strip(),
@@ -112,7 +113,7 @@ def _pdb_link(text: str) -> StatedLink:
     return StatedLink(end(21, 22, text[12:16]), end(51, 52, text[42:46]), to_image)
 
 
-def _mmcif(text: Text) -> tuple[list[_Row], list[StatedLink], int]:
+def _mmcif(text: Text) -> tuple[list[Row], list[StatedLink], int]:
     from gemmi import cif
 
     lines = ["" if is_filler(line) else line.strip() for line in text]
@@ -144,7 +145,7 @@ def _mmcif(text: Text) -> tuple[list[_Row], list[StatedLink], int]:
         if model == models[0]:
             *position, share = where.numbers(4, " ".join([*position, occupancy or "1"]))
             known = 0 if element == "X" else blocks.element(element, where)
-            rows.append(_Row(chain, number + code, residue, atom, location, known, position, share))
+            rows.append(Row(chain, number + code, residue, atom, location, known, position, share))
     return rows, _mmcif_links(bonds), len(set(models))
 
 
@@ -175,41 +176,9 @@ def _column(table: dict[str, list[Any]], *names: str) -> list[str]:
     return [value or "" for value in next((table[n] for n in names if any(table.get(n, ()))), blank)]
 
 
-def _one_location(rows: list[_Row]) -> list[_Row]:
-    """The most occupied. Residues in a row whose backbones move choose together, or the chain would break."""
-    places: dict[tuple[str, str], list[_Row]] = {}
-    for row in rows:
-        places.setdefault(row[:2], []).extend([row] * bool(row.location))
-
-    def run_of(place: tuple[str, str]) -> object:
-        own = places[place]
-        return {row.location for row in own} if any(row.atom in _BACKBONE for row in own) else place
-
-    chosen: dict[tuple[str, str], str] = {}
-    for _, together in groupby(places, run_of):
-        run, shares = list(together), dict[str, list[float]]()
-        for row in (row for place in run for row in places[place]):
-            shares.setdefault(row.location, []).append(row.occupancy)
-        best = max(shares, key=lambda label: round(fmean(shares[label]), 2), default="")
-        chosen |= dict.fromkeys(run, best)
-    if several := [":".join(place) for place, own in places.items() if len({r.location for r in own}) > 1]:
-        warn(f"Residues {first_few(several, 6)} have alternate locations. The most occupied are used.")
-    # The locations may be two different residues, which share the atoms that have no label.
-    names = {
-        (place, row.residue): next(own.residue for own in others if own.location == chosen[place])
-        for place, others in places.items()
-        for row in others
-    }
-    return [
-        row._replace(residue=names.get((row[:2], row.residue), row.residue))
-        for row in rows
-        if row.location in ("", chosen[row[:2]])
-    ]
-
-
-def _grouped(rows: list[_Row]) -> list[list[_Row]]:
+def _grouped(rows: list[Row]) -> list[list[Row]]:
     """Some programs put hydrogens at the end of the file, and some use a residue's number again."""
-    groups, latest = list[list[_Row]](), dict[tuple[str, ...], list[_Row]]()
+    groups, latest = list[list[Row]](), dict[tuple[str, ...], list[Row]]()
     check_size(len(rows))
     for key, together in groupby(rows, lambda row: row[:3]):
         own = list(together)
@@ -221,7 +190,8 @@ def _grouped(rows: list[_Row]) -> list[list[_Row]]:
     return groups
 
 
-def _residue(rows: list[_Row]) -> Residue:
+def _residue(rows: list[Row]) -> Residue:
+    rows = _without_twins(rows)
     chain, number, name = rows[0][:3]
     residue = Residue(name, chain, number, occupancy=fmean(row.occupancy for row in rows))
     residue.location = rows[0].location if all(row.location for row in rows) else ""
@@ -241,7 +211,17 @@ def _residue(rows: list[_Row]) -> Residue:
     return residue
 
 
-def _usable_names(rows: list[_Row], residue: Residue) -> list[str]:
+def _without_twins(rows: list[Row]) -> list[Row]:
+    """A neutron structure may list a partly exchanged hydrogen twice, as H and as D, with no labels."""
+    kept: list[Row] = []
+    for row in rows:
+        shared = row.element == 1 and row.occupancy < 1
+        if not shared or all(o.element != 1 or dist(o.position, row.position) > _SAME_PLACE for o in kept):
+            kept.append(row)
+    return kept
+
+
+def _usable_names(rows: list[Row], residue: Residue) -> list[str]:
     names = [row.atom.replace('"', "''") for row in rows]
     # Deuterium is simulated as hydrogen.
     names = [

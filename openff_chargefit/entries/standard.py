@@ -6,6 +6,7 @@ import numpy as np
 
 from openff_chargefit.entries.force_field import forms_of, standard_templates
 from openff_chargefit.entries.model import Residue, Template
+from openff_chargefit.errors import warn
 
 _PLAIN = "ALA ARG ASN GLN GLY HYP ILE LEU MET PHE PRO SER THR TRP TYR VAL ACE NME A C G U DA DC DG DT"
 STATES = {name: (name,) for name in _PLAIN.split()} | {
@@ -34,6 +35,10 @@ _HYDROGEN_BOND = 3.2
 
 def recognise(residue: Residue) -> str | None:
     """Its component, if it has a standard residue's name and no other atoms. They get their usual names."""
+    sugar = {atom.replace("*", "'") for atom in residue.numbers} & {"C1'", "C2'", "C3'", "O2'"}
+    if residue.name in ("A", "C", "G", "T") and sugar == {"C1'", "C2'", "C3'"}:
+        warn("Nucleotides that are named A, C, G or T and have no O2' are read as DNA.")
+        residue.name = f"D{residue.name}"
     if (name := STANDARD_NAMES.get(residue.name)) is None:
         return None
     elements = {"OP3": 8}
@@ -87,9 +92,9 @@ def state_of(residue: Residue, name: str, acceptors: Sequence[float], trusted: b
         if stated in states or bound & {"ND1", "NE2"}:
             return stated if stated in states else "HIE" if "ND1" in bound else "HID"
         return "HID" if acceptors[0] < _HYDROGEN_BOND <= acceptors[1] else "HIE"
+    if name == "CYS" and "SG" in linked:
+        return "CYX"
     if name == "CYS" and not residue.count_on("SG"):
-        if "SG" in linked:
-            return "CYX"
         bare = "SG" in residue.on_metal or stated == "CYM" or _lost(residue, "CYS", trusted) == "SG"
         return "CYM" if bare else "CYS"
     if name == "LYS" and residue.count_on("NZ") < 3:
@@ -107,7 +112,7 @@ def template_of(residue: Residue, state: str, trusted: bool) -> Template | None:
     template = next((own for own in forms_of(state) if own.linked == linked), None)
     if template is None or not residue.numbers.keys() <= template.hydrogens.keys():
         return None
-    if any(residue.count_on(atom) > len(own) for atom, own in template.hydrogens.items()):
+    if any(residue.count_on(a) > len(own) for a, own in template.hydrogens.items() if a not in linked):
         return None
     return None if _lost(residue, template.name, trusted) else template
 
