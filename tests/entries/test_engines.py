@@ -182,3 +182,10 @@ def test_a_name_that_tleap_takes_for_a_strand_s_end_is_changed(tmp_path):
     text = entry("U 5MU U").replace("5MU", " 0U")
     _, structure, _ = built(tmp_path, text, templates={"0U": "Cc1cn(C2OC(COP(=O)(O)O)C(O)C2O)c(=O)[nH]c1=O"})
     assert structure.residues[1].name == "0U1"
+
+
+def test_equivalent_groups_have_the_same_types(tmp_path):
+    _, structure, _ = built(tmp_path, entry("GLY 2GX GLY"))  # diphenylalanine
+    carbons = [atom.type for atom in structure.residues[1].atoms if atom.type.lower() == "ca"]
+    assert len(carbons) == 12
+    assert len(set(carbons)) == 1

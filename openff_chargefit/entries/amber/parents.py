@@ -8,6 +8,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.connectivity import connected_parts
 from openff_chargefit.chemistry.molecule import atomic_numbers, neighbour_lists
+from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.entries.dictionary import Lineage
 from openff_chargefit.entries.force_field import standard_templates
 from openff_chargefit.entries.kinds import Kind
@@ -51,7 +52,13 @@ def parent_of(kind: Kind, lineage: Lineage) -> tuple[Template | None, dict[int, 
     if not found:
         return None, {}
     template, match = max(found, key=lambda own: merit(*own))
-    return template, {atom - start: theirs for theirs, atom in match.items()}
+    # OpenMM may swap equivalent atoms, so they have one type or none of the parent's.
+    classes = equivalence_classes(kind.model.molecule)
+    types = {atom: template.types[theirs] for theirs, atom in match.items()}
+    uneven = {
+        classes[a] for a in types for b in names if classes[a] == classes[b] and types[a] != types.get(b)
+    }
+    return template, {atom - start: theirs for theirs, atom in match.items() if classes[atom] not in uneven}
 
 
 def _common(template: Template, graph: Graph, names: dict[int, str]) -> dict[int, int]:
