@@ -19,7 +19,6 @@ dependencies:
   - numba
   - numpy
   - openpyxl
-  - pdbfixer
   - platformdirs
   - psutil
   - rdkit

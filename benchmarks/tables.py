@@ -33,7 +33,7 @@ class Tables:
 
     def geometry(self) -> str:
         kinds = "geometry", "pyscf", "psi4"
-        names = [name for name in self._small if self._saved(name, "geometry")] + LARGE
+        names = [name for name in (*self._small, *LARGE) if self._saved(name, "geometry")]
         return self._seconds(names, kinds, ["`resp`", "Tuned PySCF", "Psi4"])
 
     def smiles(self) -> str:
