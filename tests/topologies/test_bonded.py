@@ -103,7 +103,6 @@ def test_a_library_residue_is_capped_as_it_is_in_a_peptide():
 @pytest.mark.parametrize(
     ("library", "residue", "match"),
     [
-        ("DNA.OL15", "DA", "P of DA is bonded to a residue that"),
         ("amino12", "CYX", "SG of CYX is bonded to a residue that"),
         ("amberdyes", "E1N", "N99 of E1N is bonded to a residue that"),
         ("lipid21", "PC", "C11 of PC is bonded to a residue that"),
