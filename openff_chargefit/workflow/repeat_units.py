@@ -27,6 +27,7 @@ from openff_chargefit.workflow.fragments.layout import Layout, lay_out
 from openff_chargefit.workflow.inputs import Input
 from openff_chargefit.workflow.pipeline import from_fragments
 from openff_chargefit.workflow.request import Request, obstacle_to_fragments
+from openff_chargefit.workflow.scalable import scales
 
 _END_EFFECT = 20
 """Bonds. Farther from an end than this and one repeat, no charge depends on it."""
@@ -81,6 +82,10 @@ def _for_chains(request: Request, polymer: Polymer) -> Request:
         ),
         "fragments=False does not apply": settings.fragments is False,
         "symmetrize=False would leave its repeats unlike": not settings.symmetrize,
+        # Its file would give the scaled repeats to a chain with two neutral ends too.
+        "`charge_scale` cannot apply to a neutral unit with a charged end. Fit that chain with fit_charges": (
+            not formal and scales(polymer.chain(1).molecule, settings)
+        ),
     }
     for name in ("keep", "template", "multiplicity"):
         reasons[f"`{name}` does not apply"] = getattr(settings, name) is not None

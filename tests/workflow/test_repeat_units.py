@@ -161,3 +161,8 @@ def test_the_command_takes_a_unit(tmp_path):
     assert sum(float(line.split()[8]) for line in atoms) == pytest.approx(0, abs=1e-12)
     assert len(atoms) == 7
     assert "OCOCCOCCOC" in cli(*words, "--ends", "*O", "--dry-run")[1]
+
+
+def test_a_neutral_unit_is_not_scaled_for_the_sake_of_a_charged_end(no_long_work):
+    with pytest.raises(InputError, match="neutral unit with a charged end"):
+        fit_residue("*COC*", ends=["*[H]", "*C(=O)[O-]"], charge_scale=0.8)
