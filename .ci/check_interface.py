@@ -125,12 +125,18 @@ def command_line(tree: Path) -> dict[str, str]:
     return json.loads(subprocess.check_output([sys.executable, "-c", LIST_COMMAND_LINE], cwd=tree))
 
 
+def serves(new: str, old: str) -> bool:
+    """A flag may become optional, or come to take more than its one value."""
+    kinds = old, old.replace("one value", "many values")
+    return new in (*kinds, *(kind.removesuffix(", required") for kind in kinds))
+
+
 def command_line_breaks(released: Path, current: Path) -> Iterator[str]:
     old, new = command_line(released), command_line(current)
     for word, kind in old.items():
         if word not in new:
             yield f"{word}: Removed"
-        elif new[word] not in (kind, kind.removesuffix(", required")):
+        elif not serves(new[word], kind):
             yield f"{word}: Was {kind}, and is now {new[word]}"
     for word, kind in new.items():
         added_to_old_command = word not in old and word.split(" argument ")[0].split(" -")[0] in old

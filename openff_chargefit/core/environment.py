@@ -19,7 +19,7 @@ def pyscf_configuration() -> dict[str, str]:
 
 
 def collect_garbage_seldom() -> None:
-    """The libraries make half a million objects that stay. Searching them is a third of a small fit."""
-    gc.set_threshold(100_000)
+    """The libraries make 300,000 objects that stay, and a fit leaves only a thousand to collect."""
+    gc.set_threshold(500_000)
     # Python would search them several times more as it exits.
     atexit.register(gc.freeze)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from pyscf import gto
+from scipy.spatial.distance import cdist
 
 from openff_chargefit.core.harmonics import harmonic_polynomials, solid_harmonics
 from openff_chargefit.core.units import Array
@@ -51,7 +52,7 @@ class Wavefunction:
         points = np.asarray(points, dtype=float)
         potential = -electronic_potential(self._hermite, points)
         for charge, position in zip(self.mol.atom_charges(), self.coordinates, strict=True):
-            potential += charge / np.linalg.norm(points - position, axis=1)
+            potential += charge / cdist([position], points)[0]
         return potential
 
     def moments(self, origin: Array, rank: int) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import product
 from math import floor, pi, sin, sqrt
+from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -19,8 +20,11 @@ from openff_chargefit.errors import LimitError
 from openff_chargefit.options.table import checked_option
 from openff_chargefit.sampling.base import MAX_POINTS, Samples, Sampling, Scene
 
-# Lebedev rules with positive weights: {points: order}.
-_RULES = {110: 17, 194: 23, 302: 29, 434: 35, 590: 41, 974: 53, 1454: 65, 2354: 83, 5810: 131}
+_RULES = Path(__file__).with_name("lebedev.npz")
+"""Rules of Lebedev and Laikov (1999) with positive weights: x, y, z and the weight, by the count of points.
+They are stored, since importing `scipy.integrate` for them would add a twentieth to a small fit."""
+_FADED = 6
+"""The error function is 1 from here on."""
 _FILLING = 0.9
 """The share of its nominal count that Gaussian's layout places."""
 
@@ -28,10 +32,10 @@ _FILLING = 0.9
 @cache
 def sphere_rule(least: int) -> tuple[Array, Array]:
     """The smallest Lebedev rule of at least so many points: directions, and weights that sum to 1."""
-    from scipy.integrate import lebedev_rule
-
-    directions, weights = lebedev_rule(_RULES[min((n for n in _RULES if n >= least), default=max(_RULES))])
-    return directions.T, weights / weights.sum()
+    with np.load(_RULES) as rules:
+        counts = sorted(map(int, rules))
+        rule = rules[str(next((count for count in counts if count >= least), counts[-1]))]
+    return rule[:3].T, rule[3] / rule[3].sum()
 
 
 @dataclass(frozen=True)
@@ -94,15 +98,16 @@ class SmoothShells(_ScaledShells):
 
     def samples(self, scene: Scene) -> Samples:
         positions, axes = scene.positions, scene.axes()
-        points, weights = [], []
+        points, weights, apart = [], [], cdist(positions, positions)
         for radii in np.outer(self.shells, self._radii(scene)):
             for atom, radius in enumerate(radii):
                 area = 4 * pi * radius**2
                 directions, shares = sphere_rule(max(self._least, int(area * self.density)))
                 sphere = positions[atom] + radius * directions @ axes
-                exposure = (1 + erf((cdist(sphere, positions) - radii) / self._edge)) / 2
-                exposure[:, atom] = 1
-                exposed = exposure.prod(axis=1)
+                near = apart[atom] < radius + radii + _FADED * self._edge
+                near[atom] = False
+                clearances = cdist(sphere, positions[near]) - radii[near]
+                exposed = ((1 + erf(clearances / self._edge)) / 2).prod(axis=1)
                 kept = exposed > 0.004
                 points.append(sphere[kept])
                 weights.append((self._weight(area) * shares * exposed)[kept])

@@ -35,7 +35,7 @@ def test_a_fit_from_the_cache_loads_no_kernels_and_gives_the_same_charges():
     assert len(first) == 6
     assert first == second
     assert {"numba", "tblite"} <= computing
-    assert not {"numba", "tblite", "openmm", "openff", "biotite"} & recalling
+    assert not {"numba", "tblite", "openmm", "openff", "biotite", "scipy.integrate"} & recalling
 
 
 def test_no_temporary_file_waits_for_the_garbage_collector(tmp_path):

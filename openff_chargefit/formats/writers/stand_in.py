@@ -11,7 +11,6 @@ from itertools import combinations, product
 import numpy as np
 from rdkit import Chem, rdBase
 from rdkit.Chem import rdDistGeom
-from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
 from openff_chargefit.chemistry.elements import covalent_radius
@@ -177,6 +176,8 @@ def _relaxed(tree: _Tree) -> Array:
         forces = (weights * strain / np.maximum(lengths, 1e-6))[:, None] * arms
         gradient = [np.bincount(pairs[:, 0], f, count) - np.bincount(pairs[:, 1], f, count) for f in forces.T]
         return strain @ strain / 2, np.transpose(gradient).ravel()
+
+    from scipy.optimize import minimize  # It would slow every command's start.
 
     options = {"maxiter": 100, "gtol": 0.01}
     return minimize(energy, tree.positions.ravel(), jac=True, method="L-BFGS-B", options=options).x.reshape(

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from pyscf import df, gto
 
 from openff_chargefit.chemistry.elements import is_transition_metal
+from openff_chargefit.core.threads import in_threads
 from openff_chargefit.core.units import Array, Indices
 from openff_chargefit.qm.basis_tables import shells_in
 from openff_chargefit.qm.engine.hermite import LANES
@@ -24,6 +25,7 @@ from openff_chargefit.qm.engine.three_centre import Gaussians, Pairs, polarising
 
 AUXILIARY_BASIS = "def2-universal-jkfit"
 
+_CACHED_ROWS = 32
 _IMPORTANCE = (0.1, 1e-2)
 """Between the three tiers. About a seventh of the functions are in the first, and a third in two."""
 
@@ -113,14 +115,13 @@ class Auxiliary:
         return np.repeat(self._mol._bas[:, gto.ATOM_OF], np.diff(self._mol.ao_loc_nr()))[self._order]
 
     def metric(self, functions: Indices | slice = slice(None)) -> Array:
-        order = self._order[functions]
-        return self._mol.intor("int2c2e_sph", hermi=1).T.take(order, 0).take(order, 1)
+        return _reordered(self._mol.intor("int2c2e_sph", hermi=1).T, self._order[functions])
 
     def metric_slopes(self, factors: Array) -> Array:
         """(atoms, 3): the derivatives of Σ factors · metric, for symmetric `factors`."""
-        places = np.argsort(self._order)
-        slopes = self._mol.intor("int2c2e_ip1_sph")
-        return -2 * by_atom(self._mol, np.einsum("xpq,pq->px", slopes, factors[np.ix_(places, places)]))
+        # They are antisymmetric, so only one triangle is computed.
+        slopes = self._mol.intor("int2c2e_ip1_sph", hermi=2).transpose(0, 2, 1)
+        return 2 * by_atom(self._mol, np.vecdot(slopes, _reordered(factors, np.argsort(self._order))).T)
 
     def primitives(self, width: int) -> Iterator[Primitives]:
         """All of them, in pieces of at most `width` Gaussians times components, or of eight Gaussians."""
@@ -156,6 +157,17 @@ class Auxiliary:
 def by_atom(mol: gto.Mole, values: Array) -> Array:
     """Sums (basis functions, ...) over each atom's functions."""
     return np.array([values[low:high].sum(axis=0) for low, high in mol.aoslice_by_atom()[:, 2:]])
+
+
+def _reordered(matrix: Array, order: Indices) -> Array:
+    found = np.empty_like(matrix)
+
+    def fill(start: int) -> None:
+        rows = slice(start, start + _CACHED_ROWS)
+        found[rows] = matrix[order[rows]].take(order, axis=1)
+
+    list(in_threads(fill, range(0, len(order), _CACHED_ROWS)))
+    return found
 
 
 def _packed(mol: gto.Mole) -> list[list[int]]:

@@ -87,6 +87,19 @@ def _solvent(field: Any, total: Array) -> Array | float:
     return field.with_solvent.grad(total)
 
 
+def _fitted(back: Array, whitened: Array) -> Array:
+    """`back.T @ whitened`, for a lower triangle."""
+
+    def rows(start: int) -> Array:
+        return back[start:, start : start + _WIDTH].T @ whitened[start:]
+
+    found = np.empty(whitened.shape)
+    starts = range(0, len(back), _WIDTH)
+    for start, some in zip(starts, in_threads(rows, starts), strict=True):
+        found[start : start + _WIDTH] = some
+    return found
+
+
 def _two_electron(
     fields: FastFields, field: Any, total: Array, exchange: float, moving: HermiteProducts
 ) -> Array:
@@ -99,7 +112,7 @@ def _two_electron(
     auxiliary, pairs = Auxiliary(mol), fields.pairs
     back = whitening(auxiliary.metric())
     # Each spin's [P, ij]: the fit of the products of its occupied orbitals.
-    products = [back.T @ fields.builder.between(c).reshape(-1, len(back)).T for c in spins]
+    products = [_fitted(back, fields.builder.between(c).reshape(-1, len(back)).T) for c in spins]
     coulomb = np.sum(
         [own[:, :: c.shape[1] + 1].sum(axis=1) for c, own in zip(spins, products, strict=True)], axis=0
     )
