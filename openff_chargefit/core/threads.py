@@ -9,16 +9,17 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_limited: ContextVar[ThreadpoolController | None] = ContextVar("limited", default=None)
 
 
 def thread_count() -> int:
@@ -32,19 +33,21 @@ def thread_count() -> int:
 @contextmanager
 def native_threads(openmp: int) -> Iterator[None]:
     """One BLAS thread and `openmp` OpenMP threads, in the libraries that are loaded by now."""
-    with threadpool_limits({"blas": 1, "openmp": openmp}):
+    libraries = ThreadpoolController()
+    with libraries.limit(limits={"blas": 1, "openmp": openmp}), ExitStack() as undo:
+        undo.enter_context(_holding(_limited, libraries))
+        # LLVM's and Intel's OpenMP threads, as under conda, would spin for 0.2 s after each call.
+        for runtime in libraries.select(prefix=["libomp", "libiomp"]).lib_controllers:
+            undo.callback(runtime.dynlib.kmp_set_blocktime, runtime.dynlib.kmp_get_blocktime())
+            runtime.dynlib.kmp_set_blocktime(0)
         yield
 
 
 @contextmanager
 def kept_threads() -> Iterator[None]:
     """Each `in_threads` of the block uses the same threads. Starting them can take longer than their work."""
-    with _helpers() as pool:
-        token = _pool.set(pool)
-        try:
-            yield
-        finally:
-            _pool.reset(token)
+    with _helpers() as pool, _holding(_pool, pool):
+        yield
 
 
 def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
@@ -74,4 +77,20 @@ def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterat
 
 
 def _helpers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(thread_count() - 1, 1))
+    return ThreadPoolExecutor(max(thread_count() - 1, 1), initializer=_limit, initargs=(_limited.get(),))
+
+
+def _limit(libraries: ThreadpoolController | None) -> None:
+    """MKL's limit, like OpenMP's, holds only for the thread that sets it."""
+    if libraries is not None:
+        libraries.limit(limits=1)
+        _limited.set(libraries)
+
+
+@contextmanager
+def _holding(variable: ContextVar[Item], value: Item) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)

@@ -8,8 +8,9 @@ from contextlib import nullcontext
 
 import pytest
 from pyscf import gto, lib
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from openff_chargefit.core.threads import in_threads, kept_threads
+from openff_chargefit.core.threads import in_threads, kept_threads, native_threads
 from openff_chargefit.qm.engine.fields import mean_field
 from openff_chargefit.qm.level import parse_level
 
@@ -50,6 +51,24 @@ def test_an_error_ends_the_work(three_threads, bad):
     with pytest.raises(MemoryError):
         list(in_threads(work, range(20)))
     assert not running
+
+
+def test_every_thread_has_one_blas_thread_and_the_caller_gets_its_own_back(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    meeting = threading.Barrier(3, timeout=60)
+
+    def limits(_=None):
+        return [library["num_threads"] for library in threadpool_info()]
+
+    def work(_):
+        meeting.wait()
+        return limits()
+
+    with threadpool_limits(2):
+        before = limits()
+        with native_threads(1):
+            assert {count for found in in_threads(work, range(3)) for count in found} == {1}
+        assert limits() == before
 
 
 def test_a_mean_field_keeps_no_checkpoint_file(tmp_path, monkeypatch):
