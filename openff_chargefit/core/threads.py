@@ -9,7 +9,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -34,12 +34,7 @@ def thread_count() -> int:
 def native_threads(openmp: int) -> Iterator[None]:
     """One BLAS thread and `openmp` OpenMP threads, in the libraries that are loaded by now."""
     libraries = ThreadpoolController()
-    with libraries.limit(limits={"blas": 1, "openmp": openmp}), ExitStack() as undo:
-        undo.enter_context(_holding(_limited, libraries))
-        # LLVM's and Intel's OpenMP threads, as under conda, would spin for 0.2 s after each call.
-        for runtime in libraries.select(prefix=["libomp", "libiomp"]).lib_controllers:
-            undo.callback(runtime.dynlib.kmp_set_blocktime, runtime.dynlib.kmp_get_blocktime())
-            runtime.dynlib.kmp_set_blocktime(0)
+    with libraries.limit(limits={"blas": 1, "openmp": openmp}), _holding(_limited, libraries):
         yield
 
 
