@@ -62,7 +62,7 @@ class Bench:
         """Gives `seconds` of wall time once the libraries are imported, and `process` for the whole process.
 
         Also `memory` at the peak in GB, and the `energy` of a peer's SCF. A job that has run for
-        `enough` seconds ends there, and is marked as `stopped`.
+        `enough` seconds ends there, and is marked as `stopped`. So is PySCF when its cycles are used up.
         """
         multiplicity = molecule.GetIntProp("multiplicity") if molecule.HasProp("multiplicity") else 1
         program, mol = program_of(kind), pyscf_molecule(molecule, spin=multiplicity - 1)

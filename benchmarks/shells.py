@@ -37,7 +37,7 @@ _REPEATS, _SHORT = 3, 8.0
 """A job of ours that takes fewer seconds is repeated."""
 _IMPORTS = 5.0
 """More seconds than a peer takes to start."""
-_EXACT = 350
+_EXACT = 500
 """The most basis functions for which exact integrals are tried."""
 
 
@@ -78,7 +78,7 @@ def find_state(name: str, molecule: Chem.Mol) -> None:
         ScfJob(numbers, mol.atom_coords(), mol.charge, multiplicity, parse_level("hf/6-31g*")), 3e9
     )
     record(name, energy=ours.energy)
-    if name in METALS and mol.nao <= _EXACT:
+    if mol.nao <= _EXACT:
         if "exact" not in load("shells")[name]:
             record(name, exact=charges(exact_density(mol)).round(7).tolist())
         error = np.abs(charges(ours.density_matrix) - load("shells")[name]["exact"]).max()

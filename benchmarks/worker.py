@@ -51,7 +51,7 @@ def pyscf(request: dict[str, Any]) -> Job:
         field = scf.HF(mol).density_fit("def2-universal-jkfit").set(max_cycle=_CYCLES)
         field.run(conv_tol=1e-3, conv_tol_grad=request["gradient"], conv_check=False, chkfile=None)
         if not field.converged:
-            raise SystemExit("PySCF did not converge.")
+            raise _Enough
         return float(field.e_tot)
 
     return job
@@ -96,7 +96,7 @@ def _peak_memory() -> float:
 
 
 class _Enough(BaseException):
-    """No library takes it for an error of its own."""
+    """The job ends unfinished. No library takes this for an error of its own."""
 
 
 def _stop(*_: object) -> None:
