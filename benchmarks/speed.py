@@ -35,7 +35,7 @@ _ENOUGH = 10.5
 
 
 def planned(full: bool) -> Iterator[tuple[str, str]]:
-    """Molecules and kinds of job. Without `full`, they take about half an hour on two cores."""
+    """Molecules and kinds of job. Without `full`, they take about ten minutes on two cores."""
     small, peers, from_smiles = list(drugs()), ("pyscf", "psi4"), ("smiles", "am1bcc")
     yield from product(LARGE, ["geometry"])
     yield from product(("oseltamivir", "alprostadil", "fentanyl"), peers)
@@ -96,7 +96,7 @@ def main() -> None:
     parser.add_argument(
         "--jobs", nargs="+", help="these kinds of job on those molecules, such as geometry psi4"
     )
-    parser.add_argument("--full", action="store_true", help="fill every table, which takes about an hour")
+    parser.add_argument("--full", action="store_true", help="fill every table, which takes about 25 minutes")
     parser.add_argument("--again", action="store_true", help="first forget all the saved times")
     parser.add_argument("--minutes", type=float, default=float("inf"), help="stop after this long")
     parser.add_argument("--threads", type=int, default=os.cpu_count())

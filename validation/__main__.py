@@ -41,6 +41,9 @@ as in
 No parameter was tuned to the published tables, with one exception: GDAC's initial charges for ions, which the
 paper's text lacks, were chosen by the rows marked †. Charges are in e, dipoles in debye, and a difference is
 ours minus the published value.
+
+[PDB entries](parametrize.md#how-well-it-works), [virtual sites](sites.md#the-gain) and
+[hydration free energies](hydration.md) are validated on their own pages.
 """
 
 
