@@ -280,8 +280,8 @@ def command():
         write("text")
         os.kill(os.getpid(), signal.SIGHUP)
 
-if sys.argv[1] == "nohup":
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+# The tests themselves may run under nohup.
+signal.signal(signal.SIGHUP, signal.SIG_IGN if sys.argv[1] == "nohup" else signal.SIG_DFL)
 (command if sys.argv[1] == "script" else guarded(command))()
 """
 
