@@ -123,7 +123,7 @@ def _check_other_ions(scale: float, way_out: str) -> None:
     """Interchange asks no wrapper about an ion that has library charges, or charges that were given."""
     if _callers("openff_chargefit.interop.systems"):
         return  # It checks the whole system.
-    calls = [frame.f_locals for frame in _callers("openff.interchange.")]
+    calls = [dict(frame.f_locals) for frame in _callers("openff.interchange.")]
     call = next((own for own in calls if {"force_field", "topology"} <= own.keys()), None)
     if call is None:
         raise InputError(f"`charge_scale` cannot reach the ions that the force field charges. {way_out}")
