@@ -58,7 +58,7 @@ def note_of(message: str | BaseException) -> Note:
 def named(subject: str | None, message: str | BaseException, place: str = "") -> Note:
     """The message with its subject in front, once. `place` follows the subject, as " (conformer 2)" does."""
     note = note_of(message)
-    if not subject or subject == note.subject:
+    if not subject or subject == note.subject or note.startswith(f"{subject}, line "):
         return note
     return Note(f"{subject}{place}: {note}", note.kind, subject, str(note))
 

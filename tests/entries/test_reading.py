@@ -164,3 +164,10 @@ def test_real_entries_need_no_link_records(tmp_path, file, charges):
     lines = gzip.decompress((REAL / file).read_bytes()).decode().splitlines(True)
     text = "".join(line for line in lines if not line.startswith(("LINK", "SSBOND", "CONECT", "covale1")))
     assert {own.name: own.charge for own in run(tmp_path, text)[0].residues} == charges
+
+
+def test_a_bad_line_names_its_file_once(tmp_path):
+    first, rest = entry("GLY SEP GLY").split("ATOM", 1)
+    with pytest.raises(InputError, match=r"line \d") as caught:
+        run(tmp_path, f"{first}ATOM{rest[:26]}   a.bcd{rest[34:]}")
+    assert str(caught.value).count(str(tmp_path)) == 1
