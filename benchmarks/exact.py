@@ -34,7 +34,8 @@ def exact_density(mol: gto.Mole) -> Array:
     alone says when one is converged.
     """
     gradient = _GRADIENT / 4 if mol.spin else _GRADIENT
-    exact = scf.HF(mol).set(direct_scf_tol=1e-9, max_memory=1500)
+    # An open shell's tighter gradient would drown in what the screening leaves out.
+    exact = scf.HF(mol).set(direct_scf_tol=1e-11 if mol.spin else 1e-9, max_memory=1500)
     core, potential, last, start = exact.get_hcore(), 0, 0, None
     with (
         native_threads(thread_count()),
@@ -52,7 +53,7 @@ def exact_density(mol: gto.Mole) -> Array:
             if np.linalg.norm(exact.get_grad(field.mo_coeff, field.mo_occ, core + potential)) < gradient:
                 return last.sum(axis=0) if mol.spin else last
             # What is left to build is small, so that most integrals can be screened away.
-            if exact._eri is None:
+            if exact._eri is None and not mol.spin:
                 exact.reset(mol).direct_scf_tol = 1e-8
             fields.core = core + potential - field.get_veff(mol, start)
     raise SystemExit("The exact SCF did not converge.")
