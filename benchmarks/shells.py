@@ -37,8 +37,6 @@ _REPEATS, _SHORT = 3, 8.0
 """A job of ours that takes fewer seconds is repeated."""
 _IMPORTS = 5.0
 """More seconds than a peer takes to start."""
-_EXACT = 500
-"""The most basis functions for which exact integrals are tried."""
 
 
 def record(name: str, **found: Any) -> None:
@@ -67,7 +65,7 @@ def find_state(name: str, molecule: Chem.Mol) -> None:
     """Both densities are fitted alike: on a symmetric molecule, rounding decides which points are kept."""
     multiplicity = molecule.GetIntProp("multiplicity")
     mol = pyscf_molecule(molecule, spin=multiplicity - 1)
-    if name in RADICALS.values() or (mol.nao > _EXACT and not mol.spin):
+    if name in RADICALS.values():
         return
 
     def charges(density: Any) -> Any:
@@ -78,11 +76,10 @@ def find_state(name: str, molecule: Chem.Mol) -> None:
         ScfJob(numbers, mol.atom_coords(), mol.charge, multiplicity, parse_level("hf/6-31g*")), 3e9
     )
     record(name, energy=ours.energy)
-    if mol.nao <= _EXACT:
-        if "exact" not in load("shells")[name]:
-            record(name, exact=charges(exact_density(mol)).round(7).tolist())
-        error = np.abs(charges(ours.density_matrix) - load("shells")[name]["exact"]).max()
-        record(name, error=round(float(error), 6))
+    if "exact" not in load("shells")[name]:
+        record(name, exact=charges(exact_density(mol)).round(7).tolist())
+    error = np.abs(charges(ours.density_matrix) - load("shells")[name]["exact"]).max()
+    record(name, error=round(float(error), 6))
 
 
 def tables() -> dict[str, str]:

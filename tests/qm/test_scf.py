@@ -166,6 +166,13 @@ def test_a_molecule_that_is_large_enough_for_the_short_cuts_is_within_the_bound(
     assert charges == pytest.approx(load("exact")[name], abs=1e-3)
 
 
+@pytest.mark.slow
+def test_a_buried_metal_is_within_the_bound():
+    """The reference is from PySCF's exact integrals. A molecule this large has many regions."""
+    charges = fit_charges(drugs(files=["shells"])["zinc-finger"], conformers="input", max_memory=3).charges
+    assert charges == pytest.approx(load("shells")["zinc-finger"]["exact"], abs=1e-3)
+
+
 def test_regions_depend_on_neither_the_axes_nor_the_order_of_the_atoms():
     mol = pyscf_molecule(drugs(files=["ligands"])["imatinib"])
     order = np.random.default_rng(0).permutation(mol.natm)

@@ -13,7 +13,8 @@ from scipy.spatial.distance import cdist
 
 from openff_chargefit.core.units import BOHR, Array, Indices
 
-_REACH = 5 / BOHR
+_REACH = 6 / BOHR
+"""At 5 Å, the charge of a zinc buried among 111 atoms is 0.0014 e off."""
 _SIZE = 16
 """The most hydrogens in a region. Another atom has about four times their auxiliary functions."""
 _COMPACT = 0.8
