@@ -7,6 +7,7 @@ from rdkit import Chem
 
 from openff_chargefit.chemistry.connectivity import pair
 from openff_chargefit.chemistry.molecule import all_matches
+from openff_chargefit.chemistry.search.motions import dihedrals
 from openff_chargefit.chemistry.symmetry import equivalence_classes
 from openff_chargefit.core.torsions import torsion_slopes
 from openff_chargefit.core.units import Array, Indices
@@ -31,6 +32,8 @@ AMBER_PROLINE = {7: (-0.2548,), 6: (0.5896, -0.5748)}
 Torsion = tuple[tuple[int, int, int, int], float]
 """Four atoms, and their dihedral angle in degrees."""
 
+_BENT = "[#6,#7,#8,#15,#16,#34;D2,D3,D4;!$(*#*);!$([D2](=*)=*)]"
+_TURNING = Chem.MolFromSmarts(f"[!#1]~{_BENT}-!@{_BENT}~[!#1]")
 _PHI = Chem.MolFromSmarts("[$([CX3]=[OX1])]-[NX3]-[CX4]-[$([CX3]=[OX1])]")
 _PSI = Chem.MolFromSmarts("[NX3,NX4]-[CX4]-[$([CX3]=[OX1])]-[NX3;!H2]")
 
@@ -59,6 +62,20 @@ def backbone_torsions(molecule: Chem.Mol, positions: Array, shape: str) -> list[
     return [
         (atoms, (hand or usual) * SHAPES[shape][which])
         for (which, atoms), hand in zip(angles, hands, strict=True)
+    ]
+
+
+def is_highly_charged(molecule: Chem.Mol) -> bool:
+    """In the gas phase such a residue folds onto its backbone, and a phosphate all but leaves its ester."""
+    return abs(Chem.GetFormalCharge(molecule)) > 1
+
+
+def side_chain_torsions(molecule: Chem.Mol, positions: Array) -> list[Torsion]:
+    """As they are: one of heavy atoms for each bond that turns, other than φ, ψ and peptide bonds."""
+    held = {pair(*atoms[1:3]) for _, atoms in backbone_angles(molecule)} | peptide_bonds(molecule)
+    quartets = {pair(b, c): (a, b, c, d) for a, b, c, d in all_matches(molecule, _TURNING)}
+    return [
+        (four, float(dihedrals(positions, four)[0])) for bond, four in quartets.items() if bond not in held
     ]
 
 

@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rdkit import Chem
 
-from openff_chargefit.chemistry.backbones import backbone_torsions, torsion_penalty
+from openff_chargefit.chemistry.backbones import (
+    Torsion,
+    backbone_torsions,
+    is_highly_charged,
+    side_chain_torsions,
+    torsion_penalty,
+)
 from openff_chargefit.chemistry.molecule import atomic_numbers
 from openff_chargefit.core import progress
 from openff_chargefit.core.threads import native_threads, thread_count
@@ -159,13 +165,16 @@ class XtbLandscape(Landscape):
 
 @dataclass(frozen=True, eq=False)
 class BackboneLandscape(XtbLandscape):
-    """With springs that hold φ and ψ, since neither shape is a minimum of a lone residue."""
+    """With springs that hold φ and ψ, since neither shape is a minimum of a lone residue.
+
+    A highly charged residue's side chain is held too, in the open shape that it starts from.
+    """
 
     shape: str
 
     def _surface(self, positions: Array, accuracy: float = _PRECISE) -> Surface:
         free = super()._surface(positions, accuracy)
-        torsions = backbone_torsions(self.molecule, positions, self.shape)
+        torsions = self._torsions(positions)
 
         def held(positions: Array) -> tuple[float, Array]:
             (energy, gradient), (penalty, pull) = free(positions), torsion_penalty(torsions, positions)
@@ -174,7 +183,11 @@ class BackboneLandscape(XtbLandscape):
         return held
 
     def _springs(self, positions: Array) -> Springs:
-        return {tuple(atoms): _SPRING for atoms, _ in backbone_torsions(self.molecule, positions, self.shape)}
+        return {tuple(atoms): _SPRING for atoms, _ in self._torsions(positions)}
+
+    def _torsions(self, positions: Array) -> list[Torsion]:
+        sides = side_chain_torsions(self.molecule, positions) if is_highly_charged(self.molecule) else []
+        return backbone_torsions(self.molecule, positions, self.shape) + sides
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from rdkit import Chem
 from openff_chargefit import migrations
 from openff_chargefit.cache.store import Cache, Entry, release, standard_order
 from openff_chargefit.chemistry import conformers
+from openff_chargefit.chemistry.backbones import is_highly_charged
 from openff_chargefit.chemistry.canonical import canonical_form
 from openff_chargefit.chemistry.coordinates import changed_bond
 from openff_chargefit.chemistry.molecule import atomic_numbers, bonded_pairs
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 RECIPE = 1
 """Part of the cache's key. Raise it with any change that gives other geometries."""
-SEARCH = 5
+SEARCH = 6
 """Part of the key of a conformer that is made. Raise it if only the search gives other geometries."""
 _SPARE_TRIES = 2
 
@@ -119,8 +120,11 @@ class Optimiser:
         key |= {"geometric": "1.1"} if self.kind == "qm" else {}
         return key | {package: release(package) for package in ("rdkit", *used)}
 
+    def _needs_water(self, molecule: Chem.Mol) -> bool:
+        return conformers.is_zwitterion(molecule) or bool(self.backbone and is_highly_charged(molecule))
+
     def _noted(self, molecule: Chem.Mol, in_water: list[bool]) -> list[bool]:
-        if any(in_water) and not conformers.is_zwitterion(molecule):
+        if any(in_water) and not self._needs_water(molecule):
             warn("Optimising in the gas phase changed the bonds, so the geometry is that in implicit water.")
         return in_water
 
@@ -191,7 +195,7 @@ class Optimiser:
             landscape = landscapes(wet)
             return landscape.settled(start) if soft else landscape.stationary(start)
 
-        return _intact(molecule, conformers.is_zwitterion(molecule), find)
+        return _intact(molecule, self._needs_water(molecule), find)
 
     def _minimum(
         self, molecule: Chem.Mol, landscapes: _Landscapes, stationary: Array, in_water: bool
